@@ -1,0 +1,1 @@
+"""StratLearn-z as a RAIL plugin."""

@@ -1,0 +1,15 @@
+"""The one error and the one warning that users meet."""
+
+import warnings
+
+
+class StratLearnError(ValueError):
+    """The input or an option is wrong. The message names the cause and the remedy."""
+
+
+class StratLearnWarning(UserWarning):
+    """The work goes on, but its result may not be what the user expects."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, StratLearnWarning, stacklevel=2)

@@ -1,0 +1,1 @@
+"""Conditional density estimators, one per file, behind the protocol in `_protocol`."""

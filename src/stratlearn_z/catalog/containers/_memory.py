@@ -1,0 +1,148 @@
+"""Tables that are already in memory: dicts, pandas, astropy, Arrow and record arrays."""
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.catalog.containers._groups import ROOT, choose_group, group_label
+from stratlearn_z.catalog.containers._table import Block, Table, spans
+from stratlearn_z.catalog.containers._values import Role, Stored
+
+Columns = list[tuple[str, Any]]
+
+
+class MemoryTable(Table):
+    def __init__(self, label: str, columns: Columns) -> None:
+        super().__init__(label, [name for name, _ in columns])
+        self._data = [values for _, values in columns]
+        self._length = self._count_rows()
+
+    def _count_rows(self) -> int:
+        lengths = {len(values): name for name, values in zip(self._fields, self._data, strict=True)}
+        if len(lengths) > 1:
+            raise unequal_lengths(self.label, lengths)
+        return next(iter(lengths), 0)
+
+    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
+        # Whole columns are typed before slicing, so that every range of rows gets one dtype.
+        stored = {field: to_stored(self._data[field]) for field in roles}
+        for span in spans(start, stop, len(self)):
+            yield {field: values[span] for field, values in stored.items()}
+
+    def to_frame(self) -> pd.DataFrame:
+        frame = super().to_frame()
+        for name in self.columns:
+            values = self._data[self._field(name)]
+            if isinstance(values, pd.Series) and not isinstance(values.dtype, np.dtype):
+                frame[name] = values.array.copy()  # nullable, categorical: as the user had it
+        return frame
+
+
+def open_memory(data: object, group: str | None, needs: Sequence[str], label: str) -> Table:
+    groups = dict(_find_groups(data, ROOT))
+    if not groups and not isinstance(data, Mapping):
+        raise StratLearnError(
+            f"Cannot read {label} from an object of type {type(data).__name__}: it has no named "
+            "columns. Give a path, a dict of columns, a record array, or a pandas, astropy or "
+            "pyarrow table."
+        )
+    names = {key: [name for name, _ in columns] for key, columns in groups.items()}
+    chosen = choose_group(names, group, needs, label)
+    return MemoryTable(group_label(label, chosen), groups[chosen])
+
+
+def unequal_lengths(label: str, lengths: Mapping[int, str]) -> StratLearnError:
+    examples = ", ".join(f"{name!r} has {length} rows" for length, name in lengths.items())
+    return StratLearnError(
+        f"The columns of {label} differ in length: {examples}. "
+        "Give every column one value for each galaxy."
+    )
+
+
+def frame_columns(frame: pd.DataFrame) -> Columns:
+    """Return the named levels of the index, then the columns."""
+    levels = [
+        (str(name), pd.Series(frame.index.get_level_values(level)))
+        for level, name in enumerate(frame.index.names)
+        if name is not None and name not in frame.columns
+    ]
+    return [*levels, *((str(name), values) for name, values in frame.items())]
+
+
+def to_stored(values: Any) -> Stored:
+    """Return any sequence of values as a numpy or Arrow array, masks and big integers kept."""
+    if isinstance(values, pa.ChunkedArray):
+        return values.combine_chunks()
+    if isinstance(values, pa.Array):
+        return values
+    if isinstance(values, list | tuple):
+        return _from_objects(values)
+    if isinstance(getattr(values, "dtype", None), pd.api.extensions.ExtensionDtype):
+        if isinstance(values.dtype, pd.SparseDtype):
+            return to_stored(np.asarray(values))
+        return to_stored(pa.array(values))
+
+    if hasattr(values, "unmasked"):  # astropy's Masked, which is not a numpy masked array
+        array = np.ma.MaskedArray(np.asarray(values.unmasked), values.mask)
+    elif np.ma.isMA(values):
+        array = np.ma.MaskedArray(np.asarray(values), np.ma.getmask(values))
+    else:
+        array = np.asarray(values)
+    return _from_objects(array.tolist()) if array.dtype.kind in "OT" else array
+
+
+def _from_objects(values: Sequence[Any]) -> pa.Array:
+    """Type Python objects with Arrow, since numpy turns [1, 2**63] into floats."""
+    cells = [None if value is np.ma.masked else value for value in values]
+    try:
+        return pa.array(cells, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        pass
+    if all(cell is None or isinstance(cell, int | np.integer) for cell in cells):
+        integers = [None if cell is None else int(cell) for cell in cells]
+        if all(cell is None or 0 <= cell < 2**64 for cell in integers):
+            return pa.array(integers, pa.uint64())
+    if any(isinstance(cell, np.ndarray) for cell in cells):  # big-endian vectors, or matrices
+        return pa.array([None if cell is None else np.asarray(cell).tolist() for cell in cells])
+    return pa.array([None if pd.isna(cell) is True else str(cell) for cell in cells], pa.string())
+
+
+def _table_columns(data: Any) -> Columns | None:
+    if isinstance(data, pd.DataFrame):
+        return frame_columns(data)
+    if isinstance(data, pa.Table | pa.RecordBatch):
+        return list(zip(data.schema.names, data.columns, strict=True))
+    # Whoever holds an astropy object has imported astropy; others need not wait for it.
+    if (tables := sys.modules.get("astropy.table")) and isinstance(data, tables.Table):
+        return list(data.columns.items())
+    if fits := sys.modules.get("astropy.io.fits"):
+        from stratlearn_z.catalog.containers._fits import record_column
+
+        if isinstance(data, fits.BinTableHDU | fits.TableHDU):
+            data = data.data
+        if isinstance(data, fits.FITS_rec):
+            return [(name, record_column(data, field)) for field, name in enumerate(data.names)]
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return [(name, np.atleast_1d(data)[name]) for name in data.dtype.names]
+    return None
+
+
+def _find_groups(data: object, path: str) -> Iterator[tuple[str, Columns]]:
+    if (columns := _table_columns(data)) is not None:
+        yield path, columns
+    elif isinstance(data, Mapping):
+        columns = []
+        for name, values in data.items():
+            if isinstance(values, Mapping) or _table_columns(values) is not None:
+                yield from _find_groups(values, f"{path}/{name}".strip("/"))
+            elif np.isscalar(values) or getattr(values, "ndim", 1) == 0 or values is None:
+                columns.append((str(name), [values]))  # a single galaxy
+            else:
+                columns.append((str(name), values))
+        if columns:
+            yield path, columns

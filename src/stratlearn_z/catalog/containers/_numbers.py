@@ -1,0 +1,65 @@
+"""Numbers as people spell them in text."""
+
+import re
+from collections.abc import Iterable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+# How pandas, R, astropy, spreadsheets and databases write "no value", in lower case.
+MISSING = ("", "-", "--", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")
+
+_MINUS_SIGN = "\N{MINUS SIGN}"
+_NUMBER = re.compile(
+    rf"[-+{_MINUS_SIGN}]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE
+)
+# 1,234 and 1.234 are each a thousand or about one, depending on who wrote them.
+_MAYBE_THOUSANDS = re.compile(rf"[-+{_MINUS_SIGN}]?[1-9]\d{{0,2}}[.,]\d{{3}}")
+
+
+class NotANumberError(Exception):
+    def __init__(self, index: int) -> None:
+        self.index = index
+
+
+def is_number(text: str) -> bool:
+    """Whether this could be a number, with either decimal mark."""
+    return _NUMBER.fullmatch(text) is not None
+
+
+def decimal_mark(values: Iterable[str]) -> str | None:
+    """Return the decimal mark that these values prove, if they prove one."""
+    proof = "".join(v for v in values if is_number(v) and not _MAYBE_THOUSANDS.fullmatch(v))
+    return "." if "." in proof else "," if "," in proof else None
+
+
+def blank_missing(text: pa.Array) -> pa.Array:
+    """Replace each spelling of "no value" with null."""
+    return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(MISSING)), None, text)
+
+
+def parse_numbers(text: pa.Array, decimal: str = ".") -> pa.Array:
+    """Read text as float64, with null where a value is missing."""
+    if decimal == "." and (numbers := try_cast(text, pa.float64())) is not None:
+        return numbers
+    text = blank_missing(pc.utf8_trim_whitespace(text))
+    if decimal == ",":
+        # A point among decimal commas may separate thousands, so it must not parse.
+        text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
+    if (numbers := try_cast(text, pa.float64())) is not None:
+        return numbers
+    text = pc.replace_substring(text, _MINUS_SIGN, "-")
+    text = pc.replace_substring_regex(text, r"^\+([\d.iI])", r"\1")
+    text = pc.replace_substring_regex(text, r"([\d.])[dD]([-+]?\d+)$", r"\1e\2")  # Fortran
+    if (numbers := try_cast(text, pa.float64())) is not None:
+        return numbers
+    raise NotANumberError(
+        next(i for i in range(len(text)) if try_cast(text[i : i + 1], pa.float64()) is None)
+    )
+
+
+def try_cast(text: pa.Array, kind: pa.DataType) -> "pa.Array | None":
+    try:
+        return pc.cast(text, kind)
+    except pa.ArrowInvalid:
+        return None

@@ -10,8 +10,11 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog.containers import _parquet
 from stratlearn_z.catalog.containers._files import damaged, decompressor, open_bytes
 from stratlearn_z.catalog.containers._hdf5 import open_hdf5
+from stratlearn_z.catalog.containers._layout import find_layout, read_head
+from stratlearn_z.catalog.containers._lines import TextFile
 from stratlearn_z.catalog.containers._memory import open_memory
 from stratlearn_z.catalog.containers._table import Table
+from stratlearn_z.catalog.containers._text import TextTable
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _FITS_MAGIC = b"SIMPLE  ="
@@ -84,4 +87,14 @@ def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) 
             raise StratLearnError(
                 f"Cannot read {label}: it is {kind}. Give a parquet, HDF5, FITS or CSV file."
             )
-    raise StratLearnError(f"Cannot read {label}. Give a parquet, HDF5 or FITS file.")
+    return _open_text(path, needs, label)
+
+
+def _open_text(path: Path, needs: Sequence[str], label: str) -> Table:
+    file = TextFile(path, label)
+    head = read_head(file.batches())
+    if head and head[0].startswith("# %ECSV"):
+        from stratlearn_z.catalog.containers._ecsv import EcsvTable
+
+        return EcsvTable(label, file, head)
+    return TextTable(label, file, find_layout(head, needs, label))

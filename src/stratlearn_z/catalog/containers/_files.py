@@ -45,11 +45,12 @@ def open_bytes(path: Path, label: str) -> Iterator[IO[bytes]]:
 @contextmanager
 def naming_damage(label: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
     """Report I/O errors, and a parser's own `errors`, as a damaged file."""
+    damage: tuple[type[Exception], ...] = (OSError, EOFError, *errors)
     try:
         yield
     except StratLearnError:
         raise
-    except (OSError, EOFError, *errors) as error:
+    except damage as error:
         raise damaged(label, kind, str(error).strip().rstrip(".")) from error
 
 

@@ -11,7 +11,8 @@ from stratlearn_z.catalog.containers._values import Stored, to_numpy
 
 def to_series(blocks: Sequence[Stored]) -> pd.Series:
     """Join the blocks of one column. Integers and booleans with gaps become nullable."""
-    if all(isinstance(block, pa.Array) and block.type == blocks[0].type for block in blocks):
+    types = {block.type if isinstance(block, pa.Array) else None for block in blocks}
+    if len(types) == 1 and None not in types:
         column = pa.chunked_array(blocks)
         if not (pa.types.is_integer(column.type) or pa.types.is_boolean(column.type)):
             return column.to_pandas(use_threads=False)

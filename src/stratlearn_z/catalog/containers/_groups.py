@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from stratlearn_z._errors import StratLearnError
+from stratlearn_z.catalog.containers._names import count_held
 
 ROOT = ""
 # RAIL passes this group name unless told otherwise, so it says nothing about the file.
@@ -19,7 +20,7 @@ def choose_group(
         return ROOT
 
     hint = (group or ROOT).strip("/")
-    held = {name: _count_held(columns, needs) for name, columns in groups.items()}
+    held = {name: count_held(columns, needs) for name, columns in groups.items()}
     if hint in groups and (hint != ROOT or group == "/"):
         return hint
     if group == ROOT and held.get(ROOT) == len(needs):
@@ -51,11 +52,6 @@ def choose_group(
 
 def group_label(label: str, name: str) -> str:
     return label if name == ROOT else f"{label}, group {name!r}"
-
-
-def _count_held(columns: Sequence[str], needs: Sequence[str]) -> int:
-    names = {column.strip().casefold() for column in columns}
-    return sum(name.strip().casefold() in names for name in needs)
 
 
 def _is_within(name: str, parent: str) -> bool:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 import h5py
 import numpy as np
@@ -17,7 +18,7 @@ from stratlearn_z.catalog.containers._table import Block, Table, spans
 from stratlearn_z.catalog.containers._values import Role, Stored
 
 # A file is opened for each pass, so that no handle stays open between them.
-Source = Path | h5py.Group | h5py.Dataset
+Source: TypeAlias = Path | h5py.Group | h5py.Dataset
 
 
 class GroupTable(Table):

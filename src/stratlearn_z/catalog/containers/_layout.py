@@ -7,11 +7,14 @@ from dataclasses import dataclass
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog.containers._dialect import DIALECTS, Dialect
+from stratlearn_z.catalog.containers._names import count_held
 from stratlearn_z.catalog.containers._numbers import MISSING, is_number
 
 SAMPLE_ROWS = 200
 _MOST_HEAD_LINES = 20_000
 _NAME = re.compile(r"[^\W\d_]")
+# A row that begins with #N/A, #DIV/0! or an overflowing #### must not vanish as a comment.
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])([,;|\s]|$)|#{3,}[,;|]")
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#") and not line.startswith("#N/A")
+    return line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line.lstrip())
 
 
 def read_head(batches: Iterable[list[str]]) -> list[str]:
@@ -40,18 +43,23 @@ def read_head(batches: Iterable[list[str]]) -> list[str]:
 
 def find_layout(head: Sequence[str], needs: Sequence[str], label: str) -> Layout:
     """Take the delimiter that reveals the most numbers, and the header that fits its rows."""
-    readings = [_Reading(head, dialect) for dialect in DIALECTS]
-    most = max(reading.numbers for reading in readings)
     # Any delimiter that the file lacks reads it as one column, so those come last.
-    best = sorted((r for r in readings if r.numbers == most), key=lambda r: r.width == 1)
-    for reading in best:
-        if layout := reading.layout(needs):
-            return layout
+    readings = sorted(
+        (_Reading(head, dialect) for dialect in DIALECTS), key=lambda r: (-r.numbers, r.width == 1)
+    )
+    # The first may have no header: spaces reveal the most numbers in "7,12 34 56.7,+01 23 45".
+    plausible = [reading for reading in readings if reading.numbers or not readings[0].numbers]
+    if layouts := [layout for reading in plausible if (layout := reading.layout(needs))]:
+        return max(
+            layouts,
+            key=lambda found: (count_held(found.names, needs), not _count_numbers(found.names)),
+        )
     if not any(reading.rows for reading in readings):
         raise StratLearnError(f"There is no table in {label}. Check that it is the catalogue.")
+    width = readings[0].width
     raise StratLearnError(
-        f"Cannot find the header of {label}: its rows have {best[0].width} fields, and no line "
-        f"above them has {best[0].width} names. Put one name for each column on the first line. "
+        f"Cannot find the header of {label}: its rows have {width} fields, and no line "
+        f"above them has {width} names. Put one name for each column on the first line. "
         "If it has them, look for a truncated row, or for decimal commas between commas."
     )
 
@@ -74,12 +82,10 @@ class _Reading:
         self.numbers = sum(numbers[n] for n, row in self.rows.items() if len(row) == self.width)
 
     def layout(self, needs: Sequence[str]) -> Layout | None:
-        wanted = {name.casefold() for name in needs}
-
         def merit(layout: Layout) -> tuple[int, ...]:
             names = {name for name in layout.names if _NAME.search(name) and not is_number(name)}
             return (
-                len(wanted & {name.casefold() for name in names}),
+                count_held(layout.names, needs),
                 not _count_numbers(layout.names),
                 # Titles are padded with empty fields, and lines of units repeat themselves.
                 len(names) + (not layout.commented and not layout.names[0]),
@@ -95,20 +101,23 @@ class _Reading:
         for number, line in enumerate(self.head):
             if number in self.rows:
                 fields = self.rows[number]
-                if 2 * _count_numbers(fields) >= self.width and len(fields) >= self.width - 1:
-                    if len(fields) == self.width or 2 * _count_numbers(fields) > self.width:
-                        return
-                elif len(fields) == self.width and _are_names(fields):
+                if len(fields) == self.width and _are_names(fields):
                     yield Layout(self.dialect, fields, number, commented=False)
+                elif 2 * _count_numbers(fields) > self.width:
+                    return
             elif is_comment(line):
-                # A header that was added by another program may have its own delimiter.
-                for dialect in (self.dialect, *DIALECTS):
-                    names = dialect.split(line.lstrip().lstrip("#"))
-                    if self.width in (len(names), 0) and len(names) > 1 - self.width:
-                        if _are_names(names):
-                            rows = self.dialect if self.rows else dialect
-                            yield Layout(rows, names, number, commented=True)
-                        break
+                yield from self._commented(line.lstrip().lstrip("#"), number)
+
+    def _commented(self, text: str, number: int) -> Iterator[Layout]:
+        # A header that was added by another program may have its own delimiter.
+        for dialect in (self.dialect, *DIALECTS):
+            names = dialect.split(text)
+            if len(names) == self.width - 1 and not any(row[-1] for row in self.rows.values()):
+                names.append("")  # every row ends with a delimiter
+            fits = len(names) == self.width if self.rows else len(names) > 1
+            if fits and _are_names(names):
+                yield Layout(self.dialect if self.rows else dialect, names, number, commented=True)
+                return
 
 
 def _count_numbers(fields: Iterable[str]) -> int:

@@ -16,6 +16,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# From Python's escape for an undecodable byte to that byte in Windows' superset of Latin-1.
+_LATIN_1 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 class TextFile:
@@ -40,26 +44,19 @@ class TextFile:
                         "HDF5 or FITS. Convert it to one of those, or copy it again if damaged."
                     )
                 text = (text + file.readline()).removesuffix("\x1a")  # DOS's end-of-file mark
-                lines = text.removesuffix("\n").split("\n")
-                yield lines if text.isascii() else [self._repair(line) for line in lines]
+                yield self._repair(text).removesuffix("\n").split("\n")
 
-    def _repair(self, line: str) -> str:
-        """Decode a line again as Latin-1 if it was not UTF-8."""
-        try:
-            line.encode()
-        except UnicodeEncodeError:
-            raw = line.encode(errors="surrogateescape")
-            try:
-                line = raw.decode("cp1252")  # what Windows calls Latin-1
-            except UnicodeDecodeError:
-                line = raw.decode("latin-1")
-            if not self._warned:
-                self._warned = True
-                warn(
-                    f"Reading {self._label} as Latin-1, since it is not UTF-8. Numbers are not "
-                    "affected. If accented names or ids come out wrong, save it as UTF-8."
-                )
-        return line
+    def _repair(self, text: str) -> str:
+        """Read the bytes that were not UTF-8 as Latin-1, which cannot be told from the head."""
+        if text.isascii() or (repaired := text.translate(_LATIN_1)) == text:
+            return text
+        if not self._warned:
+            self._warned = True
+            warn(
+                f"Reading {self._label} as Latin-1, since it is not UTF-8. Numbers are not "
+                "affected. If accented names or ids come out wrong, save it as UTF-8."
+            )
+        return repaired
 
 
 def _detect_encoding(head: bytes) -> str:

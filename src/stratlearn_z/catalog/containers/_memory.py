@@ -87,6 +87,7 @@ def to_stored(values: Any) -> Stored:
             return to_stored(np.asarray(values))
         return to_stored(pa.array(values))
 
+    array: np.ndarray
     if hasattr(values, "unmasked"):  # astropy's Masked, which is not a numpy masked array
         array = np.ma.MaskedArray(np.asarray(values.unmasked), values.mask)
     elif np.ma.isMA(values):

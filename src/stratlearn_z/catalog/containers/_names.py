@@ -41,6 +41,12 @@ def match_names(
     return {name: found[name] for name in asked if name in found}
 
 
+def count_held(columns: Sequence[str], needs: Sequence[str]) -> int:
+    """Count the needed names that are among the columns, in any letter case."""
+    names = {column.strip().casefold() for column in columns}
+    return sum(name.strip().casefold() in names for name in needs)
+
+
 def missing_column(name: str, columns: Sequence[str], label: str) -> StratLearnError:
     def likeness(column: str) -> float:
         return difflib.SequenceMatcher(None, name.casefold(), column.casefold()).ratio()

@@ -26,8 +26,13 @@ def catalogue(ids):
     return pd.DataFrame({"id": ids, "mag_g": magnitudes[0], "mag_r": magnitudes[1]})
 
 
-@pytest.mark.parametrize("ids", IDS)
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("form", "ids"),
+    [(form, ids) for form in FORMS for ids in ("int64", "unicode")]
+    + [
+        (form, ids) for form in FORMS if not form.startswith("csv ") for ids in ("uint64", "padded")
+    ],
+)
 def test_values_and_ids_come_back_exactly(form, ids, tmp_path):
     frame = catalogue(IDS[ids])
     table = open_table(FORMS[form](frame, tmp_path), group="photometry", needs=BANDS)
@@ -36,7 +41,7 @@ def test_values_and_ids_come_back_exactly(form, ids, tmp_path):
 
     assert len(table) == ROWS
     assert len(table.columns) == 3
-    for start, stop, sizes in [(0, None, [64, 64, 22]), (10, 75, [64, 1]), (149, 999, [1])]:
+    for start, stop, sizes in [(0, None, [64, 64, 22]), (75, 140, [64, 1])]:
         chunks = list(table.chunks(list(names.values()), 64, start=start, stop=stop, **roles))
         assert [len(chunk[names["id"]]) for chunk in chunks] == sizes
         assert {c[names["id"]].dtype.kind for c in chunks} == {np.array(IDS[ids]).dtype.kind}

@@ -1,1 +1,12 @@
-"""StratLearn-z as a RAIL plugin."""
+"""StratLearn-z as a RAIL plugin. RAIL finds the stages by importing this package."""
+
+from rail.creation.degraders.beta_r_band import BetaRBandDegrader
+from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
+from rail.evaluation.stratlearn import StratLearnEvaluator
+
+__all__ = [
+    "BetaRBandDegrader",
+    "StratLearnEstimator",
+    "StratLearnEvaluator",
+    "StratLearnInformer",
+]

@@ -1,0 +1,142 @@
+"""StratLearn-z (Moretti et al. 2024) as a RAIL informer and estimator."""
+
+from typing import Any
+
+import numpy as np
+from ceci.config import StageParameter as Param
+
+from rail.core.data import ModelHandle, QPHandle, TableHandle, TableLike
+from rail.estimation.estimator import CatEstimator
+from rail.estimation.informer import CatInformer
+from rail.utils._stratlearn import options
+from rail.utils._stratlearn.ensembles import Representation
+from rail.utils._stratlearn.estimating import Estimation
+from rail.utils._stratlearn.extra_ancil import extra_ancil
+from rail.utils._stratlearn.inputs import load_model, optional_input, required_input
+from rail.utils._stratlearn.running import rank_threads, running, temporary_path, writes_files
+from stratlearn_z._fit import fit_model
+from stratlearn_z._model_format import to_plain
+from stratlearn_z._threads import thread_count, workers
+from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._training_sets import read_training_sets
+
+__all__ = ["StratLearnEstimator", "StratLearnInformer"]
+
+
+class StratLearnInformer(CatInformer):
+    """Fit StratLearn-z to a source with redshifts, for a target without them."""
+
+    name = "StratLearnInformer"
+    entrypoint_function = "inform"
+    interactive_function = "stratlearn_informer"
+    inputs = [("input", TableHandle), ("target", TableHandle)]
+    config_options = CatInformer.config_options | {
+        **options.shared_options(),
+        "recipe": Param(str, "adaptive", msg="'adaptive', or 'paper' for the published method"),
+        "n_strata": Param(int, 5, msg="Number of propensity strata"),
+        "seed": Param(int, 0, msg="Random seed"),
+        "max_target": Param(int, 200_000, msg="Most target rows to use; more are sampled"),
+        **options.paper_options(),
+    }
+
+    def inform(
+        self, training_data: TableLike, target_data: TableLike = None, **kwargs: Any
+    ) -> ModelHandle:
+        """Fit a model.
+
+        Parameters
+        ----------
+        training_data : TableLike
+            The source: photometry and true redshifts, as a table, a path or a handle
+        target_data : TableLike, optional
+            The target's photometry. Without it no covariate shift is corrected
+
+        Returns
+        -------
+        ModelHandle
+            Handle to the model, a plain dict
+        """
+        self._run(input=training_data, target=target_data)
+        self.finalize()
+        return self.get_handle("model")
+
+    def run(self) -> None:
+        self._run()
+
+    def _run(self, **given: Any) -> None:
+        if self.rank > 0:
+            return
+        with running(self), workers(thread_count()) as spread:
+            settings = options.fit_settings(self.config)
+            schema, target = settings.schema, optional_input(self, given, "target")
+            sets = read_training_sets(
+                Catalog(required_input(self, given, "input"), schema, "the source", labelled=True),
+                None if target is None else Catalog(target, schema, "the target"),
+                max_source=settings.recipe.max_source,
+                max_target=self.config.max_target,
+                rng=np.random.default_rng(settings.seed),
+            )
+            self.model = to_plain(fit_model(sets, settings, spread))
+            self.add_data("model", self.model)
+
+
+class StratLearnEstimator(CatEstimator):
+    """Estimate each galaxy's redshift density with a StratLearn-z model."""
+
+    name = "StratLearnEstimator"
+    entrypoint_function = "estimate"
+    interactive_function = "stratlearn_estimator"
+    config_options = CatEstimator.config_options | {
+        **options.options_from_model(),
+        "qp_representation": Param(str, "interp", msg="'interp' for a grid, 'quant' for quantiles"),
+        "n_quantiles": Param(int, 80, msg="Number of quantiles, for 'quant'"),
+    }
+
+    def estimate(self, input_data: TableLike, **kwargs: Any) -> QPHandle:
+        """Estimate densities, in the order of the input's rows.
+
+        Parameters
+        ----------
+        input_data : TableLike
+            The photometry, as a table, a path or a handle
+
+        Returns
+        -------
+        QPHandle
+            Handle to the ensemble, whose ancil holds point estimates, strata, flags and ids
+        """
+        self._run(input=input_data)
+        self.finalize()
+        output = self.get_handle("output")
+        if writes_files(self) and self.rank == 0:
+            output.read(force=True)
+        return output
+
+    def run(self) -> None:
+        self._run()
+
+    def _run(self, **given: Any) -> None:
+        config = self.config
+        with running(self), workers(rank_threads(self)) as spread:
+            model = load_model(required_input(self, given, "model"))
+            model, grid = options.overridden(model, config)
+            representation = Representation(config.qp_representation, grid, config.n_quantiles)
+            catalog = Catalog(required_input(self, given, "input"), model.schema, "the catalogue")
+            if self.rank == 0:
+                catalog.inspect_head()
+                options.check_ids(catalog, config)
+            comm = self.comm if self.size > 1 else None
+            estimation = Estimation(
+                model,
+                catalog,
+                representation,
+                extra_ancil(config, grid),
+                config.chunk_size,
+                spread,
+                comm,
+            )
+            if writes_files(self):
+                estimation.to_file(temporary_path(self, "output"))
+                self.add_handle("output").partial = True  # so that RAIL only renames the file
+            else:
+                self.add_data("output", estimation.to_memory())

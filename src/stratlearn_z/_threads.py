@@ -1,0 +1,52 @@
+"""How many cores to use, and how to spread independent work over them."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, Protocol, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+Result = TypeVar("Result")
+
+
+class Spread(Protocol):
+    """Like `map`, with the results in order."""
+
+    def __call__(self, work: Callable[[Any], Result], items: Iterable[Any], /) -> list[Result]: ...
+
+
+def in_turn(work: Callable[[Any], Result], items: Iterable[Any], /) -> list[Result]:
+    return [work(item) for item in items]
+
+
+def visible_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def thread_count(sharing: int = 1) -> int:
+    """OMP_NUM_THREADS, which ceci sets, up to a fair part of cores that `sharing` ranks share."""
+    fair = max(1, visible_cores() // sharing)
+    asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return min(int(asked), fair) if asked.isdigit() and int(asked) > 0 else fair
+
+
+@contextmanager
+def workers(threads: int) -> Iterator[Spread]:
+    """Our threads take the place of BLAS's, so that no result depends on how many there are."""
+    with threadpool_limits(1):
+        if threads == 1:
+            yield in_turn
+            return
+        pool = ThreadPoolExecutor(threads)
+        try:
+            yield lambda work, items: list(pool.map(work, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def blocks(count: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

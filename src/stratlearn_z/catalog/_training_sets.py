@@ -1,0 +1,122 @@
+"""Read the source and the target for a fit, and refuse what cannot be fitted."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from stratlearn_z._arrays import Floats
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.catalog._catalog import Catalog, log_marker_counts, marker_counts
+from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.catalog._schema import Schema
+
+log = logging.getLogger(__name__)
+
+MIN_SOURCE = 30
+# Spectroscopic catalogues mark failures with 9.99, 99 and the like.
+HIGHEST_REDSHIFT = 20.0
+REDSHIFT_MARKERS = (9.9, 9.99, 9.999, 9.9999)
+
+
+@dataclass(frozen=True)
+class TrainingSets:
+    source: Photometry
+    redshift: Floats
+    target: Photometry | None
+    source_rows: int  # in the catalogues, before anything was left out
+    target_rows: int
+
+
+def valid_redshifts(redshift: Floats, schema: Schema) -> Floats:
+    """The redshifts, with NaN for those that are negative or markers."""
+    markers = np.array([*REDSHIFT_MARKERS, schema.nondetect_val, schema.nonobserved_val])
+    marked = np.isclose(redshift[:, None], markers, rtol=1e-6, atol=0).any(axis=1)
+    return np.where((redshift >= 0) & (redshift < HIGHEST_REDSHIFT) & ~marked, redshift, np.nan)
+
+
+def read_training_sets(
+    source: Catalog,
+    target: Catalog | None,
+    *,
+    max_source: int,
+    max_target: int,
+    rng: np.random.Generator,
+) -> TrainingSets:
+    if len(source) > max_source:
+        warn(
+            f"The source has {len(source):,} rows and this recipe takes {max_source:,}, "
+            "so a random sample of that size is used."
+        )
+    labelled = source.sample(max_source, rng, with_redshift=True)
+    assert labelled.redshift is not None
+    log_marker_counts(marker_counts(labelled.photometry), source.schema.bands, source.label)
+    unlabelled = None
+    if target is not None:
+        if len(target) == len(source):
+            _refuse_identical(source, target)
+        unlabelled = _usable_target(target, max_target, rng)
+    photometry, redshift = _usable_source(source, labelled.photometry, labelled.redshift)
+    return TrainingSets(photometry, redshift, unlabelled, len(source), len(target or ()))
+
+
+def _usable_source(
+    source: Catalog, photometry: Photometry, redshift: Floats
+) -> tuple[Photometry, Floats]:
+    redshift = valid_redshifts(redshift, source.schema)
+    has_redshift = np.isfinite(redshift)
+    keep = has_redshift & photometry.usable
+    reasons = (
+        f"{np.sum(~has_redshift):,} whose {source.redshift_column} is NaN, negative or a marker, "
+        f"and {np.sum(has_redshift & ~keep):,} with no measured band"
+    )
+    if keep.sum() < MIN_SOURCE:
+        raise StratLearnError(
+            f"Only {keep.sum()} galaxies of {source.label} can be used and {MIN_SOURCE} are "
+            f"needed (left out: {reasons}). Check redshift_col and bands, or use a larger source."
+        )
+    if np.ptp(redshift[keep]) == 0:
+        raise StratLearnError(
+            f"Every {source.redshift_column} in {source.label} is {redshift[keep][0]:g}. "
+            "Set redshift_col to the column of true redshifts."
+        )
+    if not keep.all():
+        warn(f"Left out {np.sum(~keep):,} of the {len(keep):,} source galaxies: {reasons}.")
+    measured = np.isfinite(photometry.magnitude[keep]).sum(axis=0)
+    for band, count in zip(source.schema.bands, measured, strict=True):
+        if count < 2:
+            raise StratLearnError(
+                f"{band} is measured for {count} galaxies of {source.label}, so nothing can be "
+                "learned from it. Take it out of bands and err_bands."
+            )
+    # Single precision, as for the photometry, so that every container gives the same fit.
+    return photometry[keep], redshift[keep].astype(np.float32).astype(np.float64)
+
+
+def _usable_target(target: Catalog, limit: int, rng: np.random.Generator) -> Photometry:
+    photometry = target.sample(limit, rng, with_redshift=False).photometry
+    log_marker_counts(marker_counts(photometry), target.schema.bands, target.label)
+    if not photometry.usable.any():
+        raise StratLearnError(
+            f"No galaxy of {target.label} is measured in any band. Check bands and the markers."
+        )
+    return photometry[photometry.usable]
+
+
+def _refuse_identical(source: Catalog, target: Catalog) -> None:
+    if _fingerprint(source) == _fingerprint(target):
+        raise StratLearnError(
+            "The target is identical to the source, so there is no shift to correct. Pass the "
+            "catalogue to be estimated as the target, or no target. In a pipeline, check that "
+            "the inputs `input` and `target` have different aliases."
+        )
+
+
+def _fingerprint(catalog: Catalog) -> int:
+    """A sum over the magnitudes' bit patterns, which the order of the rows does not change."""
+    names = list(catalog.table.match(catalog.schema.bands).values())
+    return sum(
+        int(np.nan_to_num(column).clip(-1e30, 1e30).astype(np.float32).view(np.uint32).sum())
+        for chunk in catalog.table.chunks(names, 50_000, numeric=names)
+        for column in chunk.values()
+    )

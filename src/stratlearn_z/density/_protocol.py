@@ -1,0 +1,55 @@
+"""What a conditional density estimator is given, and what it must give back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from stratlearn_z._arrays import Floats, Ints
+from stratlearn_z._features import Features, Galaxies
+from stratlearn_z._grid import Grid
+from stratlearn_z._threads import Spread, in_turn
+
+
+class Member(Protocol):
+    """A fitted estimator: a frozen dataclass of arrays, numbers and other such dataclasses."""
+
+    def density(self, galaxies: Galaxies) -> Floats:
+        """p(z | x) on the training grid. A row depends on its own galaxy alone.
+
+        Its area is 1, or less where the member is in doubt and leaves the rest to another.
+        """
+
+
+@dataclass(frozen=True)
+class Training:
+    source: Galaxies
+    redshift: Floats
+    weight: Floats  # toward the target, mean 1
+    fold: Ints  # from 0
+    target: Galaxies  # the source itself when there is no target
+    features: Features
+    grid: Grid
+    spread: Spread = in_turn
+
+    @property
+    def n_folds(self) -> int:
+        return int(self.fold.max()) + 1
+
+
+@dataclass(frozen=True)
+class CrossFit:
+    """An estimator, and for each fold one that never saw that fold's redshifts."""
+
+    whole: Member
+    without_fold: Sequence[Member]
+
+    def held_out(self, galaxies: Galaxies, fold: Ints) -> Floats:
+        """Out-of-fold densities of source galaxies."""
+        present = np.unique(fold)
+        parts = [self.without_fold[f].density(galaxies[fold == f]) for f in present]
+        return np.vstack(parts)[np.argsort(np.argsort(fold, kind="stable"))]
+
+
+Fitter = Callable[[Training, np.random.Generator], CrossFit]

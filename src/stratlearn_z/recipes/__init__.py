@@ -1,0 +1,1 @@
+"""The two ways to turn strata and density estimators into one model."""

@@ -94,6 +94,7 @@ def fit_model(sets: TrainingSets, settings: Settings, spread: Spread = in_turn) 
         catalogue_rows=sets.target_rows,
         stratum_counts=strata.counts(target_logit),
         outside_share=outside,
+        mean_zstd=np.nan,  # these two need the finished model
         nz=np.ones(grid.size),
         magnitude=target.magnitude[sample, schema.ref_index].astype(np.float32),
         propensity=expit(target_logit[sample]),
@@ -103,8 +104,9 @@ def fit_model(sets: TrainingSets, settings: Settings, spread: Spread = in_turn) 
         recipe.name, settings.seed, schema, grid, features, propensity, strata, support,
         fitted.blend, balance, source_record, target_record,
     )  # fmt: skip
-    stack = model.estimate(target.photometry[sample[:NZ_SAMPLE]], spread=spread)["density"]
-    return replace(model, target=replace(target_record, nz=stack.mean(axis=0, dtype=float)))
+    estimates = model.estimate(target.photometry[sample[:NZ_SAMPLE]], spread=spread)
+    nz, width = (estimates[name].mean(axis=0, dtype=float) for name in ("density", "zstd"))
+    return replace(model, target=replace(target_record, nz=nz, mean_zstd=float(width)))
 
 
 def _without_useless_target(sets: TrainingSets) -> TrainingSets:

@@ -54,6 +54,7 @@ class TargetRecord:
     catalogue_rows: int
     stratum_counts: Ints
     outside_share: float
+    mean_zstd: float
     nz: Floats  # on the model's grid
     magnitude: Floats  # these three describe a random sample
     propensity: Floats

@@ -13,7 +13,7 @@ class NeighbourSearch:
         self._tree = KDTree(self._rotated(points), leafsize=32, balanced_tree=False)
 
     def nearest(self, queries: Floats, count: int) -> tuple[Floats, Ints]:
-        """Distances and indices of shape (queries, count), nearest first; fewer if points run out."""
+        """Distances and indices of up to `count` points for each query, nearest first."""
         count = min(count, self._tree.n)
         distance, index = self._tree.query(self._rotated(queries), count)
         return distance.reshape(-1, count), index.reshape(-1, count)

@@ -2,6 +2,7 @@
 
 from rail.creation.degraders.beta_r_band import BetaRBandDegrader
 from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
+from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
 from rail.evaluation.stratlearn import StratLearnEvaluator
 
 __all__ = [
@@ -9,4 +10,5 @@ __all__ = [
     "StratLearnEstimator",
     "StratLearnEvaluator",
     "StratLearnInformer",
+    "StratLearnSummarizer",
 ]

@@ -38,7 +38,7 @@ def mixture_on_grid(grid: Grid, shares: Floats, means: Floats, widths: Floats) -
 
 @lru_cache(maxsize=2)
 def _table(size: int) -> tuple[Floats, Floats]:
-    """windows[width, offset, start] is a Gaussian on `size` nodes; areas holds its area in cells."""
+    """windows[width, offset, start] is a Gaussian on `size` nodes, and areas its area in cells."""
     widths = NARROWEST * np.exp(np.arange(0, np.log(size / NARROWEST), WIDTH_STEP))
     distance = np.arange(1 - size, size) - np.arange(OFFSETS)[:, None] / OFFSETS
     curves = np.empty((len(widths), *distance.shape), dtype=np.float32)

@@ -23,7 +23,7 @@ class Series:
     points: Floats
     epsilon: float
     n_eigen: int  # J
-    # Nystrom's formula and beta in one (points, I) matrix, so that estimating needs no eigenvectors.
+    # Nystrom's formula and beta in one (points, I) matrix: estimating needs no eigenvectors.
     projection: Floats
     delta: float = 0.0
 

@@ -1,0 +1,129 @@
+"""The source and target pairs that the benchmarks share (described in docs/results.md)."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from rail.creation.degraders.beta_r_band import BetaRBandDegrader
+from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
+from stratlearn_z._grid import Grid
+from stratlearn_z._model_format import from_plain
+from stratlearn_z._scorecard import Scorecard
+from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._training_sets import TrainingSets, read_training_sets
+from stratlearn_z.catalog.containers._open import open_table
+from stratlearn_z.cli._console import console
+from stratlearn_z.cli._demo import dc2_galaxies
+from stratlearn_z.cli._peers import Problem
+from stratlearn_z.cli.reproduce._trials import buzzard
+
+NAMES = ("buzzard-strong", "dc2-bright", "deep2-bright", "des-bright", "dc2")
+DC2_TRAINING_ROWS = 10_225
+
+
+@dataclass(frozen=True)
+class Case:
+    source: pd.DataFrame
+    target: pd.DataFrame  # without its redshifts
+    truth: np.ndarray
+    options: dict[str, Any]
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(0.0, self.options["zmax"], self.options["nzbins"])
+
+    def inform(self, **options: Any) -> dict[str, Any]:
+        stage = StratLearnInformer.make_stage(output_mode="return", **self.options, **options)
+        return stage.inform(self.source, self.target).data
+
+    def estimate(self, model: dict[str, Any], target: Any = None, **options: Any) -> Any:
+        stage = StratLearnEstimator.make_stage(model=model, output_mode="return", **options)
+        return stage.estimate(self.target if target is None else target).data
+
+    def scorecard(self, ensemble: Any) -> Scorecard:
+        return Scorecard.of(self.grid, ensemble.objdata["yvals"], self.truth)
+
+    def training_sets(self, schema: Any) -> TrainingSets:
+        return read_training_sets(
+            Catalog(self.source, schema, "the source", labelled=True),
+            Catalog(self.target, schema, "the target"),
+            max_source=len(self.source),
+            max_target=len(self.target),
+            rng=np.random.default_rng(0),
+        )
+
+    def for_peers(self, stored: dict[str, Any]) -> Problem:
+        model = from_plain(stored)
+        sets = self.training_sets(model.schema)
+        ref, limits = model.schema.ref_index, model.features.limits
+        return Problem(sets.source, sets.redshift, sets.target, ref, limits, self.grid)
+
+
+def load(name: str, seed: int = 0, data: Path = Path()) -> Case:
+    if name == "buzzard-strong":
+        split = BetaRBandDegrader.make_stage(
+            band="r", n_source=20_000, n_target=63_000, seed=seed, output_mode="return"
+        )(buzzard())
+        return _case(split["output"].data, split["target"].data, "ugrizy", [], "r", 2.5, 501)
+    if name.startswith("dc2"):
+        columns, bands, zmax, bright = ("mag_{}_lsst", "mag_err_{}_lsst"), "ugrizy", 3.0, (23, 0.6)
+        raw = dc2_galaxies()
+    elif name == "deep2-bright":
+        columns, bands, zmax, bright = ("{}", "{}err"), "ugriz", 3.5, (22, 0.6)
+        raw = open_table(data / "deep2_3dhst.fits").to_frame()
+    else:
+        columns, bands, zmax, bright = ("mag_{}", "mag_err_{}"), "grizy", 4.0, (18, 1.2)
+        raw = open_table(data / "des_spec.fits").to_frame().rename(columns=str.lower)
+        raw = raw.rename(columns={"z": "redshift"})
+    galaxies = _cleaned(raw, bands, *columns)
+    if name == "dc2":
+        in_source = galaxies.index < DC2_TRAINING_ROWS
+    else:
+        chance = expit((bright[0] - galaxies["i"].to_numpy()) / bright[1])
+        in_source = np.random.default_rng(seed).random(len(galaxies)) < chance
+    errors = [f"{band}_err" for band in bands]
+    nodes = round(100 * zmax) + 1
+    return _case(galaxies[in_source], galaxies[~in_source], bands, errors, "i", zmax, nodes)
+
+
+def parser(description: str | None, default: tuple[str, ...]) -> argparse.ArgumentParser:
+    result = argparse.ArgumentParser(description=description)
+    result.add_argument("--cases", nargs="+", choices=NAMES, default=default)
+    result.add_argument("--data", type=Path, default=Path(), help="folder of the two real surveys")
+    return result
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    with console(quiet=True):
+        yield
+
+
+def _cleaned(raw: pd.DataFrame, bands: str, magnitude: str, error: str) -> pd.DataFrame:
+    """One marker, 99, for all that is not a magnitude, since the peers know no other."""
+    clean = raw[["redshift"]].astype(float)
+    for band in bands:
+        value, sigma = (raw[name.format(band)].astype(float) for name in (magnitude, error))
+        measured = value.between(5, 35, inclusive="neither")
+        clean[band] = value.where(measured, 99.0)
+        clean[f"{band}_err"] = sigma.where(measured & sigma.between(0, 5, inclusive="neither"), 1.0)
+    return clean.query("redshift > 0 and r < 99 and i < 99")
+
+
+def _case(
+    source: pd.DataFrame, target: pd.DataFrame, bands: str, errors: list[str], ref: str,
+    zmax: float, nodes: int,
+) -> Case:  # fmt: skip
+    depth = pd.concat([source, target])[list(bands)].replace(99.0, np.nan).quantile(0.999)
+    options = {"bands": list(bands), "err_bands": errors, "ref_band": ref, "zmax": zmax}
+    options |= {"nzbins": nodes, "mag_limits": depth.astype(float).round(2).to_dict()}
+    return Case(
+        source, target.drop(columns="redshift"), target["redshift"].to_numpy(float), options
+    )

@@ -1,0 +1,1 @@
+"""The `stratlearn-z` command. It drives the same stages that a pipeline does."""

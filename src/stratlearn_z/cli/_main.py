@@ -1,0 +1,129 @@
+"""The commands and their options. Each imports its work only when run, so --help is instant."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stratlearn_z._errors import StratLearnError
+
+_INPUT = click.Path(exists=True, path_type=Path)
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+_SCENARIOS = ("none", "weak", "mild", "strong")
+_METHODS = ("paper", "adaptive", "gpz")
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (StratLearnError, OSError) as error:
+            raise click.ClickException(str(error)) from error
+
+
+class _Names(click.ParamType):
+    name = "a,b,c"
+
+    def __init__(self, choices: tuple[str, ...] = ()) -> None:
+        self._choices = choices
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[str]:
+        names = [name.strip() for name in value.split(",") if name.strip()]
+        if not self._choices:
+            return [] if names == ["none"] else names
+        if not names or set(names) - set(self._choices):
+            self.fail(f"choose among {','.join(self._choices)}.", param, ctx)
+        return [choice for choice in self._choices if choice in names]
+
+
+def _catalogue_options(command: Any) -> Any:
+    options = [
+        click.option("--out", type=_FOLDER, required=True, help="Folder for the results."),
+        click.option("--bands", type=_Names(), help="Magnitude columns, from blue to red."),
+        click.option("--err-bands", type=_Names(), help="Their error columns, or 'none'."),
+        click.option("--id-col", help="Column of ids. Without one, rows are numbered from 0."),
+        click.option("--nondetect", type=float, help="Marker for 'too faint' (usually 99)."),
+        click.option("--nonobserved", type=float, help="Marker for 'no data' (usually -99)."),
+        click.option("--group", help="HDF5 group or FITS extension, if several hold the bands."),
+        click.option("--force", is_flag=True, help="Replace the results already in the folder."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="pz-rail-stratlearn")
+def main() -> None:
+    """Photometric redshifts from an unrepresentative spectroscopic sample (StratLearn-z)."""
+
+
+@main.command()
+@click.argument("source", type=_INPUT)
+@click.argument("target", type=_INPUT)
+@_catalogue_options
+@click.option("--ref-band", help="The band that stands for brightness (default: i, or r).")
+@click.option("--redshift-col", help="Column of true redshifts.")
+@click.option("--zmax", type=float, help="End of the redshift grid (default: past the source).")
+@click.option(
+    "--recipe", type=click.Choice(["adaptive", "paper"]), default="adaptive", show_default=True
+)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option("--compare", type=_Names(("gpz", "fzb", "knn")), help="Peers to score: gpz,fzb,knn.")
+@click.option(
+    "--tomography", type=click.IntRange(1), metavar="N", help="Also make N bins and their n(z)."
+)
+def run(**options: Any) -> None:
+    """Fit on SOURCE, estimate TARGET, and write a report.
+
+    SOURCE has magnitudes and true redshifts; TARGET has the same bands. Each is a parquet, HDF5,
+    FITS or text file, or a folder of parquet files. The usual LSST, DES and SDSS column names
+    are recognised. True redshifts in TARGET are used only to score the result.
+    """
+    from stratlearn_z.cli._run import Request, run
+
+    run(Request(**options))
+
+
+@main.command()
+@click.argument("model", type=_INPUT)
+@click.argument("catalog", type=_INPUT)
+@_catalogue_options
+def estimate(**options: Any) -> None:
+    """Apply a stored MODEL to CATALOG.
+
+    Columns and markers default to the model's. MODEL is a pickle: open only one that you trust.
+    """
+    from stratlearn_z.cli._estimate import estimate
+
+    estimate(**options)
+
+
+@main.command()
+@click.option("--out", type=_FOLDER, default="stratlearn-demo", show_default=True,
+              help="Folder for the results. An earlier demo there is replaced.")  # fmt: skip
+def demo(out: Path) -> None:
+    """Shift, fit and score the DC2 galaxies that come with RAIL."""
+    from stratlearn_z.cli._demo import demo
+
+    demo(out)
+
+
+@main.command()
+@click.option("--out", type=_FOLDER, default="stratlearn-reproduction", show_default=True)
+@click.option("--realisations", type=click.IntRange(1), default=15, show_default=True)
+@click.option(
+    "--scenarios", type=_Names(_SCENARIOS), default=",".join(_SCENARIOS), show_default=True
+)
+@click.option("--methods", type=_Names(_METHODS), default=",".join(_METHODS), show_default=True)
+@click.option("--gpz-in-strata", is_flag=True, help="Add GPz fitted within each stratum.")
+@click.option("--scale", type=click.FloatRange(0.01, 1), default=1.0, show_default=True,
+              help="Share of the paper's sample sizes, for a quick look.")  # fmt: skip
+def reproduce(gpz_in_strata: bool, methods: list[str], **options: Any) -> None:
+    """Rerun the experiment of Moretti et al. (2024).
+
+    Needs the extra `paper`. After an interruption, the same command carries on where it stopped.
+    """
+    from stratlearn_z.cli.reproduce._command import reproduce
+
+    reproduce(methods=methods + ["gpz-strata"] * gpz_in_strata, **options)

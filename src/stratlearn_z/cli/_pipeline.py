@@ -1,0 +1,52 @@
+"""A ceci pipeline that repeats a run."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from stratlearn_z._errors import warn
+from stratlearn_z.cli import _results
+
+
+def write_pipeline(
+    folder: Path, out: Path, source: Path, target: Path, configs: dict[str, dict[str, Any]]
+) -> None:
+    """Write into `folder` the files that will lie in `out`. `configs` has each stage's options."""
+    out, inputs = out.resolve(), {"source": str(source.resolve()), "target": str(target.resolve())}
+    module = "rail.estimation.algos.stratlearn"
+    stages = {
+        "inform": ("StratLearnInformer", module, {"input": "source"}),
+        "estimate": ("StratLearnEstimator", module, {"input": "target", "output": "pz"}),
+        "summarize": (
+            "StratLearnSummarizer",
+            f"{module}_nz",
+            {"input": "pz", "output": "nz_samples", "single_NZ": "nz"},
+        ),
+    }
+    pipeline = {
+        "modules": "rail.stratlearn",
+        "launcher": {"name": "mini", "interval": 0.5},
+        "site": {"name": "local"},
+        "stages": [
+            {"name": name, "classname": kind, "module_name": module_name, "aliases": aliases}
+            for name, (kind, module_name, aliases) in stages.items()
+            if name in configs
+        ],
+        "inputs": inputs,
+        "config": str(out / _results.PIPELINE_CONFIG),
+        "output_dir": str(out / "repeat"),
+        "log_dir": str(out / "repeat" / "logs"),
+        "resume": False,
+    }
+    # ceci finds a renamed stage's section only if the section repeats the name.
+    sections = {name: {"name": name, **options} for name, options in configs.items()}
+    for name, content in ((_results.PIPELINE, pipeline), (_results.PIPELINE_CONFIG, sections)):
+        (folder / name).write_text(yaml.safe_dump(content, sort_keys=False), encoding="utf-8")
+    for path in (str(out), *inputs.values()):
+        if shlex.quote(ascii_only := path.encode("ascii", "ignore").decode()) != ascii_only:
+            warn(
+                f"ceci cannot handle the spaces or punctuation in {path}. The results are not "
+                f"affected, but rename it before you run {_results.PIPELINE}."
+            )

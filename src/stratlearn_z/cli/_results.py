@@ -1,0 +1,54 @@
+"""The folder of results, which changes only once a whole run has succeeded."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from stratlearn_z._errors import StratLearnError
+
+MODEL = "model.pkl"
+PZ = "pz.hdf5"
+POINTS = "points.parquet"
+REPORT = "report.html"
+PIPELINE, PIPELINE_CONFIG = "pipeline.yml", "pipeline_config.yml"
+TOMOGRAPHY = {
+    "single_NZ": "nz.hdf5",
+    "output": "nz_samples.hdf5",
+    "tomography_bins": "tomography_bins.hdf5",
+}
+
+OF_ESTIMATE = (PZ, POINTS)
+OF_RUN = (MODEL, *OF_ESTIMATE, REPORT, PIPELINE, PIPELINE_CONFIG, *TOMOGRAPHY.values())
+
+
+@contextmanager
+def staging(
+    out: Path, names: tuple[str, ...], *, force: bool, inputs: list[Path]
+) -> Iterator[Path]:
+    """Yields a scratch folder, whose files then take the place of `names` in `out`."""
+    existing = [out / name for name in names if (out / name).exists()]
+    for path in inputs:
+        if any(path.samefile(other) for other in existing) or (out.exists() and path.samefile(out)):
+            raise StratLearnError(
+                f"The results would overwrite or join {path}. Choose another --out."
+            )
+    if existing and not force:
+        raise StratLearnError(
+            f"{out} already holds {', '.join(path.name for path in existing)}. "
+            "Choose another --out, or add --force to replace them."
+        )
+    scratch, is_new = out / ".in-progress", not out.exists()
+    shutil.rmtree(scratch, ignore_errors=True)  # what a killed run left
+    scratch.mkdir(parents=True)
+    try:
+        yield scratch
+        for name in names:
+            if (scratch / name).exists():
+                (scratch / name).replace(out / name)
+            else:
+                (out / name).unlink(missing_ok=True)  # it would describe the earlier run
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        if is_new and not any(out.iterdir()):
+            out.rmdir()

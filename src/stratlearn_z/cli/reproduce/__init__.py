@@ -1,0 +1,1 @@
+"""The experiment of Moretti et al. (2024), run again."""

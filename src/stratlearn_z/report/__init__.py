@@ -1,0 +1,23 @@
+"""The report's figures. Each function returns a matplotlib Figure and needs no screen."""
+
+from stratlearn_z.report._model_plots import (
+    plot_balance,
+    plot_magnitudes,
+    plot_overlap,
+    plot_weights,
+)
+from stratlearn_z.report._output_plots import plot_examples, plot_nz, plot_tomography
+from stratlearn_z.report._truth_plots import plot_crps, plot_pit, plot_scatter
+
+__all__ = [
+    "plot_balance",
+    "plot_crps",
+    "plot_examples",
+    "plot_magnitudes",
+    "plot_nz",
+    "plot_overlap",
+    "plot_pit",
+    "plot_scatter",
+    "plot_tomography",
+    "plot_weights",
+]

@@ -1,0 +1,34 @@
+"""The look that all figures share."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#009E73", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+SOURCE, TARGET = "#E69F00", "#0072B2"
+# Panel sizes, in inches, for figures that stay legible at the width of a phone.
+WHOLE = {"width": 5.0, "height": 3.2}
+HALF = {"width": 2.5, "height": 1.6}
+
+
+def panels(
+    count: int = 1, columns: int = 1, *, width: float = 3.2, height: float = 2.6
+) -> tuple[Figure, list[Axes]]:
+    """A figure that needs no pyplot, and so no screen. `width` and `height` are per panel."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def source_and_target(ax: Axes, edges: np.ndarray, source: ArrayLike, target: ArrayLike) -> None:
+    """Two histograms of counts, each scaled to unit area."""
+    for counts, colour, label in ((source, SOURCE, "Source"), (target, TARGET, "Target")):
+        heights = np.asarray(counts) / np.diff(edges) / max(np.sum(counts), 1)
+        ax.stairs(heights, edges, color=colour, fill=True, alpha=0.5, label=label)
+    ax.set_yticks([])

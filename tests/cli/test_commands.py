@@ -1,0 +1,124 @@
+import json
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import qp
+from click.testing import CliRunner
+
+from stratlearn_z.cli._main import main
+from survey import BANDS, galaxies
+
+
+def invoke(line, *more):
+    return CliRunner().invoke(main, [*line.split(), *more], catch_exceptions=False)
+
+
+@pytest.fixture
+def files(source, target):
+    source[:400].to_csv("source.csv", index=False)
+    target[:600].assign(object_id=[f"{i:05}" for i in range(600)]).to_parquet("target.pq")
+    target[:600].drop(columns="redshift").to_parquet("blind.pq")
+
+
+RUN = "run source.csv target.pq --recipe paper --out out"
+
+
+def test_run_then_estimate_then_the_written_pipeline_agree(files):
+    result = invoke(f"{RUN} --tomography 3 --compare gpz --seed 3")
+    assert result.exit_code == 0, result.output
+    assert "g, r, i, z" in result.output
+    assert "GPz" in Path("out/report.html").read_text()
+    points = pd.read_parquet("out/points.parquet")
+    assert points.object_id.tolist() == [f"{i:05}" for i in range(600)]
+    np.testing.assert_array_equal(points.zmean, qp.read("out/pz.hdf5").ancil["zmean"].ravel())
+
+    assert invoke("estimate out/model.pkl target.pq --out again").exit_code == 0
+    pd.testing.assert_frame_equal(pd.read_parquet("again/points.parquet"), points)
+
+    subprocess.run(["ceci", "out/pipeline.yml"], check=True, capture_output=True)
+    for name in ("pz.hdf5", "nz.hdf5"):
+        first, second = (
+            qp.read(f"{folder}/{name}").ancil["zmean"] for folder in ("out", "out/repeat")
+        )
+        np.testing.assert_array_equal(first, second)
+
+
+def test_results_are_replaced_only_by_a_forced_run_that_succeeds(files):
+    invoke(f"{RUN} --tomography 2")
+    before = Path("out/pz.hdf5").read_bytes()
+    assert "--force" in invoke(RUN).output
+    assert invoke(f"{RUN} --force --zmax -1").exit_code == 1
+    assert Path("out/pz.hdf5").read_bytes() == before
+    assert invoke(f"{RUN} --force --seed 1").exit_code == 0
+    assert Path("out/pz.hdf5").read_bytes() != before
+    assert not Path("out/nz.hdf5").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"{RUN} --bands g,r,ii", "'ii'"),
+        (f"{RUN} --id-col objid", "object_id"),
+        (f"{RUN} --compare bpz", "gpz,fzb,knn"),
+        (f"{RUN} --tomography 500", "1 to 100"),
+        ("run blind.pq target.pq --out out", "--redshift-col"),
+        ("run source.csv source.csv --out out", "identical"),
+        ("run source.csv blind.pq --out out --compare gpz", "true redshifts"),
+        ("run source.csv nowhere.pq --out out", "nowhere.pq"),
+        ("estimate source.csv target.pq --out out", "not a model"),
+    ],
+)
+def test_a_mistake_gives_a_message_and_leaves_nothing(files, line, message):
+    result = invoke(line)
+    assert result.exit_code != 0
+    assert message in result.output
+    assert not Path("out").exists()
+
+
+def test_names_stay_text_in_a_self_contained_report(source, target):
+    names = dict(zip(BANDS, ["<b>g", "r&r", "$\\i$", "z"], strict=True))
+    source[:400].rename(columns=names).to_parquet("source.pq")
+    target[:600].rename(columns=names).drop(columns="redshift").to_parquet("<script>.pq")
+    result = invoke(
+        "run source.pq <script>.pq --recipe paper --out out --bands", ",".join(names.values())
+    )
+    assert result.exit_code == 0, result.output
+    page = Path("out/report.html").read_text()
+    assert "&lt;script&gt;.pq" in page
+    assert "&lt;b&gt;g, r&amp;r" in page
+    assert "<script" not in page
+    assert page.count("src=") == page.count('src="data:image/png') == 6
+    assert "Against the true redshifts" not in page
+
+
+def test_the_demo_says_how_to_get_a_missing_gpz(monkeypatch):
+    lsst = {b: f"mag_{b}_lsst" for b in BANDS} | {f"{b}_err": f"mag_err_{b}_lsst" for b in BANDS}
+    monkeypatch.setattr(
+        "stratlearn_z.cli._demo.dc2_galaxies", lambda: galaxies(900).rename(columns=lsst)
+    )
+    monkeypatch.setattr("stratlearn_z.cli._peers.Peer.installed", False)
+    output = invoke("demo").output
+    assert all(text in output for text in ("Strata", "Median CRPS", "To see GPz beside it"))
+    assert Path("stratlearn-demo/pz.hdf5").exists()
+
+
+def test_the_demo_leaves_a_users_folder_alone(files):
+    assert "no demo wrote" in invoke("demo --out .").output
+
+
+def test_reproduce_writes_everything_and_resumes():
+    line = "reproduce --out out --scale 0.03 --scenarios none --methods paper --realisations"
+    assert invoke(f"{line} 1 --gpz-in-strata").exit_code == 0
+    assert "GPz in strata" in Path("out/tables.md").read_text()
+    assert len(list(Path("out").glob("*.png"))) == 6
+    output = invoke(f"{line} 2").output
+    assert "realisation 1, none, paper: already done" in output
+    assert "realisation 2, none, paper: running" in output
+    rmse = [
+        json.loads(p.read_text())["scores"]["z_rmse"]
+        for p in Path("out").glob("*/none-paper-*.json")
+    ]
+    assert f"{np.mean(rmse):.4f} ± {np.std(rmse, ddof=1):.4f} (0.0583)" in output

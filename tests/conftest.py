@@ -1,0 +1,46 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+import survey
+
+# ceci starts `python3` and `mpiexec` by name.
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    """RAIL's stages write into the working directory."""
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def _pair():
+    return survey.shifted(5000)
+
+
+@pytest.fixture
+def source(_pair):
+    return _pair[0].copy()
+
+
+@pytest.fixture
+def target(_pair):
+    return _pair[1].copy()
+
+
+@pytest.fixture(scope="session")
+def adaptive_model(_pair):
+    return survey.inform(*_pair)
+
+
+@pytest.fixture(scope="session")
+def paper_model(_pair):
+    return survey.inform(*_pair, recipe="paper")
+
+
+@pytest.fixture(params=["adaptive", "paper"])
+def model(request):
+    return request.getfixturevalue(f"{request.param}_model")

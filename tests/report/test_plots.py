@@ -1,0 +1,55 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import qp
+
+from stratlearn_z import report
+from stratlearn_z._forecast import forecast
+from stratlearn_z._model_format import from_plain
+from stratlearn_z.report._page import verdict
+from survey import estimate
+
+
+def test_model_plots_show_the_models_numbers(model):
+    cuts = [line.get_xdata()[0] for line in report.plot_overlap(model).axes[0].lines]
+    np.testing.assert_allclose(cuts, model["strata"]["cuts"])
+    before = report.plot_balance(model).axes[0].lines[0].get_xdata()
+    np.testing.assert_allclose(before, model["balance"]["smd"][0])
+    assert len(report.plot_magnitudes(model).axes) == len(cuts) + 2
+    bars = report.plot_weights(model).axes[0].patches
+    assert sum(bar.get_height() for bar in bars) == pytest.approx(len(cuts) + 1)
+
+
+def test_truth_plots_take_any_ensemble(adaptive_model, target):
+    z = target.redshift.to_numpy()
+    too_wide = qp.Ensemble(qp.stats.norm, {"loc": z[:, None], "scale": np.full((len(z), 1), 0.05)})
+    estimates = {"ours": estimate(adaptive_model, target), "wide": too_wide}
+    ours, wide = (
+        patch.get_data().values for patch in report.plot_pit(estimates, z).axes[0].patches
+    )
+    assert ours.max() < 2 < 20 < wide.max()
+    crps = report.plot_crps(estimates, z).axes[0].lines[1].get_ydata()
+    np.testing.assert_allclose(crps[1:], 0.2337 * 0.05, rtol=0.01)
+    assert [ax.get_title() for ax in report.plot_scatter(estimates, z).axes] == list(estimates)
+
+
+def test_the_stack_is_drawn_from_a_file_of_quantiles(adaptive_model, target):
+    pz = estimate(adaptive_model, target[:200], qp_representation="quant", output_mode="default")
+    z, nz = report.plot_nz("output.hdf5", adaptive_model).axes[0].lines[0].get_data()
+    assert np.average(z, weights=nz) == pytest.approx(pz.ancil["zmean"].mean(), abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("effective", "unspoken", "level"),
+    [
+        (2000, 0.05, "good"),
+        (2000, 0.3, "care"),
+        (100, 0.05, "care"),
+        (2000, 0.6, "poor"),
+        (10, 0.05, "poor"),
+    ],
+)
+def test_the_verdict(paper_model, effective, unspoken, level):
+    expected = replace(forecast(from_plain(paper_model)), effective_source=effective)
+    assert verdict(expected, unspoken)[0] == level

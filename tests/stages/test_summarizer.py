@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+import qp
+import tables_io
+
+from rail.core.data import QPHandle, TableHandle
+from rail.estimation.algos.naive_stack import NaiveStackMaskedSummarizer
+from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
+from rail.estimation.algos.true_nz import TrueNZHistogrammer
+from stratlearn_z import StratLearnError, StratLearnWarning
+from survey import BANDS, densities, estimate
+
+
+def summarize(model, pz, **options):
+    options = {"output_mode": "return", "n_samples": 10} | options
+    result = StratLearnSummarizer.make_stage(name="nz", model=model, **options).summarize(pz)
+    return [result[tag].data for tag in ("single_NZ", "output", "tomography_bins")]
+
+
+def test_equal_bins_whose_means_are_right_within_their_errors(model, target):
+    single, samples, bins = summarize(model, estimate(model, target), n_bins=4, n_samples=300)
+    ancil, index = single.ancil, bins["tomo_bin_index"]
+    np.testing.assert_array_equal(bins["object_id"], target.object_id)
+    np.testing.assert_array_equal(ancil["n_objects"], np.bincount(index))
+    assert np.ptp(ancil["n_objects"]) <= 2
+    truth = target.redshift.groupby(index)
+    assert (abs(ancil["zmean"] - truth.mean()) < 3 * ancil["zmean_err"]).all()
+    assert ancil["zmean_err"].max() < 0.03
+    np.testing.assert_allclose(ancil["zstd"], truth.std(), rtol=0.3)
+    np.testing.assert_allclose(single.mean().ravel(), ancil["zmean"], atol=1e-6)
+
+    assert samples.ancil["bin_idx"].tolist() == np.repeat(range(4), 300).tolist()
+    assert samples.ancil["i_realization"].tolist() == [*range(300)] * 4
+    np.testing.assert_allclose(samples.mean().reshape(4, 300).std(1), ancil["zmean_err"], rtol=0.15)
+
+
+def test_the_sources_residuals_correct_the_stack_and_set_the_error(adaptive_model, target):
+    pz, record = estimate(adaptive_model, target), adaptive_model["source"]
+
+    def with_offset(offset):
+        model = adaptive_model | {"source": record | {"redshift": record["redshift"] + offset}}
+        return summarize(model, pz, n_bins=2)[0].ancil
+
+    plain = with_offset(0)
+    np.testing.assert_allclose(with_offset(0.03)["zmean"] - plain["zmean"], 0.03, atol=0.002)
+    noise = np.random.default_rng(0).normal(0, 0.3, len(record["redshift"]))
+    assert (with_offset(noise)["zmean_err"] > 1.5 * plain["zmean_err"]).all()
+
+
+def test_files_chunks_and_quantiles_give_the_same_answer(adaptive_model, target):
+    single, samples, bins = summarize(adaptive_model, estimate(adaptive_model, target))
+    estimate(adaptive_model, target, output_mode="default")
+    streamed = summarize(adaptive_model, "output.hdf5", chunk_size=77, output_mode="default")
+    np.testing.assert_allclose(densities(qp.read("output_nz.hdf5")), densities(samples), atol=1e-5)
+    np.testing.assert_equal(dict(streamed[2]), bins)
+    quantiles = summarize(
+        adaptive_model, estimate(adaptive_model, target, qp_representation="quant")
+    )
+    for name in ("zmean", "zstd"):
+        np.testing.assert_allclose(quantiles[0].ancil[name], single.ancil[name], atol=2e-3)
+
+
+def test_flags_and_edges_decide_who_gets_no_bin(paper_model, target):
+    target.loc[:9, BANDS] = np.nan
+    pz, edges = estimate(paper_model, target), [0.3, 0.7, 1.2]
+    zmean, flags = pz.ancil["zmean"].ravel(), pz.ancil["flags"]
+    expected = np.array([-99, 0, 1, -99])[np.digitize(zmean, edges)]
+    for excluded, option in ((8, False), (12, True)):
+        index = summarize(paper_model, pz, bin_edges=edges, exclude_unsupported=option)[2][
+            "tomo_bin_index"
+        ]
+        np.testing.assert_array_equal(index, np.where(flags & excluded, -99, expected))
+
+
+def test_a_bin_without_source_galaxies_is_warned_of_and_uncertain(adaptive_model, target):
+    pz, record = estimate(adaptive_model, target), adaptive_model["source"]
+    shallow = adaptive_model | {"source": record | {"zmean": np.minimum(record["zmean"], 0.59)}}
+    covered = summarize(adaptive_model, pz, bin_edges=[0.6, 0.9])[0].ancil
+    with pytest.warns(StratLearnWarning, match="hardly covers bin 0"):
+        bare = summarize(shallow, pz, bin_edges=[0.6, 0.9])[0].ancil
+    assert bare["n_eff_source"] == 0
+    assert bare["zmean_err"] > 4 * covered["zmean_err"]
+
+
+def test_an_empty_bin_is_warned_of(paper_model, target):
+    with pytest.warns(StratLearnWarning, match="Bin 1 holds no galaxy"):
+        ancil = summarize(paper_model, estimate(paper_model, target), bin_edges=[0, 1.95, 2])[
+            0
+        ].ancil
+    assert np.isnan(ancil["zmean"]).tolist() == [False, True]
+
+
+def test_rails_own_stages_read_the_bins(paper_model, target):
+    target["object_id"] = [f"é{i}" for i in range(len(target))]
+    pz = estimate(paper_model, target, output_mode="default")
+    single = summarize(paper_model, pz, n_bins=3, output_mode="default")[0]
+    tables_io.write({"redshift": target.redshift.to_numpy()}, "truth.hdf5")
+    bins, options = (
+        TableHandle("bins", path="tomography_bins_nz.hdf5"),
+        {"selected_bin": 0, "n_tomo_bins": 3},
+    )
+    stage = TrueNZHistogrammer.make_stage(name="true", hdf5_groupname="", **options)
+    true_nz = stage.histogram(TableHandle("truth", path="truth.hdf5"), bins).data
+    np.testing.assert_array_equal(true_nz.ancil["n_total"], single.ancil["n_objects"])
+    stage = NaiveStackMaskedSummarizer.make_stage(name="stack", n_samples=2, **options)
+    stage.summarize(QPHandle("pz", path="output.hdf5"), bins)
+    np.testing.assert_array_equal(
+        stage.get_data("single_NZ").ancil["n_objects"], single.ancil["n_objects"]
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_bins": 0},
+        {"n_bins": 50},
+        {"bin_edges": [1, 0.5]},
+        {"n_bins": 4, "bin_edges": [0, 1]},
+        {"n_samples": 0},
+    ],
+)
+def test_an_impossible_option_is_named(paper_model, target, options):
+    with pytest.raises(StratLearnError, match=next(iter(options))):
+        summarize(paper_model, estimate(paper_model, target[:20]), **options)
+
+
+def test_another_estimators_ensemble_is_refused(paper_model):
+    gaussians = qp.Ensemble(qp.stats.norm, {"loc": np.ones((3, 1)), "scale": np.ones((3, 1))})
+    with pytest.raises(StratLearnError, match="StratLearnEstimator wrote"):
+        summarize(paper_model, gaussians)

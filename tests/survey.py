@@ -1,0 +1,72 @@
+"""A small mock survey whose colours follow redshift, and short ways to run the stages on it."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
+from stratlearn_z._features import Features
+from stratlearn_z._grid import Grid
+from stratlearn_z.catalog._markers import Markers
+from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.density._protocol import Training
+
+BANDS = ["g", "r", "i", "z"]
+ERRORS = [f"{band}_err" for band in BANDS]
+GRID = Grid(0.0, 2.0, 201)
+OPTIONS = {"bands": BANDS, "err_bands": ERRORS, "ref_band": "i", "zmax": 2.0, "nzbins": 201}
+# Small grids, for tests that need a model but not a good one.
+QUICK = {"recipe": "paper", "n_strata": 2, "series_epsilons": [0.3], "kernn_bandwidths": [2e-4]}
+
+
+def galaxies(count, seed=0, bands=BANDS):
+    rng = np.random.default_rng(seed)
+    redshift = rng.beta(2, 3, count) * 1.8
+    brightness = 21 + 2 * redshift + rng.normal(0, 0.9, count)
+    frame = pd.DataFrame({"object_id": 2**60 + np.arange(count), "redshift": redshift})
+    for name, position in zip(bands, np.linspace(0, 1.8, len(bands)), strict=True):
+        true = brightness + 1.2 * expit((redshift - position) / 0.25) + rng.normal(0, 0.02, count)
+        error = np.hypot(0.01, 0.2 * 10 ** (0.4 * (true - 26)))
+        frame[name], frame[f"{name}_err"] = true + error * rng.normal(size=count), error
+    return frame
+
+
+def shifted(count, seed=0):
+    frame = galaxies(count, seed)
+    bright = np.random.default_rng(seed + 1).random(count) < expit((22.5 - frame.i) / 0.7)
+    return frame[bright].reset_index(drop=True), frame[~bright].reset_index(drop=True)
+
+
+def inform(source, target=None, **options):
+    stage = StratLearnInformer.make_stage(output_mode="return", **OPTIONS | options)
+    return stage.inform(source, target).data
+
+
+def estimate(model, catalogue, **options):
+    stage = StratLearnEstimator.make_stage(model=model, **{"output_mode": "return"} | options)
+    return stage.estimate(catalogue).data
+
+
+def densities(ensemble):
+    return np.atleast_2d(ensemble.objdata["yvals"])
+
+
+def photometry(frame):
+    return Photometry.clean(frame[BANDS].to_numpy(), frame[ERRORS].to_numpy(), Markers())
+
+
+def training(count=200):
+    """Input for one density estimator, in two folds."""
+    frame = galaxies(count + 50)
+    features = Features.fit(photometry(frame), 2, np.full(4, 28.0))
+    both, redshift = features(photometry(frame)), frame.redshift.to_numpy()[:count]
+    fold = np.arange(count) % 2
+    return Training(both[:count], redshift, np.ones(count), fold, both[count:], features, GRID)
+
+
+def assert_proper(ensemble, count):
+    density = densities(ensemble)
+    assert len(density) == count
+    assert np.isfinite(density).all()
+    assert density.min() >= 0
+    np.testing.assert_allclose(np.trapezoid(density, ensemble.dist.xvals), 1, atol=1e-5)

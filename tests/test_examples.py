@@ -1,0 +1,70 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pytest
+import qp
+import tables_io
+from nbclient import NotebookClient
+
+from stratlearn_z.cli._demo import dc2_galaxies
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run(*command):
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+@pytest.fixture
+def dc2():
+    galaxies = dc2_galaxies().sample(900, random_state=0)
+    return galaxies[:400], galaxies[400:]
+
+
+def test_the_pipeline_scores_us_and_gpz():
+    shutil.copytree(EXAMPLES, "examples")
+    config = Path("examples/pipeline_config.yml")
+    config.write_text(config.read_text().replace("every: 1", "every: 12"))
+    run("ceci", "examples/pipeline.yml")
+    ours, gpz = (
+        tables_io.read(f"pipeline-output/{name}.hdf5") for name in ("scores", "scores_gpz")
+    )
+    assert 0 < ours["crps_mean_redshift"] < gpz["crps_mean_redshift"]
+    assert {"z_rmse_zmean_redshift", "cdeloss_redshift"} <= set(gpz)
+    assert qp.read("pipeline-output/nz.hdf5").npdf == 5
+
+
+def test_the_notebook_runs():
+    notebook = NotebookClient(
+        nbformat.read(EXAMPLES / "beside_gpz.ipynb", 4), timeout=400
+    ).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
+
+
+def test_we_are_one_more_algorithm_in_pz_pipeline(dc2):
+    for name, frame in zip(("train", "test"), dc2, strict=True):
+        tables_io.write({column: frame[column].to_numpy() for column in frame}, f"{name}.hdf5")
+    run(sys.executable, EXAMPLES / "pz_pipeline.py", "train.hdf5", "test.hdf5", "out")
+    run("ceci", "out/pz.yml")
+    ours, baseline = (
+        tables_io.read(f"out/summary_evaluate_{name}.hdf5")["cdeloss_redshift"]
+        for name in ("stratlearn", "train_z")
+    )
+    assert ours < 2 * baseline < 0
+
+
+def test_a_catalogue_tag_names_columns_and_markers(dc2):
+    names = {f"mag_{b}_lsst": f"{b}_cModelMag" for b in "ugrizy"}
+    names |= {f"mag_err_{b}_lsst": f"{b}_cModelMagErr" for b in "ugrizy"}
+    for name, frame in zip(("source", "target"), dc2, strict=True):
+        frame.replace(99.0, np.nan).rename(columns=names).to_parquet(f"{name}.pq")
+    run(sys.executable, EXAMPLES / "catalog_tag.py", "source.pq", "target.pq")
+    undetected = (dc2[1].filter(regex="mag_._lsst") == 99).any(axis=1)
+    assert undetected.any()
+    np.testing.assert_array_equal(qp.read("output_estimate.hdf5").ancil["flags"] & 3, undetected)

@@ -1,0 +1,47 @@
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import stratlearn_z
+from stratlearn_z._threads import thread_count
+
+
+def loaded_by(code):
+    script = f"{code}\nimport sys; print(*{{name.split('.')[0] for name in sys.modules}})"
+    return set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+
+
+def test_the_science_imports_nothing_of_rail():
+    root = Path(stratlearn_z.__file__).parent
+    parts = [path.relative_to(root).with_suffix("").parts for path in root.rglob("*.py")]
+    science = [".".join(part) for part in parts if part[0] not in ("cli", "report")]
+    loaded = loaded_by("\n".join(f"import stratlearn_z.{name}" for name in science))
+    assert "sklearn" in loaded
+    assert not loaded & {"rail", "ceci", "qp"}
+
+
+def test_estimating_needs_no_jax(adaptive_model, target):
+    Path("model.pkl").write_bytes(pickle.dumps(adaptive_model))
+    target[:5].to_parquet("target.pq")
+    code = "from rail.stratlearn import StratLearnEstimator as E"
+    assert "jax" not in loaded_by(f"{code}; E.make_stage(model='model.pkl').estimate('target.pq')")
+
+
+def test_help_imports_nothing_heavy():
+    code = "from stratlearn_z.cli._main import main; main(['run', '-h'], standalone_mode=False)"
+    assert not loaded_by(code) & {"numpy", "rail"}
+
+
+@pytest.mark.parametrize(
+    ("setting", "sharing", "expected"),
+    [("", 1, 8), ("3", 1, 3), ("", 4, 2), ("8", 4, 2), ("x", 16, 1)],
+)
+def test_threads_follow_the_environment_and_share_the_cores(
+    monkeypatch, setting, sharing, expected
+):
+    monkeypatch.setattr("stratlearn_z._threads.visible_cores", lambda: 8)
+    monkeypatch.setenv("OMP_NUM_THREADS", setting)
+    assert thread_count(sharing) == expected

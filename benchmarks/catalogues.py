@@ -35,16 +35,20 @@ def measure(case: Case) -> dict[str, str]:
         fullest = case.target.assign(object_id=np.arange(len(hit)), redshift=case.truth)
         quantiles, size = stage.estimate(fullest).data, path.stat().st_size / len(hit)
     from_pdf = Scorecard.of(*tabulated(quantiles, case.grid.zmax), case.truth)
+    ratio, from_ppf = (
+        worse.crps[hit].mean() / card.crps[hit].mean(),
+        CRPS().evaluate(quantiles, case.truth),
+    )
     return {
         "Share with flag 4": f"{flagged.mean():.1%}",
         "Outliers with flag 4": f"{outlier[flagged].mean():.1%}",
         "Outliers without": f"{outlier[~flagged].mean():.1%}",
-        "A band unobserved: mean CRPS over before": f"{worse.crps[hit].mean() / card.crps[hit].mean():.2f}",
+        "A band unobserved: mean CRPS over before": f"{ratio:.2f}",
         "A band unobserved: PIT KS": f"{distance_from_uniform(worse.pit[hit]):.3f}",
         "Largest change in the other rows": f"{change:g}",
         "Quantiles: bytes a galaxy": f"{size:.0f}",
-        "Quantiles: mean CRPS from qp's ppf": f"{CRPS().evaluate(quantiles, case.truth).mean() / card.crps.mean() - 1:+.2%}",
-        "Quantiles: mean CRPS from qp's pdf": f"{from_pdf.crps.mean() / card.crps.mean() - 1:+.2%}",
+        "Quantiles: CRPS from qp's ppf": f"{from_ppf.mean() / card.crps.mean() - 1:+.2%}",
+        "Quantiles: CRPS from qp's pdf": f"{from_pdf.crps.mean() / card.crps.mean() - 1:+.2%}",
         "Quantiles: CDE loss": f"{from_pdf.cde_loss.mean():.3f} from {card.cde_loss.mean():.3f}",
     }
 

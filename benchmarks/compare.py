@@ -17,7 +17,7 @@ from stratlearn_z.cli._run import Request, choose_columns, grid_options
 
 
 def from_files(source: Path, target: Path, **columns: object) -> Case:
-    """The target's rows that have photometry and a true redshift, with columns found as by `run`."""
+    """Columns are found as by `run`. Target rows need photometry and a true redshift."""
     schema = choose_columns(Request(source=source, target=target, out=Path(), **columns))
     first, second = (
         Catalog(path, schema, "the catalogue", labelled=True) for path in (source, target)

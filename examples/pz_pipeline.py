@@ -14,7 +14,7 @@ from rail.utils.algo_library import PZ_ALGORITHMS
 
 train, test, out = sys.argv[1:]
 Path(out).mkdir(parents=True, exist_ok=True)
-catalog_utils.apply_defaults("dc2")
+catalog_utils.apply_defaults("rubin")
 
 stratlearn = {
     "Inform": "StratLearnInformer",

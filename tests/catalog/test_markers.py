@@ -28,7 +28,7 @@ def test_what_each_value_means(declared, expected):
 
 
 def test_one_value_cannot_mean_both():
-    with pytest.raises(StratLearnError, match="both 37.5"):
+    with pytest.raises(StratLearnError, match=r"both 37\.5"):
         Markers(37.5, 37.5)
 
 

@@ -110,7 +110,7 @@ def test_the_demo_leaves_a_users_folder_alone(files):
 
 
 def test_reproduce_writes_everything_and_resumes():
-    line = "reproduce --out out --scale 0.03 --scenarios none --methods paper --realisations"
+    line = "reproduce --out out --scale 0.06 --scenarios none --methods paper --realisations"
     assert invoke(f"{line} 1 --gpz-in-strata").exit_code == 0
     assert "GPz in strata" in Path("out/tables.md").read_text()
     assert len(list(Path("out").glob("*.png"))) == 6

@@ -50,6 +50,13 @@ def test_renoising_moves_brightness_and_only_blurs_colour():
     )
 
 
+def test_a_shallow_limit_does_not_turn_ordinary_detections_into_non_detections():
+    before, shallow = photometry(galaxies(5000)), np.full(4, 23.0)
+    after = NoiseModel.fit(before, shallow).renoised(before, shallow, np.random.default_rng(0))
+    assert np.mean(before.magnitude > 23) > 0.3
+    assert after.undetected.mean() < 0.02
+
+
 def test_a_folds_net_never_sees_that_folds_redshifts():
     data = training(400)
     held = data.fold == 0

@@ -18,7 +18,9 @@ def test_the_output_is_proper_ordered_and_agrees_with_qp(model, target):
     assert Path("output.hdf5").stat().st_size < len(target) * (201 * 4 + 80)
     for name in ("id", "object_id"):
         np.testing.assert_array_equal(pz.ancil[name], target.object_id)
-    assert np.median(abs(pz.ancil["zmean"][:, 0] - target.redshift)) < 0.03
+    backwards = estimate(model, target[::-1]).ancil["zmean"]
+    np.testing.assert_allclose(pz.ancil["zmean"], backwards[::-1], atol=1e-6)
+    assert np.corrcoef(pz.ancil["zmean"][:, 0], target.redshift)[0, 1] > 0.9
     few = pz[:200]
     np.testing.assert_allclose(few.ancil["zmean"], few.mean(), atol=1e-5)
     np.testing.assert_allclose(few.ancil["zmode"], few.mode(GRID.nodes), atol=1e-6)

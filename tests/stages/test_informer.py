@@ -95,7 +95,8 @@ def test_given_limits_are_kept_and_the_rest_measured(source, target):
     target.loc[:99, "r"] = 37.5
     limits = inform(source[:300], target, **QUICK, mag_limits={"g": 27.0})["features"]["limits"]
     assert limits[0] == 27
-    assert 25 < limits[1] < 29
+    real = target.r[100:]
+    assert real.quantile(0.99) < limits[1] <= np.float32(real.max())
 
 
 def test_the_log_has_markers_strata_and_balance(source, target, capsys):

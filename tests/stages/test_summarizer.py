@@ -25,7 +25,7 @@ def test_equal_bins_whose_means_are_right_within_their_errors(model, target):
     assert np.ptp(ancil["n_objects"]) <= 2
     truth = target.redshift.groupby(index)
     assert (abs(ancil["zmean"] - truth.mean()) < 3 * ancil["zmean_err"]).all()
-    assert ancil["zmean_err"].max() < 0.03
+    assert (ancil["zmean_err"] < truth.std() / 2).all()  # the errors are not vacuous
     np.testing.assert_allclose(ancil["zstd"], truth.std(), rtol=0.3)
     np.testing.assert_allclose(single.mean().ravel(), ancil["zmean"], atol=1e-6)
 

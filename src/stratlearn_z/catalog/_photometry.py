@@ -56,7 +56,7 @@ class Photometry:
     @property
     def usable(self) -> Bools:
         """Galaxies that were measured in at least one band."""
-        return np.isfinite(self.magnitude).any(axis=1)
+        return np.isfinite(self.magnitude).sum(axis=1) > 0
 
 
 def _stored(values: Floats, keep: Bools) -> Floats:

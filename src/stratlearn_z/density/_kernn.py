@@ -54,7 +54,7 @@ def fit_kernn(
         return [cde_loss(grid, density, z[held]).mean() for density in densities]
 
     risk = np.array(training.spread(risks, bandwidths))
-    h, k = np.unravel_index(risk.argmin(), risk.shape)
+    h, k = divmod(int(risk.argmin()), len(neighbours))
 
     def fitted(rows: Bools | slice) -> KerNN:
         return KerNN(grid, x[rows], z[rows], int(neighbours[k]), float(bandwidths[h]))

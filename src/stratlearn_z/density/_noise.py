@@ -72,7 +72,9 @@ class NoiseModel:
         variance = np.maximum(after**2 - before**2, 0) + (EXTRA_NOISE * after) ** 2
         flux = 1 + np.sqrt(np.nan_to_num(variance)) / POGSON * rng.standard_normal(shape)
         new = shifted - POGSON * np.log(np.maximum(flux, 1e-6))
-        lost = (flux < 1) & (new > limits) & (new > old)
+        # Some limits are 5-sigma depths, well short of the faintest that a catalogue reports.
+        faintest = np.fmax(limits, self.magnitudes[:, -2])
+        lost = (flux < 1) & (new > faintest) & (new > old)
         new[lost] = np.nan
         error = factor * self.typical(new) * rng.lognormal(0, ERROR_JITTER, shape)
         error[np.isnan(photometry.error)] = np.nan

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import ClassVar
 
 import numpy as np
@@ -117,7 +118,7 @@ class AdaptiveRecipe:
 
 def _stacked(grid: Grid, densities: list[Floats], weights: Floats) -> Floats:
     shares = weights.astype(np.float32).T[:, :, None]
-    mixture = sum(map(np.multiply, shares, densities))
+    mixture = reduce(np.add, map(np.multiply, shares, densities))
     doubt = np.maximum(1 - grid.integral(mixture), 0)
     return grid.closed(mixture + doubt[:, None] * densities[-1])
 
@@ -129,7 +130,7 @@ def _calibration_sets(
     source, n_strata = training.source, int(stratum.max()) + 1
     # A galaxy beyond the grid has no PIT to speak of.
     on_grid = (training.redshift >= training.grid.zmin) & (training.redshift <= training.grid.zmax)
-    gapped = source.photometry.unobserved.any(axis=1)
+    gapped = source.photometry.unobserved.sum(axis=1) > 0
 
     def drawn(eligible: np.ndarray, limit: int) -> Ints:
         pools = [np.flatnonzero(eligible & (stratum == j)) for j in range(n_strata)]

@@ -1,5 +1,7 @@
 """The look that all figures share."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,8 +11,8 @@ from numpy.typing import ArrayLike
 COLOURS = ("#0072B2", "#009E73", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 SOURCE, TARGET = "#E69F00", "#0072B2"
 # Panel sizes, in inches, for figures that stay legible at the width of a phone.
-WHOLE = {"width": 5.0, "height": 3.2}
-HALF = {"width": 2.5, "height": 1.6}
+WHOLE: dict[str, Any] = {"width": 5.0, "height": 3.2}
+HALF: dict[str, Any] = {"width": 2.5, "height": 1.6}
 
 
 def panels(

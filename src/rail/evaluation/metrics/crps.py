@@ -65,7 +65,8 @@ class MedianCRPS(MeanCRPS):
 def _crps(ensemble: qp.Ensemble, z: Floats) -> Floats:
     kind, dist = ensemble.gen_class.name, ensemble.dist
     if kind == "mixmod":  # qp finds its quantiles on a grid too coarse for narrow components
-        return _of_mixture(*np.atleast_2d(dist.weights, dist.means, dist.stds), z)
+        weights, means, stds = np.atleast_2d(dist.weights, dist.means, dist.stds)
+        return _of_mixture(weights, means, stds, z)
     if kind == "interp" and np.allclose(np.diff(nodes := dist.xvals.ravel(), 2), 0, atol=1e-6):
         # Exact, and safe from qp's cdf, which is wrong unless the density is zero at both ends.
         grid, density = Grid(nodes[0], nodes[-1], len(nodes)), np.atleast_2d(dist.yvals)

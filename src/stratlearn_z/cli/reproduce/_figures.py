@@ -59,8 +59,9 @@ def _violins(results: Results) -> Figure:
                 values = [trial["scores"][name] for trial in trials]
                 x = place + 0.2 * (i - (len(methods) - 1) / 2)
                 if np.ptp(values) > 0:
-                    for body in ax.violinplot(values, [x], widths=0.2, showextrema=False)["bodies"]:
-                        body.set_facecolor(COLOURS[i])
+                    ax.violinplot(
+                        values, [x], widths=0.2, showextrema=False, facecolor=(COLOURS[i], 0.3)
+                    )
                 label = None if place else METHODS[method]
                 ax.errorbar(x, np.mean(values), np.std(values), fmt=".", c=COLOURS[i], label=label)
         ax.set(

@@ -10,7 +10,7 @@ import pandas as pd
 from rail.creation.degraders.beta_r_band import BetaRBandDegrader
 from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
 from stratlearn_z._arrays import Floats, Ints
-from stratlearn_z._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z._features import Features, measured_limits
 from stratlearn_z._grid import Grid
 from stratlearn_z._propensity import fit_logistic
@@ -18,7 +18,7 @@ from stratlearn_z._scorecard import Scorecard
 from stratlearn_z._strata import Strata
 from stratlearn_z.catalog._markers import Markers
 from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.cli._peers import PEERS, Problem, run_peer
+from stratlearn_z.cli._peers import PEERS, PeerResult, Problem, run_peer
 from stratlearn_z.cli.reproduce._published import SCENARIOS, SOURCE_SIZE
 
 METHODS = {
@@ -33,6 +33,8 @@ Z_EDGES = np.linspace(0, 2.3, 70)
 R_EDGES = np.linspace(17, 30, 53)
 CRPS_EDGES = np.linspace(0, 2.3, 11)
 PIT_EDGES = np.linspace(0, 1, 41)
+
+GPZ_ATTEMPTS = 5
 
 Trial = dict[str, Any]
 
@@ -108,8 +110,7 @@ def _gpz(
     strata = Strata.fit(logits[0], logits[1], 5 if stratified else 1)
     own, theirs = map(strata.assign, logits)
     results = [
-        run_peer(
-            PEERS["gpz"],
+        _gpz_until_it_converges(
             replace(
                 problem,
                 source=first[own == j],
@@ -121,3 +122,15 @@ def _gpz(
     ]
     in_input_order = np.argsort(np.argsort(theirs, kind="stable"))
     return results[0].grid, np.vstack([result.density for result in results])[in_input_order]
+
+
+def _gpz_until_it_converges(problem: Problem) -> PeerResult:
+    """On a small sample GPz can meet a singular matrix, which another validation split avoids."""
+    for attempt in range(GPZ_ATTEMPTS):
+        try:
+            return run_peer(PEERS["gpz"], replace(problem, seed=problem.seed + 1000 * attempt))
+        except np.linalg.LinAlgError:
+            warn(f"GPz failed on {len(problem.source)} galaxies, so it gets another seed.")
+    raise StratLearnError(
+        f"GPz cannot be fitted to {len(problem.source)} galaxies. Raise --scale, or leave GPz out."
+    )

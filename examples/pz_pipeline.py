@@ -2,7 +2,7 @@
 
 python examples/pz_pipeline.py TRAIN.hdf5 TEST.hdf5 OUT && ceci OUT/pz.yml
 
-Both files are flat HDF5 tables with LSST's column names and true redshifts.
+Both files are flat HDF5 tables with true redshifts, named as in the catalogue tag `dc2`.
 """
 
 import sys
@@ -14,7 +14,7 @@ from rail.utils.algo_library import PZ_ALGORITHMS
 
 train, test, out = sys.argv[1:]
 Path(out).mkdir(parents=True, exist_ok=True)
-catalog_utils.apply_defaults("rubin")
+catalog_utils.apply_defaults("dc2")
 
 stratlearn = {
     "Inform": "StratLearnInformer",

@@ -48,12 +48,16 @@ def test_the_notebook_runs():
 
 
 def test_we_are_one_more_algorithm_in_pz_pipeline(dc2):
+    names = {f"mag_{b}_lsst": f"mag_{b}_cModel_obj_dered" for b in "ugrizy"}
+    names |= {f"mag_err_{b}_lsst": f"magerr_{b}_cModel_obj" for b in "ugrizy"}
+    names |= {"redshift": "redshift_true"}
     for name, frame in zip(("train", "test"), dc2, strict=True):
+        frame = frame.rename(columns=names)
         tables_io.write({column: frame[column].to_numpy() for column in frame}, f"{name}.hdf5")
     run(sys.executable, EXAMPLES / "pz_pipeline.py", "train.hdf5", "test.hdf5", "out")
     run("ceci", "out/pz.yml")
     ours, baseline = (
-        tables_io.read(f"out/summary_evaluate_{name}.hdf5")["cdeloss_redshift"]
+        tables_io.read(f"out/summary_evaluate_{name}.hdf5")["cdeloss_redshift_true"]
         for name in ("stratlearn", "train_z")
     )
     assert ours < 2 * baseline < 0

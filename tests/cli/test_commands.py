@@ -61,6 +61,7 @@ def test_results_are_replaced_only_by_a_forced_run_that_succeeds(files):
     ("line", "message"),
     [
         (f"{RUN} --bands g,r,ii", "'ii'"),
+        (f"{RUN} --err-bands g_err", "--err-bands none"),
         (f"{RUN} --id-col objid", "object_id"),
         (f"{RUN} --compare bpz", "gpz,fzb,knn"),
         (f"{RUN} --tomography 500", "1 to 100"),

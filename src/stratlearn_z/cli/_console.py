@@ -9,6 +9,7 @@ import click
 import structlog
 
 from stratlearn_z._errors import StratLearnWarning
+from stratlearn_z.cli._wording import with_flags
 
 _BOOKKEEPING = ("Inserting handle", "Process ")
 
@@ -24,9 +25,11 @@ def console(*, quiet: bool = False) -> Iterator[list[str]]:
         raise structlog.DropEvent
 
     def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        if issubclass(category, StratLearnWarning) and str(message) not in heard:
-            heard.append(str(message))
-            click.secho(f"Warning: {message}", fg="yellow", err=True)
+        # The informer and the estimator find the same faults in a target, under two names.
+        text = with_flags(str(message)).replace("the catalogue (", "the target (")
+        if issubclass(category, StratLearnWarning) and text not in heard:
+            heard.append(text)
+            click.secho(f"Warning: {text}", fg="yellow", err=True)
 
     before = structlog.get_config()
     structlog.configure(processors=[show_log])

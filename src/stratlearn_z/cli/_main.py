@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from stratlearn_z._errors import StratLearnError
+from stratlearn_z.cli._wording import with_flags
 
 _INPUT = click.Path(exists=True, path_type=Path)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -18,7 +19,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except (StratLearnError, OSError) as error:
-            raise click.ClickException(str(error)) from error
+            raise click.ClickException(with_flags(str(error))) from error
 
 
 class _Names(click.ParamType):

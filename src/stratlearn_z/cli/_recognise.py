@@ -14,6 +14,8 @@ FAMILIES = {
     "mag_{}_lsst": ["mag_err_{}_lsst"],
     "{}_gaap1p0mag": ["{}_gaap1p0magerr"],
     "{}_cmodelmag": ["{}_cmodelmagerr"],
+    "lsst_obs_{}": ["lsst_obs_{}_err"],
+    "mag_{}_cmodel_obj_dered": ["magerr_{}_cmodel_obj"],
     "mag_{}_cmodel": ["magerr_{}_cmodel"],
     "bdf_mag_{}_corrected": ["bdf_mag_err_{}"],
     "bdf_mag_{}": ["bdf_mag_err_{}"],
@@ -39,6 +41,7 @@ REDSHIFTS = [
     "redshift_true",
     "z_true",
     "true_z",
+    "true_redshift",
     "z",
 ]
 IDS = ["object_id", "objectid", "coadd_object_id", "coadd_objects_id", "objid", "galaxy_id", "id"]

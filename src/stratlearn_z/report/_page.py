@@ -105,7 +105,7 @@ def _strata_rows(model: Model) -> list[list[str]]:
 
 
 def _flag_rows(shares: dict[Flag, float]) -> list[list[str]]:
-    rows = [[f"{flag.value}: {FLAG_MEANINGS[flag]}", f"{shares[flag]:.1%}"] for flag in Flag]
+    rows = [[f"{flag.value}: {FLAG_MEANINGS[flag]}", f"{shares[flag]:.2%}"] for flag in Flag]
     return [["Flag", "Share"], *rows]
 
 

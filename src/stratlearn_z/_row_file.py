@@ -26,6 +26,10 @@ class RowFile:
     @classmethod
     def create(cls, path: Path, rows: int, like: Columns, fixed: Columns) -> "RowFile":
         """Make room for `rows` rows shaped and typed as in `like`; store `fixed` as it is."""
+        if path.suffix != ".hdf5":  # RAIL and qp choose their reader by the suffix
+            raise StratLearnError(
+                f"The output is HDF5, so its name must end in .hdf5, not {path.suffix!r}."
+            )
         offsets = {}
         with _writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)

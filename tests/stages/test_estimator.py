@@ -117,6 +117,7 @@ def test_a_grid_wider_than_the_models_is_warned_of(paper_model, target):
         ({"ref_band": "r"}, "trained with 'i'"),
         ({"id_col": "objectid"}, "object_id"),
         ({"chunk_size": 0}, "chunk_size"),
+        ({"output": "pz.fits", "output_mode": "default"}, "must end in .hdf5"),
         ({"qp_representation": "hist"}, "qp_representation"),
         ({"calculated_point_estimates": ["zworst"]}, "zworst"),
     ],

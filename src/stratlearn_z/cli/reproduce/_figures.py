@@ -79,7 +79,7 @@ def _pit(results: Results) -> Figure:
             ax.stairs(own[method][0]["pit"], PIT_EDGES, color=colour, label=f"Shift: {scenario}")
         ax.axhline(1, color="grey", linestyle=":")
         ax.set(title=METHODS[method], xlabel="PIT", ylabel="Density")
-    axes[0].legend()
+    figure.legend(handles=list(axes[0].patches), loc="outside right center", frameon=False)
     return figure
 
 

@@ -95,6 +95,13 @@ def test_names_stay_text_in_a_self_contained_report(source, target):
     assert "Against the true redshifts" not in page
 
 
+def test_a_target_of_one_row_still_gets_a_report(files, target):
+    target[:1].to_parquet("target.pq")
+    assert "no covariate shift is corrected" in invoke(RUN).output
+    assert len(pd.read_parquet("out/points.parquet")) == 1
+    assert "Warnings" in Path("out/report.html").read_text()
+
+
 def test_the_demo_says_how_to_get_a_missing_gpz(monkeypatch):
     lsst = {b: f"mag_{b}_lsst" for b in BANDS} | {f"{b}_err": f"mag_err_{b}_lsst" for b in BANDS}
     monkeypatch.setattr(

@@ -8,7 +8,7 @@ from stratlearn_z._scorecard import Scorecard
 from stratlearn_z._scores import distance_from_uniform
 from stratlearn_z.recipes._recalibration import fit_recalibration, recalibrated
 from stratlearn_z.recipes._stacking import stacking_weights
-from survey import BANDS, GRID, assert_proper, densities, estimate, galaxies, inform
+from survey import BANDS, ERRORS, GRID, assert_proper, densities, estimate, galaxies, inform
 
 
 def scores(model, target):
@@ -60,6 +60,13 @@ def test_a_missing_band_gives_an_honest_wider_density(adaptive_model, target):
     np.testing.assert_array_equal(densities(after)[~hit], densities(before)[~hit])
     assert after.ancil["zstd"][hit].mean() > 1.2 * before.ancil["zstd"][hit].mean()
     assert scores(adaptive_model, gapped[hit])["pit_ks"] < 0.08
+
+
+def test_errors_that_the_source_lacked_change_nothing(source, target):
+    model = inform(source[:300], target[:600], err_bands=[], n_strata=2)
+    with_errors = estimate(model, target, err_bands=ERRORS)
+    np.testing.assert_array_equal(densities(with_errors), densities(estimate(model, target)))
+    assert np.isinf(model["blend"]["members"]["networks"]["inputs"]["excess_scale"]).all()
 
 
 def test_a_source_in_which_no_galaxy_has_every_band(source, target):

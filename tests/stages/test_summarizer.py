@@ -82,6 +82,12 @@ def test_a_bin_without_source_galaxies_is_warned_of_and_uncertain(adaptive_model
     assert bare["zmean_err"] > 4 * covered["zmean_err"]
 
 
+def test_the_bin_table_holds_the_ids_and_no_other_ancil(paper_model, target):
+    pz = estimate(paper_model, target, calc_summary_stats=True)
+    pz.add_to_ancil({"class_id": np.ones(len(target), dtype=int)})  # RAIL would read it as the bin
+    assert set(summarize(paper_model, pz)[2]) == {"id", "object_id", "tomo_bin_index"}
+
+
 def test_an_empty_bin_is_warned_of(paper_model, target):
     with pytest.warns(StratLearnWarning, match="Bin 1 holds no galaxy"):
         ancil = summarize(paper_model, estimate(paper_model, target), bin_edges=[0, 1.95, 2])[

@@ -36,6 +36,8 @@ class NetworkInputs:
         variances, axes = np.linalg.eigh(np.cov(((raw - centre) / scale).T))
         whitening = axes / np.sqrt(variances + WHITENING_FLOOR) @ axes.T
         excess_scale = np.maximum(noise.excess(pooled).std(axis=0), SMALLEST_EXCESS_SCALE)
+        # A net that never saw a band's errors would read them through untrained weights.
+        excess_scale[np.isnan(source.photometry.error).all(axis=0)] = np.inf
         return cls(noise, ref, centre, scale, whitening, excess_scale)
 
     def standardised(self, galaxies: Galaxies) -> Floats:

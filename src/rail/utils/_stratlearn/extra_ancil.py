@@ -14,7 +14,6 @@ from stratlearn_z._grid import Grid
 
 POINT_ESTIMATES = ("zmean", "zmode", "zmedian", "zbest", "mean", "mode", "median")
 SUMMARY_LEVELS = {"z_q2p5": 0.025, "z_q16": 0.16, "z_median": 0.5, "z_q84": 0.84, "z_97p5": 0.975}
-EXTRA_ANCIL = ("zbest", "z_mode", "z_mean", "z_std", *SUMMARY_LEVELS)
 ZBEST_WIDTH = 0.15
 
 

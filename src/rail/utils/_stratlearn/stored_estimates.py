@@ -11,7 +11,6 @@ import numpy as np
 import qp
 
 from rail.utils._stratlearn.ensembles import OWN_ANCIL
-from rail.utils._stratlearn.extra_ancil import EXTRA_ANCIL
 from stratlearn_z._arrays import Bools, Columns, Floats
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z._grid import Grid
@@ -34,8 +33,11 @@ class StoredEstimates:
         return np.ravel(self.ancil[name][rows])
 
     def ids(self, rows: slice) -> Columns:
-        known = (*OWN_ANCIL, *EXTRA_ANCIL)
-        return {name: self.column(name, rows) for name in self.ancil if name not in known}
+        """The column `id`, and its twin under the id column's own name."""
+        first = self.column("id", slice(100))
+        others = set(self.ancil) - set(OWN_ANCIL)
+        names = [name for name in others if np.array_equal(self.ancil[name][:100], first)]
+        return {name: self.column(name, rows) for name in sorted(names)}
 
     def id_types(self) -> Columns:
         """One row of each id column, in a type that is wide enough for all of it as UTF-8."""

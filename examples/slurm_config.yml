@@ -1,0 +1,1 @@
+StratLearnEstimator: {qp_representation: quant}

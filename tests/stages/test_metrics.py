@@ -97,3 +97,12 @@ def test_our_evaluator_adds_pit_and_cde_loss(files):
     assert result["output"].data["crps_redshift"].mean() == pytest.approx(expected["crps_mean"])
     assert summary["cdeloss_redshift"][0] < -3
     assert 0.3 < result["single_distribution_summary"].data["pit_redshift"].ppf(0.5) < 0.7
+
+
+def test_an_ensemble_without_zmean_is_named_unless_no_metric_needs_it():
+    ensemble, truth = gaussians("norm", 0.1), {"redshift": 1 + 0.1 * OFFSETS}
+    with pytest.raises(StratLearnError, match="calculated_point_estimates"):
+        StratLearnEvaluator.make_stage().evaluate(ensemble, truth)
+    result = StratLearnEvaluator.make_stage(metrics=["crps_mean"]).evaluate(ensemble, truth)
+    expected = closed_form(0.1).mean()
+    assert result["summary"].data["crps_mean_redshift"][0] == pytest.approx(expected, rel=1e-3)

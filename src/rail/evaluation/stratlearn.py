@@ -1,10 +1,14 @@
 """RAIL's SingleEvaluator, with CRPS and the paper's point metrics loaded."""
 
+from typing import Any
+
 from ceci.config import StageParameter as Param
+from qp.metrics import MetricInputType
 
 # ceci imports only a stage's own module, so these imports are what lets a pipeline find them.
 from rail.evaluation.metrics import crps, stratlearn_point
 from rail.evaluation.single_evaluator import SingleEvaluator
+from stratlearn_z._errors import StratLearnError
 
 __all__ = ["StratLearnEvaluator"]
 
@@ -29,3 +33,22 @@ class StratLearnEvaluator(SingleEvaluator):
         # RAIL reads parquet, which the degrader writes, only whole.
         "force_exact": Param(bool, True, msg="Read the inputs whole; false reads HDF5 in chunks"),
     }
+
+    def _process_all(self, data_tuple: Any) -> None:
+        self._check_point_estimates(data_tuple[0])
+        super()._process_all(data_tuple)
+
+    def _process_chunk(self, data_tuple: Any, first: bool) -> None:
+        self._check_point_estimates(data_tuple[2])
+        super()._process_chunk(data_tuple, first)
+
+    def _check_point_estimates(self, ensemble: Any) -> None:
+        """Most RAIL estimators write zmean only when asked to."""
+        kinds = {metric.metric_input_type for metric in self._cached_metrics.values()}
+        ancil = getattr(ensemble, "ancil", None) or {}
+        lacking = [name for name in self.config.point_estimates if name not in ancil]
+        if lacking and MetricInputType.point_to_point in kinds:
+            raise StratLearnError(
+                f"The ensemble's ancil lacks {', '.join(lacking)}. Give its estimator "
+                f"calculated_point_estimates={lacking}, or change point_estimates."
+            )

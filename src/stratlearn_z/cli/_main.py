@@ -121,7 +121,7 @@ def demo(out: Path) -> None:
 @click.option("--scale", type=click.FloatRange(0.01, 1), default=1.0, show_default=True,
               help="Share of the paper's sample sizes, for a quick look.")  # fmt: skip
 def reproduce(gpz_in_strata: bool, methods: list[str], **options: Any) -> None:
-    """Rerun the experiment of Moretti et al. (2024).
+    """Rerun the paper's experiment, beside its published tables.
 
     Needs the extra `paper`. After an interruption, the same command carries on where it stopped.
     """

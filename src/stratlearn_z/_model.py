@@ -93,10 +93,17 @@ class Model:
         galaxies = self.features(photometry)
         logit = self.propensity.logit(galaxies.covariates)
         stratum = self.strata.assign(logit)
-        density = self.blend.grid.resampled(self.blend.density(galaxies, stratum), grid)
+        native = self.blend.density(galaxies, stratum)
+        peak = self.blend.grid.nodes[native.argmax(axis=1)]
+        density = self.blend.grid.resampled(native, grid)
         usable = photometry.usable
         density[~usable] = self.grid.resampled(self.target.nz[None], grid)
         density = grid.closed(density).astype(np.float32)
+        points = point_estimates(grid, density)
+        # Mass from beyond the grid gathers at its ends, which must not pass for the mode.
+        gathered = np.isin(density.argmax(axis=1), (1, grid.size - 2)) & usable
+        node = np.clip(np.rint((peak - grid.zmin) / grid.step), 1, grid.size - 2).astype(int)
+        points["zmode"][gathered] = grid.nodes[node[gathered]]
         flags = (
             Flag.UNDETECTED.value * photometry.undetected.any(axis=1)
             + Flag.UNOBSERVED.value * photometry.unobserved.any(axis=1)
@@ -106,7 +113,7 @@ class Model:
         )
         return {
             "density": density,
-            **point_estimates(grid, density),
+            **points,
             "stratum": (stratum + 1).astype(np.int16),
             "propensity": expit(logit).astype(np.float32),
             "flags": flags.astype(np.int16),

@@ -21,6 +21,8 @@ class Binning:
     bin_edges: Sequence[float] = ()
 
     def __post_init__(self) -> None:
+        if "," in self.bin_edges:  # ceci turned a string into its letters
+            raise StratLearnError("bin_edges must be a list of redshifts, not one string.")
         edges = np.asarray(self.bin_edges, dtype=float)  # the command line gives text
         if len(edges) and (len(edges) < 2 or not np.all(np.diff(edges) > 0)):
             raise StratLearnError(f"bin_edges={self.bin_edges}: give two or more rising redshifts.")

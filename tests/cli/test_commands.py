@@ -50,6 +50,7 @@ def test_results_are_replaced_only_by_a_forced_run_that_succeeds(files):
     invoke(f"{RUN} --tomography 2")
     before = Path("out/pz.hdf5").read_bytes()
     assert "--force" in invoke(RUN).output
+    assert "holds a run" in invoke("estimate out/model.pkl blind.pq --out out --force").output
     assert invoke(f"{RUN} --force --zmax -1").exit_code == 1
     assert Path("out/pz.hdf5").read_bytes() == before
     assert invoke(f"{RUN} --force --seed 1").exit_code == 0

@@ -70,3 +70,9 @@ def test_asking_for_too_many_rows_gives_all_and_both_counts():
 def test_an_impossible_option_is_named(option):
     with pytest.raises(StratLearnError, match=next(iter(option))):
         split(galaxies(100), **option)
+
+
+def test_a_lone_undeclared_marker_does_not_set_the_range():
+    frame = galaxies(2000)
+    marked, blank = (frame.assign(r=frame.r.mask(frame.index == 0, v)) for v in (37.5, np.nan))
+    assert split(marked)[0].object_id.tolist() == split(blank)[0].object_id.tolist()

@@ -146,3 +146,23 @@ def test_quantile_output_is_small_and_feeds_rail(adaptive_model, target):
     )
     stack = stage.summarize(quantiles)["single_NZ"].data
     assert stack.mean() == pytest.approx(on_grid.ancil["zmean"].mean(), abs=0.005)
+
+
+def test_a_narrow_grid_is_warned_of_and_its_gathered_end_is_no_mode(paper_model, target):
+    whole = estimate(paper_model, target).ancil["zmode"].ravel()
+    with pytest.warns(StratLearnWarning, match="cut off"):
+        cut = estimate(paper_model, target, zmax=0.8, nzbins=81)
+    inside = whole < 0.75
+    assert (densities(cut)[inside].argmax(axis=1) == 79).any()
+    np.testing.assert_allclose(cut.ancil["zmode"].ravel()[inside], whole[inside], atol=0.05)
+
+
+def test_a_band_under_the_redshifts_name_is_not_copied_as_one(paper_model, target):
+    frame = target[:30].assign(redshift=target.z[:30] - 5)
+    with pytest.warns(StratLearnWarning, match="look like magnitudes"):
+        assert "redshift" not in estimate(paper_model, frame).ancil
+
+
+def test_a_column_named_id_is_found_in_any_case(paper_model, target):
+    pz = estimate(paper_model, target[:3].rename(columns={"object_id": "ID"}))
+    np.testing.assert_array_equal(pz.ancil["ID"], target.object_id[:3])

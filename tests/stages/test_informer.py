@@ -48,6 +48,7 @@ def test_an_impossible_option_is_named_before_the_fit(source, target, no_fit, op
         (lambda s, t: (s[:10], t), "Only 10 galaxies"),
         (lambda s, t: (s.assign(g=-99.0), t), "g is measured for 0"),
         (lambda s, t: (s, t.assign(g=10 ** (-0.4 * (t.g - 31.4)))), "fluxes"),
+        (lambda s, t: (s.assign(redshift=s.z - 5), t), "look like magnitudes"),
         (lambda s, t: (s.assign(redshift=0.0), t), "redshift_col"),
     ],
 )
@@ -86,9 +87,10 @@ def test_a_target_far_from_the_source_is_warned_of(source, target, recipe):
     assert_proper(estimate(model, target), len(target))
 
 
-def test_a_misspelt_option_is_pointed_out(source, target):
+@pytest.mark.parametrize("slip", ["n_stratas", "strata"])
+def test_a_misspelt_option_is_pointed_out(source, target, slip):
     with pytest.warns(StratLearnWarning, match="Did you mean 'n_strata'"):
-        inform(source[:300], target, **QUICK, n_stratas=3)
+        inform(source[:300], target, **QUICK, **{slip: 3})
 
 
 def test_given_limits_are_kept_and_the_rest_measured(source, target):

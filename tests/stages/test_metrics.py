@@ -100,9 +100,24 @@ def test_our_evaluator_adds_pit_and_cde_loss(files):
 
 
 def test_an_ensemble_without_zmean_is_named_unless_no_metric_needs_it():
-    ensemble, truth = gaussians("norm", 0.1), {"redshift": 1 + 0.1 * OFFSETS}
+    ensemble, truth = gaussians("norm", 0.01), {"redshift": 1 + 0.01 * OFFSETS}
     with pytest.raises(StratLearnError, match="calculated_point_estimates"):
         StratLearnEvaluator.make_stage().evaluate(ensemble, truth)
     result = StratLearnEvaluator.make_stage(metrics=["crps_mean"]).evaluate(ensemble, truth)
-    expected = closed_form(0.1).mean()
+    expected = closed_form(0.01).mean()
     assert result["summary"].data["crps_mean_redshift"][0] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda t: t.assign(redshift=t.redshift.mask(t.index < 3, -99)), "3 values"),
+        (lambda t: t.assign(redshift=t.redshift.mask(t.index < 2)), "2 values"),
+        (lambda t: t.sort_values("i"), "another order"),
+        (lambda t: t.drop(columns="redshift"), "truth_point_estimates"),
+    ],
+)
+def test_a_truth_that_would_give_wrong_scores_is_refused(paper_model, target, spoil, message):
+    pz = estimate(paper_model, target[:50])
+    with pytest.raises(StratLearnError, match=message):
+        StratLearnEvaluator.make_stage().evaluate(pz, spoil(target[:50]))

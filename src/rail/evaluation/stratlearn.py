@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from ceci.config import StageParameter as Param
 from qp.metrics import MetricInputType
 
@@ -9,6 +10,7 @@ from qp.metrics import MetricInputType
 from rail.evaluation.metrics import crps, stratlearn_point
 from rail.evaluation.single_evaluator import SingleEvaluator
 from stratlearn_z._errors import StratLearnError
+from stratlearn_z.catalog._training_sets import HIGHEST_REDSHIFT
 
 __all__ = ["StratLearnEvaluator"]
 
@@ -36,10 +38,13 @@ class StratLearnEvaluator(SingleEvaluator):
 
     def _process_all(self, data_tuple: Any) -> None:
         self._check_point_estimates(data_tuple[0])
+        truth, group = data_tuple[1], self.config.hdf5_groupname
+        self._check_truth(data_tuple[0], truth[group] if group else truth)
         super()._process_all(data_tuple)
 
     def _process_chunk(self, data_tuple: Any, first: bool) -> None:
         self._check_point_estimates(data_tuple[2])
+        self._check_truth(data_tuple[2], data_tuple[3])
         super()._process_chunk(data_tuple, first)
 
     def _check_point_estimates(self, ensemble: Any) -> None:
@@ -52,3 +57,30 @@ class StratLearnEvaluator(SingleEvaluator):
                 f"The ensemble's ancil lacks {', '.join(lacking)}. Give its estimator "
                 f"calculated_point_estimates={lacking}, or change point_estimates."
             )
+
+    def _check_truth(self, ensemble: Any, truth: Any) -> None:
+        """RAIL would score markers as redshifts, and pair rows whatever their order."""
+        if not hasattr(truth, "keys"):  # an ensemble, for metrics between distributions
+            return
+        columns = set(truth.keys())
+        for name in self.config.truth_point_estimates:
+            if name not in columns:
+                raise StratLearnError(
+                    f"The truth has no column {name!r}, only {', '.join(sorted(columns))}. "
+                    "Set truth_point_estimates, or hdf5_groupname if it is in a group."
+                )
+            z = np.asarray(truth[name], dtype=float)
+            # Spectra of nearby objects can give slightly negative redshifts.
+            if bad := np.sum(~((z > -0.1) & (z < HIGHEST_REDSHIFT))):
+                raise StratLearnError(
+                    f"{bad} values of {name!r} in the truth are NaN or markers. "
+                    "Remove those rows from both the truth and the ensemble."
+                )
+        ancil = getattr(ensemble, "ancil", None) or {}
+        for name in columns & set(ancil):
+            ours, theirs = np.ravel(ancil[name]), np.ravel(truth[name])
+            if not np.array_equal(ours, theirs) and np.array_equal(np.sort(ours), np.sort(theirs)):
+                raise StratLearnError(
+                    f"By their {name!r}, the truth's rows are in another order than the "
+                    "ensemble's. Pass the catalogue as it was estimated."
+                )

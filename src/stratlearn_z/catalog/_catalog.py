@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stratlearn_z._arrays import Columns, Floats
-from stratlearn_z._errors import StratLearnError
-from stratlearn_z.catalog._markers import Markers, find_pile
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, Markers, find_pile
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog.containers._open import open_table
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 
 SCAN_ROWS = 50_000
 FALLBACK_ID = "id"
+BRIGHTEST_GALAXIES = 10.0  # and past the redshifts of any training set
 
 
 @dataclass(frozen=True)
@@ -49,14 +51,30 @@ class Catalog:
             ) from None
         self._bands = [found[name] for name in schema.bands]
         self._errors = [found[name] for name in schema.err_bands]
-        self.redshift_column = found.get(schema.redshift_col)
+        self._redshift, self._labelled = found.get(schema.redshift_col), labelled
         self.id_column = found.get(schema.id_col)
-        if self.id_column is None and FALLBACK_ID in self.table.columns:
-            self.id_column = FALLBACK_ID
+        plain = [name for name in self.table.columns if name.lower() == FALLBACK_ID]
+        if self.id_column is None and plain:
+            self.id_column = max(plain)  # the lower-case one, if there are several
         _refuse_empty(self.table)
 
     def __len__(self) -> int:
         return len(self.table)
+
+    @cached_property
+    def redshift_column(self) -> str | None:
+        """None if there is none, or if what has its name is a band, as `z` often is."""
+        if (name := self._redshift) is None:
+            return None
+        head = next(self.table.chunks([name], 1000, stop=1000, numeric=[name]))[name]
+        head = head[(head > 0) & (head < BEYOND_ANY_SURVEY)]
+        if len(head) == 0 or np.quantile(head, 0.25) < BRIGHTEST_GALAXIES:
+            return name
+        problem = f"The values of {name!r} in {self.label} look like magnitudes, not redshifts"
+        if self._labelled:
+            raise StratLearnError(f"{problem}. Set redshift_col to the column of true redshifts.")
+        warn(f"{problem}, so they are neither copied nor scored against.")
+        return None
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         """Rows `start` to `stop` in order, with their ids and redshifts if the table has them."""
@@ -110,7 +128,7 @@ class Catalog:
     def _clean(self, columns: Columns, ids: NDArray[Any]) -> Chunk:
         errors = _stacked(columns, self._errors) if self._errors else None
         photometry = Photometry.clean(_stacked(columns, self._bands), errors, self.schema.markers)
-        return Chunk(photometry, ids, columns.get(self.redshift_column or ""))
+        return Chunk(photometry, ids, columns.get(self._redshift or ""))
 
 
 def read_for_split(
@@ -124,6 +142,7 @@ def read_for_split(
     markers.inspect(values[:, None], [column], table.label)
     # Even an undeclared marker must not set the range that magnitudes are rescaled by.
     magnitude = markers.measured(values)
+    magnitude[magnitude >= BEYOND_ANY_SURVEY] = np.nan
     if pile := find_pile(magnitude[np.isfinite(magnitude)]):
         magnitude[magnitude > pile[0] - 0.15] = np.nan
     return table.to_frame(), magnitude

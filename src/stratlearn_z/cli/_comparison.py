@@ -44,7 +44,7 @@ def scorecards(
     known = np.isfinite(truth)
     if known.sum() < 2 or np.ptp(truth[known]) == 0:
         warn(
-            f"{target.redshift_column} in the target holds no true redshifts, so nothing is scored."
+            f"{target.redshift_column} in the target holds too few redshifts, so nothing is scored."
         )
         return {}
     cards = {"StratLearn-z": Scorecard.of(model.grid, sample.objdata["yvals"][known], truth[known])}

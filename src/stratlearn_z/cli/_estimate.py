@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator
 from rail.utils._stratlearn.inputs import load_model
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z._model import Flag
 from stratlearn_z._threads import blocks
 from stratlearn_z.catalog.containers._open import open_table
@@ -33,6 +34,10 @@ def estimate(
     group: str | None,
     force: bool,
 ) -> None:
+    if (out / _results.REPORT).exists():
+        raise StratLearnError(
+            f"{out} holds a run, whose report would no longer match. Choose another --out."
+        )
     with (
         console(),
         _results.staging(out, _results.OF_ESTIMATE, force=force, inputs=[model, catalog]) as folder,

@@ -27,6 +27,7 @@ from stratlearn_z.cli._console import console
 from stratlearn_z.cli._estimate import write_estimates
 from stratlearn_z.cli._peers import find_peers
 from stratlearn_z.cli._pipeline import write_pipeline
+from stratlearn_z.recipes._paper import REDSHIFT_MARGIN
 from stratlearn_z.report._page import Findings, render, verdict
 
 GRID_STEP = 0.01
@@ -146,7 +147,7 @@ def grid_options(source: Catalog, zmax: float | None) -> dict[str, Any]:
             for chunk in source.chunks(50_000)
             if chunk.redshift is not None
         )
-        zmax = math.ceil(2 * (highest + 0.1)) / 2
+        zmax = math.ceil(2 * (highest + REDSHIFT_MARGIN)) / 2
     nodes = np.clip(np.nan_to_num(zmax / GRID_STEP + 1), FEWEST_NODES, MAX_NODES)
     return {"zmin": 0.0, "zmax": zmax, "nzbins": round(nodes)}
 

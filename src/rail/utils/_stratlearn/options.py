@@ -19,6 +19,8 @@ from stratlearn_z.recipes._adaptive import AdaptiveRecipe
 from stratlearn_z.recipes._paper import PaperRecipe
 from stratlearn_z.recipes._protocol import Recipe
 
+NOTABLE_CUT = 0.01
+
 _SCHEMA = [field.name for field in fields(Schema)]
 _SHARED = [*_SCHEMA, "mag_limits", "zmin", "zmax", "nzbins"]
 
@@ -82,6 +84,13 @@ def overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
         warn(
             f"The model was fitted for redshifts {model.grid.zmin:g} to {model.grid.zmax:g}. "
             "To cover more, give zmin and zmax to the informer."
+        )
+    ends = np.array([grid.zmin, grid.zmax])
+    cut = 1 - np.diff(model.grid.cdf_at(np.tile(model.target.nz, (2, 1)), ends))[0]
+    if cut > NOTABLE_CUT:
+        warn(
+            f"zmin={grid.zmin:g} and zmax={grid.zmax:g} cut off {cut:.0%} of the target's n(z), "
+            "which gathers at the grid's ends and biases the estimates. Widen the grid."
         )
     return replace(model, schema=schema, features=replace(model.features, limits=limits)), grid
 

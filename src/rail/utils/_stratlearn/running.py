@@ -11,9 +11,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from rail.core.common_params import SHARED_PARAMS
 from rail.core.stage import RailStage
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z._threads import thread_count
+
+# Not slips: a pipeline's `global` section gives them to every stage, and `target` is a file.
+_OTHER_STAGES_OPTIONS = {*SHARED_PARAMS.keys(), "band", "target", "n_target", "n_bins"}
 
 
 class _Relay(logging.Handler):
@@ -80,5 +84,7 @@ def _check_options(stage: RailStage) -> None:
             raise StratLearnError(f"{name}={config[name]}: choose {least} or more.")
     # ceci accepts any option name, so a slip would silently leave the default in force.
     for name in set(config.keys()) - set(stage.config_options):
-        for meant in difflib.get_close_matches(name, stage.config_options, n=1, cutoff=0.89):
-            warn(f"{stage.name} has no option {name!r} and ignores it. Did you mean {meant!r}?")
+        close = difflib.get_close_matches(name, stage.config_options, n=1, cutoff=0.85)
+        close += [own for own in stage.config_options if own in (f"n_{name}", f"{name}_val")]
+        if close and name not in _OTHER_STAGES_OPTIONS:
+            warn(f"{stage.name} has no option {name!r} and ignores it. Did you mean {close[0]!r}?")

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -65,7 +66,7 @@ def open_estimates(data: Any, default_grid: Grid) -> Iterator[StoredEstimates]:
     if not isinstance(data, str | os.PathLike):
         raise StratLearnError(f"The input is a {type(data).__name__}, not an ensemble. {_REMEDY}")
     try:
-        file = h5py.File(os.path.expandvars(data))
+        file = h5py.File(Path(os.path.expandvars(data)).expanduser())
     except OSError as error:
         raise StratLearnError(f"{data} is missing, truncated or not HDF5. {_REMEDY}") from error
     with file:

@@ -30,6 +30,13 @@ class Grid:
             )
         return cls(zmin, zmax, nzbins)
 
+    @classmethod
+    def through(cls, nodes: Floats) -> "Grid | None":
+        """The grid with these nodes, or None if they are not evenly spaced."""
+        nodes = np.ravel(nodes)
+        even = np.allclose(np.diff(nodes, 2), 0, atol=1e-6)
+        return cls(nodes[0], nodes[-1], len(nodes)) if even else None
+
     @cached_property
     def nodes(self) -> Floats:
         return np.linspace(self.zmin, self.zmax, self.size)

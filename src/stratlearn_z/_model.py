@@ -28,6 +28,11 @@ class Flag(IntFlag):
     NO_PHOTOMETRY = 8
 
 
+def flag_counts(flags: Ints) -> list[int]:
+    """How many galaxies have each flag, in the order of `Flag`."""
+    return [int(np.count_nonzero(flags & flag)) for flag in Flag]
+
+
 @dataclass(frozen=True)
 class SourceRecord:
     """The source galaxies that were used, each with its out-of-fold estimate and scores."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stratlearn_z._arrays import Columns, Floats
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, Markers, find_pile
+from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog.containers._open import open_table
@@ -144,7 +144,7 @@ def read_for_split(
     magnitude = markers.measured(values)
     magnitude[magnitude >= BEYOND_ANY_SURVEY] = np.nan
     if pile := find_pile(magnitude[np.isfinite(magnitude)]):
-        magnitude[magnitude > pile[0] - 0.15] = np.nan
+        magnitude[magnitude > pile[0] - PILE_RADIUS] = np.nan
     return table.to_frame(), magnitude
 
 

@@ -17,6 +17,7 @@ PLAUSIBLE = (8.0, 40.0)
 # Dereddening moves markers too, so one that no real galaxy comes near is matched loosely.
 BEYOND_ANY_SURVEY = 35.0
 REDDENING = 1.0
+PILE_RADIUS = 0.15  # how far from a pile's value its members may lie
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,8 @@ def find_pile(values: Floats) -> tuple[float, int] | None:
     tenths, counts = np.unique(np.round(np.minimum(values, 1e30), 1), return_counts=True)
     for value in tenths[(counts >= 2) | (tenths >= FAINTEST)][::-1][:50]:
         distance = np.abs(tenths - value)
-        heap, around = counts[distance < 0.15].sum(), counts[distance < 1.15].sum()
-        brighter = values[values < value - 0.15]
+        heap, around = counts[distance < PILE_RADIUS].sum(), counts[distance < 1.15].sum()
+        brighter = values[values < value - PILE_RADIUS]
         if value >= FAINTEST or (value >= BEYOND_ANY_SURVEY and heap > 0.7 * around and heap > 2):
             return float(value), int(heap)
         # One exact value, repeated, stands out even where a few real galaxies are as faint.

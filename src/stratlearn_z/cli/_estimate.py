@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from rail.estimation.algos.stratlearn import StratLearnEstimator
 from rail.utils._stratlearn.inputs import load_model
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z._model import Flag
+from stratlearn_z._model import Flag, flag_counts
 from stratlearn_z._threads import blocks
 from stratlearn_z.catalog.containers._open import open_table
 from stratlearn_z.cli import _recognise, _results
@@ -77,7 +77,7 @@ def write_estimates(
         with pq.ParquetWriter(folder / _results.POINTS, _points(ancil, slice(1)).schema) as writer:
             for part in blocks(rows, ROW_GROUP):
                 writer.write_table(_points(ancil, part))
-                counts += [np.count_nonzero(ancil["flags"][part] & flag) for flag in Flag]
+                counts += flag_counts(ancil["flags"][part])
     return dict(zip(Flag, counts / rows, strict=True))
 
 

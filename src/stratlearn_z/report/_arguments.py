@@ -34,10 +34,8 @@ def as_ensemble(ensemble: Any) -> qp.Ensemble:
 
 def tabulated(ensemble: qp.Ensemble, zmax: float | None = None) -> tuple[Grid, Floats]:
     """Any ensemble's densities on an even grid: its own, if it has one."""
-    if ensemble.gen_class.name == "interp":
-        nodes = ensemble.dist.xvals.ravel()
-        if np.allclose(np.diff(nodes, 2), 0, atol=1e-6):
-            return Grid(nodes[0], nodes[-1], len(nodes)), np.atleast_2d(ensemble.dist.yvals)
+    if ensemble.gen_class.name == "interp" and (own := Grid.through(ensemble.dist.xvals)):
+        return own, np.atleast_2d(ensemble.dist.yvals)
     zmax = zmax or float(np.nanquantile(ensemble.ppf(0.99), 0.999)) + 0.5
     grid = Grid(0.0, zmax, round(zmax / FINE_STEP) + 1)
     density = np.empty((ensemble.npdf, grid.size), dtype=np.float32)

@@ -67,9 +67,9 @@ def _crps(ensemble: qp.Ensemble, z: Floats) -> Floats:
     if kind == "mixmod":  # qp finds its quantiles on a grid too coarse for narrow components
         weights, means, stds = np.atleast_2d(dist.weights, dist.means, dist.stds)
         return _of_mixture(weights, means, stds, z)
-    if kind == "interp" and np.allclose(np.diff(nodes := dist.xvals.ravel(), 2), 0, atol=1e-6):
+    if kind == "interp" and (grid := Grid.through(dist.xvals)):
         # Exact, and safe from qp's cdf, which is wrong unless the density is zero at both ends.
-        grid, density = Grid(nodes[0], nodes[-1], len(nodes)), np.atleast_2d(dist.yvals)
+        density = np.atleast_2d(dist.yvals)
         parts = blocks(len(z), _BLOCK_ROWS)
         return np.concatenate([_scores.crps(grid, density[rows], z[rows]) for rows in parts])
     # CRPS is also twice the pinball loss integrated over the quantiles, which needs no grid.

@@ -9,6 +9,7 @@ from rail.core.enums import DistributionType
 from stratlearn_z._arrays import Columns, Floats
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z._grid import Grid
+from stratlearn_z._threads import Spread, blocks, in_turn
 from stratlearn_z.catalog._catalog import Chunk
 
 # RAIL gives its point estimates the shape (N, 1).
@@ -39,14 +40,18 @@ class Representation:
         """Closer together in the tails, where the quantiles lie far apart."""
         return (1 - np.cos(np.linspace(0, np.pi, self.n_quantiles))) / 2
 
-    def data(self, density: Floats) -> Columns:
+    def data(self, density: Floats, spread: Spread = in_turn) -> Columns:
         if self.name == "interp":
             return {"yvals": density}
+        parts = spread(lambda rows: self._locations(density[rows]), blocks(len(density), 512))
+        return {"locs": np.vstack(parts)}
+
+    def _locations(self, density: Floats) -> Floats:
         levels = np.clip(self.levels, OUTERMOST_LEVEL, 1 - OUTERMOST_LEVEL)
         # qp divides by the gaps between locations, so rounding must not close one.
         apart = np.arange(len(levels)) * 2 * np.spacing(np.float32(self.grid.zmax))
         locs = np.maximum.accumulate(self.grid.quantiles(density, levels) - apart, axis=1) + apart
-        return {"locs": locs.astype(np.float32)}
+        return locs.astype(np.float32)
 
     def ensemble(self, columns: Columns) -> qp.Ensemble:
         """From columns named as in the file: data/... and ancil/..."""

@@ -12,11 +12,11 @@ import qp
 from rail.utils._stratlearn.ensembles import Representation, ancil_columns, id_names
 from stratlearn_z._arrays import Columns
 from stratlearn_z._errors import warn
-from stratlearn_z._model import Flag, Model, joined
+from stratlearn_z._model import Flag, Model, flag_counts, joined
 from stratlearn_z._progress import progress
 from stratlearn_z._row_file import RowFile
 from stratlearn_z._support import POOR_OVERLAP
-from stratlearn_z._threads import Spread, blocks
+from stratlearn_z._threads import Spread
 from stratlearn_z.catalog._catalog import (
     Catalog,
     Chunk,
@@ -67,12 +67,7 @@ class Estimation:
     def _columns(self, chunk: Chunk) -> Columns:
         estimates = self.model.estimate(chunk.photometry, self.representation.grid, self.spread)
         ancil = ancil_columns(estimates, chunk, id_names(self.catalog.id_column))
-        density = estimates["density"]
-        data = joined(
-            self.spread(
-                lambda rows: self.representation.data(density[rows]), blocks(len(density), 512)
-            )
-        )
+        data = self.representation.data(estimates["density"], self.spread)
         return {f"data/{name}": values for name, values in data.items()} | {
             f"ancil/{name}": values
             for name, values in (ancil | self.extra_ancil(estimates)).items()
@@ -91,7 +86,7 @@ class Estimation:
                 yield start, columns
                 start += len(chunk.ids)
                 markers += marker_counts(chunk.photometry)
-                flagged += [np.count_nonzero(columns["ancil/flags"] & flag) for flag in Flag]
+                flagged += flag_counts(columns["ancil/flags"])
                 advance(len(chunk.ids))
         if self.comm is not None:
             markers, flagged = self.comm.allreduce(markers), self.comm.allreduce(flagged)

@@ -3,7 +3,6 @@
 import os
 import pickle
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from rail.core.data import DataHandle, default_model_read
@@ -12,6 +11,7 @@ from rail.core.stage import RailStage
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z._model import Model
 from stratlearn_z._model_format import from_plain
+from stratlearn_z._paths import expanded
 
 
 def optional_input(stage: RailStage, given: Mapping[str, Any], tag: str) -> Any:
@@ -41,7 +41,7 @@ def load_model(model: Any) -> Model:
     """From the stored dict, or the path of its pickle."""
     if not isinstance(model, str | os.PathLike):
         return from_plain(model.data if isinstance(model, RailModel) else model)
-    path = Path(os.path.expandvars(model)).expanduser()
+    path = expanded(model)
     try:
         stored = default_model_read(str(path))
     except OSError as error:

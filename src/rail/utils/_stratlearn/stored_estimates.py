@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 import h5py
@@ -15,6 +15,7 @@ from rail.utils._stratlearn.ensembles import OWN_ANCIL
 from stratlearn_z._arrays import Bools, Columns, Floats
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z._grid import Grid
+from stratlearn_z._paths import expanded
 from stratlearn_z.catalog._catalog import encode_ids
 
 _REMEDY = "Pass the ensemble that StratLearnEstimator wrote."
@@ -33,12 +34,15 @@ class StoredEstimates:
     def column(self, name: str, rows: slice) -> Any:
         return np.ravel(self.ancil[name][rows])
 
-    def ids(self, rows: slice) -> Columns:
+    @cached_property
+    def _id_names(self) -> list[str]:
         """The column `id`, and its twin under the id column's own name."""
         first = self.column("id", slice(100))
         others = set(self.ancil) - set(OWN_ANCIL)
-        names = [name for name in others if np.array_equal(self.ancil[name][:100], first)]
-        return {name: self.column(name, rows) for name in sorted(names)}
+        return sorted(name for name in others if np.array_equal(self.ancil[name][:100], first))
+
+    def ids(self, rows: slice) -> Columns:
+        return {name: self.column(name, rows) for name in self._id_names}
 
     def id_types(self) -> Columns:
         """One row of each id column, in a type that is wide enough for all of it as UTF-8."""
@@ -66,7 +70,7 @@ def open_estimates(data: Any, default_grid: Grid) -> Iterator[StoredEstimates]:
     if not isinstance(data, str | os.PathLike):
         raise StratLearnError(f"The input is a {type(data).__name__}, not an ensemble. {_REMEDY}")
     try:
-        file = h5py.File(Path(os.path.expandvars(data)).expanduser())
+        file = h5py.File(expanded(data))
     except OSError as error:
         raise StratLearnError(f"{data} is missing, truncated or not HDF5. {_REMEDY}") from error
     with file:

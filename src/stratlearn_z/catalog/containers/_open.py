@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 
 from stratlearn_z._errors import StratLearnError
+from stratlearn_z._paths import expanded
 from stratlearn_z.catalog.containers import _parquet
 from stratlearn_z.catalog.containers._files import damaged, decompressor, open_bytes
 from stratlearn_z.catalog.containers._hdf5 import open_hdf5
@@ -48,7 +49,7 @@ def open_table(
     if isinstance(data, Table):
         return data
     if isinstance(data, str | os.PathLike):
-        path = Path(os.path.expandvars(os.fsdecode(data))).expanduser()
+        path = expanded(data)
         return _open_path(path, group, needs, f"{label} ({path})")
     if isinstance(data, h5py.Group | h5py.Dataset):
         return open_hdf5(data, group, needs, f"{label} ({data.file.filename})" if data else label)

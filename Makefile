@@ -15,6 +15,7 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src
+	$(BIN)/lint-imports
 
 # Installs the project with one extra.
 $(VENV)/has-%: pyproject.toml

@@ -7,13 +7,13 @@ import numpy as np
 from cases import Case, load, parser, quiet
 
 from rail.estimation.algos.stratlearn import StratLearnInformer
-from rail.utils._stratlearn.options import fit_settings
-from stratlearn_z._fit import fit_model
-from stratlearn_z._scorecard import Scorecard, as_markdown
-from stratlearn_z._threads import thread_count, workers
-from stratlearn_z.density._network_fit import fit_networks
+from stratlearn_z.base._threads import thread_count, workers
+from stratlearn_z.comparison._scorecard import Scorecard, as_markdown
 from stratlearn_z.density._protocol import CrossFit, Fitter, Training
+from stratlearn_z.density.networks._fit import fit_networks
+from stratlearn_z.model._fit import fit_model
 from stratlearn_z.recipes._adaptive import MEMBERS, AdaptiveRecipe
+from stratlearn_z.stages._options import fit_settings
 
 
 def fitted_once(fit: Fitter) -> Fitter:

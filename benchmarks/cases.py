@@ -13,16 +13,16 @@ from scipy.special import expit
 
 from rail.creation.degraders.beta_r_band import BetaRBandDegrader
 from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
-from stratlearn_z._grid import Grid
-from stratlearn_z._model_format import from_plain
-from stratlearn_z._scorecard import Scorecard
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._training_sets import TrainingSets, read_training_sets
-from stratlearn_z.catalog.containers._open import open_table
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._demo import dc2_galaxies
-from stratlearn_z.cli._peers import Problem
-from stratlearn_z.cli.reproduce._trials import buzzard
+from stratlearn_z.comparison._peers import Problem
+from stratlearn_z.comparison._scorecard import Scorecard
+from stratlearn_z.comparison.paper._trials import buzzard
+from stratlearn_z.density._grid import Grid
+from stratlearn_z.model._format import from_plain
+from stratlearn_z.tables._open import open_table
 
 NAMES = ("buzzard-strong", "dc2-bright", "deep2-bright", "des-bright", "dc2")
 DC2_TRAINING_ROWS = 10_225

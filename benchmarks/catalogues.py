@@ -8,9 +8,9 @@ from cases import Case, load, parser, quiet
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator
 from rail.evaluation.metrics.crps import CRPS
-from stratlearn_z._scorecard import Scorecard, as_markdown
-from stratlearn_z._scores import OUTLIER_ERROR, distance_from_uniform, scaled_error
-from stratlearn_z.report._arguments import tabulated
+from stratlearn_z.comparison._arguments import tabulated
+from stratlearn_z.comparison._scorecard import Scorecard, as_markdown
+from stratlearn_z.density._scores import OUTLIER_ERROR, distance_from_uniform, scaled_error
 
 
 def measure(case: Case) -> dict[str, str]:

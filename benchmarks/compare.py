@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 from cases import Case, load, parser, quiet
 
-from stratlearn_z._forecast import forecast
-from stratlearn_z._model_format import from_plain
-from stratlearn_z._scorecard import Scorecard, as_markdown, score_rows
-from stratlearn_z._threads import thread_count
+from stratlearn_z.base._threads import thread_count
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._training_sets import valid_redshifts
-from stratlearn_z.cli._peers import PEERS, find_peers, run_peer
 from stratlearn_z.cli._run import Request, choose_columns, grid_options
+from stratlearn_z.comparison._peers import PEERS, find_peers, run_peer
+from stratlearn_z.comparison._scorecard import Scorecard, as_markdown, score_rows
+from stratlearn_z.model._forecast import forecast
+from stratlearn_z.model._format import from_plain
 
 
 def from_files(source: Path, target: Path, **columns: object) -> Case:

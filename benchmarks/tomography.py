@@ -9,9 +9,9 @@ from cases import Case, load, parser, quiet
 
 from rail.estimation.algos.naive_stack import NaiveStackMaskedSummarizer
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
-from stratlearn_z._scorecard import as_markdown
-from stratlearn_z._tomography import Binning, assign_bins
-from stratlearn_z.cli._peers import PEERS, run_peer
+from stratlearn_z.comparison._peers import PEERS, run_peer
+from stratlearn_z.comparison._scorecard import as_markdown
+from stratlearn_z.tomography._bins import Binning, assign_bins
 
 BINS = 5
 

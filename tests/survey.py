@@ -5,11 +5,11 @@ import pandas as pd
 from scipy.special import expit
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
-from stratlearn_z._features import Features
-from stratlearn_z._grid import Grid
 from stratlearn_z.catalog._markers import Markers
 from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._protocol import Training
+from stratlearn_z.shift._features import Features
 
 BANDS = ["g", "r", "i", "z"]
 ERRORS = [f"{band}_err" for band in BANDS]

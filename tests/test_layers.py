@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 
 import stratlearn_z
-from stratlearn_z._threads import thread_count
+from stratlearn_z.base._threads import thread_count
+
+ABOVE_THE_SCIENCE = ("stages", "comparison", "report", "hats", "cli")
 
 
 def loaded_by(code):
@@ -17,7 +19,7 @@ def loaded_by(code):
 def test_the_science_imports_nothing_of_rail():
     root = Path(stratlearn_z.__file__).parent
     parts = [path.relative_to(root).with_suffix("").parts for path in root.rglob("*.py")]
-    science = [".".join(part) for part in parts if part[0] not in ("cli", "report")]
+    science = [".".join(part) for part in parts if part[0] not in ABOVE_THE_SCIENCE]
     loaded = loaded_by("\n".join(f"import stratlearn_z.{name}" for name in science))
     assert "sklearn" in loaded
     assert not loaded & {"rail", "ceci", "qp"}
@@ -42,6 +44,6 @@ def test_help_imports_nothing_heavy():
 def test_threads_follow_the_environment_and_share_the_cores(
     monkeypatch, setting, sharing, expected
 ):
-    monkeypatch.setattr("stratlearn_z._threads.visible_cores", lambda: 8)
+    monkeypatch.setattr("stratlearn_z.base._threads.visible_cores", lambda: 8)
     monkeypatch.setenv("OMP_NUM_THREADS", setting)
     assert thread_count(sharing) == expected

@@ -108,7 +108,7 @@ def test_the_demo_says_how_to_get_a_missing_gpz(monkeypatch):
     monkeypatch.setattr(
         "stratlearn_z.cli._demo.dc2_galaxies", lambda: galaxies(900).rename(columns=lsst)
     )
-    monkeypatch.setattr("stratlearn_z.cli._peers.Peer.installed", False)
+    monkeypatch.setattr("stratlearn_z.comparison._peers.Peer.installed", False)
     output = invoke("demo").output
     assert all(text in output for text in ("Strata", "Median CRPS", "To see GPz beside it"))
     assert Path("stratlearn-demo/pz.hdf5").exists()

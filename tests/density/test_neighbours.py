@@ -2,9 +2,9 @@ from itertools import product
 
 import numpy as np
 
-from stratlearn_z._scores import cde_loss
 from stratlearn_z.density._kernn import KerNN, fit_kernn
 from stratlearn_z.density._local_linear import NEIGHBOURS, LocalLinear
+from stratlearn_z.density._scores import cde_loss
 from survey import GRID, training
 
 DATA = training()

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from stratlearn_z.density._gaussians import mixture_on_grid
-from stratlearn_z.density._network_fit import fit_networks
-from stratlearn_z.density._noise import BRIGHTNESS_SHIFT, NoiseModel
+from stratlearn_z.copies._noise import BRIGHTNESS_SHIFT, NoiseModel
+from stratlearn_z.density.networks._fit import fit_networks
+from stratlearn_z.density.networks._gaussians import mixture_on_grid
 from survey import GRID, galaxies, photometry, training
 
 LIMITS = np.full(4, 28.0)

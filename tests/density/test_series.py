@@ -3,10 +3,10 @@ import pytest
 from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
 
-from stratlearn_z._grid import Grid
-from stratlearn_z.density._bumps import as_density, without_bumps
-from stratlearn_z.density._eigen import eigenbasis
-from stratlearn_z.density._series import Spectrum
+from stratlearn_z.density._grid import Grid
+from stratlearn_z.density.series._bumps import as_density, without_bumps
+from stratlearn_z.density.series._eigen import eigenbasis
+from stratlearn_z.density.series._series import Spectrum
 from survey import GRID, training
 
 DATA = training(120)

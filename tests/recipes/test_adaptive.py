@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from stratlearn_z._forecast import forecast
-from stratlearn_z._model_format import from_plain
-from stratlearn_z._scorecard import Scorecard
-from stratlearn_z._scores import distance_from_uniform
+from stratlearn_z.comparison._scorecard import Scorecard
+from stratlearn_z.density._scores import distance_from_uniform
+from stratlearn_z.model._forecast import forecast
+from stratlearn_z.model._format import from_plain
 from stratlearn_z.recipes._recalibration import fit_recalibration, recalibrated
 from stratlearn_z.recipes._stacking import stacking_weights
 from survey import BANDS, ERRORS, GRID, assert_proper, densities, estimate, galaxies, inform

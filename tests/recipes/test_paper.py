@@ -3,7 +3,7 @@ import pytest
 
 from stratlearn_z import StratLearnWarning
 from stratlearn_z.density._kernn import KerNN
-from stratlearn_z.density._series import Spectrum
+from stratlearn_z.density.series._series import Spectrum
 from stratlearn_z.recipes._paper import PaperBlend, best_gamma
 from survey import GRID, QUICK, assert_proper, estimate, inform, training
 

@@ -5,8 +5,8 @@ import pytest
 import qp
 
 from stratlearn_z import report
-from stratlearn_z._forecast import forecast
-from stratlearn_z._model_format import from_plain
+from stratlearn_z.model._forecast import forecast
+from stratlearn_z.model._format import from_plain
 from stratlearn_z.report._page import verdict
 from survey import estimate
 

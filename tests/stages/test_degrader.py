@@ -5,8 +5,8 @@ from scipy.stats import beta
 
 from rail.creation.degraders.beta_r_band import BetaRBandDegrader
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.cli.reproduce._published import SCENARIOS, STRATA
-from stratlearn_z.cli.reproduce._trials import buzzard
+from stratlearn_z.comparison.paper._published import SCENARIOS, STRATA
+from stratlearn_z.comparison.paper._trials import buzzard
 from survey import galaxies
 
 

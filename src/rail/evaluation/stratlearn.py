@@ -9,7 +9,7 @@ from qp.metrics import MetricInputType
 # ceci imports only a stage's own module, so these imports are what lets a pipeline find them.
 from rail.evaluation.metrics import crps, stratlearn_point
 from rail.evaluation.single_evaluator import SingleEvaluator
-from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.catalog._training_sets import HIGHEST_REDSHIFT
 
 __all__ = ["StratLearnEvaluator"]

@@ -1,1 +1,1 @@
-"""Files and tables in, clean photometry out."""
+"""Named columns in; clean photometry and redshifts out, with the checks on them."""

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stratlearn_z._arrays import Columns, Floats
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base._arrays import Columns, Floats
+from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog.containers._open import open_table
-from stratlearn_z.catalog.containers._table import Table
+from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables._table import Table
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.catalog._markers import Markers
 
 MIN_BANDS = 2

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z._arrays import Floats
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.catalog._catalog import Catalog, log_marker_counts, marker_counts
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._schema import Schema

@@ -1,1 +1,1 @@
-"""The `stratlearn-z` command. It drives the same stages that a pipeline does."""
+"""Command-line arguments in; calls to the layers below, and a folder of results, out."""

@@ -10,13 +10,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator
-from rail.utils._stratlearn.inputs import load_model
-from stratlearn_z._errors import StratLearnError
-from stratlearn_z._model import Flag, flag_counts
-from stratlearn_z._threads import blocks
-from stratlearn_z.catalog.containers._open import open_table
-from stratlearn_z.cli import _recognise, _results
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.base._threads import blocks
+from stratlearn_z.catalog import _recognise
+from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
+from stratlearn_z.model._model import Flag, flag_counts
+from stratlearn_z.stages._inputs import load_model
+from stratlearn_z.tables._open import open_table
 
 ROW_GROUP = 500_000
 

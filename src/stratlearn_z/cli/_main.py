@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.cli._wording import with_flags
 
 _INPUT = click.Path(exists=True, path_type=Path)
@@ -125,6 +125,6 @@ def reproduce(gpz_in_strata: bool, methods: list[str], **options: Any) -> None:
 
     Needs the extra `paper`. After an interruption, the same command carries on where it stopped.
     """
-    from stratlearn_z.cli.reproduce._command import reproduce
+    from stratlearn_z.cli._reproduce import reproduce
 
     reproduce(methods=methods + ["gpz-strata"] * gpz_in_strata, **options)

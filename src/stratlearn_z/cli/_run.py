@@ -10,25 +10,26 @@ import numpy as np
 
 from rail.estimation.algos.stratlearn import StratLearnInformer
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
-from stratlearn_z._errors import StratLearnError
-from stratlearn_z._forecast import forecast
-from stratlearn_z._grid import MAX_NODES
-from stratlearn_z._model_format import from_plain
-from stratlearn_z._scorecard import as_markdown, score_rows
-from stratlearn_z._tomography import Binning
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.catalog import _recognise
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._markers import USUAL_NONDETECT, USUAL_NONOBSERVED
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._training_sets import valid_redshifts
-from stratlearn_z.catalog.containers._open import open_table
-from stratlearn_z.cli import _recognise, _results
-from stratlearn_z.cli._comparison import read_sample, scorecards
+from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._estimate import write_estimates
-from stratlearn_z.cli._peers import find_peers
 from stratlearn_z.cli._pipeline import write_pipeline
+from stratlearn_z.comparison._on_target import read_sample, scorecards
+from stratlearn_z.comparison._peers import find_peers
+from stratlearn_z.comparison._scorecard import as_markdown, score_rows
+from stratlearn_z.density._grid import MAX_NODES
+from stratlearn_z.model._forecast import forecast
+from stratlearn_z.model._format import from_plain
 from stratlearn_z.recipes._paper import REDSHIFT_MARGIN
 from stratlearn_z.report._page import Findings, render, verdict
+from stratlearn_z.tables._open import open_table
+from stratlearn_z.tomography._bins import Binning
 
 GRID_STEP = 0.01
 FEWEST_NODES = 301

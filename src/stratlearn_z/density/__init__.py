@@ -1,1 +1,1 @@
-"""Conditional density estimators, one per file, behind the protocol in `_protocol`."""
+"""Galaxies with redshifts in; estimators of p(z | x) out. Also their grid and scores."""

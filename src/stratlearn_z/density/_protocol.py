@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from stratlearn_z._arrays import Floats, Ints
-from stratlearn_z._features import Features, Galaxies
-from stratlearn_z._grid import Grid
-from stratlearn_z._threads import Spread, in_turn
+from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.base._threads import Spread, in_turn
+from stratlearn_z.density._grid import Grid
+from stratlearn_z.shift._features import Features, Galaxies
 
 
 class Member(Protocol):

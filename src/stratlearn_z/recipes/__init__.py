@@ -1,1 +1,1 @@
-"""The two ways to turn strata and density estimators into one model."""
+"""Estimators and strata in; one blend of them out, which gives each galaxy's density."""

@@ -8,17 +8,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from stratlearn_z._arrays import Floats, Ints
-from stratlearn_z._features import Galaxies
-from stratlearn_z._grid import Grid
-from stratlearn_z._propensity import Propensity, fit_flexible
-from stratlearn_z._threads import blocks
+from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.base._threads import blocks
+from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._local_linear import fit_local_linear
-from stratlearn_z.density._network_fit import fit_networks
 from stratlearn_z.density._protocol import CrossFit, Fitter, Member, Training
+from stratlearn_z.density.networks._fit import fit_networks
 from stratlearn_z.recipes._protocol import FittedRecipe
 from stratlearn_z.recipes._recalibration import DEGREE, fit_recalibration, recalibrated
 from stratlearn_z.recipes._stacking import stacking_weights
+from stratlearn_z.shift._features import Galaxies
+from stratlearn_z.shift._propensity import Propensity, fit_flexible
 
 log = logging.getLogger(__name__)
 

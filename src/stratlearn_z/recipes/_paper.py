@@ -7,17 +7,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from stratlearn_z._arrays import Bools, Floats, Ints
-from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z._features import Galaxies
-from stratlearn_z._folds import assign_folds
-from stratlearn_z._grid import Grid
-from stratlearn_z._propensity import Propensity, fit_logistic
-from stratlearn_z._threads import blocks
+from stratlearn_z.base._arrays import Bools, Floats, Ints
+from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.base._threads import blocks
+from stratlearn_z.density._folds import assign_folds
+from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._kernn import fit_kernn
 from stratlearn_z.density._protocol import CrossFit, Member, Training
-from stratlearn_z.density._series import fit_series
+from stratlearn_z.density.series._series import fit_series
 from stratlearn_z.recipes._protocol import FittedRecipe
+from stratlearn_z.shift._features import Galaxies
+from stratlearn_z.shift._propensity import Propensity, fit_logistic
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from stratlearn_z._arrays import Floats, Ints
-from stratlearn_z._features import Galaxies
-from stratlearn_z._grid import Grid
-from stratlearn_z._propensity import Propensity
+from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._protocol import Training
+from stratlearn_z.shift._features import Galaxies
+from stratlearn_z.shift._propensity import Propensity
 
 
 class Blend(Protocol):

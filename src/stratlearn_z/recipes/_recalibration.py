@@ -7,9 +7,9 @@ move, widen, skew and add tails, and each is set by the matching moment of the P
 import numpy as np
 from numpy.polynomial import legendre
 
-from stratlearn_z._arrays import Floats, Ints
-from stratlearn_z._grid import Grid
-from stratlearn_z._propensity import effective_count
+from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.density._grid import Grid
+from stratlearn_z.shift._propensity import effective_count
 
 DEGREE = 4
 # A stratum with this many effective galaxies goes halfway from the global map to its own.

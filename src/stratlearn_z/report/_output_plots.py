@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from stratlearn_z._arrays import Floats
-from stratlearn_z._grid import Grid
-from stratlearn_z.report._arguments import as_ensemble, as_model, tabulated
+from stratlearn_z.base._arrays import Floats
+from stratlearn_z.comparison._arguments import as_ensemble, as_model, tabulated
+from stratlearn_z.density._grid import Grid
 from stratlearn_z.report._style import COLOURS, HALF, SOURCE, TARGET, WHOLE, panels
 
 EXAMPLE_PERCENTILES = (5, 25, 50, 75, 90, 99)

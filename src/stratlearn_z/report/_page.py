@@ -12,10 +12,10 @@ import qp
 from matplotlib.figure import Figure
 
 from stratlearn_z import report
-from stratlearn_z._forecast import Forecast, forecast
-from stratlearn_z._model import Flag, Model
-from stratlearn_z._scorecard import Scorecard, score_rows
-from stratlearn_z._support import POOR_OVERLAP
+from stratlearn_z.comparison._scorecard import Scorecard, score_rows
+from stratlearn_z.model._forecast import Forecast, forecast
+from stratlearn_z.model._model import Flag, Model
+from stratlearn_z.shift._support import POOR_OVERLAP
 
 # Past these, the verdict asks for care; past POOR_OVERLAP or TOO_FEW, it advises against use.
 NOTABLE_SHARE = 0.15

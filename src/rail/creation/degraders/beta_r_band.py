@@ -9,11 +9,11 @@ from ceci.config import StageParameter as Param
 from rail.core.common_params import SHARED_PARAMS
 from rail.core.data import PqHandle, TableLike
 from rail.creation.degrader import Degrader
-from rail.utils._stratlearn.inputs import required_input
-from rail.utils._stratlearn.running import running
-from stratlearn_z._shift import BetaSelection
 from stratlearn_z.catalog._catalog import read_for_split
 from stratlearn_z.catalog._markers import Markers
+from stratlearn_z.shift._selection import BetaSelection
+from stratlearn_z.stages._inputs import required_input
+from stratlearn_z.stages._running import running
 
 __all__ = ["BetaRBandDegrader"]
 

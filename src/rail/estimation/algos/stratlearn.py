@@ -8,17 +8,17 @@ from ceci.config import StageParameter as Param
 from rail.core.data import ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.estimator import CatEstimator
 from rail.estimation.informer import CatInformer
-from rail.utils._stratlearn import options
-from rail.utils._stratlearn.ensembles import Representation
-from rail.utils._stratlearn.estimating import Estimation
-from rail.utils._stratlearn.extra_ancil import extra_ancil
-from rail.utils._stratlearn.inputs import load_model, optional_input, required_input
-from rail.utils._stratlearn.running import rank_threads, running, temporary_path, writes_files
-from stratlearn_z._fit import fit_model
-from stratlearn_z._model_format import to_plain
-from stratlearn_z._threads import thread_count, workers
+from stratlearn_z.base._threads import thread_count, workers
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._training_sets import read_training_sets
+from stratlearn_z.model._fit import fit_model
+from stratlearn_z.model._format import to_plain
+from stratlearn_z.stages import _options as options
+from stratlearn_z.stages._ensembles import Representation
+from stratlearn_z.stages._estimating import Estimation
+from stratlearn_z.stages._extra_ancil import extra_ancil
+from stratlearn_z.stages._inputs import load_model, optional_input, required_input
+from stratlearn_z.stages._running import rank_threads, running, temporary_path, writes_files
 
 __all__ = ["StratLearnEstimator", "StratLearnInformer"]
 

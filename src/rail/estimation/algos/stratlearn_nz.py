@@ -8,14 +8,15 @@ from ceci.config import StageParameter as Param
 
 from rail.core.data import DataHandle, Hdf5Handle, QPHandle
 from rail.estimation.summarizer import PZSummarizer
-from rail.utils._stratlearn.inputs import load_model, required_input
-from rail.utils._stratlearn.running import running, temporary_path, writes_files
-from rail.utils._stratlearn.stored_estimates import open_estimates
-from rail.utils._stratlearn.summarizing import Summary
-from stratlearn_z._model import Flag, joined
-from stratlearn_z._row_file import RowFile
-from stratlearn_z._tomography import Binning
+from stratlearn_z.base._arrays import joined
 from stratlearn_z.catalog._catalog import encode_ids
+from stratlearn_z.model._model import Flag
+from stratlearn_z.stages._inputs import load_model, required_input
+from stratlearn_z.stages._running import running, temporary_path, writes_files
+from stratlearn_z.stages._stored_estimates import open_estimates
+from stratlearn_z.stages._summarizing import Summary
+from stratlearn_z.tables._row_file import RowFile
+from stratlearn_z.tomography._bins import Binning
 
 __all__ = ["StratLearnSummarizer"]
 

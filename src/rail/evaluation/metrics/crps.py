@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from qp.metrics.base_metric_classes import DistToPointMetric, MetricOutputType
 from scipy.stats import foldnorm
 
-from stratlearn_z import _scores
-from stratlearn_z._arrays import Floats
-from stratlearn_z._errors import StratLearnError
-from stratlearn_z._grid import Grid
-from stratlearn_z._threads import blocks
+from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.base._threads import blocks
+from stratlearn_z.density import _scores
+from stratlearn_z.density._grid import Grid
 
 __all__ = ["CRPS", "MeanCRPS", "MedianCRPS"]
 

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, array types, paths, threads and progress. No astronomy."""

@@ -1,1 +1,0 @@
-"""The experiment of Moretti et al. (2024), run again."""

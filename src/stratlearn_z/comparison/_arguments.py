@@ -1,0 +1,62 @@
+"""Take models and ensembles in whatever form the stages hand them over."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import qp
+from numpy.typing import ArrayLike
+
+from rail.core.data import DataHandle
+from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.base._threads import blocks
+from stratlearn_z.comparison._scorecard import Scorecard
+from stratlearn_z.density._grid import Grid
+from stratlearn_z.model._model import Model
+from stratlearn_z.stages._inputs import load_model
+
+FINE_STEP = 0.0025  # enough for GPz's narrowest Gaussians
+
+
+def as_model(model: Any) -> Model:
+    if isinstance(model, Model):
+        return model
+    return load_model(model() if isinstance(model, DataHandle) else model)
+
+
+def as_ensemble(ensemble: Any) -> qp.Ensemble:
+    if isinstance(ensemble, str | os.PathLike):
+        return qp.read(os.fspath(ensemble))
+    return ensemble() if isinstance(ensemble, DataHandle) else ensemble
+
+
+def tabulated(ensemble: qp.Ensemble, zmax: float | None = None) -> tuple[Grid, Floats]:
+    """Any ensemble's densities on an even grid: its own, if it has one."""
+    if ensemble.gen_class.name == "interp" and (own := Grid.through(ensemble.dist.xvals)):
+        return own, np.atleast_2d(ensemble.dist.yvals)
+    zmax = zmax or float(np.nanquantile(ensemble.ppf(0.99), 0.999)) + 0.5
+    grid = Grid(0.0, zmax, round(zmax / FINE_STEP) + 1)
+    density = np.empty((ensemble.npdf, grid.size), dtype=np.float32)
+    for part in blocks(grid.size, max(2, 10_000_000 // ensemble.npdf)):
+        density[:, part] = np.reshape(ensemble.pdf(grid.nodes[part]), (ensemble.npdf, -1))
+    return grid, density
+
+
+def as_scorecards(estimates: Any, redshift: ArrayLike) -> dict[str, Scorecard]:
+    z = np.asarray(redshift, dtype=float)
+    known, cards = np.isfinite(z), {}
+    named = estimates if isinstance(estimates, Mapping) else {"StratLearn-z": estimates}
+    for name, estimate in named.items():
+        if isinstance(estimate, Scorecard):
+            cards[name] = estimate
+            continue
+        grid, density = tabulated(as_ensemble(estimate), np.nanmax(z) + 0.5)
+        if len(density) != len(z):
+            raise StratLearnError(
+                f"{name} has {len(density)} densities but there are {len(z)} true redshifts. "
+                "Pass the redshifts of the catalogue that was estimated."
+            )
+        cards[name] = Scorecard.of(grid, density[known], z[known])
+    return cards

@@ -1,0 +1,71 @@
+"""Score our output, and any peers, on the target galaxies that have true redshifts."""
+
+from functools import reduce
+from pathlib import Path
+
+import click
+import h5py
+import numpy as np
+import qp
+
+from stratlearn_z.base._errors import warn
+from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.catalog._training_sets import read_training_sets, valid_redshifts
+from stratlearn_z.comparison._peers import Peer, Problem, run_peer
+from stratlearn_z.comparison._scorecard import Scorecard
+from stratlearn_z.density._grid import Grid
+from stratlearn_z.model._model import Model
+from stratlearn_z.recipes._adaptive import AdaptiveRecipe
+
+SAMPLE_VALUES = 30_000_000  # 100,000 galaxies on the usual grid
+
+
+def read_sample(path: Path, grid: Grid) -> tuple[qp.Ensemble, int]:
+    """Every n-th density, with n as small as memory allows, and that n."""
+    with h5py.File(path) as file:
+        stride = 1 + file["data/yvals"].size // SAMPLE_VALUES
+        data = {"xvals": grid.nodes, "yvals": file["data/yvals"][::stride], "norm": False}
+        ancil = {name: file["ancil"][name][::stride] for name in file["ancil"]}
+    return qp.Ensemble(qp.interp, data, ancil), stride
+
+
+def scorecards(
+    model: Model,
+    sample: qp.Ensemble,
+    stride: int,
+    source: Catalog,
+    target: Catalog,
+    peers: list[Peer],
+) -> dict[str, Scorecard]:
+    if target.redshift_column is None:
+        return {}
+    truth = valid_redshifts(sample.ancil["redshift"], model.schema)
+    known = np.isfinite(truth)
+    if known.sum() < 2 or np.ptp(truth[known]) == 0:
+        warn(
+            f"{target.redshift_column} in the target holds too few redshifts, so nothing is scored."
+        )
+        return {}
+    cards = {"StratLearn-z": Scorecard.of(model.grid, sample.objdata["yvals"][known], truth[known])}
+    if not peers:
+        return cards
+    rng = np.random.default_rng(model.seed)
+    sets = read_training_sets(
+        source, None, max_source=AdaptiveRecipe.max_source, max_target=0, rng=rng
+    )
+    chunks = target.chunks(stride * max(1, 50_000 // stride))
+    photometry = reduce(Photometry.joined, (chunk.photometry[::stride] for chunk in chunks))[known]
+    problem = Problem(
+        sets.source, sets.redshift, photometry, model.schema.ref_index, model.features.limits,
+        model.grid, model.seed,
+    )  # fmt: skip
+    for peer in peers:
+        click.echo(f"Fitting {peer.title} for comparison.")
+        try:
+            result = run_peer(peer, problem)
+        except Exception as error:  # another package's failure must not cost the user our results
+            warn(f"{peer.title} failed on these files and is left out: {error!r}.")
+            continue
+        cards[peer.title] = Scorecard.of(result.grid, result.density, truth[known])
+    return cards

@@ -1,0 +1,123 @@
+"""Run other RAIL estimators at their defaults, on the same clean photometry as ours."""
+
+import importlib
+import importlib.util
+import io
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stratlearn_z.base._arrays import Columns, Floats
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.catalog._markers import USUAL_NONDETECT
+from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.comparison._arguments import tabulated
+from stratlearn_z.density._grid import Grid
+
+INSTALL_HINT = 'install the extra `compare`: pip install ".[compare]" in the source folder'
+
+
+@dataclass(frozen=True)
+class Peer:
+    title: str
+    module: str
+    stage_prefix: str
+
+    @property
+    def installed(self) -> bool:
+        return importlib.util.find_spec(f"rail.estimation.algos.{self.module}") is not None
+
+
+PEERS = {
+    "gpz": Peer("GPz", "gpz", "GPz"),
+    "fzb": Peer("FlexZBoost", "flexzboost", "FlexZBoost"),
+    "knn": Peer("kNN", "k_nearneigh", "KNearNeigh"),
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    source: Photometry
+    redshift: Floats
+    target: Photometry
+    ref_index: int
+    limits: Floats
+    grid: Grid
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class PeerResult:
+    grid: Grid
+    density: Floats
+    fit_seconds: float
+    estimate_seconds: float
+
+
+def find_peers(names: list[str]) -> list[Peer]:
+    for name in names:
+        if name not in PEERS:
+            raise StratLearnError(f"There is no peer {name!r}: choose among {', '.join(PEERS)}.")
+        if not PEERS[name].installed:
+            raise StratLearnError(
+                f"{PEERS[name].title} is not installed. To get it, {INSTALL_HINT}."
+            )
+    return [PEERS[name] for name in dict.fromkeys(names)]
+
+
+def run_peer(peer: Peer, problem: Problem) -> PeerResult:
+    module = importlib.import_module(f"rail.estimation.algos.{peer.module}")
+    bands = [f"mag_{band}" for band in range(len(problem.limits))]
+    grid = problem.grid
+    options = {
+        "bands": bands,
+        "err_bands": [f"{band}_err" for band in bands],
+        "ref_band": bands[problem.ref_index],
+        "mag_limits": dict(zip(bands, problem.limits.tolist(), strict=True)),
+        "replace_error_vals": [0.1] * len(bands),
+        "nondetect_val": USUAL_NONDETECT,
+        "redshift_col": "redshift",
+        "hdf5_groupname": "",
+        "zmin": grid.zmin,
+        "zmax": grid.zmax,
+        "nzbins": grid.size,
+    }
+
+    def stage(role: str, **more: Any) -> Any:
+        kind = getattr(module, peer.stage_prefix + role)
+        known = {name: value for name, value in options.items() if name in kind.config_options}
+        return kind.make_stage(name=peer.module + role, output_mode="return", **known, **more)
+
+    source = _table(problem.source, bands, problem.limits) | {"redshift": problem.redshift.copy()}
+    target = _table(problem.target, bands, problem.limits)
+    with redirect_stdout(io.StringIO()), _global_seed(problem.seed):
+        start = time.perf_counter()
+        model = stage("Informer").inform(source)
+        fitted = time.perf_counter()
+        ensemble = stage("Estimator", model=model).estimate(target).data
+        done = time.perf_counter()
+    return PeerResult(*tabulated(ensemble, grid.zmax), fitted - start, done - fitted)
+
+
+def _table(photometry: Photometry, bands: list[str], limits: Floats) -> Columns:
+    """Peers know one marker only, and insist on errors. Constant errors would ruin GPz's fit."""
+    magnitude = np.nan_to_num(photometry.magnitude, nan=USUAL_NONDETECT)
+    smooth = np.hypot(0.005, 10 ** (0.4 * np.minimum(magnitude - limits, 0)))
+    error = np.where(np.isnan(photometry.error), smooth, photometry.error)
+    columns = {band: magnitude[:, i].copy() for i, band in enumerate(bands)}
+    return columns | {f"{band}_err": error[:, i].copy() for i, band in enumerate(bands)}
+
+
+@contextmanager
+def _global_seed(seed: int) -> Iterator[None]:
+    """GPz draws its validation split from NumPy's global generator."""
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(seed)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002

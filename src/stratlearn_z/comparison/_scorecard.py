@@ -1,0 +1,67 @@
+"""One estimator's results on galaxies whose true redshifts are known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stratlearn_z.base._arrays import Floats, joined
+from stratlearn_z.base._threads import blocks
+from stratlearn_z.density._grid import Grid
+from stratlearn_z.density._scores import POINT_SCORES, density_scores, distance_from_uniform
+
+# Each score's title and number format.
+TITLES = {
+    "z_rmse": ("RMSE", ".4f"),
+    "norm_rmse": ("Norm. RMSE", ".4f"),
+    "z_bias": ("Bias", "+.4f"),
+    "norm_bias": ("Norm. bias", "+.4f"),
+    "fr15": ("FR15", ".2f"),
+    "fr05": ("FR05", ".2f"),
+    "crps_median": ("Median CRPS", ".4f"),
+    "crps_mean": ("Mean CRPS", ".4f"),
+    "cde_loss": ("CDE loss", ".2f"),
+    "pit_ks": ("PIT KS", ".3f"),
+}
+
+
+@dataclass(frozen=True)
+class Scorecard:
+    redshift: Floats
+    zmean: Floats
+    pit: Floats
+    crps: Floats
+    cde_loss: Floats
+
+    @classmethod
+    def of(cls, grid: Grid, density: Floats, redshift: Floats) -> "Scorecard":
+        def scored(rows: slice) -> dict[str, Floats]:
+            own = grid.normalised(np.nan_to_num(density[rows]).astype(float))
+            zmean = grid.integral(own * grid.nodes)
+            return {"zmean": zmean, **density_scores(grid, own, redshift[rows])}
+
+        return cls(redshift, **joined([scored(rows) for rows in blocks(len(redshift), 512)]))
+
+    def summary(self) -> dict[str, float]:
+        return {name: score(self.zmean, self.redshift) for name, score in POINT_SCORES.items()} | {
+            "crps_median": float(np.median(self.crps)),
+            "crps_mean": float(self.crps.mean()),
+            "cde_loss": float(self.cde_loss.mean()),
+            "pit_ks": distance_from_uniform(self.pit),
+        }
+
+
+def score_rows(cards: dict[str, Scorecard]) -> list[list[str]]:
+    """A table with a header row, then a row per score and a column per estimator."""
+    summaries = [card.summary() for card in cards.values()]
+    rows = [
+        [title, *(format(summary[name], spec) for summary in summaries)]
+        for name, (title, spec) in TITLES.items()
+    ]
+    return [["Score", *cards], *rows]
+
+
+def as_markdown(rows: list[list[str]]) -> str:
+    """Padded, so that it also reads well on a terminal."""
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    ruled = [rows[0], ["-" * width for width in widths], *rows[1:]]
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in ruled)

@@ -1,0 +1,1 @@
+"""The Buzzard galaxies in; the paper's experiment out, as trials and tables."""

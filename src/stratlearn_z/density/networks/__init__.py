@@ -1,0 +1,1 @@
+"""Copies of the source in; a pool of mixture-density networks out."""

@@ -1,0 +1,56 @@
+"""Mixture-density networks: one per fold, pooled. Estimating needs NumPy alone."""
+
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+from scipy.special import softmax
+
+from stratlearn_z.base._arrays import Floats
+from stratlearn_z.density._grid import Grid
+from stratlearn_z.density.networks._gaussians import mixture_on_grid
+from stratlearn_z.density.networks._inputs import NetworkInputs
+from stratlearn_z.shift._features import Galaxies
+
+Layers = list[list[Floats]]  # a [weight, bias] pair per layer
+
+SMALLEST_WIDTH = 0.003  # in standard deviations of log(1 + z)
+DOUBT_GAIN, LARGEST_DOUBT = 3.0, 0.6
+
+
+@dataclass(frozen=True)
+class Networks:
+    grid: Grid
+    inputs: NetworkInputs
+    nets: list[Layers]
+    centre: float  # the nets work in standard deviations of log(1 + z) about its mean
+    scale: float
+
+    def density(self, galaxies: Galaxies) -> Floats:
+        """The squared mean of the nets' square roots, less a share for their disagreement.
+
+        A plain mean is wider than any one net, and only single nets can be calibrated out of fold.
+        """
+        x = self.inputs(galaxies)
+        pooled = np.zeros((len(x), self.grid.size), dtype=np.float32)
+        for net in self.nets:
+            logits, means, widths = mixture(net, x, self.centre, self.scale, np)
+            pooled += np.sqrt(mixture_on_grid(self.grid, softmax(logits, axis=1), means, widths))
+        np.square(pooled, out=pooled)
+        area = self.grid.integral(pooled)
+        # Nets that agree give an area of 1. They part ways where the source taught them nothing.
+        doubt = np.minimum(DOUBT_GAIN * (1 - area / len(self.nets) ** 2) ** 2, LARGEST_DOUBT)
+        return pooled * ((1 - doubt) / area)[:, None]
+
+
+def mixture(
+    net: Layers, x: Floats, centre: float, scale: float, xp: ModuleType
+) -> tuple[Floats, Floats, Floats]:
+    """The Gaussians' logits, means and widths in z. `xp` is NumPy, or JAX's twin in training."""
+    for weight, bias in net[:-1]:
+        half = (x @ weight + bias) / 2
+        x = half * (1 + xp.tanh(half))  # SiLU
+    logits, position, log_width = xp.split(x @ net[-1][0] + net[-1][1], 3, axis=-1)
+    stretch = xp.exp(xp.clip(centre + scale * position, -1, 4))  # 1 + z
+    width = scale * (xp.exp(xp.clip(log_width, -20, 5)) + SMALLEST_WIDTH)
+    return logits, stretch - 1, stretch * width

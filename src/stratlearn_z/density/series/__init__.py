@@ -1,0 +1,1 @@
+"""One stratum's source in; the paper's spectral series estimator out."""

@@ -1,0 +1,58 @@
+"""The leading eigenfunctions of a Gaussian kernel, which are where Series spends its time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from stratlearn_z.base._arrays import Floats, Ints
+
+PIVOTS_PER_FUNCTION = 1.4
+SPARE_PIVOTS = 100
+# Single precision resolves no smaller pivot or eigenvalue, and Nystrom's formula divides by them.
+TOLERANCE = 1e-4
+SMALLEST_RATIO = 3e-7
+
+
+def gram(first: Floats, second: Floats, epsilon: float) -> Floats:
+    """exp(-d^2 / 4 epsilon) between two sets of points, in the precision of `first`."""
+    exponent = first @ (2 * second.T)
+    exponent -= (first**2).sum(axis=1)[:, None]
+    exponent -= (second**2).sum(axis=1)
+    exponent /= 4 * epsilon
+    # The floor keeps subnormal numbers, which are very slow, out of every later product.
+    floor = np.log(np.finfo(exponent.dtype).tiny) / 3
+    return np.exp(np.clip(exponent, floor, 0, out=exponent), out=exponent)
+
+
+@dataclass(frozen=True)
+class Eigenbasis:
+    """Eigenfunctions psi of the kernel, each with unit mean square over the training points."""
+
+    values: Floats  # falling
+    at_points: Floats  # (points, functions)
+    anchors: Ints
+    nystrom: Floats  # psi(x) = gram(x, points[anchors]) @ nystrom
+
+
+def eigenbasis(points: Floats, epsilon: float, count: int) -> Eigenbasis:
+    """Up to `count` leading eigenfunctions.
+
+    A pivoted Cholesky factor L, with L L' close to the Gram matrix, reduces the eigenproblem to
+    that of the smaller L' L. Its pivots anchor Nystrom's formula. With every point a pivot, this
+    is the plain eigendecomposition.
+    """
+    single = points.astype(np.float32)
+    matrix = gram(single, single, epsilon)
+    np.fill_diagonal(matrix, 1)
+    factor, pivots, rank, _ = lapack.spstrf(matrix.T, tol=TOLERANCE, lower=1, overwrite_a=1)
+    rank = min(rank, int(PIVOTS_PER_FUNCTION * count) + SPARE_PIVOTS)
+    factor = np.tril(factor[:, :rank])
+    values, rotation = linalg.eigh(factor.T @ factor, driver="evd", check_finite=False)
+    keep = np.flatnonzero(values > SMALLEST_RATIO * values[-1])[::-1][:count]
+    scaled = rotation[:, keep] * np.sqrt(len(points) / values[keep])
+    at_points = np.empty((len(points), len(keep)), dtype=np.float32)
+    at_points[pivots - 1] = factor @ scaled
+    nystrom = linalg.solve_triangular(factor[:rank], scaled, lower=True, trans="T")
+    return Eigenbasis(values[keep], at_points, pivots[:rank] - 1, nystrom)

@@ -1,0 +1,95 @@
+"""The stored model: nested dicts and lists of arrays, numbers and strings (docs/model-format.md).
+
+A part is stored as its dataclass's fields plus its `kind`. Renaming a field or changing its
+meaning therefore changes the format: raise FORMAT_VERSION and migrate older models in `from_plain`.
+"""
+
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.copies._noise import NoiseModel
+from stratlearn_z.density._grid import Grid
+from stratlearn_z.density._kernn import KerNN
+from stratlearn_z.density._local_linear import LocalLinear
+from stratlearn_z.density.networks._inputs import NetworkInputs
+from stratlearn_z.density.networks._pool import Networks
+from stratlearn_z.density.series._series import Series
+from stratlearn_z.model._model import Model, SourceRecord, TargetRecord
+from stratlearn_z.recipes._adaptive import AdaptiveBlend
+from stratlearn_z.recipes._paper import PaperBlend
+from stratlearn_z.shift._balance import Balance
+from stratlearn_z.shift._features import Features
+from stratlearn_z.shift._propensity import Propensity
+from stratlearn_z.shift._strata import Strata
+from stratlearn_z.shift._support import Support
+
+FORMAT_VERSION = 1
+MODEL_KIND = "stratlearn-z"
+
+KINDS: dict[str, type] = {
+    MODEL_KIND: Model,
+    "adaptive_blend": AdaptiveBlend,
+    "balance": Balance,
+    "features": Features,
+    "grid": Grid,
+    "kernn": KerNN,
+    "local_linear": LocalLinear,
+    "network_inputs": NetworkInputs,
+    "networks": Networks,
+    "noise": NoiseModel,
+    "paper_blend": PaperBlend,
+    "propensity": Propensity,
+    "schema": Schema,
+    "series": Series,
+    "source": SourceRecord,
+    "strata": Strata,
+    "support": Support,
+    "target": TargetRecord,
+}
+_NAMES = {kind: name for name, kind in KINDS.items()}
+
+
+def to_plain(model: Model) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, **_flattened(model)}
+
+
+def from_plain(stored: Any, label: str = "The model") -> Model:
+    if not isinstance(stored, dict) or str(stored.get("kind")) != MODEL_KIND:
+        raise StratLearnError(
+            f"{label} is not a StratLearn-z model: it holds a {type(stored).__name__}, perhaps "
+            "from another estimator. Pass the model that StratLearnInformer wrote."
+        )
+    version = stored.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise StratLearnError(
+            f"{label} has format {version}, which is newer than the format {FORMAT_VERSION} that "
+            "this release reads. Upgrade pz-rail-stratlearn."
+        )
+    try:
+        return _rebuilt({key: value for key, value in stored.items() if key != "format_version"})
+    except (KeyError, TypeError) as error:
+        raise StratLearnError(f"{label} is damaged ({error}). Train it again.") from error
+
+
+def _flattened(value: Any) -> Any:
+    if is_dataclass(value):
+        parts = {field.name: _flattened(getattr(value, field.name)) for field in fields(value)}
+        return {"kind": _NAMES[type(value)], **parts}
+    if isinstance(value, dict):
+        return {key: _flattened(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_flattened(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _rebuilt(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_rebuilt(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    parts = {key: _rebuilt(item) for key, item in value.items()}
+    return KINDS[parts.pop("kind")](**parts) if "kind" in parts else parts

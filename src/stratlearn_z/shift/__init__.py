@@ -1,0 +1,1 @@
+"""Source and target photometry in; covariates, propensities, strata and support out."""

@@ -1,0 +1,48 @@
+"""How alike the source and the target are in each covariate, before and within strata."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import ks_2samp
+
+from stratlearn_z.base._arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Row 0 is before stratifying and row j is stratum j; NaN where the target has no galaxy."""
+
+    covariates: list[str]
+    smd: Floats  # standardised mean difference, source - target
+    ks: Floats
+
+    @classmethod
+    def measure(
+        cls,
+        names: list[str],
+        source: tuple[Floats, Ints],
+        target: tuple[Floats, Ints],
+        n_strata: int,
+    ) -> "Balance":
+        """`source` and `target` each hold their covariates and their strata."""
+        pairs = [(source[0], target[0])]
+        pairs += [(source[0][source[1] == j], target[0][target[1] == j]) for j in range(n_strata)]
+        smd, ks = np.full((2, len(pairs), len(names)), np.nan)
+        for row, (first, second) in enumerate(pairs):
+            if min(len(first), len(second)) > 1:
+                spread = np.sqrt((first.var(axis=0, ddof=1) + second.var(axis=0, ddof=1)) / 2)
+                smd[row] = (first.mean(axis=0) - second.mean(axis=0)) / np.maximum(spread, 1e-12)
+                ks[row] = ks_2samp(first, second, axis=0, method="asymp").statistic
+        return cls(names, smd, ks)
+
+    def __str__(self) -> str:
+        width = max(map(len, self.covariates))
+        titles = ["before", *(f"stratum {j}" for j in range(1, len(self.smd)))]
+        lines = [
+            "Balance (standardised mean difference / KS distance):",
+            " " * (width + 2) + "".join(f"{title:>12}" for title in titles),
+        ]
+        for name, smd, ks in zip(self.covariates, self.smd.T, self.ks.T, strict=True):
+            cells = "".join(f"{f'{a:+.2f}/{b:.2f}':>12}" for a, b in zip(smd, ks, strict=True))
+            lines.append(f"  {name:<{width}}{cells}")
+        return "\n".join(lines)

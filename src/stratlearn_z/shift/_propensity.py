@@ -1,0 +1,93 @@
+"""The propensity e(x): a galaxy's probability of being in the source (eq. 1)."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
+from sklearn.neural_network import MLPClassifier
+
+from stratlearn_z.base._arrays import Bools, Floats
+
+HIDDEN_UNITS = 32
+NETWORK_ROWS = 40_000  # of the source, and of the target
+NETWORK_STEPS = 1000
+BATCH = 512
+# The few galaxies with the largest weights would otherwise decide everything.
+WEIGHT_QUANTILE = 0.995
+
+
+@dataclass(frozen=True)
+class Propensity:
+    """Layers with a ReLU between them. One layer is the paper's logistic regression."""
+
+    weights: list[Floats]
+    biases: list[Floats]
+
+    def logit(self, covariates: Floats) -> Floats:
+        # einsum keeps a galaxy's last digit, and so its stratum, independent of its chunk.
+        signal = np.ascontiguousarray(covariates)
+        for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            signal = np.einsum("ni,io->no", np.maximum(signal, 0) if depth else signal, weight)
+            signal += bias
+        return signal[:, 0]
+
+    @classmethod
+    def constant(cls, n_covariates: int) -> "Propensity":
+        return cls([np.zeros((n_covariates, 1))], [np.zeros(1)])
+
+
+def fit_logistic(source: Floats, target: Floats) -> Propensity:
+    with warnings.catch_warnings():
+        # It cannot converge on sets that do not overlap; the overlap check names that cause.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        fit = LogisticRegression(C=np.inf, tol=1e-6, max_iter=300).fit(*_labelled(source, target))
+    return Propensity([fit.coef_.T.copy()], [fit.intercept_])
+
+
+def fit_flexible(source: Floats, target: Floats, rng: np.random.Generator) -> Propensity:
+    """A small network if it clearly beats logistic regression on held-out galaxies."""
+    linear = fit_logistic(source, target)
+    drawn = [rng.permutation(len(rows))[:NETWORK_ROWS] for rows in (source, target)]
+    if min(map(len, drawn)) < BATCH:
+        return linear
+    x, in_source = _labelled(source[drawn[0]], target[drawn[1]])
+    held_out = rng.random(len(x)) < 0.2
+    # Subsampling changed the odds of being in the source by a known factor.
+    offset = np.log(len(source) / len(drawn[0])) - np.log(len(target) / len(drawn[1]))
+    network = MLPClassifier(
+        (HIDDEN_UNITS,),
+        alpha=0.05,
+        batch_size=BATCH,
+        learning_rate_init=0.01,
+        max_iter=min(100, 1 + NETWORK_STEPS * BATCH // len(x)),
+        random_state=int(rng.integers(2**31)),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the number of steps is fixed
+        network.fit(x[~held_out], in_source[~held_out])
+    flexible = Propensity(network.coefs_, [network.intercepts_[0], network.intercepts_[1] + offset])
+
+    def loss(model: Propensity) -> Floats:
+        logit = model.logit(x[held_out]) - offset
+        return np.logaddexp(0, np.where(in_source[held_out], -logit, logit))
+
+    gain = loss(linear) - loss(flexible)
+    return flexible if gain.mean() > 2 * gain.std() / np.sqrt(len(gain)) else linear
+
+
+def target_weights(logit: Floats) -> Floats:
+    """The odds (1 - e) / e that make source galaxies resemble the target; clipped, mean 1."""
+    floor = np.quantile(logit, 1 - WEIGHT_QUANTILE)
+    weight = np.exp(np.maximum(floor - np.maximum(logit, floor), -30))
+    return weight / weight.mean()
+
+
+def effective_count(weight: Floats) -> float:
+    """How many unweighted galaxies would give a mean as precise as these do."""
+    return float(weight.sum() ** 2 / np.sum(weight**2)) if weight.any() else 0.0
+
+
+def _labelled(source: Floats, target: Floats) -> tuple[Floats, Bools]:
+    return np.vstack([source, target]), np.arange(len(source) + len(target)) < len(source)

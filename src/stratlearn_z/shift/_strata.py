@@ -1,0 +1,46 @@
+"""Strata of equal pooled size in propensity, numbered from 0 for the most source-like."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.base._errors import warn
+
+MAX_STRATA = 50
+MIN_SOURCE_PER_STRATUM = 50
+
+
+@dataclass(frozen=True)
+class Strata:
+    cuts: Floats  # logits of the propensity, falling
+
+    def __len__(self) -> int:
+        return len(self.cuts) + 1
+
+    def assign(self, logit: Floats) -> Ints:
+        return np.searchsorted(-self.cuts, -logit)
+
+    def counts(self, logit: Floats) -> Ints:
+        return np.bincount(self.assign(logit), minlength=len(self))
+
+    @classmethod
+    def fit(cls, source_logit: Floats, target_logit: Floats, count: int) -> "Strata":
+        """Cut at the pooled quantiles, then merge strata that hold too few source galaxies."""
+        levels = np.linspace(1, 0, count + 1)[1:-1]
+        strata = cls(np.quantile(np.concatenate([source_logit, target_logit]), levels))
+        merges = []
+        while len(strata) > 1 and (sizes := strata.counts(source_logit)).min() < (
+            MIN_SOURCE_PER_STRATUM
+        ):
+            thin = len(sizes) - 1 - int(sizes[::-1].argmin())
+            neighbours = [other for other in (thin - 1, thin + 1) if 0 <= other < len(sizes)]
+            other = min(neighbours, key=lambda stratum: sizes[stratum])
+            merges.append(f"stratum {thin + 1} ({sizes[thin]} galaxies) with {other + 1}")
+            strata = cls(np.delete(strata.cuts, min(thin, other)))
+        if merges:
+            warn(
+                f"A stratum needs {MIN_SOURCE_PER_STRATUM} source galaxies, so these were merged: "
+                f"{', then '.join(merges)}. That leaves {len(strata)} of n_strata={count}."
+            )
+        return strata

@@ -1,0 +1,59 @@
+"""Find a stage's inputs without letting RAIL parse them."""
+
+import os
+import pickle
+from collections.abc import Mapping
+from typing import Any
+
+from rail.core.data import DataHandle, default_model_read
+from rail.core.model import Model as RailModel
+from rail.core.stage import RailStage
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.base._paths import expanded
+from stratlearn_z.model._format import from_plain
+from stratlearn_z.model._model import Model
+
+
+def optional_input(stage: RailStage, given: Mapping[str, Any], tag: str) -> Any:
+    """Data, a path or None: from the entry method, else a connected stage, else the options.
+
+    `set_data` is avoided. It garbles some text files, ignores a path given as a string, and
+    confuses two handles that have the same tag.
+    """
+    connected = stage.data_store.get(stage.get_aliased_tag(tag))
+    for candidate in (given.get(tag), connected, stage.config.get(tag), stage.get_input(tag)):
+        if isinstance(candidate, DataHandle):
+            whole = candidate.has_data and not candidate.partial
+            candidate = candidate.data if whole else candidate.path
+        if not (candidate is None or (isinstance(candidate, str) and candidate.lower() == "none")):
+            return candidate
+    return None
+
+
+def required_input(stage: RailStage, given: Mapping[str, Any], tag: str) -> Any:
+    data = optional_input(stage, given, tag)
+    if data is None:
+        raise StratLearnError(f"{stage.name} has no {tag}. Pass one, or set its `{tag}` input.")
+    return data
+
+
+def load_model(model: Any) -> Model:
+    """From the stored dict, or the path of its pickle."""
+    if not isinstance(model, str | os.PathLike):
+        return from_plain(model.data if isinstance(model, RailModel) else model)
+    path = expanded(model)
+    try:
+        stored = default_model_read(str(path))
+    except OSError as error:
+        raise StratLearnError(f"Cannot open the model {path}: {error.strerror}.") from error
+    except (ImportError, AttributeError) as error:
+        raise StratLearnError(
+            f"{path} is another estimator's model ({error}). "
+            "Pass the model that StratLearnInformer wrote."
+        ) from error
+    except (pickle.UnpicklingError, EOFError, ValueError, IndexError, KeyError) as error:
+        raise StratLearnError(
+            f"The model {path} is truncated or is not a model ({error}). "
+            "Pass the whole .pkl file that StratLearnInformer wrote."
+        ) from error
+    return from_plain(stored, f"The model {path}")

@@ -1,0 +1,134 @@
+"""RAIL's shared options: declared on the informer, and the model's by default afterwards."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from ceci.config import StageConfig
+from ceci.config import StageParameter as Param
+
+from rail.core.common_params import SHARED_PARAMS
+from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.density._grid import Grid
+from stratlearn_z.model._fit import Settings
+from stratlearn_z.model._model import Model
+from stratlearn_z.recipes._adaptive import AdaptiveRecipe
+from stratlearn_z.recipes._paper import PaperRecipe
+from stratlearn_z.recipes._protocol import Recipe
+from stratlearn_z.shift._features import given_limits
+
+NOTABLE_CUT = 0.01
+
+_SCHEMA = [field.name for field in fields(Schema)]
+_SHARED = [*_SCHEMA, "mag_limits", "zmin", "zmax", "nzbins"]
+
+_PAPER_GRIDS = {
+    "series_epsilons": "Widths of Series' kernel to try",
+    "series_max_eigen": "Most eigenfunctions of the covariates, J",
+    "series_max_fourier": "Most Fourier terms in redshift, I",
+    "series_deltas": "Smallest bump areas to try",
+    "kernn_neighbours": "Numbers of neighbours to try",
+    "kernn_bandwidths": "Bandwidths of ker-NN's kernel to try",
+}
+
+
+def shared_options() -> dict[str, Param]:
+    # RAIL's own parameter objects, not copies: only they follow catalogue tags and also parse
+    # on the command line.
+    return {name: SHARED_PARAMS.get(name) for name in _SHARED}
+
+
+def options_from_model() -> dict[str, Param]:
+    return {
+        name: Param(shared.dtype, None, required=False, msg=f"{shared.msg} (default: the model's)")
+        for name, shared in shared_options().items()
+    }
+
+
+def paper_options() -> dict[str, Param]:
+    defaults = {name: np.array(getattr(PaperRecipe, name)).tolist() for name in _PAPER_GRIDS}
+    return {
+        name: Param(type(default), default, msg=f"{_PAPER_GRIDS[name]} (recipe 'paper')")
+        for name, default in defaults.items()
+    }
+
+
+def fit_settings(config: StageConfig) -> Settings:
+    schema = Schema(**{name: _plain(config, name) for name in _SCHEMA})
+    return Settings(
+        schema=schema,
+        grid=Grid.from_options(config.zmin, config.zmax, config.nzbins),
+        recipe=_recipe(config),
+        limits=_limits(schema.bands, config.mag_limits),
+        n_strata=config.n_strata,
+        seed=config.seed,
+    )
+
+
+def overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
+    """The model under the options that the estimator was given, and the output's grid."""
+    given = {name: _plain(config, name) for name in _SHARED if config[name] is not None}
+    names = [given.pop(name, None) for name in ("bands", "err_bands", "ref_band")]
+    schema = model.schema.with_bands(*names)
+    schema = replace(schema, **{name: given[name] for name in _SCHEMA if name in given})
+    limits = _limits(schema.bands, given.get("mag_limits", {}))
+    limits = np.where(np.isnan(limits), model.features.limits, limits)
+    grid = Grid.from_options(
+        given.get("zmin", model.grid.zmin),
+        given.get("zmax", model.grid.zmax),
+        given.get("nzbins", model.grid.size),
+    )
+    if grid.zmin < model.grid.zmin or grid.zmax > model.grid.zmax:
+        warn(
+            f"The model was fitted for redshifts {model.grid.zmin:g} to {model.grid.zmax:g}. "
+            "To cover more, give zmin and zmax to the informer."
+        )
+    ends = np.array([grid.zmin, grid.zmax])
+    cut = 1 - np.diff(model.grid.cdf_at(np.tile(model.target.nz, (2, 1)), ends))[0]
+    if cut > NOTABLE_CUT:
+        warn(
+            f"zmin={grid.zmin:g} and zmax={grid.zmax:g} cut off {cut:.0%} of the target's n(z), "
+            "which gathers at the grid's ends and biases the estimates. Widen the grid."
+        )
+    return replace(model, schema=schema, features=replace(model.features, limits=limits)), grid
+
+
+def check_ids(catalog: Catalog, config: StageConfig) -> None:
+    """A catalogue needs no ids, unless the user named a column for them."""
+    wanted = catalog.schema.id_col
+    if wanted == SHARED_PARAMS["id_col"] or wanted.lower() == (catalog.id_column or "").lower():
+        return
+    if config.id_col is not None:
+        catalog.table.match([wanted])  # fails, and lists the closest names
+    stand_in = f"the column {catalog.id_column!r}" if catalog.id_column else "row numbers"
+    warn(f"The model's id_col {wanted!r} is not in {catalog.label}, so the ids are {stand_in}.")
+
+
+def _recipe(config: StageConfig) -> Recipe:
+    paper = PaperRecipe(**{name: config[name] for name in _PAPER_GRIDS})
+    recipes: dict[str, Recipe] = {recipe.name: recipe for recipe in (AdaptiveRecipe(), paper)}
+    if config.recipe not in recipes:
+        raise StratLearnError(f"recipe={config.recipe!r}: choose 'adaptive' or 'paper'.")
+    return recipes[config.recipe]
+
+
+def _limits(bands: list[str], mag_limits: dict[str, float]) -> np.ndarray:
+    unknown = [band for band in mag_limits if band not in bands]
+    lacking = [band for band in bands if band not in mag_limits]
+    if unknown and lacking and mag_limits != SHARED_PARAMS["mag_limits"]:
+        warn(
+            f"mag_limits names {', '.join(unknown)}, which are not among the bands, and has no "
+            f"limit for {', '.join(lacking)}. Its keys must be spelled as in bands."
+        )
+    return given_limits(bands, mag_limits)
+
+
+def _plain(config: StageConfig, name: str) -> Any:
+    value = config[name]
+    if name not in ("bands", "err_bands"):
+        return value
+    if "," in value:  # ceci turned a string into its letters
+        raise StratLearnError(f"{name} must be a list of column names, not one string.")
+    return [str(column) for column in value if column != ""]  # `--err_bands=` gives [""]

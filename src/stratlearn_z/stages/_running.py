@@ -1,0 +1,90 @@
+"""What surrounds the work of every stage: its log, its threads, MPI, and failure."""
+
+import difflib
+import logging
+import os
+import socket
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rail.core.common_params import SHARED_PARAMS
+from rail.core.stage import RailStage
+from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.base._threads import thread_count
+
+# Not slips: a pipeline's `global` section gives them to every stage, and `target` is a file.
+_OTHER_STAGES_OPTIONS = {*SHARED_PARAMS.keys(), "band", "target", "n_target", "n_bins"}
+
+
+class _Relay(logging.Handler):
+    def __init__(self, stage: RailStage) -> None:
+        super().__init__()
+        self._stage = stage
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._stage.log.info(record.getMessage())
+
+
+@contextmanager
+def running(stage: RailStage) -> Iterator[None]:
+    """Relay the science's log to the stage's. On failure leave nothing, and end every rank."""
+    logger, relay = logging.getLogger("stratlearn_z"), _Relay(stage)
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    if stage.rank == 0:
+        logger.addHandler(relay)
+    for tag in stage.output_tags():  # RAIL refuses to replace the outputs of an earlier call
+        stage.data_store.pop(stage.get_aliased_tag(tag), None)
+    try:
+        _check_options(stage)
+        yield
+    except BaseException:
+        for tag in stage.output_tags():
+            with suppress(OSError):
+                temporary_path(stage, tag).unlink()
+        if stage.size > 1:  # the other ranks would wait for this one for ever
+            traceback.print_exc()
+            sys.stderr.flush()
+            time.sleep(1)  # for mpiexec to pass the message on
+            stage.comm.Abort(1)
+        raise
+    finally:
+        logger.removeHandler(relay)
+        logger.setLevel(level)
+
+
+def temporary_path(stage: RailStage, tag: str) -> Path:
+    """Where an output is written. ceci renames it once the stage has succeeded."""
+    return Path(stage.get_output(tag))
+
+
+def writes_files(stage: RailStage) -> bool:
+    return bool(stage.config.output_mode != "return")
+
+
+def rank_threads(stage: RailStage) -> int:
+    """This rank's threads, given how many ranks may run on the same cores. All ranks must call."""
+    if stage.size == 1:
+        return thread_count()
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    place = socket.gethostname(), cores
+    return thread_count(sharing=stage.comm.allgather(place).count(place))
+
+
+def _check_options(stage: RailStage) -> None:
+    config = stage.config
+    if config.output_mode not in ("default", "return"):
+        raise StratLearnError(f"output_mode={config.output_mode!r}: choose 'default' or 'return'.")
+    for name, least in (("seed", 0), ("chunk_size", 1), ("max_target", 1)):
+        if name in stage.config_options and config[name] < least:
+            raise StratLearnError(f"{name}={config[name]}: choose {least} or more.")
+    # ceci accepts any option name, so a slip would silently leave the default in force.
+    for name in set(config.keys()) - set(stage.config_options):
+        close = difflib.get_close_matches(name, stage.config_options, n=1, cutoff=0.85)
+        close += [own for own in stage.config_options if own in (f"n_{name}", f"{name}_val")]
+        if close and name not in _OTHER_STAGES_OPTIONS:
+            warn(f"{stage.name} has no option {name!r} and ignores it. Did you mean {close[0]!r}?")

@@ -1,0 +1,62 @@
+"""Choose one table among the groups or extensions of a container."""
+
+from collections.abc import Mapping, Sequence
+
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.tables._names import count_held
+
+ROOT = ""
+# RAIL passes this group name unless told otherwise, so it says nothing about the file.
+_RAIL_DEFAULT = "photometry"
+
+
+def choose_group(
+    groups: Mapping[str, Sequence[str]], group: str | None, needs: Sequence[str], label: str
+) -> str:
+    """Return the key of the table to read, given each table's column names."""
+    if not groups:
+        raise StratLearnError(f"There is no table in {label}. Check that it is the catalogue.")
+    if list(groups) == [ROOT]:
+        return ROOT
+
+    hint = (group or ROOT).strip("/")
+    held = {name: count_held(columns, needs) for name, columns in groups.items()}
+    if hint in groups and (hint != ROOT or group == "/"):
+        return hint
+    if group == ROOT and held.get(ROOT) == len(needs):
+        return ROOT
+
+    candidates = [name for name in groups if hint and _is_within(name, hint)]
+    if not candidates and hint not in (ROOT, _RAIL_DEFAULT):
+        raise StratLearnError(
+            f"There is no group {group!r} in {label}. Set hdf5_groupname to one of "
+            f"{_listed(list(groups))}."
+        )
+    candidates = candidates or list(groups)
+
+    # A group that only comes closest is returned too: matching then names the missing column.
+    most = max(held[name] for name in candidates)
+    best = [name for name in candidates if held[name] == most]
+    if len(best) == 1:
+        return best[0]
+    if most < len(needs):
+        raise StratLearnError(
+            f"No group of {label} holds all of the columns {_listed(needs)}. Check their names, "
+            f"and set hdf5_groupname to one of {_listed(list(groups))}."
+        )
+    raise StratLearnError(
+        f"Several groups of {label} could be the catalogue: {_listed(best)}. "
+        "Set hdf5_groupname to the one to read."
+    )
+
+
+def group_label(label: str, name: str) -> str:
+    return label if name == ROOT else f"{label}, group {name!r}"
+
+
+def _is_within(name: str, parent: str) -> bool:
+    return f"{name}/".casefold().startswith(f"{parent}/".casefold())
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name or "/") for name in names)

@@ -1,0 +1,150 @@
+"""HDF5: groups of datasets, compound datasets, and the stores that pandas writes."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.tables._files import naming_damage
+from stratlearn_z.tables._groups import ROOT, choose_group, group_label
+from stratlearn_z.tables._memory import frame_columns, unequal_lengths
+from stratlearn_z.tables._stored import to_stored
+from stratlearn_z.tables._table import Block, Table, spans
+from stratlearn_z.tables._values import Role, Stored
+
+# A file is opened for each pass, so that no handle stays open between them.
+Source: TypeAlias = Path | h5py.Group | h5py.Dataset
+
+
+class GroupTable(Table):
+    """One dataset for each column."""
+
+    def __init__(self, label: str, source: Source, node: str, lengths: Mapping[str, int]) -> None:
+        super().__init__(label, lengths)
+        self._source, self._node = source, node
+        self._names, self._lengths = list(lengths), dict(lengths)
+
+    def _count_rows(self) -> int:
+        # Files keep filter names and the like beside the columns. Only reading those is an error.
+        return Counter(self._lengths.values()).most_common(1)[0][0]
+
+    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
+        names = {field: self._names[field] for field in roles}
+        usual = next(name for name, length in self._lengths.items() if length == len(self))
+        lengths = {self._lengths[name]: name for name in (usual, *names.values())}
+        if len(lengths) > 1:
+            raise unequal_lengths(self.label, lengths)
+        with _open(self._source, self.label) as root:
+            datasets = {field: root[self._node][name] for field, name in names.items()}
+            for span in spans(start, stop, len(self)):
+                yield {field: _stored(dataset[span]) for field, dataset in datasets.items()}
+
+
+class CompoundTable(Table):
+    """One dataset of records, as astropy and PyTables write."""
+
+    def __init__(self, label: str, source: Source, dataset: h5py.Dataset) -> None:
+        super().__init__(label, dataset.dtype.names)
+        self._source, self._node = source, dataset.name
+        self._names, self._rows = dataset.dtype.names, len(dataset)
+
+    def _count_rows(self) -> int:
+        return self._rows
+
+    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
+        with _open(self._source, self.label) as root:
+            dataset = root[self._node].fields([self._names[field] for field in roles])
+            for span in spans(start, stop, len(self)):
+                records = dataset[span]
+                yield {field: _stored(records[self._names[field]]) for field in roles}
+
+
+class PandasTable(Table):
+    """A DataFrame in pandas' own layout, which tables_io writes to `.h5` files."""
+
+    def __init__(self, label: str, group: h5py.Group) -> None:
+        self.label, self._path, self._node = label, group.file.filename, group.name
+        rows = next(group[key] for key in ("table", "axis1", "axis1_label0") if key in group)
+        # pandas stores an empty axis as one dummy element, with the true shape beside it.
+        self._rows = 0 if "shape" in rows.attrs else len(rows)
+        super().__init__(label, [name for name, _ in frame_columns(self._select(slice(0, 1)))])
+
+    def _count_rows(self) -> int:
+        return self._rows
+
+    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
+        for span in spans(start, stop, len(self)):
+            # An empty selection would lose the type of text columns.
+            columns = frame_columns(self._select(slice(span.start, max(span.stop, 1))))
+            yield {f: to_stored(columns[f][1])[: span.stop - span.start] for f in roles}
+
+    def _select(self, span: slice) -> pd.DataFrame:
+        try:
+            with naming_damage(self.label, "HDF5 file", RuntimeError):
+                return pd.read_hdf(self._path, self._node, start=span.start, stop=span.stop)
+        except ImportError as error:
+            raise StratLearnError(
+                f"Cannot read {self.label}: pandas wrote it, and needs PyTables to read it. "
+                "Run `pip install tables`."
+            ) from error
+
+
+def open_hdf5(source: Source, group: str | None, needs: Sequence[str], label: str) -> Table:
+    with _open(source, label) as file:
+        top = file if isinstance(source, Path) else source
+        tables = dict(_find_tables(top, ROOT, source, label, ()))
+    if list(tables) == ["__astropy_table__"]:  # the name that astropy gives when given none
+        tables = {ROOT: tables["__astropy_table__"]}
+    chosen = choose_group({key: t.columns for key, t in tables.items()}, group, needs, label)
+    tables[chosen].label = group_label(label, chosen)
+    return tables[chosen]
+
+
+@contextmanager
+def _open(source: Source, label: str) -> Iterator[h5py.File]:
+    with naming_damage(label, "HDF5 file"):
+        if isinstance(source, Path):
+            with h5py.File(source, "r") as file:
+                yield file
+        elif source:
+            yield source.file
+        else:
+            raise StratLearnError(
+                f"The HDF5 file of {label} has been closed. Keep it open, or give its path."
+            )
+
+
+def _find_tables(
+    node: h5py.Group | h5py.Dataset,
+    key: str,
+    source: Source,
+    label: str,
+    parents: tuple[h5py.Group, ...],
+) -> Iterator[tuple[str, Table]]:
+    if isinstance(node, h5py.Dataset):
+        if node.dtype.names and node.ndim == 1:
+            yield key, CompoundTable(label, source, node)
+    elif node.attrs.get("pandas_type") in (b"frame", b"frame_table", "frame", "frame_table"):
+        yield key, PandasTable(label, node)
+    elif node not in parents:  # links can form a loop
+        lengths = {}
+        for name, child in node.items():
+            if isinstance(child, h5py.Dataset) and not child.dtype.names:
+                if child.shape and not name.endswith(".__table_column_meta__"):
+                    lengths[name] = len(child)
+            elif isinstance(child, h5py.Group | h5py.Dataset):
+                path = f"{key}/{name}".strip("/")
+                yield from _find_tables(child, path, source, label, (*parents, node))
+        if lengths:
+            yield key, GroupTable(label, source, node.name, lengths)
+
+
+def _stored(values: np.ndarray) -> Stored:
+    """h5py returns text of variable length as objects of bytes."""
+    return values.astype(bytes) if h5py.check_string_dtype(values.dtype) else values

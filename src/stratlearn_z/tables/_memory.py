@@ -1,0 +1,110 @@
+"""Tables that are already in memory: dicts, pandas, astropy, Arrow and record arrays."""
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.tables._fits_records import record_column
+from stratlearn_z.tables._groups import ROOT, choose_group, group_label
+from stratlearn_z.tables._stored import to_stored
+from stratlearn_z.tables._table import Block, Table, spans
+from stratlearn_z.tables._values import Role
+
+Columns = list[tuple[str, Any]]
+
+
+class MemoryTable(Table):
+    def __init__(self, label: str, columns: Columns) -> None:
+        super().__init__(label, [name for name, _ in columns])
+        self._data = [values for _, values in columns]
+        self._length = self._count_rows()
+
+    def _count_rows(self) -> int:
+        lengths = {len(values): name for name, values in zip(self._fields, self._data, strict=True)}
+        if len(lengths) > 1:
+            raise unequal_lengths(self.label, lengths)
+        return next(iter(lengths), 0)
+
+    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
+        # Whole columns are typed before slicing, so that every range of rows gets one dtype.
+        stored = {field: to_stored(self._data[field]) for field in roles}
+        for span in spans(start, stop, len(self)):
+            yield {field: values[span] for field, values in stored.items()}
+
+    def to_frame(self) -> pd.DataFrame:
+        frame = super().to_frame()
+        for name in self.columns:
+            values = self._data[self._field(name)]
+            if isinstance(values, pd.Series) and not isinstance(values.dtype, np.dtype):
+                frame[name] = values.array.copy()  # nullable, categorical: as the user had it
+        return frame
+
+
+def open_memory(data: object, group: str | None, needs: Sequence[str], label: str) -> Table:
+    groups = dict(_find_groups(data, ROOT))
+    if not groups and not isinstance(data, Mapping):
+        raise StratLearnError(
+            f"Cannot read {label} from an object of type {type(data).__name__}: it has no named "
+            "columns. Give a path, a dict of columns, a record array, or a pandas, astropy or "
+            "pyarrow table."
+        )
+    names = {key: [name for name, _ in columns] for key, columns in groups.items()}
+    chosen = choose_group(names, group, needs, label)
+    return MemoryTable(group_label(label, chosen), groups[chosen])
+
+
+def unequal_lengths(label: str, lengths: Mapping[int, str]) -> StratLearnError:
+    examples = ", ".join(f"{name!r} has {length} rows" for length, name in lengths.items())
+    return StratLearnError(
+        f"The columns of {label} differ in length: {examples}. "
+        "Give every column one value for each galaxy."
+    )
+
+
+def frame_columns(frame: pd.DataFrame) -> Columns:
+    """Return the named levels of the index, then the columns."""
+    levels = [
+        (str(name), pd.Series(frame.index.get_level_values(level)))
+        for level, name in enumerate(frame.index.names)
+        if name is not None and name not in frame.columns
+    ]
+    return [*levels, *((str(name), values) for name, values in frame.items())]
+
+
+def _table_columns(data: Any) -> Columns | None:
+    if isinstance(data, pd.DataFrame):
+        return frame_columns(data)
+    if isinstance(data, pa.Table | pa.RecordBatch):
+        return list(zip(data.schema.names, data.columns, strict=True))
+    # Whoever holds an astropy object has imported astropy; others need not wait for it.
+    if (tables := sys.modules.get("astropy.table")) and isinstance(data, tables.Table):
+        return list(data.columns.items())
+    if fits := sys.modules.get("astropy.io.fits"):
+        if isinstance(data, fits.BinTableHDU | fits.TableHDU):
+            data = data.data
+        if isinstance(data, fits.FITS_rec):
+            return [(name, record_column(data, field)) for field, name in enumerate(data.names)]
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return [(name, np.atleast_1d(data)[name]) for name in data.dtype.names]
+    return None
+
+
+def _find_groups(data: object, path: str) -> Iterator[tuple[str, Columns]]:
+    if (columns := _table_columns(data)) is not None:
+        yield path, columns
+    elif isinstance(data, Mapping):
+        columns = []
+        for name, values in data.items():
+            if isinstance(values, Mapping) or _table_columns(values) is not None:
+                yield from _find_groups(values, f"{path}/{name}".strip("/"))
+            elif np.isscalar(values) or getattr(values, "ndim", 1) == 0 or values is None:
+                columns.append((str(name), [values]))  # a single galaxy
+            else:
+                columns.append((str(name), values))
+        if columns:
+            yield path, columns

@@ -1,0 +1,101 @@
+"""Recognise a container by its content, and open it."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import h5py
+
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.base._paths import expanded
+from stratlearn_z.tables import _parquet
+from stratlearn_z.tables._files import damaged, decompressor, open_bytes
+from stratlearn_z.tables._hdf5 import open_hdf5
+from stratlearn_z.tables._memory import open_memory
+from stratlearn_z.tables._table import Table
+from stratlearn_z.tables.text._layout import find_layout, read_head
+from stratlearn_z.tables.text._lines import TextFile
+from stratlearn_z.tables.text._text import TextTable
+
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_FITS_MAGIC = b"SIMPLE  ="
+# Formats that people try, by their first bytes.
+_UNSUPPORTED = {
+    b"PK\x03\x04": "a zip archive, such as a spreadsheet or an .npz file",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"\x93NUMPY": "a numpy file",
+    b"ARROW1": "a Feather file",
+    b"\x80\x04": "a pickle",
+    b"\x80\x05": "a pickle",
+    b"<?xml": "XML, such as a VOTable",
+    b"<!DOCTYPE": "a web page, perhaps from a failed download",
+    b"version https://git-lfs": "a Git LFS pointer whose data were never pulled",
+}
+
+
+def open_table(
+    data: object,
+    *,
+    group: str | None = None,
+    needs: Sequence[str] = (),
+    label: str = "the catalogue",
+) -> Table:
+    """Open a path or a table in memory, reading headers only.
+
+    `group` is RAIL's `hdf5_groupname`. Where it names no group, the one that holds the columns
+    `needs` is chosen. `label` says in messages which catalogue this is.
+    """
+    if isinstance(data, Table):
+        return data
+    if isinstance(data, str | os.PathLike):
+        path = expanded(data)
+        return _open_path(path, group, needs, f"{label} ({path})")
+    if isinstance(data, h5py.Group | h5py.Dataset):
+        return open_hdf5(data, group, needs, f"{label} ({data.file.filename})" if data else label)
+    return open_memory(data, group, needs, label)
+
+
+def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) -> Table:
+    path = path.absolute()  # the table is read later, perhaps from another directory
+    if path.is_dir():
+        return _parquet.open_folder(path, label)
+    if path.exists() and not path.is_file():
+        raise StratLearnError(
+            f"Cannot read {label}: it is a pipe or a device, and catalogues are read more than "
+            "once. Save it to a file."
+        )
+    with open_bytes(path, label) as stream:
+        head = stream.read(32)
+    if not head:
+        raise damaged(label, "file", "it is empty")
+
+    if head.startswith((_parquet.MAGIC, _HDF5_MAGIC)) and decompressor(path):
+        raise StratLearnError(
+            f"Cannot read {label}: parquet and HDF5 cannot be streamed from inside a compressed "
+            "file. Decompress it first."
+        )
+    if head.startswith(_parquet.MAGIC):
+        return _parquet.ParquetTable(label, {path: label})
+    if head.startswith(_HDF5_MAGIC) or h5py.is_hdf5(path):
+        return open_hdf5(path, group, needs, label)
+    if head.startswith(_FITS_MAGIC):
+        from stratlearn_z.tables._fits import open_fits  # astropy is slow to import
+
+        return open_fits(path, group, needs, label)
+    for magic, kind in _UNSUPPORTED.items():
+        if head.startswith(magic):
+            raise StratLearnError(
+                f"Cannot read {label}: it is {kind}. Give a parquet, HDF5, FITS or CSV file."
+            )
+    return _open_text(path, needs, label)
+
+
+def _open_text(path: Path, needs: Sequence[str], label: str) -> Table:
+    file = TextFile(path, label)
+    head = read_head(file.batches())
+    if head and head[0].startswith("# %ECSV"):
+        from stratlearn_z.tables.text._ecsv import EcsvTable
+
+        return EcsvTable(label, file, head)
+    return TextTable(label, file, find_layout(head, needs, label))

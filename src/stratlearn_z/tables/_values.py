@@ -1,0 +1,147 @@
+"""Turn a column as its container stores it into the plain array that the caller asked for."""
+
+import enum
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.tables._numbers import NotANumberError, parse_numbers
+
+# A numpy array, masked or not, or an Arrow array.
+Stored: TypeAlias = "np.ndarray | pa.Array"
+
+
+class Role(enum.Enum):
+    NUMBER = enum.auto()  # float64, NaN where missing
+    ID = enum.auto()  # exact, and of one dtype kind throughout
+    PLAIN = enum.auto()  # as stored
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a block of one column lies, for messages."""
+
+    label: str
+    column: str
+    first_row: int
+
+    def __str__(self) -> str:
+        return f"column {self.column!r} of {self.label}"
+
+    def row(self, offset: int) -> str:
+        return f"row {self.first_row + offset + 1} of {self}"
+
+
+def convert(stored: Stored, role: Role, place: Place) -> np.ndarray:
+    """Return an unmasked array in native byte order. It may be a view of `stored`."""
+    values = to_numpy(stored)
+    if role is not Role.PLAIN:
+        values = _one_per_row(values, place)
+    data, missing = np.ma.getdata(values), np.ma.getmaskarray(values)
+    if role is Role.NUMBER:
+        return _to_float(data, missing, place)
+    if data.dtype.names or not missing.any():
+        return data
+    if role is Role.ID and data.dtype.kind in "iub":
+        raise StratLearnError(
+            f"The id in {place.row(int(missing.argmax()))} is missing, and no integer can stand "
+            "for that. Give every row an id, or store the ids as text."
+        )
+    blank = {"U": "", "O": None, "M": "NaT", "m": "NaT"}.get(data.dtype.kind, np.nan)
+    filled = data.astype(np.float64) if data.dtype.kind in "iub" else data.copy()
+    filled[missing] = blank
+    return filled
+
+
+def to_numpy(stored: Stored) -> np.ndarray:
+    """Return a numpy array in native byte order, with text as unicode and the mask kept."""
+    if isinstance(stored, pa.Array):
+        stored = _from_arrow(stored)
+    data = np.asarray(np.ma.getdata(stored))
+    if data.dtype.kind == "S":
+        data = _decode(data)
+    elif not data.dtype.isnative:
+        data = data.astype(data.dtype.newbyteorder("="))
+    return np.ma.MaskedArray(data, np.ma.getmask(stored)) if np.ma.isMA(stored) else data
+
+
+def with_mask(stored: Stored, mask: Stored) -> np.ndarray:
+    return np.ma.MaskedArray(to_numpy(stored), mask=to_numpy(mask).astype(bool))
+
+
+def parse_column(text: pa.Array, place: Place, decimal: str = ".") -> np.ndarray:
+    """Read text as float64, or name the first value that is not a number."""
+    try:
+        return parse_numbers(text, decimal).to_numpy(zero_copy_only=False)
+    except NotANumberError as error:
+        value = text[error.index].as_py()
+        remedy = "Correct it, or leave it empty if it was not measured."
+        if ("," if decimal == "." else ".") in value:
+            remedy = "Write numbers with decimal points throughout, and no thousands separators."
+        raise StratLearnError(
+            f"The value {value!r} in {place.row(error.index)} is not a number. {remedy}"
+        ) from None
+
+
+def _from_arrow(array: pa.Array) -> np.ndarray:
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    kind = array.type
+    missing = array.is_null().to_numpy(zero_copy_only=False) if array.null_count else False
+    if pa.types.is_null(kind):
+        data = np.full(len(array), np.nan)
+    elif pa.types.is_integer(kind) or pa.types.is_boolean(kind):
+        # Arrow would pass integers with nulls through float64.
+        data = array.fill_null(pa.scalar(0).cast(kind)).to_numpy(zero_copy_only=False)
+    elif pa.types.is_decimal(kind) or "string" in str(kind).partition("<")[0]:
+        text = pc.cast(array, pa.large_string()).fill_null("")
+        data = text.to_numpy(zero_copy_only=False).astype(str)
+    elif "binary" in str(kind).partition("<")[0]:
+        data = np.array([value or b"" for value in array.to_pylist()], dtype=bytes)
+    else:
+        data = array.to_numpy(zero_copy_only=False)
+    return np.ma.MaskedArray(data, missing) if array.null_count else data
+
+
+def _decode(data: np.ndarray) -> np.ndarray:
+    def decode(value: bytes) -> str:
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            return value.decode("latin-1")
+
+    try:
+        return data.astype(str)
+    except UnicodeDecodeError:
+        return np.array([decode(value) for value in data.flat]).reshape(data.shape)
+
+
+def _one_per_row(values: np.ndarray, place: Place) -> np.ndarray:
+    if values.dtype.kind == "O":  # lists of any length, or nothing at all
+        cells = [np.ravel(np.nan if cell is None else cell) for cell in np.ma.getdata(values)]
+        width = next((cell.size for cell in cells if cell.size != 1), 1)
+        if width == 1:
+            flat = np.concatenate(cells) if cells else np.empty(0)
+            return np.ma.MaskedArray(flat, np.ma.getmask(values))
+    elif (width := int(np.prod(values.shape[1:]))) == 1:
+        return values.reshape(len(values))
+    raise StratLearnError(
+        f"Expected one value in each row of {place}, but it is a vector of {width}. "
+        "Split it into one column for each element."
+    )
+
+
+def _to_float(data: np.ndarray, missing: np.ndarray, place: Place) -> np.ndarray:
+    if data.dtype.kind == "U":
+        return parse_column(pa.array(data, pa.string(), mask=missing), place)
+    if data.dtype.kind not in "fiub":
+        raise StratLearnError(
+            f"Expected numbers in {place}, but it holds {data.dtype}. Check the column's name."
+        )
+    numbers = data.astype(np.float64)
+    numbers[missing] = np.nan
+    return numbers

@@ -1,0 +1,1 @@
+"""Text files in, whatever their encoding, delimiter and header; named columns out."""

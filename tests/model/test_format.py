@@ -1,0 +1,68 @@
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
+from stratlearn_z import StratLearnError
+from survey import densities, estimate
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+def leaves(value):
+    if type(value) in (dict, list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from leaves(item)
+    else:
+        yield value
+
+
+def test_a_model_holds_only_arrays_numbers_and_strings(model):
+    assert model["format_version"] == 1
+    assert {type(leaf) for leaf in leaves(model)} == {np.ndarray, int, float, str}
+    assert all(leaf.dtype.kind in "fi" for leaf in leaves(model) if type(leaf) is np.ndarray)
+
+
+def test_a_model_keeps_the_source_and_its_held_out_predictions(model, source):
+    kept = model["source"]
+    np.testing.assert_allclose(kept["redshift"], source.redshift, rtol=1e-6)
+    assert 0.005 < np.std(kept["zmean"] - kept["redshift"]) < 0.08
+    assert (
+        kept["propensity"][kept["stratum"] == 1].min()
+        > kept["propensity"][kept["stratum"] == 2].max()
+    )
+
+
+@pytest.mark.parametrize("recipe", ["adaptive", "paper"])
+def test_a_format_1_model_still_gives_its_results(recipe):
+    """These files are never regenerated: every later release must open them."""
+    stored, path = np.load(DATA / "format1.npz"), str(DATA / f"format1_{recipe}.pkl")
+    pz = estimate(path, stored["catalogue"])
+    # Another processor's rounding can move a Gaussian by one entry of the lookup table.
+    np.testing.assert_allclose(
+        densities(pz).cumsum(1) / 100, stored[recipe].cumsum(1) / 100, atol=5e-3
+    )
+    np.testing.assert_array_equal(pz.ancil["flags"], stored[f"{recipe}_flags"])
+    nz = StratLearnSummarizer.make_stage(model=path, n_bins=2, n_samples=2).summarize(pz)
+    np.testing.assert_allclose(
+        nz["single_NZ"].data.ancil["zmean"], stored[f"{recipe}_nz"], atol=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda model: pickle.dumps(model | {"format_version": 2}), "newer.*Upgrade"),
+        (lambda model: pickle.dumps({"kdtree": 1}), "another estimator"),
+        (lambda model: b"cno_such_package\nModel\n.", "another estimator"),
+        (lambda model: pickle.dumps(model)[:999], "truncated"),
+        (lambda model: b"g,r\n1,2\n", "not a model"),
+        (lambda model: pickle.dumps(model | {"strata": {"kind": "strata"}}), "damaged"),
+    ],
+)
+def test_a_wrong_model_is_named(paper_model, target, spoil, message):
+    Path("model.pkl").write_bytes(spoil(paper_model))
+    with pytest.raises(StratLearnError, match=message):
+        estimate("model.pkl", target)

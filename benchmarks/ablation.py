@@ -13,7 +13,8 @@ from stratlearn_z.density._protocol import CrossFit, Fitter, Training
 from stratlearn_z.density.networks._fit import fit_networks
 from stratlearn_z.model._fit import fit_model
 from stratlearn_z.recipes._adaptive import MEMBERS, AdaptiveRecipe
-from stratlearn_z.stages._options import fit_settings
+from stratlearn_z.stages._fit_options import fit_settings
+from stratlearn_z.stages._options import source_schema
 
 
 def fitted_once(fit: Fitter) -> Fitter:
@@ -39,7 +40,8 @@ def ablate(case: Case) -> dict[str, str]:
         "One stratum": (AdaptiveRecipe(members=same), 1),
         "One stratum, no weights": (AdaptiveRecipe(weighted=False), 1),
     }
-    settings = fit_settings(StratLearnInformer.make_stage(**case.options).config)
+    config = StratLearnInformer.make_stage(**case.options).config
+    settings = fit_settings(config, source_schema(config))
     sets, cells = case.training_sets(settings.schema), {}
     with workers(thread_count()) as spread:
         for name, (recipe, n_strata) in variants.items():

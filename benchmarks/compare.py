@@ -12,8 +12,6 @@ from stratlearn_z.catalog._training_sets import valid_redshifts
 from stratlearn_z.cli._run import Request, choose_columns, grid_options
 from stratlearn_z.comparison._peers import PEERS, find_peers, run_peer
 from stratlearn_z.comparison._scorecard import Scorecard, as_markdown, score_rows
-from stratlearn_z.model._forecast import forecast
-from stratlearn_z.model._format import from_plain
 
 
 def from_files(source: Path, target: Path, **columns: object) -> Case:
@@ -45,7 +43,7 @@ def compare(case: Case, peers: list[str], recipe: str) -> str:
     for title, own in zip(("Fit", "Estimate"), np.transpose(seconds), strict=True):
         rows.append([f"{title}, s", *(f"{value:.1f}" for value in own)])
         rows.append([f"{title}, over ours", *(f"{value / own[0]:.1f}" for value in own)])
-    expected = forecast(from_plain(model)).crps_mean
+    expected = model["forecast"]["crps_mean"]
     return f"{as_markdown(rows)}\nOur forecast of the mean CRPS: {expected:.4f}"
 
 

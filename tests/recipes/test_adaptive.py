@@ -4,8 +4,6 @@ from scipy.stats import norm
 
 from stratlearn_z.comparison._scorecard import Scorecard
 from stratlearn_z.density._scores import distance_from_uniform
-from stratlearn_z.model._forecast import forecast
-from stratlearn_z.model._format import from_plain
 from stratlearn_z.recipes._recalibration import fit_recalibration, recalibrated
 from stratlearn_z.recipes._stacking import stacking_weights
 from survey import BANDS, ERRORS, GRID, assert_proper, densities, estimate, galaxies, inform
@@ -26,7 +24,7 @@ def test_it_beats_the_papers_recipe_and_is_calibrated(adaptive_model, paper_mode
 
 def test_the_forecast_is_near_the_truth(model, target):
     truth = scores(model, target)["crps_mean"]
-    assert forecast(from_plain(model)).crps_mean == pytest.approx(truth, rel=0.3)
+    assert model["forecast"]["crps_mean"] == pytest.approx(truth, rel=0.3)
 
 
 def test_the_seed_alone_decides_the_model(monkeypatch, source, target):

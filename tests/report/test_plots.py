@@ -1,13 +1,8 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import qp
 
 from stratlearn_z import report
-from stratlearn_z.model._forecast import forecast
-from stratlearn_z.model._format import from_plain
-from stratlearn_z.report._page import verdict
 from survey import estimate
 
 
@@ -38,18 +33,3 @@ def test_the_stack_is_drawn_from_a_file_of_quantiles(adaptive_model, target):
     pz = estimate(adaptive_model, target[:200], qp_representation="quant", output_mode="default")
     z, nz = report.plot_nz("output.hdf5", adaptive_model).axes[0].lines[0].get_data()
     assert np.average(z, weights=nz) == pytest.approx(pz.ancil["zmean"].mean(), abs=0.005)
-
-
-@pytest.mark.parametrize(
-    ("effective", "unspoken", "level"),
-    [
-        (2000, 0.05, "good"),
-        (2000, 0.3, "care"),
-        (100, 0.05, "care"),
-        (2000, 0.6, "poor"),
-        (10, 0.05, "poor"),
-    ],
-)
-def test_the_verdict(paper_model, effective, unspoken, level):
-    expected = replace(forecast(from_plain(paper_model)), effective_source=effective)
-    assert verdict(expected, unspoken)[0] == level

@@ -2,14 +2,17 @@
 
 import logging
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base._arrays import Floats, Ints
 from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.catalog._catalog import Catalog, log_marker_counts, marker_counts
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog.audits._record import AuditRecord
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +29,13 @@ class TrainingSets:
     target: Photometry | None
     source_rows: int  # in the catalogues, before anything was left out
     target_rows: int
+    # One value for each source galaxy, or None where the catalogue gives none.
+    redshift_err: Floats | None = None
+    weight: Floats | None = None
+    ids: NDArray[Any] | None = None  # text as UTF-8; row numbers if the source has no ids
+    galaxy: Ints | None = None  # rows with the same number are one galaxy, and share a fold
+    wavelengths: Floats | None = None  # of the bands, in nm
+    audit: AuditRecord | None = None
 
 
 def valid_redshifts(redshift: Floats, schema: Schema) -> Floats:

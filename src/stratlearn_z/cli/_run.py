@@ -24,10 +24,9 @@ from stratlearn_z.comparison._on_target import read_sample, scorecards
 from stratlearn_z.comparison._peers import find_peers
 from stratlearn_z.comparison._scorecard import as_markdown, score_rows
 from stratlearn_z.density._grid import MAX_NODES
-from stratlearn_z.model._forecast import forecast
 from stratlearn_z.model._format import from_plain
 from stratlearn_z.recipes._paper import REDSHIFT_MARGIN
-from stratlearn_z.report._page import Findings, render, verdict
+from stratlearn_z.report._page import Findings, render
 from stratlearn_z.tables._open import open_table
 from stratlearn_z.tomography._bins import Binning
 
@@ -110,7 +109,7 @@ def run(request: Request) -> None:
         (folder / _results.REPORT).write_text(render(findings), encoding="utf-8")
     if findings.scorecards:
         click.echo(f"\n{as_markdown(score_rows(findings.scorecards))}")
-    click.echo(f"\n{verdict(forecast(model), findings.unspoken)[1]}")
+    click.echo(f"\n{model.forecast.reason}")
     click.echo(f"The ensemble is {out / _results.PZ}. Open {out / _results.REPORT} for the report.")
 
 

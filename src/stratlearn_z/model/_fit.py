@@ -15,7 +15,9 @@ from stratlearn_z.density._folds import assign_folds
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._protocol import Training
 from stratlearn_z.density._scores import density_scores
-from stratlearn_z.model._model import Model, SourceRecord, TargetRecord, point_estimates
+from stratlearn_z.model._forecast import forecast
+from stratlearn_z.model._model import Model, point_estimates
+from stratlearn_z.model._records import SourceRecord, TargetRecord
 from stratlearn_z.recipes._protocol import FittedRecipe, Recipe
 from stratlearn_z.shift._balance import Balance
 from stratlearn_z.shift._features import Features, covariate_names, measured_limits
@@ -103,10 +105,12 @@ def fit_model(sets: TrainingSets, settings: Settings, spread: Spread = in_turn) 
     model = Model(
         recipe.name, settings.seed, schema, grid, features, propensity, strata, support,
         fitted.blend, balance, source_record, target_record,
+        forecast(source_record, target_record), audit=sets.audit,
     )  # fmt: skip
     estimates = model.estimate(target.photometry[sample[:NZ_SAMPLE]], spread=spread)
     nz, width = (estimates[name].mean(axis=0, dtype=float) for name in ("density", "zstd"))
-    return replace(model, target=replace(target_record, nz=nz, mean_zstd=float(width)))
+    target_record = replace(target_record, nz=nz, mean_zstd=float(width))
+    return replace(model, target=target_record, forecast=forecast(source_record, target_record))
 
 
 def _without_useless_target(sets: TrainingSets) -> TrainingSets:

@@ -11,6 +11,7 @@ import numpy as np
 
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog.audits._record import AuditRecord
 from stratlearn_z.copies._noise import NoiseModel
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._kernn import KerNN
@@ -18,7 +19,9 @@ from stratlearn_z.density._local_linear import LocalLinear
 from stratlearn_z.density.networks._inputs import NetworkInputs
 from stratlearn_z.density.networks._pool import Networks
 from stratlearn_z.density.series._series import Series
-from stratlearn_z.model._model import Model, SourceRecord, TargetRecord
+from stratlearn_z.model._forecast import forecast
+from stratlearn_z.model._model import Model
+from stratlearn_z.model._records import Forecast, SourceRecord, Suspects, TargetRecord
 from stratlearn_z.recipes._adaptive import AdaptiveBlend
 from stratlearn_z.recipes._paper import PaperBlend
 from stratlearn_z.shift._balance import Balance
@@ -27,12 +30,15 @@ from stratlearn_z.shift._propensity import Propensity
 from stratlearn_z.shift._strata import Strata
 from stratlearn_z.shift._support import Support
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MODEL_KIND = "stratlearn-z"
 
 KINDS: dict[str, type] = {
     MODEL_KIND: Model,
     "adaptive_blend": AdaptiveBlend,
+    "audit": AuditRecord,
+    "forecast": Forecast,
+    "suspects": Suspects,
     "balance": Balance,
     "features": Features,
     "grid": Grid,
@@ -70,14 +76,18 @@ def from_plain(stored: Any, label: str = "The model") -> Model:
             "this release reads. Upgrade pz-rail-stratlearn."
         )
     try:
-        return _rebuilt({key: value for key, value in stored.items() if key != "format_version"})
+        parts = {key: value for key, value in stored.items() if key != "format_version"}
+        if version == 1:
+            parts["forecast"] = forecast(_rebuilt(parts["source"]), _rebuilt(parts["target"]))
+        return _rebuilt(parts)
     except (KeyError, TypeError) as error:
         raise StratLearnError(f"{label} is damaged ({error}). Train it again.") from error
 
 
 def _flattened(value: Any) -> Any:
     if is_dataclass(value):
-        parts = {field.name: _flattened(getattr(value, field.name)) for field in fields(value)}
+        given = {field.name: getattr(value, field.name) for field in fields(value)}
+        parts = {name: _flattened(part) for name, part in given.items() if part is not None}
         return {"kind": _NAMES[type(value)], **parts}
     if isinstance(value, dict):
         return {key: _flattened(item) for key, item in value.items()}

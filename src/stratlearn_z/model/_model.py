@@ -10,7 +10,9 @@ from stratlearn_z.base._arrays import Columns, Floats, Ints, joined
 from stratlearn_z.base._threads import Spread, blocks, in_turn
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog.audits._record import AuditRecord
 from stratlearn_z.density._grid import Grid
+from stratlearn_z.model._records import Forecast, SourceRecord, Suspects, TargetRecord
 from stratlearn_z.recipes._protocol import Blend
 from stratlearn_z.shift._balance import Balance
 from stratlearn_z.shift._features import Features
@@ -34,39 +36,6 @@ def flag_counts(flags: Ints) -> list[int]:
 
 
 @dataclass(frozen=True)
-class SourceRecord:
-    """The source galaxies that were used, each with its out-of-fold estimate and scores."""
-
-    catalogue_rows: int
-    redshift: Floats
-    magnitude: Floats  # in the reference band
-    propensity: Floats
-    stratum: Ints  # from 1
-    weight: Floats  # toward the target, mean 1
-    zmean: Floats
-    zmode: Floats
-    zmedian: Floats
-    zstd: Floats
-    pit: Floats
-    crps: Floats
-    cde_loss: Floats
-
-
-@dataclass(frozen=True)
-class TargetRecord:
-    """The target as the informer saw it. With none, it has 0 rows and the source stands in."""
-
-    catalogue_rows: int
-    stratum_counts: Ints
-    outside_share: float
-    mean_zstd: float
-    nz: Floats  # on the model's grid
-    magnitude: Floats  # these three describe a random sample
-    propensity: Floats
-    stratum: Ints
-
-
-@dataclass(frozen=True)
 class Model:
     recipe: str
     seed: int
@@ -80,6 +49,9 @@ class Model:
     balance: Balance
     source: SourceRecord
     target: TargetRecord
+    forecast: Forecast
+    suspects: Suspects | None = None  # None where wrong redshifts were not looked for
+    audit: AuditRecord | None = None
 
     def estimate(
         self, photometry: Photometry, grid: Grid | None = None, spread: Spread = in_turn

@@ -13,13 +13,7 @@ from matplotlib.figure import Figure
 
 from stratlearn_z import report
 from stratlearn_z.comparison._scorecard import Scorecard, score_rows
-from stratlearn_z.model._forecast import Forecast, forecast
 from stratlearn_z.model._model import Flag, Model
-from stratlearn_z.shift._support import POOR_OVERLAP
-
-# Past these, the verdict asks for care; past POOR_OVERLAP or TOO_FEW, it advises against use.
-NOTABLE_SHARE = 0.15
-FEW, TOO_FEW = 500, 30
 
 FLAG_MEANINGS = {
     Flag.UNDETECTED: "A band was not detected",
@@ -49,7 +43,7 @@ class Findings:
 
 def render(findings: Findings) -> str:
     model, cards = findings.model, findings.scorecards
-    expected = forecast(model)
+    expected = model.forecast
     figures = {
         "overlap": report.plot_overlap(model),
         "balance": report.plot_balance(model),
@@ -72,7 +66,7 @@ def render(findings: Findings) -> str:
         findings=findings,
         model=model,
         expected=expected,
-        verdict=verdict(expected, findings.unspoken),
+        verdict=(expected.verdict.replace("unreliable", "poor"), expected.reason),
         images={name: _data_uri(figure) for name, figure in figures.items()},
         strata=_strata_rows(model),
         flags=_flag_rows(findings.flag_shares),
@@ -82,17 +76,6 @@ def render(findings: Findings) -> str:
         bins=_bin_rows(findings.tomography[0]) if findings.tomography else None,
         version=version("pz-rail-stratlearn"),
     )
-
-
-def verdict(expected: Forecast, unspoken: float) -> tuple[str, str]:
-    """A level (good, care or poor) and one sentence."""
-    if unspoken > POOR_OVERLAP or expected.effective_source < TOO_FEW:
-        return "poor", "Do not rely on these redshifts: the source hardly covers the target."
-    if unspoken > NOTABLE_SHARE:
-        return "care", "Use these redshifts with care: the source covers only part of the target."
-    if expected.effective_source < FEW:
-        return "care", "Use these redshifts with care: few source galaxies resemble the target."
-    return "good", "The source covers the target well enough to use these redshifts."
 
 
 def _strata_rows(model: Model) -> list[list[str]]:

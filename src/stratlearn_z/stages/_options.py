@@ -12,26 +12,13 @@ from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._fit import Settings
 from stratlearn_z.model._model import Model
-from stratlearn_z.recipes._adaptive import AdaptiveRecipe
-from stratlearn_z.recipes._paper import PaperRecipe
-from stratlearn_z.recipes._protocol import Recipe
 from stratlearn_z.shift._features import given_limits
 
 NOTABLE_CUT = 0.01
 
 _SCHEMA = [field.name for field in fields(Schema)]
 _SHARED = [*_SCHEMA, "mag_limits", "zmin", "zmax", "nzbins"]
-
-_PAPER_GRIDS = {
-    "series_epsilons": "Widths of Series' kernel to try",
-    "series_max_eigen": "Most eigenfunctions of the covariates, J",
-    "series_max_fourier": "Most Fourier terms in redshift, I",
-    "series_deltas": "Smallest bump areas to try",
-    "kernn_neighbours": "Numbers of neighbours to try",
-    "kernn_bandwidths": "Bandwidths of ker-NN's kernel to try",
-}
 
 
 def shared_options() -> dict[str, Param]:
@@ -47,24 +34,8 @@ def options_from_model() -> dict[str, Param]:
     }
 
 
-def paper_options() -> dict[str, Param]:
-    defaults = {name: np.array(getattr(PaperRecipe, name)).tolist() for name in _PAPER_GRIDS}
-    return {
-        name: Param(type(default), default, msg=f"{_PAPER_GRIDS[name]} (recipe 'paper')")
-        for name, default in defaults.items()
-    }
-
-
-def fit_settings(config: StageConfig) -> Settings:
-    schema = Schema(**{name: _plain(config, name) for name in _SCHEMA})
-    return Settings(
-        schema=schema,
-        grid=Grid.from_options(config.zmin, config.zmax, config.nzbins),
-        recipe=_recipe(config),
-        limits=_limits(schema.bands, config.mag_limits),
-        n_strata=config.n_strata,
-        seed=config.seed,
-    )
+def source_schema(config: StageConfig) -> Schema:
+    return Schema(**{name: _plain(config, name) for name in _SCHEMA})
 
 
 def overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
@@ -73,7 +44,7 @@ def overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
     names = [given.pop(name, None) for name in ("bands", "err_bands", "ref_band")]
     schema = model.schema.with_bands(*names)
     schema = replace(schema, **{name: given[name] for name in _SCHEMA if name in given})
-    limits = _limits(schema.bands, given.get("mag_limits", {}))
+    limits = band_limits(schema.bands, given.get("mag_limits", {}))
     limits = np.where(np.isnan(limits), model.features.limits, limits)
     grid = Grid.from_options(
         given.get("zmin", model.grid.zmin),
@@ -106,15 +77,7 @@ def check_ids(catalog: Catalog, config: StageConfig) -> None:
     warn(f"The model's id_col {wanted!r} is not in {catalog.label}, so the ids are {stand_in}.")
 
 
-def _recipe(config: StageConfig) -> Recipe:
-    paper = PaperRecipe(**{name: config[name] for name in _PAPER_GRIDS})
-    recipes: dict[str, Recipe] = {recipe.name: recipe for recipe in (AdaptiveRecipe(), paper)}
-    if config.recipe not in recipes:
-        raise StratLearnError(f"recipe={config.recipe!r}: choose 'adaptive' or 'paper'.")
-    return recipes[config.recipe]
-
-
-def _limits(bands: list[str], mag_limits: dict[str, float]) -> np.ndarray:
+def band_limits(bands: list[str], mag_limits: dict[str, float]) -> np.ndarray:
     unknown = [band for band in mag_limits if band not in bands]
     lacking = [band for band in bands if band not in mag_limits]
     if unknown and lacking and mag_limits != SHARED_PARAMS["mag_limits"]:

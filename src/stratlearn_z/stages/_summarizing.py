@@ -10,7 +10,8 @@ from stratlearn_z.base._arrays import Bools, Columns
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.base._progress import progress
 from stratlearn_z.base._threads import blocks
-from stratlearn_z.model._model import Flag, SourceRecord
+from stratlearn_z.model._model import Flag
+from stratlearn_z.model._records import SourceRecord
 from stratlearn_z.stages._stored_estimates import StoredEstimates
 from stratlearn_z.tomography._bins import NO_BIN, Binning, BinSums, assign_bins
 from stratlearn_z.tomography._nz import estimate_bin, warn_if_thin

@@ -11,7 +11,7 @@ from stratlearn_z.base._arrays import Bools, Floats
 from stratlearn_z.base._errors import warn
 from stratlearn_z.base._threads import blocks
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._model import SourceRecord
+from stratlearn_z.model._records import SourceRecord
 from stratlearn_z.shift._propensity import effective_count
 from stratlearn_z.shift._support import POOR_OVERLAP
 from stratlearn_z.tomography._bins import BinSums

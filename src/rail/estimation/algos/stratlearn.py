@@ -2,22 +2,20 @@
 
 from typing import Any
 
-import numpy as np
 from ceci.config import StageParameter as Param
 
 from rail.core.data import ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.estimator import CatEstimator
 from rail.estimation.informer import CatInformer
 from stratlearn_z.base._threads import thread_count, workers
-from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._training_sets import read_training_sets
-from stratlearn_z.model._fit import fit_model
-from stratlearn_z.model._format import to_plain
 from stratlearn_z.stages import _options as options
 from stratlearn_z.stages._ensembles import Representation
 from stratlearn_z.stages._estimating import Estimation
 from stratlearn_z.stages._extra_ancil import extra_ancil
+from stratlearn_z.stages._fit_options import fit_options
+from stratlearn_z.stages._informing import informed
 from stratlearn_z.stages._inputs import load_model, optional_input, required_input
+from stratlearn_z.stages._opening import open_catalog
 from stratlearn_z.stages._running import rank_threads, running, temporary_path, writes_files
 
 __all__ = ["StratLearnEstimator", "StratLearnInformer"]
@@ -32,11 +30,7 @@ class StratLearnInformer(CatInformer):
     inputs = [("input", TableHandle), ("target", TableHandle)]
     config_options = CatInformer.config_options | {
         **options.shared_options(),
-        "recipe": Param(str, "adaptive", msg="'adaptive', or 'paper' for the published method"),
-        "n_strata": Param(int, 5, msg="Number of propensity strata"),
-        "seed": Param(int, 0, msg="Random seed"),
-        "max_target": Param(int, 200_000, msg="Most target rows to use; more are sampled"),
-        **options.paper_options(),
+        **fit_options(),
     }
 
     def inform(
@@ -67,16 +61,10 @@ class StratLearnInformer(CatInformer):
         if self.rank > 0:
             return
         with running(self), workers(thread_count()) as spread:
-            settings = options.fit_settings(self.config)
-            schema, target = settings.schema, optional_input(self, given, "target")
-            sets = read_training_sets(
-                Catalog(required_input(self, given, "input"), schema, "the source", labelled=True),
-                None if target is None else Catalog(target, schema, "the target"),
-                max_source=settings.recipe.max_source,
-                max_target=self.config.max_target,
-                rng=np.random.default_rng(settings.seed),
+            source = required_input(self, given, "input")
+            self.model = informed(
+                self.config, source, optional_input(self, given, "target"), spread
             )
-            self.model = to_plain(fit_model(sets, settings, spread))
             self.add_data("model", self.model)
 
 
@@ -121,10 +109,8 @@ class StratLearnEstimator(CatEstimator):
             model = load_model(required_input(self, given, "model"))
             model, grid = options.overridden(model, config)
             representation = Representation(config.qp_representation, grid, config.n_quantiles)
-            catalog = Catalog(required_input(self, given, "input"), model.schema, "the catalogue")
-            if self.rank == 0:
-                catalog.inspect_head()
-                options.check_ids(catalog, config)
+            data = required_input(self, given, "input")
+            catalog = open_catalog(data, model, config, check=self.rank == 0)
             comm = self.comm if self.size > 1 else None
             estimation = Estimation(
                 model,

@@ -1,0 +1,68 @@
+"""What a model remembers of its fit: the source, the target, and the accuracy to expect."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from stratlearn_z.base._arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class SourceRecord:
+    """The source galaxies that were used, each with its out-of-fold estimate and scores."""
+
+    catalogue_rows: int
+    redshift: Floats
+    magnitude: Floats  # in the reference band
+    propensity: Floats
+    stratum: Ints  # from 1
+    weight: Floats  # toward the target, mean 1
+    zmean: Floats
+    zmode: Floats
+    zmedian: Floats
+    zstd: Floats
+    pit: Floats
+    crps: Floats
+    cde_loss: Floats
+
+
+@dataclass(frozen=True)
+class TargetRecord:
+    """The target as the informer saw it. With none, it has 0 rows and the source stands in."""
+
+    catalogue_rows: int
+    stratum_counts: Ints
+    outside_share: float
+    mean_zstd: float
+    nz: Floats  # on the model's grid
+    magnitude: Floats  # these three describe a random sample
+    propensity: Floats
+    stratum: Ints
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """The source galaxies whose redshifts are more likely wrong than right, likeliest first."""
+
+    wrong_share: float  # fitted, of all the source's redshifts
+    id: NDArray[Any]  # text as UTF-8; row numbers if the source has no ids
+    redshift: Floats  # as given
+    zmode: Floats  # what the photometry suggests instead
+    probability: Floats  # that the redshift is wrong
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Scores to expect on the target. An error is (true - zmean) / (1 + true)."""
+
+    crps_mean: float
+    rmse: float
+    bias: float  # the median error
+    nmad: float  # 1.4826 times the errors' median absolute deviation
+    typical_error: float  # the median size of the errors
+    outlier_share: float  # with errors beyond 0.15
+    pit_ks: float
+    effective_source: float
+    verdict: str  # good, care or unreliable
+    reason: str  # one sentence

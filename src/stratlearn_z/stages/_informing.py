@@ -1,0 +1,28 @@
+"""The informer's work: two catalogues and its options in, the stored model out."""
+
+from typing import Any
+
+import numpy as np
+from ceci.config import StageConfig
+
+from stratlearn_z.base._threads import Spread
+from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._training_sets import read_training_sets
+from stratlearn_z.model._fit import fit_model
+from stratlearn_z.model._format import to_plain
+from stratlearn_z.stages._fit_options import fit_settings
+from stratlearn_z.stages._options import source_schema
+
+
+def informed(config: StageConfig, source: Any, target: Any, spread: Spread) -> dict[str, Any]:
+    """`source` and `target` are tables or paths; `target` may be None."""
+    schema = source_schema(config)
+    settings = fit_settings(config, schema)
+    sets = read_training_sets(
+        Catalog(source, schema, "the source", labelled=True),
+        None if target is None else Catalog(target, schema, "the target"),
+        max_source=settings.recipe.max_source,
+        max_target=config.max_target,
+        rng=np.random.default_rng(settings.seed),
+    )
+    return to_plain(fit_model(sets, settings, spread))

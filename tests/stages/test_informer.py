@@ -9,7 +9,7 @@ from survey import BANDS, OPTIONS, QUICK, assert_proper, estimate, inform
 @pytest.fixture
 def no_fit(monkeypatch):
     monkeypatch.setattr(
-        "rail.estimation.algos.stratlearn.fit_model", lambda *_: pytest.fail("too late")
+        "stratlearn_z.stages._informing.fit_model", lambda *_: pytest.fail("too late")
     )
 
 

@@ -46,3 +46,9 @@ def test_refusals(columns, asked, message):
 def test_doubtful_optional_names_are_absent():
     assert match("g z ID", "g z", "Z id other") == {"g": "g", "z": "z", "id": "ID"}
     assert match("g z", "g", "Z") == {"g": "g"}
+
+
+def test_spaces_and_hyphens_stand_for_underscores():
+    table = open_table({name: [1.0] for name in ("Mag  G", "mag-r", "mag_i", "mag i", "g-r")})
+    found = table.match(["mag_g", "mag r", "MAG_I"], ["g_r"])
+    assert found == {"mag_g": "Mag  G", "mag r": "mag-r", "MAG_I": "mag_i"}

@@ -12,10 +12,11 @@ from typing import IO
 from astropy.io import fits
 from astropy.utils.exceptions import AstropyUserWarning
 
+from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._files import damaged, naming_damage, open_bytes
 from stratlearn_z.tables._fits_records import record_column
 from stratlearn_z.tables._groups import ROOT, choose_group, group_label
-from stratlearn_z.tables._table import Block, Table, spans
+from stratlearn_z.tables._table import Block, Table
 from stratlearn_z.tables._values import Role
 
 _BLOCK_BYTES = 1 << 22
@@ -34,6 +35,9 @@ class FitsTable(Table):
 
     def _count_rows(self) -> int:
         return self._header["NAXIS2"]
+
+    def _declared_units(self) -> Mapping[str, object]:
+        return {name: self._header.get(f"TUNIT{n}") for n, name in enumerate(self._fields, 1)}
 
     def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
         width = self._header["NAXIS1"]

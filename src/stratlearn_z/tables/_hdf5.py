@@ -11,15 +11,18 @@ import numpy as np
 import pandas as pd
 
 from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._groups import ROOT, choose_group, group_label
 from stratlearn_z.tables._memory import frame_columns, unequal_lengths
 from stratlearn_z.tables._stored import to_stored
-from stratlearn_z.tables._table import Block, Table, spans
+from stratlearn_z.tables._table import Block, Table
+from stratlearn_z.tables._units import astropy_units, attribute_unit
 from stratlearn_z.tables._values import Role, Stored
 
 # A file is opened for each pass, so that no handle stays open between them.
 Source: TypeAlias = Path | h5py.Group | h5py.Dataset
+_ASTROPY_META = ".__table_column_meta__"  # the dataset in which astropy describes a table
 
 
 class GroupTable(Table):
@@ -33,6 +36,10 @@ class GroupTable(Table):
     def _count_rows(self) -> int:
         # Files keep filter names and the like beside the columns. Only reading those is an error.
         return Counter(self._lengths.values()).most_common(1)[0][0]
+
+    def _declared_units(self) -> Mapping[str, object]:
+        with _open(self._source, self.label) as root:
+            return {name: attribute_unit(root[self._node][name].attrs) for name in self._names}
 
     def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
         names = {field: self._names[field] for field in roles}
@@ -53,6 +60,11 @@ class CompoundTable(Table):
         super().__init__(label, dataset.dtype.names)
         self._source, self._node = source, dataset.name
         self._names, self._rows = dataset.dtype.names, len(dataset)
+
+    def _declared_units(self) -> Mapping[str, object]:
+        with _open(self._source, self.label) as root:
+            lines = root.get(self._node + _ASTROPY_META)
+            return {} if lines is None else astropy_units(line.decode() for line in lines)
 
     def _count_rows(self) -> int:
         return self._rows
@@ -136,7 +148,7 @@ def _find_tables(
         lengths = {}
         for name, child in node.items():
             if isinstance(child, h5py.Dataset) and not child.dtype.names:
-                if child.shape and not name.endswith(".__table_column_meta__"):
+                if child.shape and not name.endswith(_ASTROPY_META):
                     lengths[name] = len(child)
             elif isinstance(child, h5py.Group | h5py.Dataset):
                 path = f"{key}/{name}".strip("/")

@@ -9,19 +9,22 @@ import pandas as pd
 import pyarrow as pa
 
 from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._fits_records import record_column
 from stratlearn_z.tables._groups import ROOT, choose_group, group_label
 from stratlearn_z.tables._stored import to_stored
-from stratlearn_z.tables._table import Block, Table, spans
+from stratlearn_z.tables._table import Block, Table
+from stratlearn_z.tables._units import arrow_units
 from stratlearn_z.tables._values import Role
 
 Columns = list[tuple[str, Any]]
 
 
 class MemoryTable(Table):
-    def __init__(self, label: str, columns: Columns) -> None:
+    def __init__(self, label: str, columns: Columns, source: object = None) -> None:
         super().__init__(label, [name for name, _ in columns])
         self._data = [values for _, values in columns]
+        self._source = source
         self._length = self._count_rows()
 
     def _count_rows(self) -> int:
@@ -29,6 +32,16 @@ class MemoryTable(Table):
         if len(lengths) > 1:
             raise unequal_lengths(self.label, lengths)
         return next(iter(lengths), 0)
+
+    def _declared_units(self) -> Mapping[str, object]:
+        if isinstance(self._source, pa.Table | pa.RecordBatch):
+            return arrow_units(self._source.schema)
+        # FITS records keep units with their column definitions, and astropy with the values.
+        described = getattr(getattr(self._source, "columns", None), "columns", self._data)
+        return {
+            name: None if isinstance(column, pd.Series) else getattr(column, "unit", None)
+            for name, column in zip(self._fields, described, strict=True)
+        }
 
     def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
         # Whole columns are typed before slicing, so that every range of rows gets one dtype.
@@ -39,23 +52,23 @@ class MemoryTable(Table):
     def to_frame(self) -> pd.DataFrame:
         frame = super().to_frame()
         for name in self.columns:
-            values = self._data[self._field(name)]
+            values = self._data[self._locate(name)[0]]
             if isinstance(values, pd.Series) and not isinstance(values.dtype, np.dtype):
                 frame[name] = values.array.copy()  # nullable, categorical: as the user had it
         return frame
 
 
 def open_memory(data: object, group: str | None, needs: Sequence[str], label: str) -> Table:
-    groups = dict(_find_groups(data, ROOT))
+    groups = {key: (columns, source) for key, columns, source in _find_groups(data, ROOT)}
     if not groups and not isinstance(data, Mapping):
         raise StratLearnError(
             f"Cannot read {label} from an object of type {type(data).__name__}: it has no named "
             "columns. Give a path, a dict of columns, a record array, or a pandas, astropy or "
             "pyarrow table."
         )
-    names = {key: [name for name, _ in columns] for key, columns in groups.items()}
+    names = {key: [name for name, _ in columns] for key, (columns, _) in groups.items()}
     chosen = choose_group(names, group, needs, label)
-    return MemoryTable(group_label(label, chosen), groups[chosen])
+    return MemoryTable(group_label(label, chosen), *groups[chosen])
 
 
 def unequal_lengths(label: str, lengths: Mapping[int, str]) -> StratLearnError:
@@ -94,9 +107,9 @@ def _table_columns(data: Any) -> Columns | None:
     return None
 
 
-def _find_groups(data: object, path: str) -> Iterator[tuple[str, Columns]]:
+def _find_groups(data: object, path: str) -> Iterator[tuple[str, Columns, object]]:
     if (columns := _table_columns(data)) is not None:
-        yield path, columns
+        yield path, columns, data
     elif isinstance(data, Mapping):
         columns = []
         for name, values in data.items():
@@ -107,4 +120,4 @@ def _find_groups(data: object, path: str) -> Iterator[tuple[str, Columns]]:
             else:
                 columns.append((str(name), values))
         if columns:
-            yield path, columns
+            yield path, columns, data

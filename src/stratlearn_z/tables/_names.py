@@ -1,18 +1,23 @@
 """Find the columns that a user means, without ever confusing z the band and Z the redshift."""
 
 import difflib
+import re
 from collections.abc import Mapping, Sequence
 
 from stratlearn_z.base._errors import StratLearnError
 
-_OTHER_BANDS = frozenset("ugriy")
+_OTHER_BANDS = frozenset("ugriy")  # LSST's, but for z
+_ELEMENT = re.compile(r"(.+)\[(\d+)\]")
+# A hyphen after a lone letter is a minus sign: g-r is a colour, and no spelling of g_r.
+_WORD_BREAK = re.compile(r"[\s_]+|(?<=\w\w)-")
 
 
 def match_names(
     columns: Sequence[str], required: Sequence[str], optional: Sequence[str], label: str
 ) -> dict[str, str]:
-    """Map asked names to columns: the exact name, else the only one in another letter case."""
+    """Map asked names to columns: the exact name, else the only one that is spelled alike."""
     asked = list(dict.fromkeys([*required, *optional]))
+    columns = _with_elements(columns, asked)
     exact = {name: name.strip() for name in asked if name.strip() in columns}
     free = [column for column in dict.fromkeys(columns) if column not in exact.values()]
     found = dict(exact)
@@ -41,10 +46,21 @@ def match_names(
     return {name: found[name] for name in asked if name in found}
 
 
+def plain_name(name: str) -> str:
+    """Return the spelling by which names are compared: `Mag g` and `MAG-G` are both `mag_g`."""
+    return _WORD_BREAK.sub("_", name.strip().casefold())
+
+
+def split_element(name: str) -> tuple[str, int | None]:
+    """Split `MAG[2]` into `MAG` and 2. Any other name has no element."""
+    found = _ELEMENT.fullmatch(name.strip())
+    return (found[1], int(found[2])) if found else (name, None)
+
+
 def count_held(columns: Sequence[str], needs: Sequence[str]) -> int:
-    """Count the needed names that are among the columns, in any letter case."""
-    names = {column.strip().casefold() for column in columns}
-    return sum(name.strip().casefold() in names for name in needs)
+    """Count the needed names that are among the columns, however they are spelled."""
+    names = set(map(plain_name, _with_elements(columns, needs)))
+    return sum(plain_name(name) in names for name in needs)
 
 
 def missing_column(name: str, columns: Sequence[str], label: str) -> StratLearnError:
@@ -58,14 +74,30 @@ def missing_column(name: str, columns: Sequence[str], label: str) -> StratLearnE
     )
 
 
+def _with_elements(columns: Sequence[str], asked: Sequence[str]) -> list[str]:
+    """Add the elements that the asked names could mean. A column named `MAG[2]` comes first."""
+    held = set(map(plain_name, columns))
+    elements = {split_element(name) for name in asked if plain_name(name) not in held}
+    return [*columns] + [
+        f"{column}[{index}]"
+        for vector, index in elements
+        if index is not None
+        for column in columns
+        if plain_name(column) == plain_name(vector)
+    ]
+
+
 def _fold(name: str, columns: Sequence[str], label: str) -> str | None:
-    candidates = [column for column in columns if column.casefold() == name.strip().casefold()]
-    if len(candidates) > 1:
-        raise StratLearnError(
-            f"The name {name!r} could mean {' or '.join(map(repr, candidates))} in {label}: they "
-            "differ only by letter case. Give the exact name."
-        )
-    return candidates[0] if candidates else None
+    for spell, difference in ((str.casefold, "letter case"), (plain_name, "their word breaks")):
+        candidates = [column for column in columns if spell(column) == spell(name.strip())]
+        if len(candidates) > 1:
+            raise StratLearnError(
+                f"The name {name!r} could mean {' or '.join(map(repr, candidates))} in {label}: "
+                f"they differ only by {difference}. Give the exact name."
+            )
+        if candidates:
+            return candidates[0]
+    return None
 
 
 def _refuse_shared(found: Mapping[str, str], label: str) -> None:

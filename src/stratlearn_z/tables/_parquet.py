@@ -11,8 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.tables._chunks import BLOCK_ROWS
 from stratlearn_z.tables._files import naming_damage, open_bytes
-from stratlearn_z.tables._table import BLOCK_ROWS, Block, Table
+from stratlearn_z.tables._table import Block, Table
+from stratlearn_z.tables._units import arrow_units
 from stratlearn_z.tables._values import Role
 
 MAGIC = b"PAR1"
@@ -44,6 +46,10 @@ class ParquetTable(Table):
 
     def _count_rows(self) -> int:
         return sum(part.rows for part in self._parts)
+
+    def _declared_units(self) -> Mapping[str, object]:
+        with _open(self._parts[0].path, self._parts[0].label) as file:
+            return arrow_units(file.schema_arrow.with_metadata(file.metadata.metadata or {}))
 
     def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
         names = {field: self._names[field] for field in roles}

@@ -2,20 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.tables._chunks import Chunk, join, rechunk
 from stratlearn_z.tables._frames import to_series
-from stratlearn_z.tables._names import match_names, missing_column
+from stratlearn_z.tables._names import match_names, missing_column, split_element
+from stratlearn_z.tables._numbers import MISSING
 from stratlearn_z.tables._values import Place, Role, Stored, convert, with_mask
-
-# Rows that a container reads at a time, whatever the size of the chunks asked for.
-BLOCK_ROWS = 32_768
+from stratlearn_z.tables._vectors import element
 
 Block = dict[int, Stored]
-Chunk = dict[str, np.ndarray]
 
 
 class Table(ABC):
@@ -23,6 +22,7 @@ class Table(ABC):
 
     A container gives its field names and implements `_count_rows` and `_blocks`. Fields are
     addressed by position, because a file may repeat a name or pad it with spaces.
+    Wherever a column is named, `MAG[2]` is element 2, from 0, of the vector column `MAG`.
     """
 
     def __init__(self, label: str, fields: Iterable[object]) -> None:
@@ -52,6 +52,10 @@ class Table(ABC):
         There is always a block, if only an empty one, so that no rows still have a dtype.
         """
 
+    def _declared_units(self) -> Mapping[str, object]:
+        """Return units by field name. It is called only if a unit is asked for."""
+        return {}
+
     def __len__(self) -> int:
         if self._length is None:
             self._length = self._count_rows()
@@ -61,8 +65,18 @@ class Table(ABC):
         """Map each asked name to its column. Optional names without one are left out."""
         found = match_names(self.columns, required, optional, self.label)
         for column in found.values():
-            self._field(column)
+            self._locate(column)
         return found
+
+    def unit(self, name: str) -> str | None:
+        """Return the unit that the container declares for a column, as it is spelled there."""
+        unit = self._units.get(self._fields[self._locate(name)[0]])
+        return None if unit is None or unit.lower() in MISSING else unit
+
+    @cached_property
+    def _units(self) -> dict[str, str]:
+        declared = self._declared_units().items()
+        return {str(name).strip(): str(unit).strip() for name, unit in declared if unit is not None}
 
     def chunks(
         self,
@@ -85,7 +99,7 @@ class Table(ABC):
                 "Give a chunk size of at least 1, and count rows from 0."
             )
         stop = None if stop is None else max(start, stop)
-        return _rechunk(self._pieces(columns, start, stop, numeric, verbatim), size)
+        return rechunk(self._pieces(columns, start, stop, numeric, verbatim), size)
 
     def read(
         self,
@@ -96,35 +110,50 @@ class Table(ABC):
     ) -> Chunk:
         """Return all rows at once, converted as by `chunks`."""
         columns = self.columns if columns is None else columns
-        return _join(list(self._pieces(columns, 0, None, numeric, verbatim)))
+        return join(list(self._pieces(columns, 0, None, numeric, verbatim)))
 
     def to_frame(self) -> pd.DataFrame:
         """Return every column with its values and dtype, and masks as pandas' missing values."""
-        fields = {name: self._field(name) for name in self.columns}
-        roles = dict.fromkeys(fields.values(), Role.PLAIN)
-        blocks = list(self._masked_blocks(roles, 0, None))
+        blocks = list(self._selected(dict.fromkeys(self.columns, Role.PLAIN), 0, None))
         return pd.DataFrame(
-            {name: to_series([block[field] for block in blocks]) for name, field in fields.items()}
+            {name: to_series([block[name] for _, block in blocks]) for name in self.columns}
         )
 
-    def _field(self, name: str) -> int:
-        if name not in self.columns:
+    def _locate(self, name: str) -> tuple[int, int | None]:
+        """Return the field that holds a column, and which element of it, if not the whole."""
+        column, index = (name, None) if name in self.columns else split_element(name)
+        if column not in self.columns:
             raise missing_column(name, self.columns, self.label)
-        if (count := self._fields.count(name)) > 1:
+        if (count := self._fields.count(column)) > 1:
             raise StratLearnError(
-                f"{count} columns of {self.label} are named {name!r}. Rename or remove all but one."
+                f"{count} columns of {self.label} are named {column!r}. "
+                "Rename or remove all but one."
             )
-        return self._fields.index(name)
+        return self._fields.index(column), index
 
-    def _masked_blocks(
-        self, roles: Mapping[int, Role], start: int, stop: int | None
-    ) -> Iterator[Block]:
-        masks = {field: mask for field, mask in self._masks.items() if field in roles}
-        wanted = {**roles, **dict.fromkeys(masks.values(), Role.PLAIN)}
+    def _selected(
+        self, roles: Mapping[str, Role], start: int, stop: int | None
+    ) -> Iterator[tuple[int, dict[str, Stored]]]:
+        """Yield blocks of columns as they are stored, each with its first row."""
+        if not (places := {name: self._locate(name) for name in roles}):
+            return
+        wanted = {field: roles[name] for name, (field, _) in places.items()}
+        for field, index in places.values():
+            if index is not None:
+                wanted[field] = Role.PLAIN
+            if field in self._masks:
+                wanted[self._masks[field]] = Role.PLAIN
+        row = start
         for block in self._blocks(wanted, start, stop):
-            yield block | {
-                field: with_mask(block[field], block[mask]) for field, mask in masks.items()
-            }
+            columns = {}
+            for name, (field, index) in places.items():
+                parts = [block[f] for f in (field, self._masks.get(field)) if f is not None]
+                if index is not None:
+                    place = Place(self.label, self._fields[field], row)
+                    parts = [element(part, index, place) for part in parts]
+                columns[name] = with_mask(*parts) if field in self._masks else parts[0]
+            yield row, columns
+            row += len(parts[0])
 
     def _pieces(
         self,
@@ -134,18 +163,12 @@ class Table(ABC):
         numeric: Collection[str],
         verbatim: Collection[str],
     ) -> Iterator[Chunk]:
-        fields = {name: self._field(name) for name in columns}
-        if not fields:
-            return
-        roles = {field: self._role(name, numeric, verbatim) for name, field in fields.items()}
-        row = start
-        for block in self._masked_blocks(roles, start, stop):
-            piece = {
-                name: convert(block[field], roles[field], Place(self.label, name, row))
-                for name, field in fields.items()
+        roles = {name: self._role(name, numeric, verbatim) for name in columns}
+        for row, block in self._selected(roles, start, stop):
+            yield {
+                name: convert(block[name], role, Place(self.label, name, row))
+                for name, role in roles.items()
             }
-            row += _rows(piece)
-            yield piece
 
     def _role(self, name: str, numeric: Collection[str], verbatim: Collection[str]) -> Role:
         if name in numeric and name in verbatim:
@@ -154,39 +177,3 @@ class Table(ABC):
                 "Name another column for one of them."
             )
         return Role.NUMBER if name in numeric else Role.ID if name in verbatim else Role.PLAIN
-
-
-def spans(start: int, stop: int | None, length: int, step: int = BLOCK_ROWS) -> Iterator[slice]:
-    """Cut rows start..stop of a table into slices. No rows give one empty slice."""
-    stop = length if stop is None else min(stop, length)
-    if start >= stop:
-        yield slice(0, 0)
-    for first in range(start, stop, step):
-        yield slice(first, min(first + step, stop))
-
-
-def _rows(piece: Chunk) -> int:
-    return len(next(iter(piece.values())))
-
-
-def _join(pieces: Sequence[Chunk]) -> Chunk:
-    """Concatenate, which also copies: no chunk is a view of the caller's table."""
-    names = pieces[0] if pieces else ()
-    return {name: np.concatenate([piece[name] for piece in pieces]) for name in names}
-
-
-def _rechunk(pieces: Iterable[Chunk], size: int) -> Iterator[Chunk]:
-    held: list[Chunk] = []
-    room = size
-    for piece in pieces:
-        first, rows = 0, _rows(piece)
-        while first < rows:
-            taken = min(room, rows - first)
-            held.append({name: values[first : first + taken] for name, values in piece.items()})
-            first += taken
-            room -= taken
-            if room == 0:
-                yield _join(held)
-                held, room = [], size
-    if held:
-        yield _join(held)

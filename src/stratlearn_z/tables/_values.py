@@ -87,6 +87,10 @@ def parse_column(text: pa.Array, place: Place, decimal: str = ".") -> np.ndarray
         ) from None
 
 
+def is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
 def _from_arrow(array: pa.Array) -> np.ndarray:
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
@@ -97,7 +101,7 @@ def _from_arrow(array: pa.Array) -> np.ndarray:
     elif pa.types.is_integer(kind) or pa.types.is_boolean(kind):
         # Arrow would pass integers with nulls through float64.
         data = array.fill_null(pa.scalar(0).cast(kind)).to_numpy(zero_copy_only=False)
-    elif pa.types.is_decimal(kind) or "string" in str(kind).partition("<")[0]:
+    elif pa.types.is_decimal(kind) or is_text(kind):
         text = pc.cast(array, pa.large_string()).fill_null("")
         data = text.to_numpy(zero_copy_only=False).astype(str)
     elif "binary" in str(kind).partition("<")[0]:
@@ -131,7 +135,7 @@ def _one_per_row(values: np.ndarray, place: Place) -> np.ndarray:
         return values.reshape(len(values))
     raise StratLearnError(
         f"Expected one value in each row of {place}, but it is a vector of {width}. "
-        "Split it into one column for each element."
+        f"Name one element, such as {place.column}[0]."
     )
 
 

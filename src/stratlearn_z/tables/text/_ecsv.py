@@ -1,7 +1,7 @@
 """astropy's ECSV: a text table whose comments declare its delimiter, names and types."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -36,10 +36,14 @@ class EcsvTable(TextTable):
 
         super().__init__(label, file, Layout(dialect, names, number, commented=False))
         self._keep_empty = True  # astropy writes no blank rows
+        self._ecsv_units = {column["name"]: column.get("unit") for column in header["datatype"]}
         self._vectors = {f for f, column in enumerate(header["datatype"]) if "subtype" in column}
         for field, column in enumerate(header["datatype"]):
             for role in (Role.ID, Role.PLAIN):
                 self._types[field, role] = _arrow_type(column.get("datatype", "string"))
+
+    def _declared_units(self) -> Mapping[str, object]:
+        return self._ecsv_units
 
     def _typed(self, text: pa.Array, field: int, role: Role, row: int) -> Stored:
         try:

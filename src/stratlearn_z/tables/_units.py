@@ -1,0 +1,50 @@
+"""The units that writers leave in a file's metadata, by column name."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+from xml.etree import ElementTree
+
+import pyarrow as pa
+
+# Neither Arrow nor HDF5 has a standard key. These are the ones in use.
+_KEYS = ("unit", "units", "Unit", "Units", "UNIT", "UNITS")
+_ASTROPY_KEY = b"table_meta_yaml"
+_IVOA_KEY = b"IVOA.VOTable-Parquet.content"  # the IVOA's note "Parquet in the VO"
+
+
+def attribute_unit(attributes: Mapping[str, Any]) -> str | None:
+    unit = next((attributes[key] for key in _KEYS if key in attributes), None)
+    if isinstance(unit, bytes):
+        return unit.decode(errors="replace")
+    return unit if isinstance(unit, str) else None
+
+
+def astropy_units(lines: Iterable[str]) -> dict[str, str | None]:
+    """Read the YAML that astropy stores beside a table."""
+    from astropy.table.meta import YamlParseError, get_header_from_yaml  # slow to import
+
+    try:
+        return {c["name"]: c.get("unit") for c in get_header_from_yaml(lines)["datatype"]}
+    except (YamlParseError, KeyError, TypeError):
+        return {}
+
+
+def arrow_units(schema: pa.Schema) -> dict[str, str | None]:
+    metadata = schema.metadata or {}
+    units = {}
+    if _ASTROPY_KEY in metadata:
+        units |= astropy_units(metadata[_ASTROPY_KEY].decode().splitlines())
+    if _IVOA_KEY in metadata:
+        units |= _votable_units(metadata[_IVOA_KEY])
+    for field in schema:
+        own = {key.decode(): value for key, value in (field.metadata or {}).items()}
+        units[field.name] = attribute_unit(own) or units.get(field.name)
+    return units
+
+
+def _votable_units(document: bytes) -> dict[str, str | None]:
+    try:
+        fields = ElementTree.fromstring(document).iterfind(".//{*}FIELD")
+    except ElementTree.ParseError:
+        return {}
+    return {field.get("name", ""): field.get("unit") for field in fields}

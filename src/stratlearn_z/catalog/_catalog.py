@@ -1,7 +1,7 @@
 """A table seen through a schema: the one way from a user's data to photometry."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stratlearn_z.base._arrays import Columns, Floats
+from stratlearn_z.base._arrays import Columns, Floats, Ints, joined
 from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
 from stratlearn_z.catalog._photometry import Photometry
@@ -90,16 +90,24 @@ class Catalog:
     def sample(self, limit: int, rng: np.random.Generator, *, with_redshift: bool) -> Chunk:
         """All rows, or `limit` of them drawn across the whole table without ever holding it."""
         rows = _draw_rows(len(self), limit, rng)
-        names = self._numeric(with_redshift)
-        columns: Columns = {name: np.empty(len(rows)) for name in names}
-        for number, chunk in enumerate(self.table.chunks(names, SCAN_ROWS, numeric=names)):
-            first, last = np.searchsorted(rows, np.array([number, number + 1]) * SCAN_ROWS)
-            for name in names:
-                columns[name][first:last] = chunk[name][rows[first:last] - number * SCAN_ROWS]
+        columns = self.take(rows, numeric=self._numeric(with_redshift))
         if len(rows) < len(self):
             log.info(f"Using a random {len(rows):,} of the {len(self):,} rows of {self.label}.")
         self._inspect(columns)
         return self._clean(columns, rows)
+
+    def take(
+        self, rows: Ints, *, numeric: Sequence[str] = (), verbatim: Sequence[str] = ()
+    ) -> Columns:
+        """Some columns at these rows, which must be in order, without holding the others."""
+        parts = []
+        names = [*numeric, *verbatim]
+        chunks = self.table.chunks(names, SCAN_ROWS, numeric=numeric, verbatim=verbatim)
+        for number, chunk in enumerate(chunks):
+            first, last = np.searchsorted(rows, np.array([number, number + 1]) * SCAN_ROWS)
+            own = rows[first:last] - number * SCAN_ROWS
+            parts.append({name: values[own] for name, values in chunk.items()})
+        return joined(parts)
 
     def inspect_head(self) -> None:
         """Look for fluxes and undeclared markers in the first rows, whatever the chunk size."""

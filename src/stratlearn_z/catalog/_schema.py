@@ -3,10 +3,15 @@
 from dataclasses import dataclass, replace
 
 from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.catalog._band_names import usual_wavelengths
 from stratlearn_z.catalog._markers import Markers
 
 MIN_BANDS = 2
 MAX_BANDS = 64
+# In nm, from the far ultraviolet to the mid-infrared.
+WAVELENGTH_RANGE = (90.0, 30_000.0)
+# No survey's bluest band is redder than this, so wavelengths that start here are in angstroms.
+REDDEST_FIRST_BAND = 2500.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +26,9 @@ class Schema:
     hdf5_groupname: str = ""
     nondetect_val: float = 99.0
     nonobserved_val: float = -99.0
+    redshift_err_col: str | None = None
+    weight_col: str | None = None
+    band_wavelengths: list[float] | None = None  # in nm
 
     def __post_init__(self) -> None:
         if not MIN_BANDS <= len(self.bands) <= MAX_BANDS:
@@ -33,11 +41,13 @@ class Schema:
                 f"bands names {len(self.bands)} columns but err_bands names {len(self.err_bands)}. "
                 "Give one error column per band, or err_bands=[] for a catalogue without errors."
             )
+        _check_wavelengths(self.band_wavelengths, self.bands)
         names = [*self.bands, *self.err_bands, self.redshift_col]
+        names += filter(None, [self.redshift_err_col, self.weight_col])
         if repeated := sorted({name for name in names if names.count(name) > 1}):
             raise StratLearnError(
-                f"{', '.join(repeated)} is named more than once among bands, err_bands and "
-                "redshift_col. Give each its own column."
+                f"{', '.join(repeated)} is named more than once among the options that name "
+                "columns. Give each its own column."
             )
         if self.ref_band not in self.bands:
             raise StratLearnError(
@@ -49,6 +59,11 @@ class Schema:
     @property
     def markers(self) -> Markers:
         return Markers(self.nondetect_val, self.nonobserved_val)
+
+    @property
+    def wavelengths(self) -> list[float] | None:
+        """The bands' wavelengths in nm: as given, else from usual names."""
+        return self.band_wavelengths or usual_wavelengths(self.bands)
 
     @property
     def ref_index(self) -> int:
@@ -82,3 +97,15 @@ class Schema:
             )
         errors = self.err_bands if err_bands is None else err_bands
         return replace(self, bands=bands, err_bands=errors, ref_band=bands[self.ref_index])
+
+
+def _check_wavelengths(wavelengths: list[float] | None, bands: list[str]) -> None:
+    if wavelengths is None:
+        return
+    low, high = WAVELENGTH_RANGE
+    in_nm = all(low < value < high for value in wavelengths)
+    if len(wavelengths) != len(bands) or not in_nm or min(wavelengths) > REDDEST_FIRST_BAND:
+        raise StratLearnError(
+            f"band_wavelengths={wavelengths}: give one wavelength for each of the {len(bands)} "
+            "bands, in nm, such as 480 for g."
+        )

@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.base._arrays import Bools, Floats, Ints
 from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.catalog._catalog import Catalog, log_marker_counts, marker_counts
+from stratlearn_z.catalog._catalog import Catalog, encode_ids, log_marker_counts, marker_counts
+from stratlearn_z.catalog._labels import HIGHEST_REDSHIFT as HIGHEST_REDSHIFT
+from stratlearn_z.catalog._labels import check_redshift_errors, check_weights
+from stratlearn_z.catalog._labels import valid_redshifts as valid_redshifts
 from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog.audits._record import AuditRecord
 
 log = logging.getLogger(__name__)
 
 MIN_SOURCE = 30
-# Spectroscopic catalogues mark failures with 9.99, 99 and the like.
-HIGHEST_REDSHIFT = 20.0
-REDSHIFT_MARKERS = (9.9, 9.99, 9.999, 9.9999)
 
 
 @dataclass(frozen=True)
@@ -36,13 +35,6 @@ class TrainingSets:
     galaxy: Ints | None = None  # rows with the same number are one galaxy, and share a fold
     wavelengths: Floats | None = None  # of the bands, in nm
     audit: AuditRecord | None = None
-
-
-def valid_redshifts(redshift: Floats, schema: Schema) -> Floats:
-    """The redshifts, with NaN for those that are negative or markers."""
-    markers = np.array([*REDSHIFT_MARKERS, schema.nondetect_val, schema.nonobserved_val])
-    marked = np.isclose(redshift[:, None], markers, rtol=1e-6, atol=0).any(axis=1)
-    return np.where((redshift >= 0) & (redshift < HIGHEST_REDSHIFT) & ~marked, redshift, np.nan)
 
 
 def read_training_sets(
@@ -66,20 +58,49 @@ def read_training_sets(
         if len(target) == len(source):
             _refuse_identical(source, target)
         unlabelled = _usable_target(target, max_target, rng)
-    photometry, redshift = _usable_source(source, labelled.photometry, labelled.redshift)
-    return TrainingSets(photometry, redshift, unlabelled, len(source), len(target or ()))
+    rows, schema = labelled.ids, source.schema
+    named = [name for name in (schema.redshift_err_col, schema.weight_col) if name]
+    found = source.table.match(named)
+    extra = source.take(rows, numeric=list(found.values())) if named else {}
+    error, weight = (
+        extra[found[name]] if name else None
+        for name in (schema.redshift_err_col, schema.weight_col)
+    )
+    redshift = valid_redshifts(labelled.redshift, schema)
+    if weight is not None and np.isfinite(redshift).any():
+        check_weights(weight[np.isfinite(redshift)], str(schema.weight_col), source.label)
+    keep = _usable_source(source, labelled.photometry, redshift, weight)
+    if error is not None:
+        check_redshift_errors(error[keep], str(schema.redshift_err_col), source.label)
+    ids = rows[keep]
+    if source.id_column:
+        ids = encode_ids(source.take(ids, verbatim=[source.id_column])[source.id_column])
+    return TrainingSets(
+        labelled.photometry[keep],
+        # Single precision, as for the photometry, so that every container gives the same fit.
+        redshift[keep].astype(np.float32).astype(np.float64),
+        unlabelled,
+        len(source),
+        len(target or ()),
+        redshift_err=None if error is None else error[keep],
+        weight=None if weight is None else weight[keep],
+        ids=ids,
+        wavelengths=np.array(schema.wavelengths) if schema.wavelengths else None,
+    )
 
 
 def _usable_source(
-    source: Catalog, photometry: Photometry, redshift: Floats
-) -> tuple[Photometry, Floats]:
-    redshift = valid_redshifts(redshift, source.schema)
+    source: Catalog, photometry: Photometry, redshift: Floats, weight: Floats | None
+) -> Bools:
     has_redshift = np.isfinite(redshift)
     keep = has_redshift & photometry.usable
     reasons = (
         f"{np.sum(~has_redshift):,} whose {source.redshift_column} is NaN, negative or a marker, "
         f"and {np.sum(has_redshift & ~keep):,} with no measured band"
     )
+    if weight is not None:
+        reasons += f", and {np.sum(keep & (weight == 0)):,} of weight 0"
+        keep &= weight > 0
     if keep.sum() < MIN_SOURCE:
         raise StratLearnError(
             f"Only {keep.sum()} galaxies of {source.label} can be used and {MIN_SOURCE} are "
@@ -99,8 +120,7 @@ def _usable_source(
                 f"{band} is measured for {count} galaxies of {source.label}, so nothing can be "
                 "learned from it. Take it out of bands and err_bands."
             )
-    # Single precision, as for the photometry, so that every container gives the same fit.
-    return photometry[keep], redshift[keep].astype(np.float32).astype(np.float64)
+    return keep
 
 
 def _usable_target(target: Catalog, limit: int, rng: np.random.Generator) -> Photometry:

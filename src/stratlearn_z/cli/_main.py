@@ -37,6 +37,13 @@ class _Names(click.ParamType):
         return [choice for choice in self._choices if choice in names]
 
 
+class _Numbers(click.ParamType):
+    name = "1,2,3"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[float]:
+        return [click.FLOAT.convert(number, param, ctx) for number in value.split(",")]
+
+
 def _catalogue_options(command: Any) -> Any:
     options = [
         click.option("--out", type=_FOLDER, required=True, help="Folder for the results."),
@@ -65,6 +72,9 @@ def main() -> None:
 @_catalogue_options
 @click.option("--ref-band", help="The band that stands for brightness (default: i, or r).")
 @click.option("--redshift-col", help="Column of true redshifts.")
+@click.option("--redshift-err-col", help="Column of the source's redshift errors.")
+@click.option("--weight-col", help="Column of the source's weights.")
+@click.option("--band-wavelengths", type=_Numbers(), help="The bands' wavelengths in nm.")
 @click.option("--zmax", type=float, help="End of the redshift grid (default: past the source).")
 @click.option(
     "--recipe", type=click.Choice(["adaptive", "paper"]), default="adaptive", show_default=True

@@ -10,6 +10,7 @@ from stratlearn_z.base._errors import StratLearnError
 MODEL = "model.pkl"
 PZ = "pz.hdf5"
 POINTS = "points.parquet"
+SUSPECTS = "suspects.csv"
 REPORT = "report.html"
 PIPELINE, PIPELINE_CONFIG = "pipeline.yml", "pipeline_config.yml"
 TOMOGRAPHY = {
@@ -19,7 +20,7 @@ TOMOGRAPHY = {
 }
 
 OF_ESTIMATE = (PZ, POINTS)
-OF_RUN = (MODEL, *OF_ESTIMATE, REPORT, PIPELINE, PIPELINE_CONFIG, *TOMOGRAPHY.values())
+OF_RUN = (MODEL, *OF_ESTIMATE, SUSPECTS, REPORT, PIPELINE, PIPELINE_CONFIG, *TOMOGRAPHY.values())
 
 
 @contextmanager

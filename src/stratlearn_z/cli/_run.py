@@ -20,6 +20,7 @@ from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._estimate import write_estimates
 from stratlearn_z.cli._pipeline import write_pipeline
+from stratlearn_z.cli._summary import closing_words, write_suspects
 from stratlearn_z.comparison._on_target import read_sample, scorecards
 from stratlearn_z.comparison._peers import find_peers
 from stratlearn_z.comparison._scorecard import as_markdown, score_rows
@@ -45,6 +46,9 @@ class Request:
     err_bands: list[str] | None = None
     ref_band: str | None = None
     redshift_col: str | None = None
+    redshift_err_col: str | None = None
+    weight_col: str | None = None
+    band_wavelengths: list[float] | None = None
     id_col: str | None = None
     group: str | None = None
     nondetect: float | None = None
@@ -92,6 +96,7 @@ def run(request: Request) -> None:
             stage.run()  # unlike summarize(), this never loads the table of bins
             stage.finalize()
             tomography = stage.get_data("single_NZ"), stage.get_data("output")
+        write_suspects(model, folder / _results.SUSPECTS)
         write_pipeline(folder, out, request.source, request.target, configs)
 
         sample, stride = read_sample(folder / _results.PZ, model.grid)
@@ -109,7 +114,7 @@ def run(request: Request) -> None:
         (folder / _results.REPORT).write_text(render(findings), encoding="utf-8")
     if findings.scorecards:
         click.echo(f"\n{as_markdown(score_rows(findings.scorecards))}")
-    click.echo(f"\n{model.forecast.reason}")
+    click.echo(f"\n{closing_words(model, out)}")
     click.echo(f"The ensemble is {out / _results.PZ}. Open {out / _results.REPORT} for the report.")
 
 
@@ -134,6 +139,9 @@ def choose_columns(request: Request) -> Schema:
         ref_band=request.ref_band or _recognise.reference_band(bands),
         redshift_col=request.redshift_col or _recognise.redshift(source.columns, spelled),
         id_col=request.id_col or _recognise.id_column(target.columns) or Schema.id_col,
+        redshift_err_col=request.redshift_err_col,
+        weight_col=request.weight_col,
+        band_wavelengths=request.band_wavelengths,
         hdf5_groupname=request.group or "",
         nondetect_val=USUAL_NONDETECT if request.nondetect is None else request.nondetect,
         nonobserved_val=USUAL_NONOBSERVED if request.nonobserved is None else request.nonobserved,

@@ -1,6 +1,6 @@
 """RAIL's shared options: declared on the informer, and the model's by default afterwards."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,25 +17,48 @@ from stratlearn_z.shift._features import given_limits
 
 NOTABLE_CUT = 0.01
 
-_SCHEMA = [field.name for field in fields(Schema)]
+_SCHEMA = [
+    "bands", "err_bands", "ref_band", "redshift_col", "id_col", "hdf5_groupname", "nondetect_val",
+    "nonobserved_val",
+]  # fmt: skip
+_OF_THE_FIT = {
+    "redshift_err_col": (
+        str,
+        "Column of the source with each redshift's quoted standard error, 0 for a spectrum "
+        "(default: none, all redshifts are spectroscopic)",
+    ),
+    "weight_col": (
+        str,
+        "Column of the source with each galaxy's weight, such as a confidence; rows of weight 0 "
+        "are left out (default: equal weights)",
+    ),
+    "band_wavelengths": (
+        list,
+        "Each band's central wavelength in nm (default: from the bands' names, if they are usual)",
+    ),
+}
 _SHARED = [*_SCHEMA, "mag_limits", "zmin", "zmax", "nzbins"]
 
 
 def shared_options() -> dict[str, Param]:
     # RAIL's own parameter objects, not copies: only they follow catalogue tags and also parse
     # on the command line.
-    return {name: SHARED_PARAMS.get(name) for name in _SHARED}
+    return {name: SHARED_PARAMS.get(name) for name in _SHARED} | {
+        name: Param(dtype, None, required=False, msg=msg)
+        for name, (dtype, msg) in _OF_THE_FIT.items()
+    }
 
 
 def options_from_model() -> dict[str, Param]:
     return {
         name: Param(shared.dtype, None, required=False, msg=f"{shared.msg} (default: the model's)")
         for name, shared in shared_options().items()
+        if name in _SHARED
     }
 
 
 def source_schema(config: StageConfig) -> Schema:
-    return Schema(**{name: _plain(config, name) for name in _SCHEMA})
+    return Schema(**{name: _plain(config, name) for name in (*_SCHEMA, *_OF_THE_FIT)})
 
 
 def overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
@@ -90,6 +113,8 @@ def band_limits(bands: list[str], mag_limits: dict[str, float]) -> np.ndarray:
 
 def _plain(config: StageConfig, name: str) -> Any:
     value = config[name]
+    if name == "band_wavelengths" and value is not None:
+        return [float(number) for number in value]
     if name not in ("bands", "err_bands"):
         return value
     if "," in value:  # ceci turned a string into its letters

@@ -1,0 +1,69 @@
+"""The source's redshifts, their errors and their weights: which values can be used."""
+
+import numpy as np
+
+from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.catalog._schema import Schema
+
+# Spectroscopic catalogues mark failures with 9.99, 99 and the like.
+HIGHEST_REDSHIFT = 20.0
+REDSHIFT_MARKERS = (9.9, 9.99, 9.999, 9.9999)
+# No redshift is this uncertain, so such an error is a marker or has other units.
+LARGEST_REDSHIFT_ERROR = 9.0
+# A weight this many times any other, at a marker's value, is that marker.
+MARKER_GAP = 3.0
+NINES = (99.0, 99.9, 99.99, 999.0, 9999.0, 99999.0)
+
+
+def valid_redshifts(redshift: Floats, schema: Schema) -> Floats:
+    """The redshifts, with NaN for those that are negative or markers."""
+    markers = np.array([*REDSHIFT_MARKERS, schema.nondetect_val, schema.nonobserved_val])
+    marked = np.isclose(redshift[:, None], markers, rtol=1e-6, atol=0).any(axis=1)
+    return np.where((redshift >= 0) & (redshift < HIGHEST_REDSHIFT) & ~marked, redshift, np.nan)
+
+
+def check_redshift_errors(error: Floats, column: str, label: str) -> None:
+    """`error` belongs to the galaxies that have a redshift."""
+    _refuse(
+        {
+            "NaN or missing": np.isnan(error),
+            "negative": error < 0,
+            f"markers, or {LARGEST_REDSHIFT_ERROR:g} or more": error >= LARGEST_REDSHIFT_ERROR,
+        },
+        f"redshift_err_col {column!r} in {label}",
+        "Give each redshift its error, with 0 for a spectrum",
+        f"{column} >= 0 and {column} < {LARGEST_REDSHIFT_ERROR:g}",
+    )
+    if not error.any():
+        raise StratLearnError(
+            f"All {len(error):,} values of redshift_err_col {column!r} in {label} are zero, so it "
+            "was never filled in. Name the column of errors, or leave redshift_err_col out if "
+            "all the redshifts are spectroscopic."
+        )
+
+
+def check_weights(weight: Floats, column: str, label: str) -> None:
+    """`weight` belongs to the galaxies that have a redshift."""
+    nines = np.isclose(weight[:, None], NINES, rtol=1e-6).any(axis=1)
+    others = weight[~nines & np.isfinite(weight)]
+    marked = np.isposinf(weight) | (nines & (weight > MARKER_GAP * others.max(initial=0)))
+    _refuse(
+        {"NaN or missing": np.isnan(weight), "negative": weight < 0, "markers": marked},
+        f"weight_col {column!r} in {label}",
+        "Give each galaxy a weight, with 0 for one to leave out",
+        f"{column} >= 0" + (f" and {column} < {weight[marked].min():g}" if marked.any() else ""),
+    )
+    if not weight.any():
+        raise StratLearnError(
+            f"All {len(weight):,} values of weight_col {column!r} in {label} are zero, which "
+            "leaves no galaxy. Name the column of weights, or leave weight_col out."
+        )
+
+
+def _refuse(faults: dict[str, np.ndarray], column: str, remedy: str, cut: str) -> None:
+    if found := [f"{rows.sum():,} are {fault}" for fault, rows in faults.items() if rows.any()]:
+        raise StratLearnError(
+            f"Of the values of {column}, {' and '.join(found)}. {remedy}, or leave those rows out "
+            f'with source_cut="{cut}".'
+        )

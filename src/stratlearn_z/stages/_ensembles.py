@@ -6,30 +6,37 @@ import numpy as np
 import qp
 
 from rail.core.enums import DistributionType
-from stratlearn_z.base._arrays import Columns, Floats
+from stratlearn_z.base._arrays import Columns, Floats, joined
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.base._threads import Spread, blocks, in_turn
 from stratlearn_z.catalog._catalog import Chunk
 from stratlearn_z.density._grid import Grid
+from stratlearn_z.stages._fingerprint import FINGERPRINT
+from stratlearn_z.stages._packing import LOG_FLOOR, LOG_FROM_ROW_MAXIMUM, packed
 
 # RAIL gives its point estimates the shape (N, 1).
 POINT_ESTIMATES = ("zmean", "zmode", "zmedian", "zstd")
-OWN_ANCIL = (*POINT_ESTIMATES, "stratum", "propensity", "flags", "redshift", "distribution_type")
-FEWEST_QUANTILES, MOST_QUANTILES = 5, 1000
+OWN_ANCIL = (
+    *POINT_ESTIMATES, "stratum", "propensity", "flags", "redshift", "distribution_type", FINGERPRINT
+)  # fmt: skip
+FEWEST_QUANTILES, MOST_QUANTILES = 5, 1000  # beyond these, an option is surely a slip
+ROWS_A_TASK = 2048  # enough work to outweigh handing it to a thread
 OUTERMOST_LEVEL = 1e-5  # stands for 0 and 1, which would be the ends of the grid
 
 
 @dataclass(frozen=True)
 class Representation:
-    """How densities are stored: `interp` on the grid, or `quant`."""
+    """How densities are stored: `interp` on the grid, `packed` into bytes there, or `quant`."""
 
     name: str
     grid: Grid
     n_quantiles: int
 
     def __post_init__(self) -> None:
-        if self.name not in ("interp", "quant"):
-            raise StratLearnError(f"qp_representation={self.name!r}: choose 'interp' or 'quant'.")
+        if self.name not in ("interp", "packed", "quant"):
+            raise StratLearnError(
+                f"qp_representation={self.name!r}: choose 'interp', 'packed' or 'quant'."
+            )
         if not FEWEST_QUANTILES <= self.n_quantiles <= MOST_QUANTILES:
             raise StratLearnError(
                 f"n_quantiles={self.n_quantiles}: choose {FEWEST_QUANTILES} to {MOST_QUANTILES}."
@@ -37,25 +44,32 @@ class Representation:
 
     @property
     def levels(self) -> Floats:
-        """Closer together in the tails, where the quantiles lie far apart."""
+        """q_k = (1 - cos(pi k / (n - 1))) / 2: closer in the tails, where quantiles lie apart."""
         return (1 - np.cos(np.linspace(0, np.pi, self.n_quantiles))) / 2
 
     def data(self, density: Floats, spread: Spread = in_turn) -> Columns:
         if self.name == "interp":
             return {"yvals": density}
-        parts = spread(lambda rows: self._locations(density[rows]), blocks(len(density), 512))
-        return {"locs": np.vstack(parts)}
+        convert = packed if self.name == "packed" else self._quantiles
+        return joined(
+            spread(lambda rows: convert(density[rows]), blocks(len(density), ROWS_A_TASK))
+        )
 
-    def _locations(self, density: Floats) -> Floats:
+    def _quantiles(self, density: Floats) -> Columns:
         levels = np.clip(self.levels, OUTERMOST_LEVEL, 1 - OUTERMOST_LEVEL)
         # qp divides by the gaps between locations, so rounding must not close one.
         apart = np.arange(len(levels)) * 2 * np.spacing(np.float32(self.grid.zmax))
         locs = np.maximum.accumulate(self.grid.quantiles(density, levels) - apart, axis=1) + apart
-        return locs.astype(np.float32)
+        return {"locs": locs.astype(np.float32)}
 
     def ensemble(self, columns: Columns) -> qp.Ensemble:
         """From columns named as in the file: data/... and ancil/..."""
         data, ancil = (_group(columns, group) for group in ("data", "ancil"))
+        if self.name == "packed":
+            packing = {"packing_type": LOG_FROM_ROW_MAXIMUM, "log_floor": LOG_FLOOR}
+            return qp.Ensemble(
+                qp.packed_interp, {"xvals": self.grid.nodes, **packing, **data}, ancil
+            )
         # Normalising or padding would turn float32 into float64.
         if self.name == "interp":
             return qp.Ensemble(qp.interp, {"xvals": self.grid.nodes, "norm": False, **data}, ancil)

@@ -23,6 +23,7 @@ from stratlearn_z.catalog._catalog import (
 from stratlearn_z.model._model import Flag, Model, flag_counts
 from stratlearn_z.shift._support import POOR_OVERLAP
 from stratlearn_z.stages._ensembles import Representation, ancil_columns, id_names
+from stratlearn_z.stages._fingerprint import FINGERPRINT
 from stratlearn_z.tables._row_file import RowFile
 
 log = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ FEWEST_TO_JUDGE_OVERLAP = 20
 @dataclass(frozen=True)
 class Estimation:
     model: Model
+    fingerprint: int
     catalog: Catalog
     representation: Representation
     extra_ancil: Callable[[Columns], Columns]
@@ -67,6 +69,7 @@ class Estimation:
     def _columns(self, chunk: Chunk) -> Columns:
         estimates = self.model.estimate(chunk.photometry, self.representation.grid, self.spread)
         ancil = ancil_columns(estimates, chunk, id_names(self.catalog.id_column))
+        ancil[FINGERPRINT] = np.full(len(chunk.ids), self.fingerprint, np.uint32)
         data = self.representation.data(estimates["density"], self.spread)
         return {f"data/{name}": values for name, values in data.items()} | {
             f"ancil/{name}": values

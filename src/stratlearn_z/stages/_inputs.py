@@ -12,6 +12,7 @@ from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.base._paths import expanded
 from stratlearn_z.model._format import from_plain
 from stratlearn_z.model._model import Model
+from stratlearn_z.stages._fingerprint import fingerprint
 
 
 def optional_input(stage: RailStage, given: Mapping[str, Any], tag: str) -> Any:
@@ -39,8 +40,19 @@ def required_input(stage: RailStage, given: Mapping[str, Any], tag: str) -> Any:
 
 def load_model(model: Any) -> Model:
     """From the stored dict, or the path of its pickle."""
+    return from_plain(*_stored_model(model))
+
+
+def load_fingerprinted(model: Any) -> tuple[Model, int]:
+    """As `load_model`, with the fingerprint that the model's estimates carry."""
+    stored, label = _stored_model(model)
+    return from_plain(stored, label), fingerprint(stored)
+
+
+def _stored_model(model: Any) -> tuple[Any, str]:
+    """What is stored, and what to call it in messages."""
     if not isinstance(model, str | os.PathLike):
-        return from_plain(model.data if isinstance(model, RailModel) else model)
+        return model.data if isinstance(model, RailModel) else model, "The model"
     path = expanded(model)
     try:
         stored = default_model_read(str(path))
@@ -56,4 +68,4 @@ def load_model(model: Any) -> Model:
             f"The model {path} is truncated or is not a model ({error}). "
             "Pass the whole .pkl file that StratLearnInformer wrote."
         ) from error
-    return from_plain(stored, f"The model {path}")
+    return stored, f"The model {path}"

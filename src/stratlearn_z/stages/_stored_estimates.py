@@ -14,32 +14,49 @@ import qp
 from stratlearn_z.base._arrays import Bools, Columns, Floats
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.base._paths import expanded
+from stratlearn_z.base._threads import blocks
 from stratlearn_z.catalog._catalog import encode_ids
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.stages._ensembles import OWN_ANCIL
+from stratlearn_z.stages._fingerprint import FINGERPRINT
+from stratlearn_z.stages._packing import LOG_FROM_ROW_MAXIMUM, unpacked_shapes
 
+SCAN_ROWS = 1_000_000  # a few megabytes of one column
 _REMEDY = "Pass the ensemble that StratLearnEstimator wrote."
 
 
 @dataclass(frozen=True)
 class StoredEstimates:
     grid: Grid
-    levels: Floats | None  # of the quantiles, if that is how the densities are stored
     values: Any  # an array, or an HDF5 dataset
     ancil: Mapping[str, Any]
+    levels: Floats | None = None  # of the quantiles, if that is how the densities are stored
+    log_floor: float | None = None  # of the codes, if they are packed
 
     def __len__(self) -> int:
         return len(self.values)
 
     def column(self, name: str, rows: slice) -> Any:
+        """Flat, though `qp.concatenate` gives every column the shape (N, 1)."""
         return np.ravel(self.ancil[name][rows])
+
+    def check_model(self, fingerprint: int) -> None:
+        """Refuse another model's estimates. Those of older releases name no model, and pass."""
+        for rows in blocks(len(self) if FINGERPRINT in self.ancil else 0, SCAN_ROWS):
+            if (others := np.flatnonzero(self.column(FINGERPRINT, rows) != fingerprint)).size:
+                raise StratLearnError(
+                    f"The estimates come from another model, first in row {rows.start + others[0]}, "
+                    "so this model's source cannot correct them. Pass the model that made them, "
+                    "or estimate again with this one."
+                )
 
     @cached_property
     def _id_names(self) -> list[str]:
         """The column `id`, and its twin under the id column's own name."""
-        first = self.column("id", slice(100))
+        head = slice(100)
+        first = self.column("id", head)
         others = set(self.ancil) - set(OWN_ANCIL)
-        return sorted(name for name in others if np.array_equal(self.ancil[name][:100], first))
+        return sorted(name for name in others if np.array_equal(self.column(name, head), first))
 
     def ids(self, rows: slice) -> Columns:
         return {name: self.column(name, rows) for name in self._id_names}
@@ -48,11 +65,13 @@ class StoredEstimates:
         """One row of each id column, in a type that is wide enough for all of it as UTF-8."""
         first = self.ids(slice(1))
         text = [name for name, ids in first.items() if ids.dtype.kind in "OU"]  # only in memory
-        return first | {name: encode_ids(self.ancil[name])[:1] for name in text}
+        return first | {name: encode_ids(self.column(name, slice(None)))[:1] for name in text}
 
     def stacks(self, rows: slice, groups: list[Bools]) -> list[Floats]:
         """The sum of the densities of each group among `rows`."""
         values = self.values[rows]
+        if self.log_floor is not None:
+            values = self.grid.normalised(unpacked_shapes(values, self.log_floor))
         if self.levels is None:
             return [values[group].sum(axis=0, dtype=float) for group in groups]
         middles, mass = (values[:, 1:] + values[:, :-1]) / 2, np.diff(self.levels)
@@ -65,7 +84,10 @@ class StoredEstimates:
 @contextmanager
 def open_estimates(data: Any, default_grid: Grid) -> Iterator[StoredEstimates]:
     if isinstance(data, qp.Ensemble):
-        yield _from_tables(data.build_tables(), default_grid)
+        # qp drops the rows' axis from an ensemble of one density.
+        values = {name: np.atleast_2d(rows) for name, rows in data.objdata.items()}
+        ancil = {name: np.atleast_1d(rows) for name, rows in (data.ancil or {}).items()}
+        yield _from_tables({"meta": data.metadata, "data": values, "ancil": ancil}, default_grid)
         return
     if not isinstance(data, str | os.PathLike):
         raise StratLearnError(f"The input is a {type(data).__name__}, not an ensemble. {_REMEDY}")
@@ -80,9 +102,14 @@ def open_estimates(data: Any, default_grid: Grid) -> Iterator[StoredEstimates]:
 def _from_tables(tables: Any, default_grid: Grid) -> StoredEstimates:
     meta, data, ancil = (tables.get(group, {}) for group in ("meta", "data", "ancil"))
     lacking = [name for name in ("zmean", "zstd", "flags", "id") if name not in ancil]
-    if lacking or not ("locs" in data or "yvals" in data):
+    if lacking or not {"locs", "yvals", "ypacked"} & set(data):
         raise StratLearnError(f"The input lacks {', '.join(lacking) or 'densities'}. {_REMEDY}")
     if "locs" in data:
-        return StoredEstimates(default_grid, np.ravel(meta["quants"]), data["locs"], ancil)
+        return StoredEstimates(default_grid, data["locs"], ancil, levels=np.ravel(meta["quants"]))
     nodes = np.ravel(meta["xvals"])
-    return StoredEstimates(Grid(nodes[0], nodes[-1], len(nodes)), None, data["yvals"], ancil)
+    grid = Grid(nodes[0], nodes[-1], len(nodes))
+    if "yvals" in data:
+        return StoredEstimates(grid, data["yvals"], ancil)
+    if np.ravel(meta["packing_type"])[0] != LOG_FROM_ROW_MAXIMUM:
+        raise StratLearnError(f"The input's densities are packed linearly. {_REMEDY}")
+    return StoredEstimates(grid, data["ypacked"], ancil, log_floor=np.ravel(meta["log_floor"])[0])

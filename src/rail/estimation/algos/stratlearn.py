@@ -14,7 +14,7 @@ from stratlearn_z.stages._estimating import Estimation
 from stratlearn_z.stages._extra_ancil import extra_ancil
 from stratlearn_z.stages._fit_options import fit_options
 from stratlearn_z.stages._informing import informed
-from stratlearn_z.stages._inputs import load_model, optional_input, required_input
+from stratlearn_z.stages._inputs import load_fingerprinted, optional_input, required_input
 from stratlearn_z.stages._opening import open_catalog
 from stratlearn_z.stages._running import rank_threads, running, temporary_path, writes_files
 
@@ -106,7 +106,7 @@ class StratLearnEstimator(CatEstimator):
     def _run(self, **given: Any) -> None:
         config = self.config
         with running(self), workers(rank_threads(self)) as spread:
-            model = load_model(required_input(self, given, "model"))
+            model, fingerprint = load_fingerprinted(required_input(self, given, "model"))
             model, grid = options.overridden(model, config)
             representation = Representation(config.qp_representation, grid, config.n_quantiles)
             data = required_input(self, given, "input")
@@ -114,6 +114,7 @@ class StratLearnEstimator(CatEstimator):
             comm = self.comm if self.size > 1 else None
             estimation = Estimation(
                 model,
+                fingerprint,
                 catalog,
                 representation,
                 extra_ancil(config, grid),

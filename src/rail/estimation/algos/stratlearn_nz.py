@@ -11,7 +11,7 @@ from rail.estimation.summarizer import PZSummarizer
 from stratlearn_z.base._arrays import joined
 from stratlearn_z.catalog._catalog import encode_ids
 from stratlearn_z.model._model import Flag
-from stratlearn_z.stages._inputs import load_model, required_input
+from stratlearn_z.stages._inputs import load_fingerprinted, required_input
 from stratlearn_z.stages._running import running, temporary_path, writes_files
 from stratlearn_z.stages._stored_estimates import open_estimates
 from stratlearn_z.stages._summarizing import Summary
@@ -66,8 +66,9 @@ class StratLearnSummarizer(PZSummarizer):
         with running(self):
             binning = Binning(config.n_bins, config.bin_edges)
             excluded = Flag.NO_PHOTOMETRY | Flag.OUTSIDE_SUPPORT * config.exclude_unsupported
-            model = load_model(required_input(self, given, "model"))
+            model, fingerprint = load_fingerprinted(required_input(self, given, "model"))
             with open_estimates(required_input(self, given, "input"), model.grid) as estimates:
+                estimates.check_model(fingerprint)
                 summary = Summary(
                     estimates, binning, int(excluded), config.chunk_size, config.n_samples
                 )

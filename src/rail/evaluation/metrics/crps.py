@@ -67,7 +67,7 @@ def _crps(ensemble: qp.Ensemble, z: Floats) -> Floats:
     if kind == "mixmod":  # qp finds its quantiles on a grid too coarse for narrow components
         weights, means, stds = np.atleast_2d(dist.weights, dist.means, dist.stds)
         return _of_mixture(weights, means, stds, z)
-    if kind == "interp" and (grid := Grid.through(dist.xvals)):
+    if kind in ("interp", "packed_interp") and (grid := Grid.through(dist.xvals)):
         # Exact, and safe from qp's cdf, which is wrong unless the density is zero at both ends.
         density = np.atleast_2d(dist.yvals)
         parts = blocks(len(z), _BLOCK_ROWS)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import qp
 
-from stratlearn_z import report
+from stratlearn_z import StratLearnError, report
 from survey import estimate
 
 
@@ -33,3 +33,18 @@ def test_the_stack_is_drawn_from_a_file_of_quantiles(adaptive_model, target):
     pz = estimate(adaptive_model, target[:200], qp_representation="quant", output_mode="default")
     z, nz = report.plot_nz("output.hdf5", adaptive_model).axes[0].lines[0].get_data()
     assert np.average(z, weights=nz) == pytest.approx(pz.ancil["zmean"].mean(), abs=0.005)
+
+
+def test_the_true_nz_is_drawn_even_where_the_estimates_miss_it():
+    ensemble = qp.Ensemble(qp.interp, {"xvals": np.linspace(0, 1, 5), "yvals": np.eye(5)[1:3]})
+    z, index = np.array([0.3, 0.3, 2.5, 2.5, np.nan]), np.array([0, 0, 0, 1, 1])
+
+    def shares_beyond_2(figure):
+        drawn = [patch.get_data() for patch in figure.axes[0].patches]
+        return [(own.values * np.diff(own.edges))[own.edges[1:] > 2].sum() for own in drawn]
+
+    assert shares_beyond_2(report.plot_nz(ensemble, redshift=z)) == pytest.approx([0.5])
+    binned = report.plot_tomography(ensemble, redshift=z, bin_index=index)
+    assert shares_beyond_2(binned) == pytest.approx([1 / 3, 1])
+    with pytest.raises(StratLearnError, match="bin_index"):
+        report.plot_tomography(ensemble, redshift=z)

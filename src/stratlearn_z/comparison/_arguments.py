@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import qp
 from numpy.typing import ArrayLike
+from qp.parameterizations.packed_interp.packing_utils import PackingType, unpack_array
 
 from rail.core.data import DataHandle
 from stratlearn_z.base._arrays import Floats
@@ -17,7 +18,7 @@ from stratlearn_z.density._grid import Grid
 from stratlearn_z.model._model import Model
 from stratlearn_z.stages._inputs import load_model
 
-FINE_STEP = 0.0025  # enough for GPz's narrowest Gaussians
+FINE_STEP = 0.0025  # our own choice, fine enough for GPz's narrowest Gaussians
 
 
 def as_model(model: Any) -> Model:
@@ -34,14 +35,26 @@ def as_ensemble(ensemble: Any) -> qp.Ensemble:
 
 def tabulated(ensemble: qp.Ensemble, zmax: float | None = None) -> tuple[Grid, Floats]:
     """Any ensemble's densities on an even grid: its own, if it has one."""
-    if ensemble.gen_class.name == "interp" and (own := Grid.through(ensemble.dist.xvals)):
-        return own, np.atleast_2d(ensemble.dist.yvals)
+    kind, stored = ensemble.gen_class.name, ensemble.dist
+    if kind in ("interp", "packed_interp") and (own := Grid.through(stored.xvals)):
+        return own, np.atleast_2d(stored.yvals) if kind == "interp" else _unpacked(own, stored)
     zmax = zmax or float(np.nanquantile(ensemble.ppf(0.99), 0.999)) + 0.5
     grid = Grid(0.0, zmax, round(zmax / FINE_STEP) + 1)
     density = np.empty((ensemble.npdf, grid.size), dtype=np.float32)
     for part in blocks(grid.size, max(2, 10_000_000 // ensemble.npdf)):
         density[:, part] = np.reshape(ensemble.pdf(grid.nodes[part]), (ensemble.npdf, -1))
     return grid, density
+
+
+def _unpacked(grid: Grid, packed: Any) -> Floats:
+    """qp leaves `yvals` empty until it is asked for a value, and rounding changes the area."""
+    density = unpack_array(
+        PackingType(np.ravel(packed.packing_type)[0]),
+        np.atleast_2d(packed.ypacked),
+        row_max=np.reshape(packed.ymax, (-1, 1)),
+        log_floor=np.ravel(packed.log_floor)[0],
+    )
+    return grid.normalised(density)
 
 
 def as_scorecards(estimates: Any, redshift: ArrayLike) -> dict[str, Scorecard]:

@@ -1,33 +1,18 @@
 """Score our output, and any peers, on the target galaxies that have true redshifts."""
 
-from functools import reduce
-from pathlib import Path
-
 import click
-import h5py
 import numpy as np
 import qp
 
 from stratlearn_z.base._errors import warn
 from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._training_sets import read_training_sets, valid_redshifts
 from stratlearn_z.comparison._peers import Peer, Problem, run_peer
+from stratlearn_z.comparison._sample import read_photometry
+from stratlearn_z.comparison._sample import read_sample as read_sample
 from stratlearn_z.comparison._scorecard import Scorecard
-from stratlearn_z.density._grid import Grid
 from stratlearn_z.model._model import Model
 from stratlearn_z.recipes._adaptive import AdaptiveRecipe
-
-SAMPLE_VALUES = 30_000_000  # 100,000 galaxies on the usual grid
-
-
-def read_sample(path: Path, grid: Grid) -> tuple[qp.Ensemble, int]:
-    """Every n-th density, with n as small as memory allows, and that n."""
-    with h5py.File(path) as file:
-        stride = 1 + file["data/yvals"].size // SAMPLE_VALUES
-        data = {"xvals": grid.nodes, "yvals": file["data/yvals"][::stride], "norm": False}
-        ancil = {name: file["ancil"][name][::stride] for name in file["ancil"]}
-    return qp.Ensemble(qp.interp, data, ancil), stride
 
 
 def scorecards(
@@ -54,8 +39,7 @@ def scorecards(
     sets = read_training_sets(
         source, None, max_source=AdaptiveRecipe.max_source, max_target=0, rng=rng
     )
-    chunks = target.chunks(stride * max(1, 50_000 // stride))
-    photometry = reduce(Photometry.joined, (chunk.photometry[::stride] for chunk in chunks))[known]
+    photometry = read_photometry(target, stride)[known]
     problem = Problem(
         sets.source, sets.redshift, photometry, model.schema.ref_index, model.features.limits,
         model.grid, model.seed,

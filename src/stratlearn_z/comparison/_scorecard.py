@@ -7,18 +7,27 @@ import numpy as np
 from stratlearn_z.base._arrays import Floats, joined
 from stratlearn_z.base._threads import blocks
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._scores import POINT_SCORES, density_scores, distance_from_uniform
+from stratlearn_z.density._scores import (
+    POINT_SCORES,
+    density_scores,
+    distance_from_uniform,
+    robust_scores,
+)
 
 # Each score's title and number format.
 TITLES = {
+    "bias": ("Median bias", "+.4f"),
+    "nmad": ("sigma_NMAD", ".4f"),
+    "outlier_share": ("Outlier rate", ".2%"),
+    "typical_error": ("Typical error", ".4f"),
     "z_rmse": ("RMSE", ".4f"),
     "norm_rmse": ("Norm. RMSE", ".4f"),
-    "z_bias": ("Bias", "+.4f"),
-    "norm_bias": ("Norm. bias", "+.4f"),
+    "z_bias": ("Mean bias", "+.4f"),
+    "norm_bias": ("Norm. mean bias", "+.4f"),
     "fr15": ("FR15", ".2f"),
     "fr05": ("FR05", ".2f"),
-    "crps_median": ("Median CRPS", ".4f"),
     "crps_mean": ("Mean CRPS", ".4f"),
+    "crps_median": ("Median CRPS", ".4f"),
     "cde_loss": ("CDE loss", ".2f"),
     "pit_ks": ("PIT KS", ".3f"),
 }
@@ -26,6 +35,8 @@ TITLES = {
 
 @dataclass(frozen=True)
 class Scorecard:
+    """Each array has shape (galaxies,). The scores are defined in `density._scores`."""
+
     redshift: Floats
     zmean: Floats
     pit: Floats
@@ -42,7 +53,10 @@ class Scorecard:
         return cls(redshift, **joined([scored(rows) for rows in blocks(len(redshift), 512)]))
 
     def summary(self) -> dict[str, float]:
-        return {name: score(self.zmean, self.redshift) for name, score in POINT_SCORES.items()} | {
+        """Every score of `TITLES`. Point scores take each density's mean as its estimate."""
+        return {
+            **robust_scores(self.zmean, self.redshift),
+            **{name: score(self.zmean, self.redshift) for name, score in POINT_SCORES.items()},
             "crps_median": float(np.median(self.crps)),
             "crps_mean": float(self.crps.mean()),
             "cde_loss": float(self.cde_loss.mean()),

@@ -8,9 +8,9 @@ from scipy.special import logit
 
 from stratlearn_z.base._arrays import Floats
 from stratlearn_z.comparison._arguments import as_model
-from stratlearn_z.report._style import COLOURS, HALF, WHOLE, panels, source_and_target
+from stratlearn_z.report._style import COLOURS, HALF, WHOLE, colour, panels, source_and_target
 
-BALANCED = 0.1  # the usual bound on a standardised mean difference
+BALANCED = 0.1  # the usual rule of thumb for a negligible standardised mean difference
 
 
 def plot_overlap(model: Any) -> Figure:
@@ -62,8 +62,8 @@ def plot_weights(model: Any) -> Figure:
     model = as_model(model)
     strata, below = np.arange(1, len(model.strata) + 1), np.zeros(len(model.strata))
     figure, (ax,) = panels(**WHOLE)
-    for colour, (name, share) in zip(COLOURS, model.blend.shares().items(), strict=False):
-        ax.bar(strata, share, bottom=below, color=colour, label=name)
+    for i, (name, share) in enumerate(model.blend.shares().items()):
+        ax.bar(strata, share, bottom=below, color=colour(i), label=name)
         below = below + share
     ax.set(xlabel="Stratum", ylabel="Weight", xticks=strata)
     figure.legend(loc="outside upper right", ncols=2, frameon=False)
@@ -71,5 +71,5 @@ def plot_weights(model: Any) -> Figure:
 
 
 def _edges(samples: list[Floats], count: int) -> Floats:
-    ranges = np.array([np.quantile(values, [0.001, 0.999]) for values in samples])
+    ranges = np.array([np.nanquantile(values, [0.001, 0.999]) for values in samples])
     return np.linspace(ranges.min() - 0.01, ranges.max() + 0.01, count + 1)

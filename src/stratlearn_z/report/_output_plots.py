@@ -3,14 +3,27 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.comparison._arguments import as_ensemble, as_model, tabulated
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.report._style import COLOURS, HALF, SOURCE, TARGET, WHOLE, panels
+from stratlearn_z.report._style import (
+    COLOURS,
+    HALF,
+    SOURCE_COLOUR,
+    TARGET_COLOUR,
+    WHOLE,
+    colour,
+    panels,
+)
 
+# Both chosen by eye.
 EXAMPLE_PERCENTILES = (5, 25, 50, 75, 90, 99)
+HISTOGRAM_EDGES = 60
 
 
 def plot_examples(ensemble: Any) -> Figure:
@@ -22,7 +35,7 @@ def plot_examples(ensemble: Any) -> Figure:
     figure, axes = panels(len(EXAMPLE_PERCENTILES), 2, **HALF)
     for ax, percentile in zip(axes, EXAMPLE_PERCENTILES, strict=True):
         row = order[percentile * len(order) // 100]
-        ax.fill_between(grid.nodes, density[row], color=TARGET, alpha=0.7)
+        ax.fill_between(grid.nodes, density[row], color=TARGET_COLOUR, alpha=0.7)
         low, high = grid.quantiles(density[[row]], np.array([0.002, 0.998]))[0]
         if "redshift" in ancil and grid.zmin <= (z := ancil["redshift"][row]) <= grid.zmax:
             ax.axvline(z, color=COLOURS[2], linewidth=1)
@@ -33,42 +46,76 @@ def plot_examples(ensemble: Any) -> Figure:
     return figure
 
 
-def plot_nz(ensemble: Any, model: Any = None) -> Figure:
-    """The stacked densities, beside the source's redshifts if a model is given."""
+def plot_nz(ensemble: Any, model: Any = None, *, redshift: ArrayLike | None = None) -> Figure:
+    """The stacked densities; with a model, the source's n(z); with `redshift`, the true one.
+
+    `redshift` holds the target's true redshifts, with NaN where there is none.
+    """
     grid, density = tabulated(as_ensemble(ensemble))
     stack = density.mean(axis=0, keepdims=True, dtype=float)
     figure, (ax,) = panels(**WHOLE)
-    ax.plot(grid.nodes, stack[0], color=TARGET, label="Target, stacked densities")
-    end = _last_redshift(grid, stack)
+    ax.plot(grid.nodes, stack[0], color=TARGET_COLOUR, label="Target, stacked densities")
+    end = _last_redshift(grid, stack, redshift)
+    edges = np.linspace(grid.zmin, end, HISTOGRAM_EDGES)
+    if redshift is not None:
+        _draw_truth(ax, np.ravel(redshift), edges, color="black", label="Target, true")
     if model is not None:
         source = as_model(model).source
-        edges = np.linspace(grid.zmin, end, 50)
         as_is = np.histogram(source.redshift, edges, density=True)[0]
         weighted = np.histogram(source.redshift, edges, weights=source.weight, density=True)[0]
-        ax.stairs(as_is, edges, color=SOURCE, fill=True, alpha=0.4, label="Source")
+        ax.stairs(as_is, edges, color=SOURCE_COLOUR, fill=True, alpha=0.4, label="Source")
         ax.stairs(weighted, edges, color=COLOURS[2], label="Source, weighted")
     ax.set(xlabel="Redshift", ylabel="n(z)", xlim=(grid.zmin, end), ylim=0)
     ax.legend(fontsize="small")
     return figure
 
 
-def plot_tomography(single_nz: Any, samples: Any = None) -> Figure:
-    """Each bin's n(z), with the central 68% of its realisations if they are given."""
+def plot_tomography(
+    single_nz: Any,
+    samples: Any = None,
+    *,
+    redshift: ArrayLike | None = None,
+    bin_index: ArrayLike | None = None,
+) -> Figure:
+    """Each bin's n(z), with the central 68% of its realisations if they are given.
+
+    Each galaxy's true `redshift` (or NaN) and `bin_index` (from 0) add the bins' true n(z).
+    """
+    if redshift is not None and (bin_index is None or np.size(bin_index) != np.size(redshift)):
+        raise StratLearnError(
+            "The true n(z) needs a bin_index for each redshift. Pass the summarizer's column "
+            "tomo_bin_index."
+        )
     grid, density = tabulated(as_ensemble(single_nz))
     figure, (ax,) = panels(**WHOLE)
     drawn = None if samples is None else tabulated(as_ensemble(samples))[1]
+    end = _last_redshift(grid, density, redshift)
+    edges = np.linspace(grid.zmin, end, 2 * HISTOGRAM_EDGES)
     for j, nz in enumerate(density):
-        colour = COLOURS[j % len(COLOURS)]
-        ax.plot(grid.nodes, nz, color=colour, linewidth=1, label=f"Bin {j}")
+        ax.plot(grid.nodes, nz, color=colour(j), linewidth=1, label=f"Bin {j}")
         if drawn is not None:
             band = np.quantile(np.split(drawn, len(density))[j], [0.16, 0.84], axis=0)
-            ax.fill_between(grid.nodes, *band, color=colour, alpha=0.3, linewidth=0)
-    ax.set(
-        xlabel="Redshift", ylabel="n(z)", xlim=(grid.zmin, _last_redshift(grid, density)), ylim=0
-    )
+            ax.fill_between(grid.nodes, *band, color=colour(j), alpha=0.3, linewidth=0)
+        if redshift is not None and bin_index is not None:
+            own = np.ravel(redshift)[np.ravel(bin_index) == j]
+            label = "True" if j == len(density) - 1 else None
+            _draw_truth(ax, own, edges, color="black", linewidth=0.6, label=label)
+    ax.set(xlabel="Redshift", ylabel="n(z)", xlim=(grid.zmin, end), ylim=0)
     ax.legend(fontsize="small", ncols=1 + len(density) // 8)
     return figure
 
 
-def _last_redshift(grid: Grid, density: Floats) -> float:
-    return min(grid.zmax, 0.1 + grid.quantiles(density.mean(axis=0)[None], np.array([0.998]))[0, 0])
+def _draw_truth(ax: Axes, redshift: Floats, edges: Floats, **style: Any) -> None:
+    """A histogram that has unit area together with whatever lies beyond the edges."""
+    known = redshift[np.isfinite(redshift)]
+    heights = np.histogram(known, edges)[0] / np.diff(edges) / max(len(known), 1)
+    ax.stairs(heights, edges, zorder=3, **style)
+
+
+def _last_redshift(grid: Grid, density: Floats, truth: ArrayLike | None) -> float:
+    """Where the axis ends: past nearly all of the estimates, and of a truth that they may miss."""
+    estimated = grid.quantiles(density.mean(axis=0)[None], np.array([0.998]))[0, 0]
+    end = min(grid.zmax, 0.1 + estimated)
+    if truth is None or not np.isfinite(truth).any():
+        return end
+    return max(end, float(np.nanquantile(np.ravel(truth), 0.995)))

@@ -2,107 +2,90 @@
 
 import base64
 import io
-from dataclasses import dataclass, field
 from importlib.metadata import version
 from importlib.resources import files
 
 import jinja2
 import numpy as np
-import qp
 from matplotlib.figure import Figure
 
 from stratlearn_z import report
-from stratlearn_z.comparison._scorecard import Scorecard, score_rows
-from stratlearn_z.model._model import Flag, Model
+from stratlearn_z.model._model import Flag
+from stratlearn_z.report import _rows
+from stratlearn_z.report._findings import Findings
+from stratlearn_z.report._trend_plots import Errors, plot_reach, plot_trends
 
-FLAG_MEANINGS = {
-    Flag.UNDETECTED: "A band was not detected",
-    Flag.UNOBSERVED: "A band was not observed",
-    Flag.OUTSIDE_SUPPORT: "Outside the source's support",
-    Flag.NO_PHOTOMETRY: "No usable photometry",
-}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Findings:
-    source_name: str
-    target_name: str
-    model: Model
-    rows: int
-    flag_shares: dict[Flag, float]
-    sample: qp.Ensemble  # evenly spaced rows of the output, or all of it
-    warnings: list[str]
-    scorecards: dict[str, Scorecard] = field(default_factory=dict)
-    tomography: tuple[qp.Ensemble, qp.Ensemble] | None = None  # single_NZ and its realisations
-
-    @property
-    def unspoken(self) -> float:
-        """The share of the target that the source cannot speak for."""
-        return self.flag_shares[Flag.OUTSIDE_SUPPORT] + self.flag_shares[Flag.NO_PHOTOMETRY]
+DOTS_PER_INCH = 170  # our own choice: about two dots to a pixel at the width of a phone
 
 
 def render(findings: Findings) -> str:
-    model, cards = findings.model, findings.scorecards
-    expected = model.forecast
+    model, cards, nz = findings.model, findings.scorecards, findings.tomography
+    header, *scores = _rows.accuracy_rows(findings)
+    leading = len(_rows.HEADLINE_SCORES)
+    figures = _figures(findings) | _trend_figures(findings)
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    template = files("stratlearn_z.report").joinpath("page.html.jinja").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        findings=findings,
+        model=model,
+        images={name: _data_uri(figure) for name, figure in figures.items()},
+        headline=[header, *scores[:leading]],
+        further=[header, *scores[leading:]],
+        scored=len(next(iter(cards.values())).redshift) if cards else 0,
+        extrapolated=findings.flag_shares[Flag.OUTSIDE_SUPPORT],
+        suspects=_rows.suspect_rows(model.suspects) if model.suspects else None,
+        strata=_rows.strata_rows(model),
+        flags=_rows.flag_rows(findings.flag_shares),
+        bins=_rows.bin_rows(nz[0]) if nz else None,
+        bin_means=_rows.bin_mean_rows(nz[0], findings.truth, findings.bin_index) if nz else None,
+        version=version("pz-rail-stratlearn"),
+    )
+
+
+def _figures(findings: Findings) -> dict[str, Figure]:
+    model, cards, truth = findings.model, findings.scorecards, findings.truth
     figures = {
         "overlap": report.plot_overlap(model),
         "balance": report.plot_balance(model),
         "magnitudes": report.plot_magnitudes(model),
         "weights": report.plot_weights(model),
         "examples": report.plot_examples(findings.sample),
-        "nz": report.plot_nz(findings.sample, model),
+        "nz": report.plot_nz(findings.sample, model, redshift=truth),
     }
-    ours = next(iter(cards.values()), None)
-    if ours is not None:
-        figures["scatter"] = report.plot_scatter(cards, ours.redshift)
-        figures["pit"] = report.plot_pit(cards, ours.redshift)
-        figures["crps"] = report.plot_crps(cards, ours.redshift)
+    if truth is not None:
+        figures["scatter"] = report.plot_scatter(cards, truth)
+        figures["pit"] = report.plot_pit(cards, truth)
+        figures["crps"] = report.plot_crps(cards, truth)
     if findings.tomography:
-        figures["tomography"] = report.plot_tomography(*findings.tomography)
-
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    template = files("stratlearn_z.report").joinpath("page.html.jinja").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
-        findings=findings,
-        model=model,
-        expected=expected,
-        verdict=(expected.verdict.replace("unreliable", "poor"), expected.reason),
-        images={name: _data_uri(figure) for name, figure in figures.items()},
-        strata=_strata_rows(model),
-        flags=_flag_rows(findings.flag_shares),
-        scored=0 if ours is None else len(ours.redshift),
-        measured=None if ours is None else ours.summary(),
-        scores=score_rows(cards) if cards else None,
-        bins=_bin_rows(findings.tomography[0]) if findings.tomography else None,
-        version=version("pz-rail-stratlearn"),
-    )
+        binned_truth = None if findings.bin_index is None else truth
+        figures["tomography"] = report.plot_tomography(
+            *findings.tomography, redshift=binned_truth, bin_index=findings.bin_index
+        )
+    return figures
 
 
-def _strata_rows(model: Model) -> list[list[str]]:
-    rows = [["Stratum", "Source", "Target", "Source mean z", "Out-of-fold CRPS"]]
-    for j, count in enumerate(model.target.stratum_counts, start=1):
-        own = model.source.stratum == j
-        means = [f"{model.source.redshift[own].mean():.3f}", f"{model.source.crps[own].mean():.4f}"]
-        rows.append([str(j), f"{own.sum():,}", f"{count:,}", *means])
-    return rows
-
-
-def _flag_rows(shares: dict[Flag, float]) -> list[list[str]]:
-    rows = [[f"{flag.value}: {FLAG_MEANINGS[flag]}", f"{shares[flag]:.2%}"] for flag in Flag]
-    return [["Flag", "Share"], *rows]
-
-
-def _bin_rows(single_nz: qp.Ensemble) -> list[list[str]]:
-    names = ("bin_idx", "n_objects", "zmean", "zmean_err", "zstd", "n_eff_source")
-    columns = zip(*(np.ravel(single_nz.ancil[name]) for name in names), strict=True)
-    rows = [
-        [str(j), f"{count:,}", f"{mean:.4f} ± {error:.4f}", f"{std:.3f}", f"{effective:,.0f}"]
-        for j, count, mean, error, std, effective in columns
-    ]
-    return [["Bin", "Galaxies", "Mean z", "Width", "Effective source"], *rows]
+def _trend_figures(findings: Findings) -> dict[str, Figure]:
+    record, truth, magnitude = findings.model.source, findings.truth, findings.magnitude
+    if magnitude is None:
+        magnitude = np.full(findings.sample.npdf, np.nan)
+    source = Errors(record.redshift, record.zmean, record.magnitude, record.weight)
+    measured = {}
+    if truth is not None:
+        scored = magnitude[np.isfinite(truth)]
+        for name, card in findings.scorecards.items():
+            measured[name] = Errors(card.redshift, card.zmean, scored, np.ones(len(scored)))
+    labels = {
+        "magnitude": f"Magnitude ({findings.model.schema.ref_band})",
+        "zmean": "Estimated redshift",
+        "redshift": "True redshift",
+    }
+    figures = {f"by_{x}": plot_trends(source, measured, x, label) for x, label in labels.items()}
+    width = findings.column("zstd") / (1 + findings.column("zmean"))
+    extrapolated = findings.column("flags").astype(int) & Flag.OUTSIDE_SUPPORT > 0
+    return figures | {"reach": plot_reach(magnitude, width, extrapolated, labels["magnitude"])}
 
 
 def _data_uri(figure: Figure) -> str:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=170, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -9,10 +9,15 @@ from numpy.typing import ArrayLike
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#009E73", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
-SOURCE, TARGET = "#E69F00", "#0072B2"
-# Panel sizes, in inches, for figures that stay legible at the width of a phone.
-WHOLE: dict[str, Any] = {"width": 5.0, "height": 3.2}
-HALF: dict[str, Any] = {"width": 2.5, "height": 1.6}
+SOURCE_COLOUR, TARGET_COLOUR = "#E69F00", "#0072B2"
+# Panel sizes in inches, chosen by eye for figures that stay legible at the width of a phone.
+WHOLE: dict[str, Any] = {"width": 4.4, "height": 3.0}
+HALF: dict[str, Any] = {"width": 2.2, "height": 1.5}
+STRIP: dict[str, Any] = {"width": 4.4, "height": 1.5}
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
 
 
 def panels(
@@ -30,7 +35,8 @@ def panels(
 
 def source_and_target(ax: Axes, edges: np.ndarray, source: ArrayLike, target: ArrayLike) -> None:
     """Two histograms of counts, each scaled to unit area."""
-    for counts, colour, label in ((source, SOURCE, "Source"), (target, TARGET, "Target")):
+    sets = (source, SOURCE_COLOUR, "Source"), (target, TARGET_COLOUR, "Target")
+    for counts, shade, label in sets:
         heights = np.asarray(counts) / np.diff(edges) / max(np.sum(counts), 1)
-        ax.stairs(heights, edges, color=colour, fill=True, alpha=0.5, label=label)
+        ax.stairs(heights, edges, color=shade, fill=True, alpha=0.5, label=label)
     ax.set_yticks([])

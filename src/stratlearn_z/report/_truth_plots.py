@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import binned_statistic
 
 from stratlearn_z.comparison._arguments import as_scorecards
-from stratlearn_z.report._style import COLOURS, HALF, WHOLE, panels
+from stratlearn_z.report._style import HALF, WHOLE, colour, panels
 
 
 def plot_scatter(estimates: Any, redshift: ArrayLike) -> Figure:
@@ -35,7 +35,7 @@ def plot_pit(estimates: Any, redshift: ArrayLike) -> Figure:
     figure, (ax,) = panels(**WHOLE)
     for i, (name, card) in enumerate(as_scorecards(estimates, redshift).items()):
         heights, edges = np.histogram(card.pit, 25, (0, 1), density=True)
-        ax.stairs(heights, edges, color=COLOURS[i % len(COLOURS)], linewidth=1.5, label=name)
+        ax.stairs(heights, edges, color=colour(i), linewidth=1.5, label=name)
     ax.axhline(1, color="grey", linestyle=":")
     ax.set(xlabel="PIT", ylabel="Density", xlim=(0, 1), ylim=(0, max(2, ax.get_ylim()[1])))
     ax.legend(fontsize="small", loc="upper center", ncols=2)
@@ -49,7 +49,7 @@ def plot_crps(estimates: Any, redshift: ArrayLike) -> Figure:
         edges = np.linspace(0, np.quantile(card.redshift, 0.995) + 0.01, 11)
         median = binned_statistic(card.redshift, card.crps, "median", edges).statistic
         centres = (edges[1:] + edges[:-1]) / 2
-        ax.plot(centres, median, ".-", color=COLOURS[i % len(COLOURS)], label=name)
+        ax.plot(centres, median, ".-", color=colour(i), label=name)
     ax.set(xlabel="True redshift", ylabel="Median CRPS", yscale="log")
     ax.legend(fontsize="small")
     return figure

@@ -1,0 +1,90 @@
+"""What a run found, gathered from its model and its files for the page and the summary."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import h5py
+import numpy as np
+import qp
+
+from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._training_sets import valid_redshifts
+from stratlearn_z.comparison._arguments import as_ensemble
+from stratlearn_z.comparison._on_target import scorecards
+from stratlearn_z.comparison._peers import Peer
+from stratlearn_z.comparison._sample import read_photometry, read_sample
+from stratlearn_z.comparison._scorecard import Scorecard
+from stratlearn_z.model._model import Flag, Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    source_name: str
+    target_name: str
+    model: Model
+    rows: int
+    flag_shares: dict[Flag, float]
+    sample: qp.Ensemble  # evenly spaced rows of the output, or all of it
+    warnings: list[str]
+    scorecards: dict[str, Scorecard] = field(default_factory=dict)  # ours first; none if no truth
+    tomography: tuple[qp.Ensemble, qp.Ensemble] | None = None  # single_NZ and its realisations
+    magnitude: Floats | None = None  # of each row of `sample`, in the reference band
+    bin_index: Ints | None = None  # of each row of `sample`
+    files: Mapping[str, str] = field(default_factory=dict)  # what each one holds, by name
+
+    @property
+    def truth(self) -> Floats | None:
+        """The true redshift of each row of `sample`, or NaN; None if nothing was scored."""
+        if not self.scorecards:
+            return None
+        return valid_redshifts(self.column("redshift"), self.model.schema)
+
+    def column(self, name: str) -> Floats:
+        return np.ravel(self.sample.ancil[name])
+
+
+def gather(
+    model: Model,
+    source: Catalog,
+    target: Catalog,
+    *,
+    names: tuple[str, str],
+    ensemble: Path,
+    flag_shares: dict[Flag, float],
+    tomography: Mapping[str, Path],
+    peers: list[Peer],
+    warnings: list[str],
+    files: Mapping[str, str],
+    reword: Callable[[str], str] = str,
+) -> Findings:
+    """Read back what a run wrote, and score it and the peers if the target has true redshifts.
+
+    `names` are the source's and the target's. `tomography` holds the summarizer's files by tag,
+    if it ran. `reword` is what was done to the `warnings`, so that an audit's finding is
+    recognised among them.
+    """
+    sample, stride = read_sample(ensemble, model.grid)
+    photometry = read_photometry(target, stride)
+    cards = scorecards(model, sample, stride, source, target, peers)  # may add to `warnings`
+    audited = map(reword, model.audit.findings if model.audit else [])
+    nz, bin_index = None, None
+    if tomography:
+        nz = as_ensemble(tomography["single_NZ"]), as_ensemble(tomography["output"])
+        with h5py.File(tomography["tomography_bins"]) as file:
+            bin_index = file["tomo_bin_index"][::stride]
+    return Findings(
+        source_name=names[0],
+        target_name=names[1],
+        model=model,
+        rows=len(target),
+        flag_shares=flag_shares,
+        sample=sample,
+        warnings=list(dict.fromkeys([*audited, *warnings])),
+        scorecards=cards,
+        tomography=nz,
+        magnitude=photometry.magnitude[:, model.schema.ref_index],
+        bin_index=bin_index,
+        files=files,
+    )

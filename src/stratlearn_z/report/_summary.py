@@ -1,0 +1,38 @@
+"""The report in brief, for a terminal."""
+
+import textwrap
+
+from stratlearn_z.comparison._scorecard import as_markdown
+from stratlearn_z.model._model import Flag
+from stratlearn_z.report._findings import Findings
+from stratlearn_z.report._rows import accuracy_rows, bin_mean_rows
+
+LINE_WIDTH = 80  # of a default terminal
+
+
+def summary(findings: Findings) -> str:
+    model, shares = findings.model, findings.flag_shares
+    tables = [accuracy_rows(findings)]
+    if findings.tomography:
+        tables.append(bin_mean_rows(findings.tomography[0], findings.truth, findings.bin_index))
+    notes = [
+        "A galaxy's error is (true z - zmean) / (1 + true z). sigma_NMAD is the errors' scatter, "
+        "and an outlier has an error of 0.15 or more in size. The report defines the rest.",
+        f"The answer rests on extrapolation (flag 4) for {shares[Flag.OUTSIDE_SUPPORT]:.1%} of the "
+        f"target, and {shares[Flag.NO_PHOTOMETRY]:.1%} has no usable photometry (flag 8).",
+    ]
+    if model.suspects:
+        notes.append(
+            f"About {model.suspects.wrong_share:.1%} of the source's redshifts seem to be wrong. "
+            f"Galaxies more likely wrong than right: {len(model.suspects.id):,}."
+        )
+    if findings.warnings:
+        notes.append(f"Warnings to read in the report: {len(findings.warnings)}.")
+    if findings.files:
+        notes.append(f"Files written: {', '.join(findings.files)}.")
+    notes.append("Each galaxy's estimated redshift is the column zmean of points.parquet.")
+    if "redshift" in findings.sample.ancil:
+        notes[-1] += " The column redshift is the target's own true redshift, not an estimate."
+    verdict = f"Verdict: {model.forecast.verdict}. {model.forecast.reason}"
+    wrapped = "\n".join(textwrap.fill(note, LINE_WIDTH) for note in notes)
+    return "\n\n".join([*map(as_markdown, tables), wrapped, verdict])

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+import qp
+from qp.parameterizations.packed_interp.packing_utils import PackingType
+from scipy.stats import norm
+
+from stratlearn_z import report
+from stratlearn_z.comparison._sample import read_sample
+from survey import GRID
+
+MEANS = np.linspace(0.5, 1.5, 9)
+
+
+def write(kind):
+    curves = norm.pdf(GRID.nodes, MEANS[:, None], 0.1)
+    ensemble = qp.Ensemble(qp.interp, {"xvals": GRID.nodes, "yvals": curves})
+    if kind == "packed":
+        packing = PackingType.log_from_rowmax
+        ensemble = ensemble.convert_to(qp.packed_interp, xvals=GRID.nodes, packing_type=packing)
+    if kind == "quant":
+        levels = np.linspace(0.001, 0.999, 99)
+        locs = norm.ppf(levels, MEANS[:, None], 0.1)
+        ensemble = qp.Ensemble(qp.quant, {"quants": levels, "locs": locs, "ensure_extent": False})
+    ensemble.set_ancil({"zmean": MEANS[:, None]})
+    ensemble.write_to("pz.hdf5")
+
+
+@pytest.mark.parametrize("kind", ["interp", "packed", "quant"])
+def test_every_nth_density_is_read_however_it_is_stored(kind, monkeypatch):
+    monkeypatch.setattr("stratlearn_z.comparison._sample.SAMPLE_VALUES", 5 * GRID.size)
+    write(kind)
+    sample, stride = read_sample("pz.hdf5", GRID)
+    assert stride == 2
+    np.testing.assert_array_equal(sample.ancil["zmean"].ravel(), MEANS[::2])
+    mean, std = GRID.moments(sample.objdata["yvals"])
+    np.testing.assert_allclose(mean, MEANS[::2], atol=0.005)
+    np.testing.assert_allclose(std, 0.1, rtol=0.15 if kind == "quant" else 0.01)
+
+
+def test_one_packed_row_is_read(monkeypatch):
+    monkeypatch.setattr("stratlearn_z.comparison._sample.SAMPLE_VALUES", GRID.size)
+    write("packed")
+    density = np.atleast_2d(read_sample("pz.hdf5", GRID)[0].objdata["yvals"])
+    assert GRID.moments(density)[0] == pytest.approx([0.5], abs=0.001)
+
+
+def test_the_plots_take_a_packed_file():
+    write("packed")
+    z, nz = report.plot_nz("pz.hdf5").axes[0].lines[0].get_data()
+    np.testing.assert_allclose(nz, norm.pdf(z, MEANS[:, None], 0.1).mean(axis=0), atol=0.01)
+    pit = report.plot_pit("pz.hdf5", MEANS).axes[0].patches[0].get_data().values
+    assert np.flatnonzero(pit).tolist() == [len(pit) // 2]
+    assert len(report.plot_examples("pz.hdf5").axes) == 6

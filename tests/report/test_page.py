@@ -1,0 +1,168 @@
+import re
+from dataclasses import replace
+from html import unescape
+
+import numpy as np
+import pytest
+
+from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
+from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog.audits._record import AuditRecord
+from stratlearn_z.model._format import from_plain
+from stratlearn_z.model._model import Flag
+from stratlearn_z.model._records import Suspects
+from stratlearn_z.report._findings import gather
+from stratlearn_z.report._page import render
+from stratlearn_z.report._rows import accuracy_rows, bin_mean_rows, bin_rows, strata_rows
+from stratlearn_z.report._summary import summary
+from survey import estimate
+
+
+@pytest.fixture(scope="module")
+def run(paper_model, _pair, tmp_path_factory):
+    """Gathers the findings of one run, whose target has a true redshift in two rows of three."""
+    folder = tmp_path_factory.mktemp("run")
+    source, target = _pair
+    target = target.assign(redshift=target.redshift.mask(target.index % 3 == 0, -99.0))
+    pz = folder / "pz.hdf5"
+    estimate(paper_model, target, output_mode="default", output=str(pz))
+    paths = {tag: folder / f"{tag}.hdf5" for tag in ("single_NZ", "output", "tomography_bins")}
+    stage = StratLearnSummarizer.make_stage(
+        model=paper_model,
+        input=str(pz),
+        bin_edges=[0.0, 0.6, 1.0, 1.95, 2.0],
+        n_samples=20,
+        **{tag: str(path) for tag, path in paths.items()},
+    )
+    stage.run()
+    stage.finalize()
+
+    def findings(blind=False, warnings=(), reword=str, **fields):
+        model = replace(from_plain(paper_model), **fields)
+        return gather(
+            model,
+            Catalog(source, model.schema, "the source", labelled=True),
+            Catalog(target.drop(columns=["redshift"] * blind), model.schema, "the target"),
+            names=("spectra.pq", "<wide>.pq"),
+            ensemble=pz,
+            flag_shares=dict(zip(Flag, [0.0, 0.0, 0.123, 0.0], strict=True)),
+            tomography=paths,
+            peers=[],
+            warnings=list(warnings),
+            files={"points.parquet": "The point estimates."},
+            reword=reword,
+        )
+
+    return findings
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Drawing takes nearly all of a page's time."""
+    monkeypatch.setattr("stratlearn_z.report._page._data_uri", lambda figure: "")
+
+
+def text_of(page):
+    return " ".join(unescape(re.sub(r"<style.*</style>|<[^>]+>", " ", page, flags=re.S)).split())
+
+
+def column(rows, title):
+    return [row[rows[0].index(title)] for row in rows[1:]]
+
+
+def test_forecast_and_measured_values_share_a_row(run, target):
+    findings = run()
+    known = target.index % 3 != 0
+    error = ((target.redshift - findings.column("zmean")) / (1 + target.redshift))[known]
+    nmad = 1.4826 * (error - error.median()).abs().median()
+    forecast, rows = findings.model.forecast, accuracy_rows(findings)
+    assert rows[:4] == [
+        ["Score", "Forecast", "Measured"],
+        ["Median bias", f"{forecast.bias:+.4f}", f"{error.median():+.4f}"],
+        ["sigma_NMAD", f"{forecast.nmad:.4f}", f"{nmad:.4f}"],
+        ["Outlier rate", f"{forecast.outlier_share:.2%}", f"{(error.abs() >= 0.15).mean():.2%}"],
+    ]
+    assert {row[0]: row[1] for row in rows}["RMSE"] == f"{forecast.rmse:.4f}"
+
+
+def test_bins_show_their_edges_and_true_means_even_beside_an_empty_one(run, target):
+    findings = run()
+    single_nz, zmean = findings.tomography[0], findings.column("zmean")
+    assert column(bin_rows(single_nz), "Edges")[:2] == ["0.000 to 0.600", "0.600 to 1.000"]
+    rows = bin_mean_rows(single_nz, findings.truth, findings.bin_index)
+    first = target.redshift[(zmean < 0.6) & (target.index % 3 != 0)].mean()
+    assert column(rows, "True mean z")[::3] == [f"{first:.4f}", "-"]
+    single_nz.add_to_ancil({"trusted": np.array([True, True, False, False])})
+    assert column(bin_mean_rows(single_nz, None, None), "Trusted") == ["yes", "yes", "no", "no"]
+
+
+def test_strata_weigh_the_sources_rows(paper_model):
+    model = from_plain(paper_model)
+    weight = np.zeros(len(model.source.weight))
+    weight[row := np.flatnonzero(model.source.stratum == 1)[0]] = 1
+    rows = strata_rows(replace(model, source=replace(model.source, weight=weight)))
+    assert column(rows, "Source mean z")[:2] == [f"{model.source.redshift[row]:.3f}", "-"]
+
+
+def test_the_whole_page_in_order(run, paper_model):
+    forecast = replace(from_plain(paper_model).forecast, verdict="unreliable", reason="Too thin.")
+    suspects = Suspects(0.052, np.array(["é7".encode()]), *np.array([[1.4], [0.3], [0.97]]))
+    page = render(
+        run(
+            forecast=forecast,
+            suspects=suspects,
+            audit=AuditRecord(["Set id_col.", "g is 0.2 mag off."]),
+            warnings=["Set --id-col.", "A <thin> stratum."],
+            reword=lambda message: message.replace("id_col", "--id-col"),
+        )
+    )
+    text = text_of(page)
+    parts = [
+        "<wide>.pq",
+        "Verdict: unreliable. Too thin.",
+        "12.3% of the target the answer rests on extrapolation",
+        "Outlier rate",
+        "may be larger than the forecast",
+        "Set --id-col. g is 0.2 mag off. A <thin> stratum.",
+        "Continuous ranked probability score",
+        "True mean z",
+        "5.2% of the source's redshifts",
+        "é7 1.400 0.300 97%",
+        "the answer is the column zmean",
+        "redshift is not an estimate",
+        "points.parquet The point estimates.",
+    ]
+    places = [text.index(part) for part in parts]
+    assert places == sorted(places)
+    assert text.count("Set ") == 1
+    assert page.count("src=") == page.count('src="data:image/png;base64,iVBOR') == 14
+
+
+def test_without_truth_the_forecast_stands_alone(run, undrawn):
+    findings = run(blind=True, audit=None, suspects=None)
+    page, brief = render(findings), summary(findings)
+    for text in (text_of(page), brief):
+        assert f"{findings.model.forecast.nmad:.4f}" in text
+        assert findings.model.forecast.reason in text
+        assert "Mean z" in text
+        assert not re.search(r"Measured|True mean|Warnings|wrong\b|\bnan\b", text)
+    assert 'alt="By magnitude"' in page
+
+
+def test_the_summary_names_the_answer_and_the_wrong_share(run):
+    suspects = Suspects(0.052, np.arange(3), *np.ones((3, 3)))
+    brief = " ".join(summary(run(suspects=suspects, audit=None, warnings=["One."])).split())
+    assert "is the column zmean" in brief
+    assert "The column redshift is the target's own true redshift" in brief
+    assert "About 5.2% of the source's redshifts" in brief
+    assert "Warnings to read in the report: 1." in brief
+
+
+def test_a_sample_keeps_its_columns_in_step(run, target, monkeypatch):
+    whole = run()
+    monkeypatch.setattr("stratlearn_z.comparison._sample.SAMPLE_VALUES", 60 * len(target))
+    monkeypatch.setattr("stratlearn_z.comparison._sample.READ_ROWS", 101)
+    findings = run()
+    np.testing.assert_allclose(findings.magnitude, target.i[::4], rtol=1e-6)
+    np.testing.assert_array_equal(findings.bin_index, whole.bin_index[::4])
+    np.testing.assert_array_equal(findings.truth, whole.truth[::4])

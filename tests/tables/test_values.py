@@ -100,3 +100,11 @@ def test_fits_ascii_table(tmp_path):
         "id": ["07", "8"],
         "g": [1.5, 2],
     }
+
+
+@pytest.mark.parametrize(("dtype", "bits"), [(np.float32, 24), (np.float64, 53)])
+def test_float_ids_are_refused_where_they_may_have_been_rounded(dtype, bits):
+    table = open_table({"id": np.array([2**bits - 1, 2**bits + 1]).astype(dtype)})
+    assert next(table.chunks(["id"], 1, stop=1, verbatim=["id"]))["id"].tolist() == [2**bits - 1]
+    with pytest.raises(StratLearnError, match=r"row 2 .* saved as a float"):
+        table.read(verbatim=["id"])

@@ -15,11 +15,11 @@ from astropy.utils.exceptions import AstropyUserWarning
 from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._files import damaged, naming_damage, open_bytes
 from stratlearn_z.tables._fits_records import record_column
-from stratlearn_z.tables._groups import ROOT, choose_group, group_label
+from stratlearn_z.tables._groups import choose_table
 from stratlearn_z.tables._table import Block, Table
 from stratlearn_z.tables._values import Role
 
-_BLOCK_BYTES = 1 << 22
+_BLOCK_BYTES = 1 << 22  # a choice: enough rows to hide the header that astropy parses each time
 _RECORD_BYTES = 2880  # FITS pads everything to a multiple of this
 _HDU_TYPES = {"BINTABLE": fits.BinTableHDU, "TABLE": fits.TableHDU}
 
@@ -77,11 +77,7 @@ def open_fits(path: Path, group: str | None, needs: Sequence[str], label: str) -
                 tables[key] = FitsTable(label, path, header, offset)
                 if group == str(number):
                     group = key
-    if len(tables) == 1:
-        tables = {ROOT: tables.popitem()[1]}
-    chosen = choose_group({key: t.columns for key, t in tables.items()}, group, needs, label)
-    tables[chosen].label = group_label(label, chosen)
-    return tables[chosen]
+    return choose_table(tables, group, needs, label)
 
 
 def _headers(stream: IO[bytes], label: str) -> Iterator[tuple[fits.Header, int]]:

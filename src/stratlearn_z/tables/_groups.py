@@ -4,10 +4,27 @@ from collections.abc import Mapping, Sequence
 
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.tables._names import count_held
+from stratlearn_z.tables._table import Table
 
 ROOT = ""
 # RAIL passes this group name unless told otherwise, so it says nothing about the file.
 _RAIL_DEFAULT = "photometry"
+
+
+def choose_table(
+    tables: Mapping[str, Table],
+    group: str | None,
+    needs: Sequence[str],
+    label: str,
+    *,
+    named: bool = False,
+) -> Table:
+    """Return the table to read. A lone one is taken whatever `group` is, unless it is `named`."""
+    if len(tables) == 1 and not named:
+        return next(iter(tables.values()))
+    chosen = choose_group({key: t.columns for key, t in tables.items()}, group, needs, label)
+    tables[chosen].label = group_label(label, chosen)
+    return tables[chosen]
 
 
 def choose_group(

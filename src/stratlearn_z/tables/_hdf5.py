@@ -1,4 +1,7 @@
-"""HDF5: groups of datasets, compound datasets, and the stores that pandas writes."""
+"""HDF5: groups of datasets, compound datasets, and the stores that pandas writes.
+
+h5py and pandas read them. tables_io is not used: it goes by the suffix, and reads every column.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +16,7 @@ import pandas as pd
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._files import naming_damage
-from stratlearn_z.tables._groups import ROOT, choose_group, group_label
+from stratlearn_z.tables._groups import ROOT, choose_table
 from stratlearn_z.tables._memory import frame_columns, unequal_lengths
 from stratlearn_z.tables._stored import to_stored
 from stratlearn_z.tables._table import Block, Table
@@ -111,11 +114,8 @@ def open_hdf5(source: Source, group: str | None, needs: Sequence[str], label: st
     with _open(source, label) as file:
         top = file if isinstance(source, Path) else source
         tables = dict(_find_tables(top, ROOT, source, label, ()))
-    if list(tables) == ["__astropy_table__"]:  # the name that astropy gives when given none
-        tables = {ROOT: tables["__astropy_table__"]}
-    chosen = choose_group({key: t.columns for key, t in tables.items()}, group, needs, label)
-    tables[chosen].label = group_label(label, chosen)
-    return tables[chosen]
+    # A lone group is read whatever was asked only if nobody named it: this is astropy's default.
+    return choose_table(tables, group, needs, label, named=list(tables) != ["__astropy_table__"])
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.tables._units import split_unit
 
 _OTHER_BANDS = frozenset("ugriy")  # LSST's, but for z
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
@@ -27,10 +28,12 @@ def match_names(
     _refuse_shared(found, label)
 
     for name, column in list(found.items()):
-        if {name.strip(), column} != {"z", "Z"}:
+        if {_bare(name), _bare(column)} != {"z", "Z"}:
             continue
-        peers = {peer: found[peer] for peer in required if peer != name and peer in found}
-        if _z_may_fold(column, peers, columns):
+        peers = {
+            _bare(peer): _bare(found[peer]) for peer in required if peer != name and peer in found
+        }
+        if _z_may_fold(_bare(column), peers, list(map(_bare, columns))):
             continue
         if name in required:
             raise StratLearnError(
@@ -47,8 +50,8 @@ def match_names(
 
 
 def plain_name(name: str) -> str:
-    """Return the spelling by which names are compared: `Mag g` and `MAG-G` are both `mag_g`."""
-    return _WORD_BREAK.sub("_", name.strip().casefold())
+    """Return the spelling by which names are compared: `Mag g` and `MAG-G [AB]` are `mag_g`."""
+    return _WORD_BREAK.sub("_", split_unit(name)[0].strip().casefold())
 
 
 def split_element(name: str) -> tuple[str, int | None]:
@@ -74,6 +77,10 @@ def missing_column(name: str, columns: Sequence[str], label: str) -> StratLearnE
     )
 
 
+def _bare(name: str) -> str:
+    return split_unit(name)[0].strip()
+
+
 def _with_elements(columns: Sequence[str], asked: Sequence[str]) -> list[str]:
     """Add the elements that the asked names could mean. A column named `MAG[2]` comes first."""
     held = set(map(plain_name, columns))
@@ -88,7 +95,9 @@ def _with_elements(columns: Sequence[str], asked: Sequence[str]) -> list[str]:
 
 
 def _fold(name: str, columns: Sequence[str], label: str) -> str | None:
-    for spell, difference in ((str.casefold, "letter case"), (plain_name, "their word breaks")):
+    if unit := split_unit(name)[1]:  # "g (AB)" does not mean "g (Vega)"
+        columns = [c for c in columns if (split_unit(c)[1] or unit).casefold() == unit.casefold()]
+    for spell, difference in ((str.casefold, "letter case"), (plain_name, "spacing or unit")):
         candidates = [column for column in columns if spell(column) == spell(name.strip())]
         if len(candidates) > 1:
             raise StratLearnError(

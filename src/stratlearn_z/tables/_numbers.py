@@ -1,4 +1,8 @@
-"""Numbers as people spell them in text."""
+"""Numbers as people spell them in text.
+
+Arrow converts them. Its CSV reader alone takes only a fixed list of missing values, one decimal
+mark for a whole file, and no Fortran exponent, and does not say which row it could not convert.
+"""
 
 import re
 from collections.abc import Iterable
@@ -8,6 +12,9 @@ import pyarrow.compute as pc
 
 # How pandas, R, astropy, spreadsheets and databases write "no value", in lower case.
 MISSING = ("", "-", "--", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")
+# And how people, SAS, IRAF and an overflowing Fortran format do. These count only among numbers.
+_MARKS = "[-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}*.\N{HORIZONTAL ELLIPSIS}]+|[?]|indef|n[.]a[.]?"
+_IS_MARK = re.compile(_MARKS, re.IGNORECASE)
 
 _MINUS_SIGN = "\N{MINUS SIGN}"
 _NUMBER = re.compile(
@@ -27,6 +34,10 @@ def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
 
 
+def is_missing(text: str) -> bool:
+    return text.lower() in MISSING or _IS_MARK.fullmatch(text) is not None
+
+
 def decimal_mark(values: Iterable[str]) -> str | None:
     """Return the decimal mark that these values prove, if they prove one."""
     proof = "".join(v for v in values if is_number(v) and not _MAYBE_THOUSANDS.fullmatch(v))
@@ -43,6 +54,9 @@ def parse_numbers(text: pa.Array, decimal: str = ".") -> pa.Array:
     if decimal == "." and (numbers := try_cast(text, pa.float64())) is not None:
         return numbers
     text = blank_missing(pc.utf8_trim_whitespace(text))
+    if decimal == "." and (numbers := try_cast(text, pa.float64())) is not None:
+        return numbers
+    text = pc.if_else(pc.match_substring_regex(text, f"^({_MARKS})$", ignore_case=True), None, text)
     if decimal == ",":
         # A point among decimal commas may separate thousands, so it must not parse.
         text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")

@@ -1,6 +1,7 @@
 """Recognise a container by its content, and open it."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,15 +11,16 @@ from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.base._paths import expanded
 from stratlearn_z.tables import _parquet
 from stratlearn_z.tables._files import damaged, decompressor, open_bytes
+from stratlearn_z.tables._folders import open_folder
 from stratlearn_z.tables._hdf5 import open_hdf5
 from stratlearn_z.tables._memory import open_memory
 from stratlearn_z.tables._table import Table
-from stratlearn_z.tables.text._layout import find_layout, read_head
-from stratlearn_z.tables.text._lines import TextFile
-from stratlearn_z.tables.text._text import TextTable
+from stratlearn_z.tables.text._formats import open_text
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _FITS_MAGIC = b"SIMPLE  ="
+_VOTABLE = re.compile(rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<(\w+:)?VOTABLE\b", re.DOTALL)
+_HEAD_BYTES = 1 << 14  # room for the comments that an archive puts before <VOTABLE>
 # Formats that people try, by their first bytes.
 _UNSUPPORTED = {
     b"PK\x03\x04": "a zip archive, such as a spreadsheet or an .npz file",
@@ -28,8 +30,11 @@ _UNSUPPORTED = {
     b"ARROW1": "a Feather file",
     b"\x80\x04": "a pickle",
     b"\x80\x05": "a pickle",
-    b"<?xml": "XML, such as a VOTable",
-    b"<!DOCTYPE": "a web page, perhaps from a failed download",
+    b"<?xml": "XML, but not a VOTable",
+    **dict.fromkeys(
+        (b"<!DOCTYPE", b"<!doctype", b"<html", b"<HTML"),
+        "a web page, perhaps from a failed download",
+    ),
     b"version https://git-lfs": "a Git LFS pointer whose data were never pulled",
 }
 
@@ -59,14 +64,14 @@ def open_table(
 def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) -> Table:
     path = path.absolute()  # the table is read later, perhaps from another directory
     if path.is_dir():
-        return _parquet.open_folder(path, label)
+        return open_folder(path, label)
     if path.exists() and not path.is_file():
         raise StratLearnError(
             f"Cannot read {label}: it is a pipe or a device, and catalogues are read more than "
             "once. Save it to a file."
         )
     with open_bytes(path, label) as stream:
-        head = stream.read(32)
+        head = stream.read(_HEAD_BYTES)
     if not head:
         raise damaged(label, "file", "it is empty")
 
@@ -83,19 +88,14 @@ def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) 
         from stratlearn_z.tables._fits import open_fits  # astropy is slow to import
 
         return open_fits(path, group, needs, label)
+    if _VOTABLE.match(head):
+        from stratlearn_z.tables.votable._votable import open_votable
+
+        return open_votable(path, group, needs, label)
     for magic, kind in _UNSUPPORTED.items():
         if head.startswith(magic):
             raise StratLearnError(
-                f"Cannot read {label}: it is {kind}. Give a parquet, HDF5, FITS or CSV file."
+                f"Cannot read {label}: it is {kind}. "
+                "Give a parquet, HDF5, FITS, VOTable or CSV file."
             )
-    return _open_text(path, needs, label)
-
-
-def _open_text(path: Path, needs: Sequence[str], label: str) -> Table:
-    file = TextFile(path, label)
-    head = read_head(file.batches())
-    if head and head[0].startswith("# %ECSV"):
-        from stratlearn_z.tables.text._ecsv import EcsvTable
-
-        return EcsvTable(label, file, head)
-    return TextTable(label, file, find_layout(head, needs, label))
+    return open_text(path, needs, label)

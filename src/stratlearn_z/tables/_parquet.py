@@ -1,4 +1,8 @@
-"""Parquet files, and folders of them."""
+"""Parquet files, alone or as the parts of one table.
+
+pyarrow decodes them. Its datasets are not used: they cannot start at a given row, they read ahead
+of a slow consumer, and they fill a column that one part lacks with nulls.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,15 +14,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.tables._chunks import BLOCK_ROWS
-from stratlearn_z.tables._files import naming_damage, open_bytes
+from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._table import Block, Table
 from stratlearn_z.tables._units import arrow_units
 from stratlearn_z.tables._values import Role
 
 MAGIC = b"PAR1"
-SUFFIXES = (".parquet", ".parq", ".pq")
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
@@ -79,33 +82,6 @@ class ParquetTable(Table):
                 f"The ids in column {name!r} of {self.label} are {found}. "
                 "Write them with one type in every file."
             )
-
-
-def open_folder(folder: Path, label: str) -> Table:
-    """Open the parquet files under a folder as one table, part-2 before part-10."""
-    files, others = {}, []
-    for path in sorted(folder.rglob("*"), key=_natural_order):
-        relative = path.relative_to(folder)
-        if path.is_dir() or any(part.startswith((".", "_")) for part in relative.parts):
-            continue
-        name = f"{relative} in {label}"
-        with open_bytes(path, name) as stream:
-            if path.suffix.lower() in SUFFIXES or stream.read(len(MAGIC)) == MAGIC:
-                files[path] = name
-            else:
-                others.append(str(relative))
-    if not files:
-        raise StratLearnError(
-            f"There are no parquet files in {label}, which is a folder. Give the path of one file."
-        )
-    if others:
-        warn(f"Ignoring {len(others)} files in {label} that are not parquet, such as {others[0]}.")
-    return ParquetTable(label, files)
-
-
-def _natural_order(path: Path) -> tuple[list[int | str], str]:
-    pieces = re.split(r"([0-9]+)", path.as_posix())
-    return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], str(path)
 
 
 def _dtype_kind(kind: pa.DataType) -> str:

@@ -10,9 +10,10 @@ from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.tables._chunks import Chunk, join, rechunk
 from stratlearn_z.tables._frames import to_series
 from stratlearn_z.tables._names import match_names, missing_column, split_element
-from stratlearn_z.tables._numbers import MISSING
+from stratlearn_z.tables._numbers import is_missing
+from stratlearn_z.tables._units import split_unit
 from stratlearn_z.tables._values import Place, Role, Stored, convert, with_mask
-from stratlearn_z.tables._vectors import element
+from stratlearn_z.tables._vectors import element, too_short
 
 Block = dict[int, Stored]
 
@@ -29,6 +30,8 @@ class Table(ABC):
         self.label = label
         self._fields = [str(field).strip() for field in fields]
         self._length: int | None = None
+        # The lengths of vectors that are stored as a field for each element, by their first field.
+        self._spread: Mapping[str, int] = {}
         # astropy saves a masked column as two: `name`, hidden values and all, and `name.mask`.
         position = {name: field for field, name in enumerate(self._fields)}
         self._masks = {
@@ -70,8 +73,9 @@ class Table(ABC):
 
     def unit(self, name: str) -> str | None:
         """Return the unit that the container declares for a column, as it is spelled there."""
-        unit = self._units.get(self._fields[self._locate(name)[0]])
-        return None if unit is None or unit.lower() in MISSING else unit
+        column = self._fields[self._locate(name)[0]]
+        unit = self._units.get(column, "")
+        return split_unit(column)[1] if is_missing(unit) else unit
 
     @cached_property
     def _units(self) -> dict[str, str]:
@@ -129,7 +133,11 @@ class Table(ABC):
                 f"{count} columns of {self.label} are named {column!r}. "
                 "Rename or remove all but one."
             )
-        return self._fields.index(column), index
+        if index is None or column not in self._spread:
+            return self._fields.index(column), index
+        if index >= self._spread[column]:
+            raise too_short(f"column {column!r} of {self.label}", self._spread[column], index)
+        return self._fields.index(column) + index, None
 
     def _selected(
         self, roles: Mapping[str, Role], start: int, stop: int | None

@@ -1,5 +1,6 @@
-"""The units that writers leave in a file's metadata, by column name."""
+"""The units that writers leave in a file's metadata, or beside a column's name."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 from xml.etree import ElementTree
@@ -10,6 +11,27 @@ import pyarrow as pa
 _KEYS = ("unit", "units", "Unit", "Units", "UNIT", "UNITS")
 _ASTROPY_KEY = b"table_meta_yaml"
 _IVOA_KEY = b"IVOA.VOTable-Parquet.content"  # the IVOA's note "Parquet in the VO"
+_UNIT = re.compile(
+    r"(?<![a-z_])((ab|vega|m)?mag(nitude)?s?|ab|vega|([mnuµμ]|micro|nano|milli)?(jy|janskys?)"
+    r"|(nano)?magg(y|ies)|n?mgy|deg(ree)?s?|rad|arc(sec|min)|mas|km/s|ergs?|counts?|adu|pix(el)?s?"
+    r"|dex|h:m:s|d:m:s)(?![a-z_])",
+    re.IGNORECASE,
+)
+_WITH_UNIT = re.compile(r"(.*?\S)\s*[\[(](.+)[\])]")
+
+
+def is_unit(text: str) -> bool:
+    """Whether this holds a unit that catalogues use.
+
+    astropy's parser would take too much and too little: "N" and "a" are units, "AB mag" is not.
+    """
+    return _UNIT.search(text) is not None
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """Split `g [mag]` into `g` and `mag`. Brackets around anything else are part of the name."""
+    found = _WITH_UNIT.fullmatch(name.strip())
+    return (found[1], found[2]) if found and is_unit(found[2]) else (name, None)
 
 
 def attribute_unit(attributes: Mapping[str, Any]) -> str | None:

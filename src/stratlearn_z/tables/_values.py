@@ -44,6 +44,8 @@ def convert(stored: Stored, role: Role, place: Place) -> np.ndarray:
     data, missing = np.ma.getdata(values), np.ma.getmaskarray(values)
     if role is Role.NUMBER:
         return _to_float(data, missing, place)
+    if role is Role.ID and data.dtype.kind == "f":
+        _refuse_rounded(data, missing, place)
     if data.dtype.names or not missing.any():
         return data
     if role is Role.ID and data.dtype.kind in "iub":
@@ -85,6 +87,13 @@ def parse_column(text: pa.Array, place: Place, decimal: str = ".") -> np.ndarray
         raise StratLearnError(
             f"The value {value!r} in {place.row(error.index)} is not a number. {remedy}"
         ) from None
+
+
+def rounded_id(value: object, where: str) -> StratLearnError:
+    return StratLearnError(
+        f"The id {value} in {where} was saved as a float, which cannot be trusted to hold all of "
+        "its digits. Save the ids again from the original, as integers or text."
+    )
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -139,6 +148,13 @@ def _one_per_row(values: np.ndarray, place: Place) -> np.ndarray:
     )
 
 
+def _refuse_rounded(ids: np.ndarray, missing: np.ndarray, place: Place) -> None:
+    """A float of p bits holds every integer only below 2**p."""
+    exact_below = 2.0 ** (np.finfo(ids.dtype).nmant + 1)
+    if (rounded := (np.abs(ids) >= exact_below) & np.isfinite(ids) & ~missing).any():
+        raise rounded_id(ids[rounded][0], place.row(int(rounded.argmax())))
+
+
 def _to_float(data: np.ndarray, missing: np.ndarray, place: Place) -> np.ndarray:
     if data.dtype.kind == "U":
         return parse_column(pa.array(data, pa.string(), mask=missing), place)
@@ -146,6 +162,8 @@ def _to_float(data: np.ndarray, missing: np.ndarray, place: Place) -> np.ndarray
         raise StratLearnError(
             f"Expected numbers in {place}, but it holds {data.dtype}. Check the column's name."
         )
+    if not missing.any():
+        return data.astype(np.float64, copy=False)
     numbers = data.astype(np.float64)
     numbers[missing] = np.nan
     return numbers

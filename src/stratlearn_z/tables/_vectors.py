@@ -29,7 +29,7 @@ def element(stored: Stored, index: int, place: Place) -> Stored:
         return _of_matrix(to_numpy(stored), index, place)
     lengths = pc.list_value_length(stored).fill_null(0).to_numpy()
     if (short := (lengths > 0) & (lengths <= index)).any():
-        raise _too_short(place.row(int(short.argmax())), lengths[short][0], index)
+        raise too_short(place.row(int(short.argmax())), lengths[short][0], index)
     return stored.flatten().take(pa.array(lengths.cumsum() - lengths + index, mask=lengths == 0))
 
 
@@ -42,7 +42,7 @@ def _of_matrix(values: np.ndarray, index: int, place: Place) -> np.ndarray:
             "Save the elements that you need as columns of their own."
         )
     if index >= width:
-        raise _too_short(f"each row of {place}", width, index)
+        raise too_short(f"each row of {place}", width, index)
     return values.reshape(len(values), width)[:, index]
 
 
@@ -59,7 +59,7 @@ def _split(text: pa.Array) -> pa.Array:
     return pc.split_pattern(blank_missing(marked), "\t")
 
 
-def _too_short(where: str, width: int, index: int) -> StratLearnError:
+def too_short(where: str, width: int, index: int) -> StratLearnError:
     holds = "a single value" if width == 1 else f"a vector of {width}"
     return StratLearnError(
         f"There is no element {index} in {where}, which holds {holds}. Elements are counted from 0."

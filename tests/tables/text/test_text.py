@@ -4,19 +4,6 @@ import numpy as np
 import pytest
 
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.tables._open import open_table
-from stratlearn_z.tables.text import _lines
-
-
-@pytest.fixture(params=[7, 1 << 20], ids=["tiny batches", "one batch"])
-def opened(request, tmp_path, monkeypatch):
-    monkeypatch.setattr(_lines, "BATCH_CHARACTERS", request.param)
-
-    def open_text(text, encoding="utf-8"):
-        (tmp_path / "table").write_bytes(text.encode(encoding))
-        return open_table(tmp_path / "table")
-
-    return open_text
 
 
 @pytest.mark.parametrize(
@@ -56,7 +43,7 @@ def test_spellings(opened, text):
         ("g,r\n1,2\n3,4,5\n5,6\n", "Row 2 .* has 3 fields"),
         ("g,r\n1,2\n3,faint\n", "'faint' in row 2 of column 'r'"),
         ("#g,r\n#DIV/0!,2\n3,4\n", "'#DIV/0!' in row 1"),
-        ("g,r\nmag,mag\n1,2\n", "'mag' in row 1 of column 'g'"),
+        ("g,r\nfaint,faint\n1,2\n", "'faint' in row 1 of column 'g'"),
         ("g;r\n1,234;2\n", "'1,234'.*thousands"),
         ("g;r\n0,5;2\n1.234;2\n", "'1.234'.*thousands"),
         ("g,r\n1,5,2,5\n3,5,4,5\n", "Cannot find the header"),
@@ -71,7 +58,7 @@ def test_refusals(opened, text, message):
         opened(text).read(["g", "r"], numeric=["g", "r"])
 
 
-@pytest.mark.parametrize("last", ["007", "+7", "7.0", "", "NA", "0x10", str(2**64)])
+@pytest.mark.parametrize("last", ["007", "+7", "7.5", "1e-3", "", "NA", "0x10", str(2**64)])
 def test_one_late_id_makes_every_id_text(opened, last):
     table = opened("id,g\n" + "12,1\n" * 250 + f"{last},1\n")
     first, final = table.chunks(["id"], 250, verbatim=["id"])

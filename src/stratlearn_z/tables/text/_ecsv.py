@@ -1,7 +1,10 @@
-"""astropy's ECSV: a text table whose comments declare its delimiter, names and types."""
+"""astropy's ECSV: a text table whose comments declare its delimiter, names and types.
+
+astropy reads the header. It would hold all of the rows at once, so they are streamed here.
+"""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +15,8 @@ from stratlearn_z.tables._files import damaged, naming_damage
 from stratlearn_z.tables._numbers import NotANumberError
 from stratlearn_z.tables._stored import to_stored
 from stratlearn_z.tables._values import Role, Stored
-from stratlearn_z.tables.text._dialect import Dialect
-from stratlearn_z.tables.text._layout import Layout, is_comment
+from stratlearn_z.tables.text._dialect import Dialect, is_comment
+from stratlearn_z.tables.text._layout import Layout
 from stratlearn_z.tables.text._lines import TextFile
 from stratlearn_z.tables.text._text import TextTable
 
@@ -34,16 +37,12 @@ class EcsvTable(TextTable):
                 f"it names {names}. Make them agree, or write the file again."
             )
 
-        super().__init__(label, file, Layout(dialect, names, number, commented=False))
-        self._keep_empty = True  # astropy writes no blank rows
-        self._ecsv_units = {column["name"]: column.get("unit") for column in header["datatype"]}
-        self._vectors = {f for f, column in enumerate(header["datatype"]) if "subtype" in column}
-        for field, column in enumerate(header["datatype"]):
-            for role in (Role.ID, Role.PLAIN):
-                self._types[field, role] = _arrow_type(column.get("datatype", "string"))
-
-    def _declared_units(self) -> Mapping[str, object]:
-        return self._ecsv_units
+        columns = header["datatype"]
+        units = [column.get("unit") for column in columns]
+        types = dict(enumerate(_arrow_type(column.get("datatype", "string")) for column in columns))
+        layout = Layout(dialect, names, number, declared=True, units=units, types=types)
+        super().__init__(label, file, layout)
+        self._vectors = {field for field, column in enumerate(columns) if "subtype" in column}
 
     def _typed(self, text: pa.Array, field: int, role: Role, row: int) -> Stored:
         try:

@@ -1,129 +1,22 @@
-"""Find the header and the delimiter of a text table, from its first lines."""
+"""All that the top of a text file says about its table."""
 
-import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.tables._names import count_held
-from stratlearn_z.tables._numbers import MISSING, is_number
-from stratlearn_z.tables.text._dialect import DIALECTS, Dialect
+import pyarrow as pa
 
-SAMPLE_ROWS = 200
-_MOST_HEAD_LINES = 20_000
-_NAME = re.compile(r"[^\W\d_]")
-# A row that begins with #N/A, #DIV/0! or an overflowing #### must not vanish as a comment.
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])([,;|\s]|$)|#{3,}[,;|]")
+from stratlearn_z.tables.text._dialect import Dialect
 
 
 @dataclass(frozen=True)
 class Layout:
     dialect: Dialect
     names: list[str]
-    header_line: int  # counted from 0; the rows follow it
-    commented: bool  # whether the header begins with "#"
-
-
-def is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line.lstrip())
-
-
-def read_head(batches: Iterable[list[str]]) -> list[str]:
-    """Return the lines above the table, and its first rows."""
-    head, rows = [], 0
-    for batch in batches:
-        for line in batch:
-            head.append(line)
-            rows += bool(line.strip()) and not is_comment(line)
-            if rows == SAMPLE_ROWS or len(head) == _MOST_HEAD_LINES:
-                return head
-    return head
-
-
-def find_layout(head: Sequence[str], needs: Sequence[str], label: str) -> Layout:
-    """Take the delimiter that reveals the most numbers, and the header that fits its rows."""
-    # Any delimiter that the file lacks reads it as one column, so those come last.
-    readings = sorted(
-        (_Reading(head, dialect) for dialect in DIALECTS), key=lambda r: (-r.numbers, r.width == 1)
-    )
-    # The first may have no header: spaces reveal the most numbers in "7,12 34 56.7,+01 23 45".
-    plausible = [reading for reading in readings if reading.numbers or not readings[0].numbers]
-    if layouts := [layout for reading in plausible if (layout := reading.layout(needs))]:
-        return max(
-            layouts,
-            key=lambda found: (count_held(found.names, needs), not _count_numbers(found.names)),
-        )
-    if not any(reading.rows for reading in readings):
-        raise StratLearnError(f"There is no table in {label}. Check that it is the catalogue.")
-    width = readings[0].width
-    raise StratLearnError(
-        f"Cannot find the header of {label}: its rows have {width} fields, and no line "
-        f"above them has {width} names. Put one name for each column on the first line. "
-        "If it has them, look for a truncated row, or for decimal commas between commas."
-    )
-
-
-class _Reading:
-    """The head of a file, as one delimiter divides it."""
-
-    def __init__(self, head: Sequence[str], dialect: Dialect) -> None:
-        self.head, self.dialect = head, dialect
-        split = {n: dialect.split(line) for n, line in enumerate(head) if not is_comment(line)}
-        self.rows = {n: fields for n, fields in split.items() if any(fields)}
-        # Rows vote by their numbers, so that a long title cannot outvote a short table.
-        numbers = {number: _count_numbers(fields) for number, fields in self.rows.items()}
-        if self.rows and _are_names(self.rows[first := min(self.rows)]):
-            numbers[first] = 0  # the year in a title
-        widths: Counter[int] = Counter()
-        for number, fields in reversed(self.rows.items()):
-            widths[len(fields)] += 1 + numbers[number]
-        self.width = widths.most_common(1)[0][0] if widths else 0
-        self.numbers = sum(numbers[n] for n, row in self.rows.items() if len(row) == self.width)
-
-    def layout(self, needs: Sequence[str]) -> Layout | None:
-        def merit(layout: Layout) -> tuple[int, ...]:
-            names = {name for name in layout.names if _NAME.search(name) and not is_number(name)}
-            return (
-                count_held(layout.names, needs),
-                not _count_numbers(layout.names),
-                # Titles are padded with empty fields, and lines of units repeat themselves.
-                len(names) + (not layout.commented and not layout.names[0]),
-                not layout.commented,
-                # Comments pile up above a commented header, and text rows follow a plain one.
-                layout.header_line if layout.commented else -layout.header_line,
-            )
-
-        return max(self._candidates(), key=merit, default=None)
-
-    def _candidates(self) -> Iterator[Layout]:
-        """Yield each line above the first row of numbers that could name the columns."""
-        for number, line in enumerate(self.head):
-            if number in self.rows:
-                fields = self.rows[number]
-                if len(fields) == self.width and _are_names(fields):
-                    yield Layout(self.dialect, fields, number, commented=False)
-                elif 2 * _count_numbers(fields) > self.width:
-                    return
-            elif is_comment(line):
-                yield from self._commented(line.lstrip().lstrip("#"), number)
-
-    def _commented(self, text: str, number: int) -> Iterator[Layout]:
-        # A header that was added by another program may have its own delimiter.
-        for dialect in (self.dialect, *DIALECTS):
-            names = dialect.split(text)
-            if len(names) == self.width - 1 and not any(row[-1] for row in self.rows.values()):
-                names.append("")  # every row ends with a delimiter
-            fits = len(names) == self.width if self.rows else len(names) > 1
-            if fits and _are_names(names):
-                yield Layout(self.dialect if self.rows else dialect, names, number, commented=True)
-                return
-
-
-def _count_numbers(fields: Iterable[str]) -> int:
-    return sum(map(is_number, fields))
-
-
-def _are_names(fields: Sequence[str]) -> bool:
-    words = sum(field.lower() not in MISSING and not is_number(field) for field in fields)
-    return words > _count_numbers(fields)
+    header_line: int  # the header's last, counted from 0; the rows follow it
+    commented: bool = False  # the header begins with "#"
+    declared: bool = False  # a format with a standard, so it has neither spacers nor totals
+    heading: frozenset[str] = frozenset()  # the lines of names, units and rules
+    units: Sequence[object] = ()
+    nulls: Mapping[int, str] = field(default_factory=dict)  # how a column spells "no value"
+    types: Mapping[int, pa.DataType] = field(default_factory=dict)  # the rest are inferred
+    spread: Mapping[str, int] = field(default_factory=dict)  # see `Table._spread`

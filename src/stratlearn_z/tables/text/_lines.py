@@ -1,4 +1,7 @@
-"""The lines of a text file, whatever its compression, encoding and line ends."""
+"""The lines of a text file, whatever its compression, encoding and line ends.
+
+The standard library decodes. No detector of code pages is used, since numbers are the same in all.
+"""
 
 import codecs
 import io
@@ -8,7 +11,7 @@ from pathlib import Path
 from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.tables._files import naming_damage, open_bytes
 
-BATCH_CHARACTERS = 1 << 20
+BATCH_CHARACTERS = 1 << 20  # a choice: thousands of rows for each call of Arrow, in little memory
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -1,56 +1,135 @@
-"""Tell the rows of a text table from the blank lines and comments among them."""
+"""Tell the rows of a text table from the blank lines, comments and rules among them."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
 
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.tables.text._layout import Layout, is_comment
-from stratlearn_z.tables.text._lines import BATCH_CHARACTERS
+from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.tables._numbers import is_missing, is_number
+from stratlearn_z.tables.text._dialect import is_comment, is_rule
+from stratlearn_z.tables.text._layout import Layout
+from stratlearn_z.tables.text._lines import TextFile
+from stratlearn_z.tables.text._sample import SAMPLE_ROWS, Sample
+
+_LONGEST_QUOTE = 1 << 16  # characters; twice what a spreadsheet's cell can hold
+_TOTAL = re.compile(r"(grand |sub[- ]?)?totals?:?", re.IGNORECASE)
 
 
-def row_batches(
-    batches: Iterable[list[str]], layout: Layout, label: str, *, keep_empty: bool
-) -> Iterator[list[str]]:
-    """Yield the rows below the header. With `keep_empty`, ",,," is a row and not a blank line."""
-    filler = f' "{layout.dialect.delimiter}\t'
-    above = layout.header_line + 1
-    unfinished = ""
-    for batch in batches:
-        lines, above = batch[above:], max(0, above - len(batch))
-        rows = []
-        for line in lines:
-            if unfinished:
-                line = f"{unfinished}\n{line}"
-            elif not line.lstrip(filler):
-                if not (keep_empty and _is_full_width(line, layout)):
+class Rows:
+    """The rows below a header. What is doubtful is settled by the first of them, the `sample`."""
+
+    def __init__(self, file: TextFile, layout: Layout, label: str) -> None:
+        self._file, self._layout, self._label = file, layout, label
+        self._filler = f' "{layout.dialect.delimiter}\t'
+        self._warned: set[str] = set()
+
+        # Rows that begin with "#" are galaxies if there are no others.
+        plain = self._first(hashed=False)
+        self._all_hashed = not plain
+        self.sample = Sample.of(plain or self._first(hashed=True), layout)
+        # ",,," is a spreadsheet's blank row, or pandas' galaxy with nothing measured. A galaxy
+        # would still have its id, so the row is blank if the table has such a column.
+        self._keep_empty = layout.declared or not self.sample.ids
+
+    def batches(self) -> Iterator[list[str]]:
+        """Yield the galaxies, a batch of the file at a time."""
+        filler, count = self._filler, 0
+        for lines in self._records():
+            rows: list[str] = []
+            for line in lines:
+                if line.lstrip(filler)[:1].isdigit() or self._is_galaxy(line, count + len(rows)):
+                    rows.append(line)
+            count += len(rows)
+            if rows:
+                yield rows
+
+    def _first(self, *, hashed: bool) -> list[str]:
+        rows = (
+            line
+            for line in chain.from_iterable(self._records())
+            if line.lstrip(self._filler) and not is_rule(line) and line not in self._layout.heading
+            if is_comment(line) == hashed
+        )
+        return list(islice(rows, SAMPLE_ROWS))
+
+    def _records(self) -> Iterator[list[str]]:
+        """Yield the lines below the header, less remarks, and joined where a quote spans them."""
+        above = self._layout.header_line + 1
+        unfinished = ""
+        for batch in self._file.batches():
+            lines, above = batch[above:], max(0, above - len(batch))
+            records = []
+            for line in lines:
+                if unfinished:
+                    line, unfinished = f"{unfinished}\n{line}", ""
+                elif "#" in line and self._is_remark(line):
                     continue
-            elif "#" in line and _is_remark(line, layout):
-                continue
-            if '"' in line and layout.dialect.ends_inside_quotes(line):
-                unfinished = line
-                if len(unfinished) > BATCH_CHARACTERS // 16:
-                    raise _unclosed_quote(unfinished, label)
-            else:
-                unfinished = ""
-                rows.append(line)
-        if rows:
-            yield rows
-    if unfinished:
-        raise _unclosed_quote(unfinished, label)
+                if '"' in line and self._layout.dialect.ends_inside_quotes(line):
+                    unfinished = line
+                    if len(unfinished) > _LONGEST_QUOTE:
+                        raise self._unclosed_quote(unfinished)
+                else:
+                    records.append(line)
+            yield records
+        if unfinished:
+            raise self._unclosed_quote(unfinished)
 
+    def _is_remark(self, line: str) -> bool:
+        """Whether this is a comment that could not be a galaxy whose id begins with "#"."""
+        return is_comment(line) and (
+            self._layout.commented or line.lstrip()[1:2] in " #" or not self._is_full_width(line)
+        )
 
-def _is_full_width(line: str, layout: Layout) -> bool:
-    return len(layout.dialect.split(line)) == len(layout.names)
+    def _is_galaxy(self, line: str, row: int) -> bool:
+        if line in self._layout.heading:  # files were joined, header and all
+            return False
+        if not line.lstrip(self._filler) or is_rule(line):
+            return self._keep_empty and self._is_unmeasured(line, row)
+        if is_comment(line):
+            # Among names, "#12" is one more. Among numbers, it is number 12 commented out.
+            numbered = is_number(self._layout.dialect.split(line)[0][1:])
+            if self._all_hashed or (numbered and 0 not in self.sample.numeric):
+                return True
+            self._warn("Leaving out rows that begin with '#'", line, "Quote a '#' that is an id's.")
+            return False
+        if "total" in line[:20].lower() and self._is_total(line):
+            self._warn("Leaving out rows of totals", line, "Delete them to silence this.")
+            return False
+        return True
 
+    def _is_unmeasured(self, line: str, row: int) -> bool:
+        cells = self._layout.dialect.split(line)
+        if len(cells) != len(self._layout.names) or not all(map(is_missing, cells)):
+            return False
+        if not any(cells):
+            self._warn_once(
+                "empty",
+                f"Row {row + 1} of {self._label} has only empty fields. Such rows are kept as "
+                "galaxies with nothing measured; delete them if they are spacers.",
+            )
+        return True
 
-def _is_remark(line: str, layout: Layout) -> bool:
-    """Under a plain header, a whole row such as "#12,23.5" is a galaxy whose id begins with #."""
-    if not is_comment(line):
-        return False
-    return layout.commented or line.lstrip()[1:2] in " #" or not _is_full_width(line, layout)
+    def _is_total(self, line: str) -> bool:
+        """In a column of categories, "total" may be a kind of magnitude."""
+        return (
+            not self._layout.declared
+            and 0 in self.sample.numeric | self.sample.ids
+            and _TOTAL.fullmatch(self._layout.dialect.split(line)[0]) is not None
+        )
 
+    def _is_full_width(self, line: str) -> bool:
+        return len(self._layout.dialect.split(line)) == len(self._layout.names)
 
-def _unclosed_quote(row: str, label: str) -> StratLearnError:
-    return StratLearnError(
-        f"A quotation mark is never closed in {label}, in the row that begins {row[:60]!r}. "
-        "Close it, or copy the file again if it is truncated."
-    )
+    def _warn(self, action: str, line: str, remedy: str) -> None:
+        self._warn_once(action, f"{action} in {self._label}, such as {line[:40]!r}. {remedy}")
+
+    def _warn_once(self, kind: str, message: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            warn(message)
+
+    def _unclosed_quote(self, row: str) -> StratLearnError:
+        return StratLearnError(
+            f"A quotation mark is never closed in {self._label}, in the row that begins "
+            f"{row[:60]!r}. Close it, or copy the file again if it is truncated."
+        )

@@ -1,46 +1,65 @@
-"""Delimited text and whitespace tables.
+"""A table of text, delimited or of fixed width.
 
 Rows are picked out line by line, which is all that counting and skipping them takes. Arrow
-parses only those that are asked for, a batch at a time.
+parses only those that are asked for, a batch at a time. Its streaming reader cannot do this alone,
+since it knows neither comments nor runs of spaces, and astropy's readers hold the whole table.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Collection, Iterator, Mapping
 
 import pyarrow as pa
-import pyarrow.csv
 
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.tables._numbers import MISSING, decimal_mark, is_number
+from stratlearn_z.base._errors import warn
 from stratlearn_z.tables._table import Block, Table
 from stratlearn_z.tables._values import Place, Role, Stored, parse_column
-from stratlearn_z.tables.text._layout import SAMPLE_ROWS, Layout
+from stratlearn_z.tables.text._fields import ragged, split_fields
+from stratlearn_z.tables.text._footer import MOST_FOOTER_ROWS, count_footer_rows
+from stratlearn_z.tables.text._ids import IdType, find_id_type
+from stratlearn_z.tables.text._layout import Layout
 from stratlearn_z.tables.text._lines import TextFile
-from stratlearn_z.tables.text._rows import row_batches
-from stratlearn_z.tables.text._text_types import as_type, narrow, possible_types
+from stratlearn_z.tables.text._rows import Rows
+from stratlearn_z.tables.text._text_types import TYPES, as_type, narrow
 
 
 class TextTable(Table):
     def __init__(self, label: str, file: TextFile, layout: Layout) -> None:
         super().__init__(label, layout.names)
-        self._file, self._layout = file, layout
-        self._types: dict[tuple[int, Role], pa.DataType] = {}
+        self._layout, self._spread = layout, layout.spread
+        self._rows = Rows(file, layout, label)
+        self._decimals = self._rows.sample.decimals
+        self._types = dict(layout.types)
+        self._id_types = {field: IdType(kind) for field, kind in layout.types.items()}
+        self._rows_with_footer = 0
 
-        first = next(row_batches(file.batches(), layout, label, keep_empty=False), [])
-        split = [layout.dialect.split(row) for row in first[:SAMPLE_ROWS]]
-        sample = [[row[f] for row in split if f < len(row)] for f in range(len(layout.names))]
-        marks = [decimal_mark(values) for values in sample]
-        usual = "," if "," in marks and "." not in marks else "."
-        self._decimals = [mark or usual for mark in marks]
-        # ",,," is a spreadsheet's blank row, or pandas' galaxy with nothing measured. A galaxy
-        # would still have its id, so the row is blank if the table has such a column.
-        self._keep_empty = not any(map(_looks_like_ids, sample))
-        self._warned = False
+    def _declared_units(self) -> Mapping[str, object]:
+        return dict(zip(self._fields, self._layout.units, strict=False))
 
     def _count_rows(self) -> int:
-        return sum(map(len, self._rows()))
+        total, tail = 0, deque[str](maxlen=MOST_FOOTER_ROWS)
+        for rows in self._rows.batches():
+            total += len(rows)
+            tail.extend(rows[-MOST_FOOTER_ROWS:])
+        self._rows_with_footer = total
+        if self._layout.declared:
+            return total
+
+        def body(without: int) -> Iterator[dict[int, pa.Array]]:
+            blocks = self._text_blocks(self._rows.sample.numeric, 0, total - without)
+            return (text for _, text in blocks)
+
+        last = [self._layout.dialect.split(row) for row in tail][total == len(tail) :]
+        if footer := count_footer_rows(last, self._rows.sample, body):
+            warn(
+                f"Leaving out the last {f'{footer} rows' if footer > 1 else 'row'} of "
+                f"{self.label}, from {tail[-footer][:40]!r}, as totals, statistics or notes and "
+                "not galaxies. Delete such rows to silence this."
+            )
+        return total - footer
 
     def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
-        self._find_types(roles)
+        stop = len(self) if stop is None else min(stop, len(self))
+        self._find_types([field for field, role in roles.items() if role is Role.PLAIN])
         for row, text in self._text_blocks(roles, start, stop):
             yield {field: self._typed(text[field], field, roles[field], row) for field in roles}
 
@@ -48,96 +67,47 @@ class TextTable(Table):
         decimal = self._decimals[field]
         if role is Role.NUMBER:
             return parse_column(text, Place(self.label, self._fields[field], row), decimal)
-        return as_type(text, self._types[field, role], decimal)
+        if role is Role.ID:
+            return self._id_type(field).convert(text, decimal)
+        return as_type(text, self._types[field], decimal)
 
-    def _find_types(self, roles: Mapping[int, Role]) -> None:
+    def _id_type(self, field: int) -> IdType:
+        if field not in self._id_types:
+            blocks = (
+                (Place(self.label, self._fields[field], row), text[field])
+                for row, text in self._text_blocks([field], 0, len(self))
+            )
+            self._id_types[field] = find_id_type(blocks, self._decimals[field])
+        return self._id_types[field]
+
+    def _find_types(self, fields: Collection[int]) -> None:
         """Type columns by all of their rows, so that every chunk and every rank agrees."""
-        types = {
-            field: possible_types(role)
-            for field, role in roles.items()
-            if role is not Role.NUMBER and (field, role) not in self._types
-        }
-        if not types:
+        if not (types := {field: list(TYPES) for field in fields if field not in self._types}):
             return
-        for _, text in self._text_blocks(types, 0, None):
+        for _, text in self._text_blocks(types, 0, len(self)):
             for field in types:
-                types[field] = narrow(
-                    types[field], text[field], roles[field], self._decimals[field]
-                )
+                types[field] = narrow(types[field], text[field], self._decimals[field])
             if all(len(left) == 1 for left in types.values()):
                 break
-        self._types |= {(field, roles[field]): left[0] for field, left in types.items()}
-
-    def _rows(self) -> Iterator[list[str]]:
-        batches = self._file.batches()
-        return row_batches(batches, self._layout, self.label, keep_empty=self._keep_empty)
+        self._types |= {field: left[0] for field, left in types.items()}
 
     def _text_blocks(
-        self, fields: Collection[int], start: int, stop: int | None
+        self, fields: Collection[int], start: int, stop: int
     ) -> Iterator[tuple[int, dict[int, pa.Array]]]:
         """Yield fields as text, each block with its first row."""
+        if start >= stop:
+            yield start, dict.fromkeys(fields, pa.array([], pa.string()))
+            return
         end = 0
-        for rows in self._rows():
+        for rows in self._rows.batches():
             first, end = end, end + len(rows)
-            if wanted := rows[max(start - first, 0) : None if stop is None else stop - first]:
-                yield max(start, first), self._parse(wanted, fields, max(start, first))
-            if stop is not None and end >= stop:
-                break
-        else:
-            self._length = end
-        yield start, dict.fromkeys(fields, pa.array([], pa.string()))
-
-    def _parse(self, rows: Sequence[str], fields: Collection[int], row: int) -> dict[int, pa.Array]:
-        dialect = self._layout.dialect
-        names = [str(field) for field in range(len(self._fields))]
-        wanted = [names[field] for field in fields]
-        data = "\n".join([*map(dialect.normalise, rows), ""]).encode()
-        if self._keep_empty:
-            self._warn_of_empty_row(rows, row)
-        try:
-            table = pyarrow.csv.read_csv(
-                pa.BufferReader(data),
-                pyarrow.csv.ReadOptions(
-                    use_threads=False, block_size=len(data) + 1, column_names=names
-                ),
-                pyarrow.csv.ParseOptions(delimiter=dialect.separator, newlines_in_values=True),
-                pyarrow.csv.ConvertOptions(
-                    include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())
-                ),
-            )
-        except pa.ArrowInvalid as error:
-            raise self._ragged(rows, row, error) from None
-        return {field: table[names[field]].combine_chunks() for field in fields}
-
-    def _warn_of_empty_row(self, rows: Sequence[str], row: int) -> None:
-        empty = self._layout.dialect.separator * (len(self._fields) - 1)
-        if not self._warned and empty in rows:
-            self._warned = True
-            warn(
-                f"Row {row + rows.index(empty) + 1} of {self.label} has only empty fields. Such "
-                "rows are kept as galaxies with nothing measured; delete them if they are spacers."
-            )
-
-    def _ragged(self, rows: Sequence[str], first: int, error: Exception) -> StratLearnError:
-        width = len(self._fields)
-        for row, text in enumerate(rows, first + 1):
-            if (count := len(self._layout.dialect.split(text))) == width:
-                continue
-            if count < width and row == len(self):
-                return StratLearnError(
-                    f"Cannot read {self.label}: the text file looks truncated, since its last row "
-                    f"has {count} of {width} fields: {text[:80]!r}. Copy it again, or remove "
-                    "the row."
-                )
-            return StratLearnError(
-                f"Row {row} of {self.label} has {count} fields, but the header has {width}: "
-                f"{text[:80]!r}. Give each column one value, and quote text that holds a delimiter."
-            )
-        return StratLearnError(f"Cannot parse {self.label} ({error}). Save it again as CSV.")
-
-
-def _looks_like_ids(values: Sequence[str]) -> bool:
-    """Whether every row has its own integer or name."""
-    return len(set(values)) == len(values) > 0 and all(
-        value.isdigit() or not (is_number(value) or value.lower() in MISSING) for value in values
-    )
+            if wanted := rows[max(start - first, 0) : stop - first]:
+                first = max(start, first)
+                try:
+                    text = split_fields(wanted, fields, self._layout)
+                except pa.ArrowInvalid:
+                    total = self._rows_with_footer
+                    raise ragged(wanted, first, total, self._layout, self.label) from None
+                yield first, text
+            if end >= stop:
+                return

@@ -1,0 +1,105 @@
+"""Which files of a folder are the main table of a HATS catalogue.
+
+HATS keeps galaxies in one partition for each pixel of the sky, at Norder=*/Dir=*/Npix=*. Beside
+them lie a thumbnail, and in a collection margin caches and indexes, all of which repeat rows.
+The `hats` package is not used, since reading parquet should not need it.
+"""
+
+import csv
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.tables._files import naming_damage
+
+_PROPERTY = re.compile(r"^[ \t]*(\w+)[ \t]*[=:][ \t]*(.*?)\s*$", re.MULTILINE)  # as in Java
+_PARTITION = re.compile(r"(.*/)Norder=(\d+)/(?:Dir=\d+/)?Npix=(\d+)(?:[./].*)?")
+_AUXILIARY = ("margin", "index", "association", "map")  # values of dataproduct_type
+_DESCRIPTIONS = ("hats.properties", "properties", "catalog_info.json")
+
+_Pixels = dict[Path, tuple[int, int]]  # each file's Norder and Npix
+
+
+def main_folder(folder: Path, label: str) -> Path:
+    """Return the main catalogue of a collection, and any other folder as it is."""
+    named = _read_properties(folder / "collection.properties").get("hats_primary_table_url")
+    if not named:
+        return folder
+    # A collection that was downloaded or moved may still name the place that it came from.
+    places = [folder / Path(named).name, folder / named]
+    if (main := next(filter(Path.is_dir, places), None)) is None:
+        raise StratLearnError(
+            f"Cannot read {label}: it is a HATS collection whose main catalogue, {named!r}, is "
+            "not there. Copy it into the folder, or give its own path."
+        )
+    return main
+
+
+def main_files(folder: Path, files: Sequence[Path], label: str) -> list[Path]:
+    """Leave out those of a folder's files that belong to HATS but hold no galaxies of their own."""
+    # An index has no partitions, so a catalogue is known by those or by its properties.
+    catalogues: dict[Path, _Pixels] = {p.parent: {} for p in files if p.name in _DESCRIPTIONS}
+    for path in files:
+        if found := _PARTITION.fullmatch(path.as_posix()):
+            above = Path(found[1])
+            root = above.parent if above.name == "dataset" else above
+            catalogues.setdefault(root, {})[path] = int(found[2]), int(found[3])
+
+    left_out = set()
+    for root, pixels in catalogues.items():
+        kind, inside = _kind(root), {path for path in files if path.is_relative_to(root)}
+        if kind in _AUXILIARY and not folder.is_relative_to(root):
+            left_out |= inside
+        elif pixels:
+            if kind == "margin":
+                warn(
+                    f"Reading {label}, which is a HATS margin cache: it repeats the galaxies near "
+                    "the edges of partitions. Give the main catalogue to have each galaxy once."
+                )
+            whole = root.is_relative_to(folder) or folder == root / "dataset"
+            left_out |= inside - set(_listed(root, pixels, label) if whole else pixels)
+    return [path for path in files if path not in left_out]
+
+
+def properties(root: Path) -> dict[str, str]:
+    """Return what a catalogue says of itself, under the present name or the older one."""
+    return _read_properties(root / "hats.properties") or _read_properties(root / "properties")
+
+
+def _kind(root: Path) -> str | None:
+    if found := properties(root):
+        return found.get("dataproduct_type", "object").lower()
+    if (older := root / "catalog_info.json").is_file():  # from when HATS was HiPSCat
+        with naming_damage(str(older), "file", ValueError, AttributeError):
+            return json.loads(older.read_text()).get("catalog_type", "object")
+    return None
+
+
+def _listed(root: Path, pixels: _Pixels, label: str) -> list[Path]:
+    """Return the partitions that the catalogue lists. Others are left from an earlier write."""
+    if not (index := root / "partition_info.csv").is_file():
+        return list(pixels)
+    with naming_damage(label, "HATS partition_info.csv", ValueError, KeyError, TypeError):
+        rows = csv.DictReader(index.read_text("utf-8-sig").splitlines())
+        listed = {(int(row["Norder"]), int(row["Npix"])) for row in rows}
+    for odd, problem in (
+        (listed - {*pixels.values()}, "are listed in partition_info.csv but absent"),
+        ({*pixels.values()} - listed, "are not listed in partition_info.csv, and are left out"),
+    ):
+        if odd:
+            warn(
+                f"Some HATS partitions of {label} {problem}: {len(odd):,}, such as "
+                f"Norder={min(odd)[0]}, Npix={min(odd)[1]}. Copy the catalogue again, unless you "
+                "mean to read a part of it."
+            )
+    return [path for path, pixel in pixels.items() if pixel in listed]
+
+
+def _read_properties(path: Path) -> dict[str, str]:
+    if not path.is_file():
+        return {}
+    with naming_damage(str(path), "file"):
+        text = path.read_text("utf-8-sig", errors="replace")
+    return {key: re.sub(r"\\(.)", r"\1", value) for key, value in _PROPERTY.findall(text)}

@@ -1,0 +1,44 @@
+"""What the first rows of a text table show about each of its columns."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from stratlearn_z.tables._numbers import decimal_mark, is_missing, is_number
+from stratlearn_z.tables.text._layout import Layout
+
+# A choice: enough rows for nearly any column to show a value, and few enough to split in Python.
+SAMPLE_ROWS = 200
+_INTEGER = re.compile(r"\d+|\d{4,}\.0")  # a magnitude may be 23.0, but not 2300.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    columns: list[list[str]]
+    decimals: list[str]  # each column's decimal mark
+    numeric: frozenset[int]  # the columns that hold mostly numbers
+    ids: frozenset[int]  # those in which every row has its own integer or name
+
+    @classmethod
+    def of(cls, rows: Sequence[str], layout: Layout) -> "Sample":
+        split = [layout.dialect.split(row) for row in rows]
+        columns = [[row[f] for row in split if f < len(row)] for f in range(len(layout.names))]
+        marks = [decimal_mark(values) for values in columns]
+        usual = "," if "," in marks and "." not in marks else "."
+        return cls(
+            columns,
+            [mark or usual for mark in marks],
+            frozenset(field for field, values in enumerate(columns) if _are_numbers(values)),
+            frozenset(field for field, values in enumerate(columns) if _are_ids(values)),
+        )
+
+
+def _are_numbers(values: Sequence[str]) -> bool:
+    numbers = [is_number(value) for value in values if not is_missing(value)]
+    return 2 * sum(numbers) >= len(numbers) > 0
+
+
+def _are_ids(values: Sequence[str]) -> bool:
+    return len(set(values)) == len(values) > 0 and all(
+        _INTEGER.fullmatch(value) or not (is_number(value) or is_missing(value)) for value in values
+    )

@@ -1,0 +1,1 @@
+"""VOTables in, as text or binary; named columns out."""

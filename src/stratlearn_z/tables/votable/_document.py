@@ -1,0 +1,103 @@
+"""Walk through a VOTable's XML without holding it, and cut its data at the ends of rows."""
+
+import base64
+import binascii
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from stratlearn_z.tables._files import naming_damage, open_bytes
+
+BLOCK_BYTES = 1 << 20  # astropy then spends a twentieth of its time on each block's header
+_DATA_TAG = re.compile(rb"</?DATA\s*>")
+_PREFIX = re.compile(rb"(</?)\w+:")  # of a namespace
+
+
+def segments(path: Path, label: str) -> Iterator[tuple[int, bytes]]:
+    """Yield the document in pieces that split no tag, each with the DATA tags before it.
+
+    So pieces with an odd number lie inside a DATA element, and those with an even one outside.
+    """
+    tags, held = 0, b""
+    with open_bytes(path, label) as stream:
+        while block := stream.read(BLOCK_BYTES):
+            text, held = held + block, b""
+            if (cut := text.rfind(b"<")) > text.rfind(b">"):
+                text, held = text[:cut], text[cut:]
+            for number, piece in enumerate(_DATA_TAG.split(_PREFIX.sub(rb"\1", text))):
+                tags += number > 0
+                yield tags, piece
+
+
+def text_rows(pieces: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
+    """Yield runs of whole TR elements, each with its number of rows."""
+    held = b""
+    for piece in pieces:
+        rows, end, held = (held + piece).rpartition(b"</TR>")
+        if end:
+            yield rows.count(end) + 1, rows[rows.index(b"<TR") :] + end
+
+
+def binary_rows(
+    pieces: Iterable[bytes], fields: Sequence[Any], flags: int, label: str
+) -> Iterator[tuple[int, bytes]]:
+    """Yield runs of whole rows, each with its number. A row begins with `flags` bytes of nulls."""
+    steps: list[Any] = [flags]  # bytes to pass over, and converters of variable length
+    for field in fields:
+        if "*" in (field.arraysize or ""):
+            steps += [field.converter, 0]
+        else:
+            steps[-1] += _size(field.converter)
+
+    held = b""
+    with naming_damage(label, "VOTable", binascii.Error):
+        for data in _decoded(pieces):
+            held += data
+            rows, end = _whole_rows(held, steps)
+            if rows:
+                yield rows, held[:end]
+            held = held[end:]
+        if held:
+            raise EOFError("its data end within a row")
+
+
+def _decoded(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    held = b""
+    for piece in pieces:
+        held += b"".join(re.sub(rb"<[^>]*>|&#\w+;", b"", piece).split())
+        whole = len(held) - len(held) % 4  # base64 comes in fours
+        yield base64.b64decode(held[:whole], validate=True)
+        held = held[whole:]
+
+
+def _size(converter: Any) -> int:
+    sizes = []
+
+    def read(size: int) -> bytes:
+        sizes.append(size)
+        return bytes(size)
+
+    converter.binparse(read)
+    return sum(sizes)
+
+
+def _whole_rows(data: bytes, steps: Sequence[Any]) -> tuple[int, int]:
+    """Return how many whole rows the data hold, and where the last ends."""
+    if len(steps) == 1:
+        return len(data) // steps[0], len(data) - len(data) % steps[0]
+    stream, rows, end = io.BytesIO(data), 0, 0
+
+    def read(size: int) -> bytes:
+        if len(found := stream.read(size)) < size:
+            raise EOFError
+        return found
+
+    try:
+        while True:
+            for step in steps:
+                read(step) if isinstance(step, int) else step.binparse(read)
+            rows, end = rows + 1, stream.tell()
+    except EOFError:
+        return rows, end

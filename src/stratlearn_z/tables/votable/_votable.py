@@ -1,0 +1,156 @@
+"""VOTables, compressed or not.
+
+astropy loads a whole table. So rows are cut from the file a block at a time, and astropy decodes
+each block as a document of its own.
+"""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from astropy.io import votable
+from astropy.io.votable import exceptions
+
+from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.tables._files import naming_damage
+from stratlearn_z.tables._groups import choose_table
+from stratlearn_z.tables._stored import to_stored
+from stratlearn_z.tables._table import Block, Table
+from stratlearn_z.tables._values import Role, Stored
+from stratlearn_z.tables.votable._document import binary_rows, segments, text_rows
+
+_ENCODING = re.compile(rb"<(TABLEDATA|BINARY2?|FITS|PARQUET)\b[^>]*>(\s*<STREAM[^>]*href)?")
+_OPENING_BYTES = 1024  # of the data; enough for their opening tags
+# astropy would mask a number that it cannot read, cut long text short, and clip an integer.
+_CHANGED_VALUE = (exceptions.W30, exceptions.W46, exceptions.W51)
+
+
+class VoTable(Table):
+    def __init__(
+        self, label: str, path: Path, element: ElementTree.Element, data: int, opening: bytes
+    ) -> None:
+        """`element` is the TABLE without its rows, which are segment `data` of the document."""
+        self._elements = element.findall("FIELD")
+        super().__init__(label, [f.get("name") or f.get("ID", "") for f in self._elements])
+        self._path, self._data, self._encoding = path, data, _ENCODING.search(opening)
+        self._header = b"".join(_plain_field(f, n) for n, f in enumerate(self._elements))
+
+    def _declared_units(self) -> Mapping[str, object]:
+        return {name: f.get("unit") for name, f in zip(self._fields, self._elements, strict=True)}
+
+    def _count_rows(self) -> int:
+        return sum(count for count, _ in self._runs())
+
+    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
+        stop = len(self) if stop is None else min(stop, len(self))
+        if start >= stop:
+            yield self._columns(b"<DATA><TABLEDATA/></DATA>", roles, slice(0))
+            return
+        end = 0
+        for count, data in self._runs():
+            first, end = end, end + count
+            if end > start:
+                yield self._columns(data, roles, slice(max(start - first, 0), stop - first))
+            if end >= stop:
+                return
+
+    def _runs(self) -> Iterator[tuple[int, bytes]]:
+        """Yield DATA elements of a bounded size, each with its number of rows."""
+        if self._encoding is None:
+            return
+        tag = self._encoding[1]
+        if self._encoding[2] or tag in (b"FITS", b"PARQUET"):
+            raise StratLearnError(
+                f"Cannot read {self.label}: the VOTable only wraps or links to another file. "
+                "Give that file, or save the table as TABLEDATA or BINARY2."
+            )
+        walked = takewhile(lambda piece: piece[0] <= self._data, segments(self._path, self.label))
+        pieces = (piece for number, piece in walked if number == self._data)
+        if tag == b"TABLEDATA":
+            for count, rows in text_rows(pieces):
+                yield count, b"<DATA><TABLEDATA>%b</TABLEDATA></DATA>" % rows
+            return
+        fields = self._parse(b"").fields
+        flags = (len(fields) + 7) // 8 if tag == b"BINARY2" else 0
+        for count, rows in binary_rows(pieces, fields, flags, self.label):
+            stream = b'<STREAM encoding="base64">%b</STREAM>' % base64.b64encode(rows)
+            yield count, b"<DATA><%b>%b</%b></DATA>" % (tag, stream, tag)
+
+    def _columns(self, data: bytes, roles: Mapping[int, Role], rows: slice) -> Block:
+        records = self._parse(data).array[rows]
+        return {field: _stored(records[f"c{field}"], self._elements[field]) for field in roles}
+
+    def _parse(self, data: bytes) -> Any:
+        document = b'<VOTABLE version="1.4"><RESOURCE><TABLE>%b</TABLE></RESOURCE></VOTABLE>'
+        source = io.BytesIO(b'<?xml version="1.0"?>' + document % (self._header + data))
+        errors = (ValueError, exceptions.VOWarning)
+        with naming_damage(self.label, "VOTable", *errors), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for category in _CHANGED_VALUE:
+                warnings.simplefilter("error", category)
+            return votable.parse(source, verify="warn").get_first_table()
+
+
+def open_votable(path: Path, group: str | None, needs: Sequence[str], label: str) -> Table:
+    outline, openings = [], dict[int, bytes]()
+    for number, piece in segments(path, label):
+        if number % 2 == 0:
+            outline.append(piece)
+            continue
+        if number not in openings:
+            outline.append(b'<DATA segment="%d"/>' % number)
+        openings[number] = (openings.get(number, b"") + piece[:_OPENING_BYTES])[:_OPENING_BYTES]
+    with naming_damage(label, "VOTable", ElementTree.ParseError):
+        root = ElementTree.fromstring(b"".join(outline).removeprefix(b"\xef\xbb\xbf").lstrip())
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    _check_query(root, label)
+
+    tables: dict[str, Table] = {}
+    for number, element in enumerate(root.iter("TABLE"), 1):
+        data = next(
+            (int(found.attrib["segment"]) for found in element.findall("DATA[@segment]")), 0
+        )
+        name = element.get("name") or element.get("ID", "")
+        key = name if name and name not in tables else str(number)
+        tables[key] = VoTable(label, path, element, data, openings.get(data, b""))
+    return choose_table(tables, group, needs, label)
+
+
+def _check_query(root: ElementTree.Element, label: str) -> None:
+    """An archive reports within the document that a query failed, or was cut at a row limit."""
+    for info in root.iterfind(".//INFO[@name='QUERY_STATUS']"):
+        if info.get("value") == "ERROR":
+            raise StratLearnError(
+                f"Cannot read {label}: the archive's query failed "
+                f"({(info.text or 'no reason given').strip()[:200]}). Run it again."
+            )
+        if info.get("value") == "OVERFLOW":
+            warn(
+                f"The archive cut {label} short at its limit on rows. "
+                "Raise MAXREC in the query to have every galaxy."
+            )
+
+
+def _plain_field(field: ElementTree.Element, number: int) -> bytes:
+    """Keep only what decoding needs: astropy refuses repeated names and broken references."""
+    kept = {key: field.attrib[key] for key in ("datatype", "arraysize") if key in field.attrib}
+    plain = ElementTree.Element("FIELD", kept, name=f"c{number}")
+    for values in field.iterfind("VALUES[@null]"):
+        ElementTree.SubElement(plain, "VALUES", null=values.attrib["null"])
+    return ElementTree.tostring(plain)
+
+
+def _stored(values: np.ndarray, field: ElementTree.Element) -> Stored:
+    if values.dtype.kind != "O":
+        return values
+    if field.get("datatype") in ("char", "unicodeChar"):
+        return np.ma.getdata(values).astype(str)
+    return to_stored([None if cell is None else cell.tolist() for cell in np.ma.getdata(values)])

@@ -1,0 +1,15 @@
+import pytest
+
+from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables.text import _lines
+
+
+@pytest.fixture(params=[7, 1 << 20], ids=["tiny batches", "one batch"])
+def opened(request, tmp_path, monkeypatch):
+    monkeypatch.setattr(_lines, "BATCH_CHARACTERS", request.param)
+
+    def open_text(text, encoding="utf-8"):
+        (tmp_path / "table").write_bytes(text.encode(encoding))
+        return open_table(tmp_path / "table")
+
+    return open_text

@@ -1,0 +1,88 @@
+"""VOTables give what was written, however the file is cut into blocks."""
+
+import gzip
+import re
+
+import numpy as np
+import pytest
+from astropy.io import votable
+from astropy.table import MaskedColumn, Table
+
+from stratlearn_z import StratLearnError, StratLearnWarning
+from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables.votable import _document
+
+ROWS = 40
+SMALL = """<?xml version="1.0"?><!-- from an archive -->
+<VOTABLE version="1.3" xmlns="http://www.ivoa.net/xml/VOTable/v1.3"><RESOURCE>
+<TABLE name="empty"><FIELD name="x" datatype="int"/></TABLE>
+<TABLE name="fields"><FIELD name="tract" datatype="int"/>
+<DATA><TABLEDATA><TR><TD>5</TD></TR></TABLEDATA></DATA></TABLE>
+<TABLE name="galaxies"><FIELD ID="col1" name="g" datatype="short"><VALUES null="-1"/></FIELD>
+<FIELD name="r" datatype="double"/>
+<DATA><TABLEDATA><TR><TD>-1</TD><TD/></TR><TR><TD>2</TD><TD>2.5</TD></TR></TABLEDATA></DATA></TABLE>
+</RESOURCE></VOTABLE>"""
+
+
+def opened(text, folder, **options):
+    (folder / "table").write_text(text)
+    return open_table(folder / "table", **{"needs": ["g"], **options})
+
+
+@pytest.mark.parametrize("block", [301, 1 << 20])
+@pytest.mark.parametrize("variable", [False, True])
+@pytest.mark.parametrize("encoding", ["tabledata", "binary", "binary2"])
+def test_encodings(encoding, variable, block, tmp_path, monkeypatch):
+    monkeypatch.setattr(_document, "BLOCK_BYTES", block)
+    rng = np.random.default_rng(0)
+    flux, names = rng.normal(size=(ROWS, 3)), [f"<é{'x' * (n % 5)}" for n in range(ROWS)]
+    data = Table({"id": 2**60 + np.arange(ROWS), "name": names, "flux": flux})
+    data["g"] = MaskedColumn(flux[:, 0], mask=flux[:, 1] > 0, unit="mag")
+    if variable:
+        data["name"] = data["name"].astype(object)
+        data["name"].meta["_votable_string_dtype"] = "unicodeChar"
+    path = tmp_path / "table"
+    votable.from_table(data).to_xml(str(path), tabledata_format=encoding)
+    path.write_bytes(gzip.compress(path.read_bytes()))
+
+    table, numeric = open_table(path), ["g", "flux[2]"]
+    (chunk,) = table.chunks(["id", "name", *numeric], 99, start=7, stop=33, numeric=numeric)
+    assert (len(table), table.unit("g")) == (ROWS, "mag")
+    assert (chunk["id"].tolist(), chunk["name"].tolist()) == (
+        data["id"].tolist()[7:33],
+        names[7:33],
+    )
+    np.testing.assert_array_equal(chunk["g"], data["g"].filled(np.nan)[7:33])
+    np.testing.assert_array_equal(chunk["flux[2]"], flux[7:33, 2])
+
+
+@pytest.mark.parametrize("prefix", ["", "vot:"])
+def test_tables_names_and_nulls(prefix, tmp_path):
+    text = re.sub(r"(</?)(?=[A-Z])", rf"\1{prefix}", SMALL)
+    columns = opened(text, tmp_path).read(numeric=["g", "r"])
+    np.testing.assert_array_equal(list(columns.values()), [[np.nan, 2], [np.nan, 2.5]])
+    assert opened(text, tmp_path, group="fields").read() == {"tract": 5}
+    assert opened(text, tmp_path, group="empty").to_frame().shape == (0, 1)
+
+
+def test_a_query_that_was_cut_short(tmp_path):
+    text = SMALL.replace("</RESOURCE>", '<INFO name="QUERY_STATUS" value="OVERFLOW"/></RESOURCE>')
+    with pytest.warns(StratLearnWarning, match="MAXREC"):
+        opened(text, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("2.5</TD>.*", "", "truncated"),
+        ("<TD>2.5</TD>", "", "damaged"),
+        ("2.5", "faint", "faint"),
+        (">2<", ">70000<", "70000"),
+        ("<RESOURCE>", '<RESOURCE><INFO name="QUERY_STATUS" value="ERROR">No</INFO>', r"\(No\)"),
+        ("<TABLEDATA>.*?</TABLEDATA>", '<BINARY><STREAM href="rows.bin"/></BINARY>', "links"),
+        ("<TABLEDATA>.*?</TABLEDATA>", "<BINARY><STREAM>AAAA</STREAM></BINARY>", "within a row"),
+    ],
+)
+def test_refusals(old, new, message, tmp_path):
+    with pytest.raises(StratLearnError, match=message):
+        opened(re.sub(old, new, SMALL, flags=re.DOTALL), tmp_path).read()

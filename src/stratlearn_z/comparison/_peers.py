@@ -1,12 +1,12 @@
-"""Run other RAIL estimators at their defaults, on the same clean photometry as ours."""
+"""Run other RAIL estimators on the same clean photometry as ours."""
 
 import importlib
 import importlib.util
 import io
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,18 @@ from stratlearn_z.comparison._arguments import tabulated
 from stratlearn_z.density._grid import Grid
 
 INSTALL_HINT = 'install the extra `compare`: pip install ".[compare]" in the source folder'
+ERROR_FLOOR = 0.005  # in magnitudes; our own choice, of the size of a survey's calibration error
 
 
 @dataclass(frozen=True)
 class Peer:
+    """Another RAIL estimator. It runs at RAIL's defaults, but for the columns and `options`."""
+
     title: str
-    module: str
-    stage_prefix: str
+    module: str  # in rail.estimation.algos
+    stage_prefix: str  # of its Informer and Estimator
+    options: Mapping[str, Any] = field(default_factory=dict)
+    unobserved: float = USUAL_NONDETECT  # most peers know one marker only
 
     @property
     def installed(self) -> bool:
@@ -78,13 +83,14 @@ def run_peer(peer: Peer, problem: Problem) -> PeerResult:
         "err_bands": [f"{band}_err" for band in bands],
         "ref_band": bands[problem.ref_index],
         "mag_limits": dict(zip(bands, problem.limits.tolist(), strict=True)),
-        "replace_error_vals": [0.1] * len(bands),
+        "replace_error_vals": [0.1] * len(bands),  # GPz's default, which fits six bands only
         "nondetect_val": USUAL_NONDETECT,
         "redshift_col": "redshift",
         "hdf5_groupname": "",
         "zmin": grid.zmin,
         "zmax": grid.zmax,
         "nzbins": grid.size,
+        **peer.options,
     }
 
     def stage(role: str, **more: Any) -> Any:
@@ -92,8 +98,9 @@ def run_peer(peer: Peer, problem: Problem) -> PeerResult:
         known = {name: value for name, value in options.items() if name in kind.config_options}
         return kind.make_stage(name=peer.module + role, output_mode="return", **known, **more)
 
-    source = _table(problem.source, bands, problem.limits) | {"redshift": problem.redshift.copy()}
-    target = _table(problem.target, bands, problem.limits)
+    source = _table(problem.source, bands, problem.limits, peer.unobserved)
+    source["redshift"] = problem.redshift.copy()
+    target = _table(problem.target, bands, problem.limits, peer.unobserved)
     with redirect_stdout(io.StringIO()), _global_seed(problem.seed):
         start = time.perf_counter()
         model = stage("Informer").inform(source)
@@ -103,11 +110,16 @@ def run_peer(peer: Peer, problem: Problem) -> PeerResult:
     return PeerResult(*tabulated(ensemble, grid.zmax), fitted - start, done - fitted)
 
 
-def _table(photometry: Photometry, bands: list[str], limits: Floats) -> Columns:
-    """Peers know one marker only, and insist on errors. Constant errors would ruin GPz's fit."""
+def _table(photometry: Photometry, bands: list[str], limits: Floats, unobserved: float) -> Columns:
+    """The photometry as a peer takes it, with markers for gaps and an error for every magnitude m.
+
+    Constant errors would ruin GPz's fit. So a missing one is 10^(0.4 (m - limit)), as for sky noise
+    that equals the flux at the band's limit, up to 1, and with a floor added in quadrature.
+    """
     magnitude = np.nan_to_num(photometry.magnitude, nan=USUAL_NONDETECT)
-    smooth = np.hypot(0.005, 10 ** (0.4 * np.minimum(magnitude - limits, 0)))
+    smooth = np.hypot(ERROR_FLOOR, 10 ** (0.4 * np.minimum(magnitude - limits, 0)))
     error = np.where(np.isnan(photometry.error), smooth, photometry.error)
+    magnitude[photometry.unobserved] = unobserved
     columns = {band: magnitude[:, i].copy() for i, band in enumerate(bands)}
     return columns | {f"{band}_err": error[:, i].copy() for i, band in enumerate(bands)}
 

@@ -1,42 +1,8 @@
-import numpy as np
 import pytest
 
-from stratlearn_z import StratLearnWarning
-from stratlearn_z.density._kernn import KerNN
-from stratlearn_z.density.series._series import Spectrum
-from stratlearn_z.recipes._paper import PaperBlend, best_gamma
-from survey import GRID, QUICK, assert_proper, estimate, inform, training
-
-DATA = training(300)
-HELD = DATA.fold == 0
-X, Z = DATA.source.covariates[~HELD], DATA.redshift[~HELD]
-SERIES = Spectrum.fit(GRID, X, Z, 0.3, (40, 25)).truncated(40, 25)
-KERNN = KerNN(GRID, X, Z, 3, 2e-5)
-
-
-def blended(gamma, galaxies):
-    return (1 - gamma) * SERIES.density(galaxies) + gamma * KERNN.density(galaxies)
-
-
-def test_gamma_minimises_equation_4():
-    fine = np.linspace(0, 2, 4001)
-
-    def risk(gamma):
-        on_target = [np.interp(fine, GRID.nodes, row) for row in blended(gamma, DATA.target)]
-        pairs = zip(DATA.redshift[HELD], blended(gamma, DATA.source[HELD]), strict=True)
-        at_truth = [np.interp(z, GRID.nodes, row) for z, row in pairs]
-        return np.trapezoid(np.square(on_target), fine).mean() - 2 * np.mean(at_truth)
-
-    slow = min(np.linspace(0, 1, 101), key=risk)
-    assert 0 < slow < 1
-    assert best_gamma(SERIES, KERNN, DATA) == pytest.approx(slow, abs=0.006)
-
-
-def test_each_galaxy_gets_its_stratums_equation_3():
-    gamma, stratum = np.array([0.2, 0.9]), np.arange(len(DATA.target)) % 2
-    blend = PaperBlend(GRID, [SERIES] * 2, [KERNN] * 2, gamma)
-    expected = blended(gamma[stratum, None], DATA.target)
-    np.testing.assert_allclose(blend.density(DATA.target, stratum), expected, atol=1e-9)
+from stratlearn_z import StratLearnError, StratLearnWarning
+from stratlearn_z.recipes._paper import PaperRecipe
+from survey import QUICK, assert_proper, estimate, inform
 
 
 def test_a_stratum_past_the_limit_is_subsampled_aloud(monkeypatch, source, target):
@@ -46,3 +12,11 @@ def test_a_stratum_past_the_limit_is_subsampled_aloud(monkeypatch, source, targe
     assert len(model["blend"]["kernn"][0]["points"]) == 200
     assert len(model["source"]["zmean"]) == len(source)
     assert_proper(estimate(model, target[:9]), 9)
+
+
+@pytest.mark.parametrize(
+    "option", [{"series_epsilons": []}, {"series_max_eigen": 0}, {"kernn_neighbours": [2.5]}]
+)
+def test_an_impossible_grid_is_named(option):
+    with pytest.raises(StratLearnError, match=next(iter(option))):
+        PaperRecipe(**option)

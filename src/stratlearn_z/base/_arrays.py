@@ -12,4 +12,5 @@ Columns: TypeAlias = dict[str, NDArray[Any]]
 
 
 def joined(parts: list[Columns]) -> Columns:
+    """Tables with the same columns, one below another."""
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

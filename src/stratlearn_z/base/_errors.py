@@ -12,4 +12,5 @@ class StratLearnWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Tell the user, as a `StratLearnWarning` that points at the caller."""
     warnings.warn(message, StratLearnWarning, stacklevel=2)

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 log = logging.getLogger(__name__)
 
-SECONDS_BETWEEN_LINES = 10.0
+SECONDS_BETWEEN_LINES = 10.0  # our own choice: signs of life, without flooding a batch job's log
 
 
 @contextmanager

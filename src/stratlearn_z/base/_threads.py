@@ -18,10 +18,12 @@ class Spread(Protocol):
 
 
 def in_turn(work: Callable[[Any], Result], items: Iterable[Any], /) -> list[Result]:
+    """The `Spread` that uses no threads."""
     return [work(item) for item in items]
 
 
 def visible_cores() -> int:
+    """The cores that this process may use, which a batch system may have limited."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -49,4 +51,5 @@ def workers(threads: int) -> Iterator[Spread]:
 
 
 def blocks(count: int, size: int) -> list[slice]:
+    """`count` rows as pieces of work of `size` rows each; the last may be shorter."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]

@@ -19,6 +19,7 @@ from stratlearn_z.model._model import Model
 from stratlearn_z.stages._inputs import load_model
 
 FINE_STEP = 0.0025  # our own choice, fine enough for GPz's narrowest Gaussians
+VALUES_AT_ONCE = 10_000_000  # our own choice, to bound the memory
 
 
 def as_model(model: Any) -> Model:
@@ -41,7 +42,7 @@ def tabulated(ensemble: qp.Ensemble, zmax: float | None = None) -> tuple[Grid, F
     zmax = zmax or float(np.nanquantile(ensemble.ppf(0.99), 0.999)) + 0.5
     grid = Grid(0.0, zmax, round(zmax / FINE_STEP) + 1)
     density = np.empty((ensemble.npdf, grid.size), dtype=np.float32)
-    for part in blocks(grid.size, max(2, 10_000_000 // ensemble.npdf)):
+    for part in blocks(grid.size, max(2, VALUES_AT_ONCE // ensemble.npdf)):
         density[:, part] = np.reshape(ensemble.pdf(grid.nodes[part]), (ensemble.npdf, -1))
     return grid, density
 

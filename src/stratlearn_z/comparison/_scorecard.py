@@ -14,6 +14,7 @@ from stratlearn_z.density._scores import (
     robust_scores,
 )
 
+ROWS_AT_ONCE = 512  # our own choice, to bound the memory
 # Each score's title and number format.
 TITLES = {
     "bias": ("Median bias", "+.4f"),
@@ -50,7 +51,9 @@ class Scorecard:
             zmean = grid.integral(own * grid.nodes)
             return {"zmean": zmean, **density_scores(grid, own, redshift[rows])}
 
-        return cls(redshift, **joined([scored(rows) for rows in blocks(len(redshift), 512)]))
+        return cls(
+            redshift, **joined([scored(rows) for rows in blocks(len(redshift), ROWS_AT_ONCE)])
+        )
 
     def summary(self) -> dict[str, float]:
         """Every score of `TITLES`. Point scores take each density's mean as its estimate."""

@@ -1,4 +1,10 @@
-"""Densities on an even redshift grid, linear between its nodes. Each row is a galaxy."""
+"""Densities on an even redshift grid, linear between its nodes. Each row is a galaxy.
+
+Throughout, `density` has shape (galaxies, nodes) and `z` has shape (galaxies,). In the formulas,
+p_g is a row's value at node z_g, h is the step, and t is the share of the way across a cell:
+
+    p(z_g + t h) = (1 - t) p_g + t p_(g+1)
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,18 +14,22 @@ import numpy as np
 from stratlearn_z.base._arrays import Floats, Ints
 from stratlearn_z.base._errors import StratLearnError
 
+# Our own limits: fewer nodes leave no shape inside closed ends, and more only cost memory.
 MIN_NODES = 5
 MAX_NODES = 5001
 
 
 @dataclass(frozen=True)
 class Grid:
+    """`size` nodes from `zmin` to `zmax`, both included."""
+
     zmin: float
     zmax: float
     size: int
 
     @classmethod
     def from_options(cls, zmin: float, zmax: float, nzbins: int) -> "Grid":
+        """The grid that RAIL's three options describe, once they are checked."""
         if not 0 <= zmin < zmax < np.inf:
             raise StratLearnError(
                 f"zmin={zmin} and zmax={zmax} make no grid: choose 0 <= zmin < zmax."
@@ -46,12 +56,13 @@ class Grid:
         return float(self.zmax - self.zmin) / (self.size - 1)
 
     def locate(self, z: Floats) -> tuple[Ints, Floats]:
-        """The cell that holds each redshift, and how far across it lies, from 0 to 1."""
+        """The cell that holds each redshift, and t within it. Off the grid, the nearer end."""
         position = np.clip((z - self.zmin) / self.step, 0, self.size - 1)
         cell = np.minimum(position.astype(np.intp), self.size - 2)
         return cell, position - cell
 
     def integral(self, values: Floats) -> Floats:
+        """The trapezoid rule along the last axis: h (sum of p_g - (p_first + p_last) / 2)."""
         return (values.sum(axis=-1) - (values[..., 0] + values[..., -1]) / 2) * self.step
 
     def normalised(self, density: Floats) -> Floats:
@@ -74,6 +85,7 @@ class Grid:
         return result
 
     def cdf(self, density: Floats) -> Floats:
+        """The cumulative distribution at the nodes: F_(g+1) = F_g + h (p_g + p_(g+1)) / 2."""
         result = np.zeros_like(density)
         np.cumsum(density[:, 1:] + density[:, :-1], axis=1, out=result[:, 1:])
         result *= self.step / 2
@@ -87,7 +99,10 @@ class Grid:
         return np.where((z < self.zmin) | (z > self.zmax), 0.0, value)
 
     def cdf_at(self, density: Floats, z: Floats) -> Floats:
-        """Each row's cdf at its own redshift: the PIT, when that redshift is the true one."""
+        """Each row's cdf at its own redshift: the PIT (eq. 9), when that is the true one.
+
+        F(z_g + t h) = F_g + h t (p_g + t (p_(g+1) - p_g) / 2)
+        """
         cell, part = self.locate(z)
         rows = np.arange(len(z))
         left, right = density[rows, cell], density[rows, cell + 1]
@@ -95,13 +110,20 @@ class Grid:
         return np.clip(self.cdf(density)[rows, cell] + inside, 0, 1)
 
     def overlap(self, first: Floats, second: Floats) -> Floats:
-        """The exact integral of the product of two densities, row by row."""
+        """The exact integral of the product of two densities p and q, row by row.
+
+        Each cell adds h (2 p_g q_g + 2 p_(g+1) q_(g+1) + p_g q_(g+1) + p_(g+1) q_g) / 6.
+        """
         same = self.integral(first * second)
         crossed = (first[:, 1:] * second[:, :-1] + first[:, :-1] * second[:, 1:]).sum(axis=1)
         return 2 * same / 3 + crossed * self.step / 6
 
     def moments(self, density: Floats) -> tuple[Floats, Floats]:
-        """Mean and standard deviation of closed densities."""
+        """Mean and standard deviation of closed densities, each of shape (galaxies,).
+
+        With w_g = p_g / (sum of p):  mean = sum of w_g z_g,
+        variance = sum of w_g z_g^2 - mean^2 + h^2 / 6.
+        """
         # einsum, unlike BLAS, sums a row in the same order whatever rows come with it.
         precise = density.astype(np.float64)
         area = precise.sum(axis=1)
@@ -111,7 +133,14 @@ class Grid:
         return mean, np.sqrt(np.maximum(square - mean**2, 0) + triangle)
 
     def quantiles(self, density: Floats, levels: Floats) -> Floats:
-        """Redshifts at which each row's cdf reaches `levels`, of shape (rows, levels)."""
+        """Redshifts at which each row's cdf reaches `levels`, of shape (galaxies, levels).
+
+        Inside a cell this inverts the parabola of `cdf_at`. With r = (level - F_g) / h,
+
+            t = 2 r / (p_g + sqrt(p_g^2 + 2 (p_(g+1) - p_g) r)),
+
+        the form of the root that stays exact where the density is flat.
+        """
         cdf = self.cdf(density)
         rows = np.arange(len(density))[:, None]
         wanted = levels * cdf[:, -1:]
@@ -126,7 +155,11 @@ class Grid:
         return self.zmin + (cell + np.clip(part, 0, 1)) * self.step
 
     def histogram(self, z: Floats, weight: Floats) -> Floats:
-        """Densities from rows of weighted redshifts, each shared between its two nearest nodes."""
+        """Densities from rows of weighted redshifts, each shared between its two nearest nodes.
+
+        A weight w at z_g + t h adds (1 - t) w / h to p_g and t w / h to p_(g+1). Here `z` and
+        `weight` have shape (galaxies, redshifts).
+        """
         cell, part = self.locate(z)
         flat = (cell + self.size * np.arange(len(z))[:, None]).ravel()
         length = len(z) * self.size
@@ -137,7 +170,11 @@ class Grid:
         return density
 
     def resampled(self, density: Floats, onto: "Grid") -> Floats:
-        """The same densities on another grid. Mass beyond its range gathers at the nearer end."""
+        """The same densities on another grid. Mass beyond its range gathers at the nearer end.
+
+        Each new node takes the mass within half a new step h' of it:
+        p'_g = (F(z'_g + h' / 2) - F(z'_g - h' / 2)) / h'. The result is (galaxies, onto.size).
+        """
         if onto == self:
             return density
         edges = np.clip(onto.nodes[:-1] + onto.step / 2, self.zmin, self.zmax)

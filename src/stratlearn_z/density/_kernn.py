@@ -17,11 +17,18 @@ from stratlearn_z.shift._neighbour_search import NeighbourSearch
 
 @dataclass(frozen=True)
 class KerNN:
+    """For a galaxy with covariates x (paper, section 2.2), up to a factor that gives unit area,
+
+        p(u | x) = sum over the k source galaxies n nearest to x of exp(-(u - u_n)^2 / 4h),
+
+    where u is redshift, rescaled to run from 0 to 1 across the grid.
+    """
+
     grid: Grid
-    points: Floats
-    redshift: Floats
+    points: Floats  # the source's covariates: (source, covariates)
+    redshift: Floats  # (source,)
     k: int
-    bandwidth: float  # h in exp(-du^2 / 4h), where u runs from 0 to 1 across the grid
+    bandwidth: float  # h
 
     @cached_property
     def _search(self) -> NeighbourSearch:
@@ -29,7 +36,7 @@ class KerNN:
 
     @cached_property
     def _kernels(self) -> Floats:
-        return _kernels(self.grid, self.redshift, self.bandwidth)
+        return _redshift_kernels(self.grid, self.redshift, self.bandwidth)
 
     def density(self, galaxies: Galaxies) -> Floats:
         _, nearest = self._search.nearest(galaxies.covariates, self.k)
@@ -49,24 +56,26 @@ def fit_kernn(
     _, nearest = NeighbourSearch(x[~held]).nearest(x[held], max(neighbours))
 
     def risks(bandwidth: float) -> list[float]:
-        kernels = _kernels(grid, z[~held], bandwidth)
+        kernels = _redshift_kernels(grid, z[~held], bandwidth)
         densities = (grid.normalised(_sum_rows(kernels, nearest[:, :k])) for k in neighbours)
         return [cde_loss(grid, density, z[held]).mean() for density in densities]
 
     risk = np.array(training.spread(risks, bandwidths))
-    h, k = divmod(int(risk.argmin()), len(neighbours))
+    best_h, best_k = divmod(int(risk.argmin()), len(neighbours))
 
     def fitted(rows: Bools | slice) -> KerNN:
-        return KerNN(grid, x[rows], z[rows], int(neighbours[k]), float(bandwidths[h]))
+        return KerNN(grid, x[rows], z[rows], int(neighbours[best_k]), float(bandwidths[best_h]))
 
     return CrossFit(fitted(slice(None)), [fitted(~held), fitted(held)])
 
 
-def _kernels(grid: Grid, redshift: Floats, bandwidth: float) -> Floats:
+def _redshift_kernels(grid: Grid, redshift: Floats, bandwidth: float) -> Floats:
+    """exp(-(u - u_n)^2 / 4h) for each redshift n at each node u: (redshifts, nodes)."""
     du = (grid.nodes - redshift[:, None]) / (grid.zmax - grid.zmin)
     return np.exp(-(du**2) / (4 * bandwidth))
 
 
 def _sum_rows(table: Floats, rows: Ints) -> Floats:
+    """table[rows].sum(axis=1), without building the (galaxies, k, nodes) array."""
     starts = np.arange(len(rows) + 1) * rows.shape[1]
     return csr_array((np.ones(rows.size), rows.ravel(), starts), (len(rows), len(table))) @ table

@@ -1,48 +1,31 @@
 """The paper's recipe: Series and ker-NN, tuned and blended within each stratum (section 2.2)."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
+from stratlearn_z.base._arrays import Floats, Ints
 from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.base._threads import blocks
 from stratlearn_z.density._folds import assign_folds
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._kernn import fit_kernn
-from stratlearn_z.density._protocol import CrossFit, Member, Training
+from stratlearn_z.density._protocol import CrossFit, Training
 from stratlearn_z.density.series._series import fit_series
+from stratlearn_z.recipes._paper_blend import PaperBlend, best_gamma, by_group
 from stratlearn_z.recipes._protocol import FittedRecipe
-from stratlearn_z.shift._features import Galaxies
 from stratlearn_z.shift._propensity import Propensity, fit_logistic
 
 log = logging.getLogger(__name__)
 
+# The paper gives no redshift grid. Ours has this many nodes, and reaches this far past the source.
 NODES = 201
 REDSHIFT_MARGIN = 0.3
-MAX_PER_STRATUM = 12_000  # Series holds a square matrix of this size
+# Our own limits, for memory and time. Series holds a square matrix as large as the stratum.
+MAX_PER_STRATUM = 12_000
 MAX_EIGEN = 3000
-
-
-@dataclass(frozen=True)
-class PaperBlend:
-    grid: Grid
-    series: list[Member]
-    kernn: list[Member]
-    gamma: Floats
-
-    def density(self, galaxies: Galaxies, stratum: Ints) -> Floats:
-        def blended(j: int, rows: Bools) -> Floats:
-            series, kernn = (own[j].density(galaxies[rows]) for own in (self.series, self.kernn))
-            return (1 - self.gamma[j]) * series + self.gamma[j] * kernn  # eq. 3
-
-        return _by_group(self.grid, stratum, blended)
-
-    def shares(self) -> dict[str, Floats]:
-        return {"Series": 1 - self.gamma, "ker-NN": self.gamma}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,8 +33,8 @@ class PaperRecipe:
     """The grids, which the paper leaves out, default to those of its authors' program."""
 
     name: ClassVar[str] = "paper"
-    n_folds: ClassVar[int] = 2
-    max_source: ClassVar[int] = 200_000
+    n_folds: ClassVar[int] = 2  # one half to fit, one to tune
+    max_source: ClassVar[int] = 200_000  # our own limit, for memory
 
     series_epsilons: Sequence[float] = tuple(np.linspace(0.05, 0.4, 7).tolist())
     series_max_eigen: int = 1500
@@ -81,11 +64,13 @@ class PaperRecipe:
                 )
 
     def propensity(self, source: Floats, target: Floats, rng: np.random.Generator) -> Propensity:
+        """e(x) = P(source | x) (eq. 1), by logistic regression on the covariates x."""
         return fit_logistic(source, target)
 
     def fit(
         self, training: Training, stratum: Ints, target_stratum: Ints, rng: np.random.Generator
     ) -> FittedRecipe:
+        """Fit each stratum to its own source galaxies, unweighted. Strata count from 0."""
         z = training.redshift
         grid = Grid(max(0.0, z.min() - REDSHIFT_MARGIN), z.max() + REDSHIFT_MARGIN, NODES)
         fold, fits = training.fold.copy(), []
@@ -125,7 +110,7 @@ class PaperRecipe:
 
         def held_out(rows: slice) -> Floats:
             galaxies, strata = training.source[rows], stratum[rows]
-            return _by_group(
+            return by_group(
                 grid, fold[rows], lambda f, m: halves[f].density(galaxies[m], strata[m])
             )
 
@@ -134,6 +119,7 @@ class PaperRecipe:
     def _fit_stratum(
         self, training: Training, rng: np.random.Generator
     ) -> tuple[CrossFit, CrossFit, float]:
+        """Series and ker-NN, each tuned by eq. 2, and the gamma of eq. 3 that blends them."""
         series = fit_series(
             training,
             rng,
@@ -146,29 +132,3 @@ class PaperRecipe:
             training, rng, neighbours=self.kernn_neighbours, bandwidths=self.kernn_bandwidths
         )
         return series, kernn, best_gamma(series.without_fold[0], kernn.without_fold[0], training)
-
-
-def best_gamma(series: Member, kernn: Member, training: Training) -> float:
-    """Minimise eq. 4, a parabola in gamma, for two estimators that have not seen fold 0."""
-    grid, held = training.grid, training.fold == 0
-    source, z = training.source[held], training.redshift[held]
-
-    def target_terms(rows: slice) -> Floats:
-        base = series.density(training.target[rows])
-        change = kernn.density(training.target[rows]) - base
-        return np.column_stack([grid.overlap(base, change), grid.overlap(change, change)])
-
-    def source_term(rows: slice) -> Floats:
-        return grid.density_at(kernn.density(source[rows]) - series.density(source[rows]), z[rows])
-
-    terms = np.vstack(training.spread(target_terms, blocks(len(training.target), 512)))
-    cross, curvature = terms.mean(axis=0)
-    gain = np.concatenate(training.spread(source_term, blocks(len(z), 512))).mean()
-    return float(np.clip((gain - cross) / max(curvature, 1e-12), 0, 1))
-
-
-def _by_group(grid: Grid, group: Ints, density_of: Callable[[int, Bools], Floats]) -> Floats:
-    result = np.empty((len(group), grid.size))
-    for label in np.unique(group):
-        result[group == label] = density_of(label, group == label)
-    return result

@@ -7,7 +7,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from stratlearn_z.comparison._scorecard import TITLES
-from stratlearn_z.comparison.paper._tables import POINT_SCORES, Results
+from stratlearn_z.comparison.paper._tables import TABLE_2_SCORES, Results
 from stratlearn_z.comparison.paper._trials import (
     CRPS_EDGES,
     METHODS,
@@ -52,8 +52,8 @@ def _scatter(results: Results) -> Figure:
 
 
 def _violins(results: Results) -> Figure:
-    figure, axes = panels(len(POINT_SCORES), 2, width=4.5)
-    for ax, name in zip(axes, POINT_SCORES, strict=True):
+    figure, axes = panels(len(TABLE_2_SCORES), 2, width=4.5)
+    for ax, name in zip(axes, TABLE_2_SCORES, strict=True):
         for place, methods in enumerate(results.values()):
             for i, (method, trials) in enumerate(methods.items()):
                 values = [trial["scores"][name] for trial in trials]

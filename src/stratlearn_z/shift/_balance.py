@@ -10,11 +10,19 @@ from stratlearn_z.base._arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Balance:
-    """Row 0 is before stratifying and row j is stratum j; NaN where the target has no galaxy."""
+    """Row 0 is before stratifying and row j is stratum j; NaN where a set has under two galaxies.
+
+    `smd` and `ks` have shape (1 + strata, covariates). For the source S and the target T,
+
+        smd = (mean_S - mean_T) / sqrt((variance_S + variance_T) / 2),
+        ks = max over x of |F_S(x) - F_T(x)|,
+
+    where F is the covariate's empirical cumulative distribution.
+    """
 
     covariates: list[str]
-    smd: Floats  # standardised mean difference, source - target
-    ks: Floats
+    smd: Floats  # standardised mean difference
+    ks: Floats  # Kolmogorov-Smirnov distance
 
     @classmethod
     def measure(
@@ -24,7 +32,7 @@ class Balance:
         target: tuple[Floats, Ints],
         n_strata: int,
     ) -> "Balance":
-        """`source` and `target` each hold their covariates and their strata."""
+        """`source` and `target` each hold covariates (galaxies, names) and strata, from 0."""
         pairs = [(source[0], target[0])]
         pairs += [(source[0][source[1] == j], target[0][target[1] == j]) for j in range(n_strata)]
         smd, ks = np.full((2, len(pairs), len(names)), np.nan)

@@ -5,15 +5,21 @@ from scipy.spatial import KDTree
 
 from stratlearn_z.base._arrays import Bools, Floats, Ints
 
+# Both are our own choices. They change the speed, and not the distances found.
+LEAF_SIZE = 32
+ROUGHNESS = 3.0  # a rough search may return a neighbour 1 + this times as far as the true one
+
 
 class NeighbourSearch:
+    """By Euclidean distance. `points` and `queries` have shape (galaxies, covariates)."""
+
     def __init__(self, points: Floats) -> None:
         # Colours are correlated, and a tree prunes far better along their principal axes.
         self._axes = np.linalg.eigh(np.cov(points.T))[1]
-        self._tree = KDTree(self._rotated(points), leafsize=32, balanced_tree=False)
+        self._tree = KDTree(self._rotated(points), leafsize=LEAF_SIZE, balanced_tree=False)
 
     def nearest(self, queries: Floats, count: int) -> tuple[Floats, Ints]:
-        """Distances and indices of up to `count` points for each query, nearest first."""
+        """Distances and indices of the nearest points, nearest first: (queries, up to `count`)."""
         count = min(count, self._tree.n)
         distance, index = self._tree.query(self._rotated(queries), count)
         return distance.reshape(-1, count), index.reshape(-1, count)
@@ -22,7 +28,7 @@ class NeighbourSearch:
         """Whether `count` points lie within `radius` of each query."""
         rotated, rank = self._rotated(queries), [min(count, self._tree.n)]
         # A rough search settles most queries; only the rest need the exact one.
-        found = self._tree.query(rotated, rank, eps=3.0)[0][:, 0] <= radius
+        found = self._tree.query(rotated, rank, eps=ROUGHNESS)[0][:, 0] <= radius
         found[~found] = self._tree.query(rotated[~found], rank)[0][:, 0] <= radius
         return found
 

@@ -11,6 +11,8 @@ from stratlearn_z.base._errors import StratLearnError, warn
 
 @dataclass(frozen=True, kw_only=True)
 class BetaSelection:
+    """Splits one catalogue into a source and a target. The fields are the degrader's options."""
+
     alpha: float
     beta: float
     accepted: str
@@ -35,7 +37,13 @@ class BetaSelection:
                 raise StratLearnError(f"{name}={count}: choose 1 or more, or leave it out for all.")
 
     def source_chance(self, magnitude: Floats) -> Floats:
-        """Each galaxy's chance to join the source. NaN marks a galaxy with no measurement."""
+        """Each galaxy's chance to join the source. NaN marks a galaxy with no measurement.
+
+        A galaxy is accepted with the chance f(m) / f(mode), where f is the Beta(alpha, beta)
+        density, m is its magnitude rescaled to [0, 1], and mode = (alpha - 1) / (alpha + beta - 2).
+        The paper's text sends the accepted galaxies to the target, but its Table 1 shows them in
+        the source; `accepted` chooses. Both arrays have shape (galaxies,).
+        """
         if self.alpha == self.beta == 1:
             return np.full(len(magnitude), self.source_fraction)
         measured = magnitude[np.isfinite(magnitude)]

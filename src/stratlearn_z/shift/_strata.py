@@ -1,4 +1,8 @@
-"""Strata of equal pooled size in propensity, numbered from 0 for the most source-like."""
+"""Strata of equal pooled size in propensity, numbered from 0 for the most source-like.
+
+The propensity e(x) is a galaxy's probability of being in the source (paper, eq. 1). Every `logit`
+here is ln(e / (1 - e)), of shape (galaxies,), which orders the galaxies as e does.
+"""
 
 from dataclasses import dataclass
 
@@ -7,6 +11,7 @@ import numpy as np
 from stratlearn_z.base._arrays import Floats, Ints
 from stratlearn_z.base._errors import warn
 
+# Our own limits. The paper has 5 strata, and its thinnest holds 513 source galaxies (Table 1).
 MAX_STRATA = 50
 MIN_SOURCE_PER_STRATUM = 50
 
@@ -19,6 +24,7 @@ class Strata:
         return len(self.cuts) + 1
 
     def assign(self, logit: Floats) -> Ints:
+        """Each galaxy's stratum: the number of cuts above its logit."""
         return np.searchsorted(-self.cuts, -logit)
 
     def counts(self, logit: Floats) -> Ints:
@@ -26,7 +32,11 @@ class Strata:
 
     @classmethod
     def fit(cls, source_logit: Floats, target_logit: Floats, count: int) -> "Strata":
-        """Cut at the pooled quantiles, then merge strata that hold too few source galaxies."""
+        """Cut at the pooled quantiles, then merge strata that hold too few source galaxies.
+
+        For K = `count` strata, the cuts are the quantiles 1 - j / K, for j = 1 to K - 1, of source
+        and target together (section 2.2). Merging is our own addition.
+        """
         levels = np.linspace(1, 0, count + 1)[1:-1]
         strata = cls(np.quantile(np.concatenate([source_logit, target_logit]), levels))
         merges = []

@@ -1,6 +1,11 @@
 """The scenarios and the figures of Moretti et al. (2024, arXiv:2409.20379), Tables 1 to 3."""
 
-# alpha, beta and the size of the target. Every source has 20,000 galaxies.
+from stratlearn_z.density._grid import Grid
+
+BANDS = list("ugrizy")
+GRID = Grid(0.0, 2.5, 501)  # our own choice: the paper gives none
+
+# alpha, beta (section 3.1) and the size of the target (section 4).
 SCENARIOS = {
     "none": (1, 1, 63_000),
     "weak": (4, 5, 62_000),
@@ -9,7 +14,7 @@ SCENARIOS = {
 }
 SOURCE_SIZE = 20_000
 
-# Per stratum and then in total: source size, source mean z, target size, target mean z.
+# Table 1. Per stratum and then in total: source size, source mean z, target size, target mean z.
 STRATA = {
     "none": [
         (4113, 1.298, 12487, 1.306),
@@ -45,7 +50,7 @@ STRATA = {
     ],
 }
 
-# Means over 15 realisations, in the order of SCENARIOS.
+# Tables 2 and 3: means over 15 realisations, in the order of SCENARIOS.
 SCORES = {
     "paper": {
         "z_rmse": (0.0583, 0.0697, 0.0724, 0.0817),

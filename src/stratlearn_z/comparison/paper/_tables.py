@@ -8,8 +8,8 @@ from stratlearn_z.comparison.paper._trials import METHODS, Trial
 
 Results = dict[str, dict[str, list[Trial]]]  # by scenario, then method, then realisation
 
-POINT_SCORES = ("z_rmse", "norm_rmse", "z_bias", "norm_bias", "fr15", "fr05")
-DENSITY_SCORES = ("crps_median", "crps_mean", "pit_ks")
+TABLE_2_SCORES = ("z_rmse", "norm_rmse", "z_bias", "norm_bias", "fr15", "fr05")
+TABLE_3_SCORES = ("crps_median", "crps_mean", "pit_ks")  # the paper has only the first
 
 
 def tables(results: Results) -> str:
@@ -21,8 +21,8 @@ def tables(results: Results) -> str:
     ]
     if "paper" in first:
         parts += ["### Table 1: the strata of the first realisation", _strata(results)]
-    parts += ["### Table 2: point estimates", _scores(results, POINT_SCORES)]
-    parts += ["### Table 3: densities", _scores(results, DENSITY_SCORES)]
+    parts += ["### Table 2: point estimates", _scores(results, TABLE_2_SCORES)]
+    parts += ["### Table 3: densities", _scores(results, TABLE_3_SCORES)]
     return "\n\n".join(parts) + "\n"
 
 

@@ -7,7 +7,11 @@ from stratlearn_z.density._grid import Grid
 
 
 def as_density(grid: Grid, curve: Floats) -> Floats:
-    """Clip negatives. Then lower a curve of mass above 1 by a constant, and rescale any other."""
+    """The density max(f - c, 0) for each curve f; both have shape (galaxies, nodes).
+
+    Where max(f, 0) has an area above 1, c > 0 is the constant that leaves unit area. Elsewhere
+    c = 0, and the curve is rescaled instead.
+    """
     clipped = np.maximum(curve, 0)
     order = np.argsort(-clipped, axis=1)
     width = np.where((order == 0) | (order == grid.size - 1), grid.step / 2, grid.step)
@@ -18,7 +22,10 @@ def as_density(grid: Grid, curve: Floats) -> Floats:
 
 
 def without_bumps(grid: Grid, density: Floats, delta: float) -> Floats:
-    """Drop each run of positive nodes whose area is below `delta`, but never the largest."""
+    """Drop each run of positive nodes whose area is below `delta`, but never the largest.
+
+    What is left is rescaled to unit area. The shape, (galaxies, nodes), stays.
+    """
     positive = density > 0
     starts = np.diff(positive, axis=1, prepend=False) & positive
     bump = starts.cumsum(axis=1) + grid.size * np.arange(len(density))[:, None]

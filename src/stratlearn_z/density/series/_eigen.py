@@ -8,15 +8,21 @@ from scipy.linalg import lapack
 
 from stratlearn_z.base._arrays import Floats, Ints
 
+# The factor has rank 1.4 J + 100 at most, for J eigenfunctions. This is our own trade of accuracy
+# for speed; the paper has no such step.
 PIVOTS_PER_FUNCTION = 1.4
 SPARE_PIVOTS = 100
-# Single precision resolves no smaller pivot or eigenvalue, and Nystrom's formula divides by them.
-TOLERANCE = 1e-4
-SMALLEST_RATIO = 3e-7
+# Our own floors. Single precision, good to 1.2e-7, resolves no smaller pivot or eigenvalue, and
+# Nystrom's formula divides by them.
+SMALLEST_PIVOT = 1e-4
+SMALLEST_EIGENVALUE = 3e-7  # over the largest
 
 
 def gram(first: Floats, second: Floats, epsilon: float) -> Floats:
-    """exp(-d^2 / 4 epsilon) between two sets of points, in the precision of `first`."""
+    """The kernel K(a, b) = exp(-|a - b|^2 / 4 epsilon), in the precision of `first`.
+
+    `first` is (m, covariates), `second` is (n, covariates), and the result is (m, n).
+    """
     exponent = first @ (2 * second.T)
     exponent -= (first**2).sum(axis=1)[:, None]
     exponent -= (second**2).sum(axis=1)
@@ -30,27 +36,31 @@ def gram(first: Floats, second: Floats, epsilon: float) -> Floats:
 class Eigenbasis:
     """Eigenfunctions psi of the kernel, each with unit mean square over the training points."""
 
-    values: Floats  # falling
+    values: Floats  # (functions,), falling
     at_points: Floats  # (points, functions)
-    anchors: Ints
-    nystrom: Floats  # psi(x) = gram(x, points[anchors]) @ nystrom
+    anchors: Ints  # the rows of the points that were pivots
+    nystrom: Floats  # (anchors, functions): psi(x) = gram(x, points[anchors]) @ nystrom
 
 
 def eigenbasis(points: Floats, epsilon: float, count: int) -> Eigenbasis:
-    """Up to `count` leading eigenfunctions.
+    """Up to `count` leading eigenfunctions, for `points` of shape (n, covariates).
 
-    A pivoted Cholesky factor L, with L L' close to the Gram matrix, reduces the eigenproblem to
-    that of the smaller L' L. Its pivots anchor Nystrom's formula. With every point a pivot, this
-    is the plain eigendecomposition.
+    A pivoted Cholesky factor L, of shape (n, rank), has L L' close to the Gram matrix. That
+    reduces the eigenproblem to the smaller L' L v_j = lambda_j v_j. With s_j = sqrt(n / lambda_j),
+
+        psi_j(points) = s_j L v_j,    psi_j(x) = s_j K(x, anchors) inverse(A') v_j,
+
+    where A is the anchors' rows of L. The second is Nystrom's formula. With every point a pivot,
+    this is the plain eigendecomposition.
     """
     single = points.astype(np.float32)
     matrix = gram(single, single, epsilon)
     np.fill_diagonal(matrix, 1)
-    factor, pivots, rank, _ = lapack.spstrf(matrix.T, tol=TOLERANCE, lower=1, overwrite_a=1)
+    factor, pivots, rank, _ = lapack.spstrf(matrix.T, tol=SMALLEST_PIVOT, lower=1, overwrite_a=1)
     rank = min(rank, int(PIVOTS_PER_FUNCTION * count) + SPARE_PIVOTS)
     factor = np.tril(factor[:, :rank])
     values, rotation = linalg.eigh(factor.T @ factor, driver="evd", check_finite=False)
-    keep = np.flatnonzero(values > SMALLEST_RATIO * values[-1])[::-1][:count]
+    keep = np.flatnonzero(values > SMALLEST_EIGENVALUE * values[-1])[::-1][:count]
     scaled = rotation[:, keep] * np.sqrt(len(points) / values[keep])
     at_points = np.empty((len(points), len(keep)), dtype=np.float32)
     at_points[pivots - 1] = factor @ scaled

@@ -1,6 +1,8 @@
 """Series (Izbicki & Lee 2016): p(u | x) = sum over i, j of beta_ij phi_i(u) psi_j(x).
 
-phi is the Fourier basis on u in [0, 1]; psi are the eigenfunctions of a Gaussian kernel.
+The paper uses it in section 2.2, without writing it out. x is a galaxy's covariates, and u its
+redshift, rescaled to run from 0 to 1 across the grid. phi_i are the first I functions of the
+Fourier basis, and psi_j the first J eigenfunctions of a Gaussian kernel of width epsilon.
 """
 
 from collections.abc import Sequence
@@ -19,16 +21,21 @@ from stratlearn_z.shift._features import Galaxies
 
 @dataclass(frozen=True)
 class Series:
+    """The series, truncated at J and I terms."""
+
     grid: Grid
-    points: Floats
+    points: Floats  # the covariates of the anchors: (points, covariates)
     epsilon: float
     n_eigen: int  # J
     # Nystrom's formula and beta in one (points, I) matrix: estimating needs no eigenvectors.
     projection: Floats
-    delta: float = 0.0
+    delta: float = 0.0  # bumps of a smaller area are dropped
 
     def expansion(self, covariates: Floats) -> Floats:
-        """The truncated series itself, which may be negative and need not integrate to 1."""
+        """The truncated series itself, which may be negative and need not integrate to 1.
+
+        It is p(u | x) / (zmax - zmin), a function of redshift, with shape (galaxies, nodes).
+        """
         coefficients = gram(covariates, self.points, self.epsilon) @ self.projection
         phi = fourier_basis(self.grid, self.grid.nodes, self.projection.shape[1])
         return coefficients @ phi.T / (self.grid.zmax - self.grid.zmin)
@@ -52,12 +59,22 @@ class Spectrum:
     def fit(
         cls, grid: Grid, x: Floats, z: Floats, epsilon: float, terms: tuple[int, int]
     ) -> "Spectrum":
+        """beta_ij = the mean over the source of phi_i(u) psi_j(x), stored as beta[j, i].
+
+        `x` is (source, covariates), `z` is (source,), and `terms` is the largest (J, I).
+        """
         psi = eigenbasis(x, epsilon, terms[0])
         beta = psi.at_points.T @ fourier_basis(grid, z, terms[1]) / len(x)
         return cls(grid, x[psi.anchors], epsilon, psi.nystrom, beta)
 
     def risks(self, x: Floats, z: Floats) -> Floats:
-        """The L2 risk in u (eq. 2) of every truncation: [j, i] keeps j + 1 and i + 1 terms."""
+        """The L2 risk in u (eq. 2) of every truncation: [j, i] keeps j + 1 and i + 1 terms.
+
+        As phi is orthonormal, with means taken over the held-out galaxies (x, z),
+
+            R = sum over i, j, k of beta_ij beta_ik mean(psi_j psi_k)
+                - 2 sum over i, j of beta_ij mean(phi_i psi_j).
+        """
         psi = (
             gram(x.astype(np.float32), self.points.astype(np.float32), self.epsilon) @ self.nystrom
         )
@@ -68,6 +85,7 @@ class Spectrum:
         return (square - 2 * self.beta * held_beta).cumsum(axis=0).cumsum(axis=1)
 
     def truncated(self, n_eigen: int, n_fourier: int) -> Series:
+        """The series with J = `n_eigen` and I = `n_fourier`."""
         projection = self.nystrom[:, :n_eigen] @ self.beta[:n_eigen, :n_fourier]
         return Series(
             self.grid, self.points, self.epsilon, min(n_eigen, len(self.beta)), projection
@@ -75,7 +93,10 @@ class Spectrum:
 
 
 def fourier_basis(grid: Grid, z: Floats, count: int) -> Floats:
-    """Columns 1, sqrt(2) sin(2 pi u), sqrt(2) cos(2 pi u), sqrt(2) sin(4 pi u), ..."""
+    """Columns 1, sqrt(2) sin(2 pi u), sqrt(2) cos(2 pi u), sqrt(2) sin(4 pi u), ...
+
+    The shape is (redshifts, count).
+    """
     index = np.arange(count)
     angle = 2 * np.pi * np.outer((z - grid.zmin) / (grid.zmax - grid.zmin), (index + 1) // 2)
     return np.where(index == 0, 1, np.sqrt(2) * np.where(index % 2, np.sin(angle), np.cos(angle)))

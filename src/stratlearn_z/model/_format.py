@@ -22,6 +22,9 @@ from stratlearn_z.density.series._series import Series
 from stratlearn_z.model._forecast import forecast
 from stratlearn_z.model._model import Model
 from stratlearn_z.model._records import Forecast, SourceRecord, Suspects, TargetRecord
+from stratlearn_z.model.student._check import Distillation
+from stratlearn_z.model.student._inputs import StudentInputs
+from stratlearn_z.model.student._student import Student
 from stratlearn_z.recipes._adaptive import AdaptiveBlend
 from stratlearn_z.recipes._paper import PaperBlend
 from stratlearn_z.shift._balance import Balance
@@ -40,6 +43,7 @@ KINDS: dict[str, type] = {
     "forecast": Forecast,
     "suspects": Suspects,
     "balance": Balance,
+    "distillation": Distillation,
     "features": Features,
     "grid": Grid,
     "kernn": KerNN,
@@ -53,6 +57,8 @@ KINDS: dict[str, type] = {
     "series": Series,
     "source": SourceRecord,
     "strata": Strata,
+    "student": Student,
+    "student_inputs": StudentInputs,
     "support": Support,
     "target": TargetRecord,
 }

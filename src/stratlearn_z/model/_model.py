@@ -1,26 +1,32 @@
 """A fitted model, and its estimates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntFlag
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
 
-from stratlearn_z.base._arrays import Columns, Floats, Ints, joined
+from stratlearn_z.base._arrays import Bools, Columns, Floats, Ints
 from stratlearn_z.base._threads import Spread, blocks, in_turn
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog.audits._record import AuditRecord
 from stratlearn_z.density._grid import Grid
+from stratlearn_z.model._finishing import POINT_NAMES, close, point_estimates, resampled
 from stratlearn_z.model._records import Forecast, SourceRecord, Suspects, TargetRecord
+from stratlearn_z.model.student._check import Distillation
+from stratlearn_z.model.student._student import Student
 from stratlearn_z.recipes._protocol import Blend
 from stratlearn_z.shift._balance import Balance
-from stratlearn_z.shift._features import Features
+from stratlearn_z.shift._features import Features, Galaxies
 from stratlearn_z.shift._propensity import Propensity
 from stratlearn_z.shift._strata import Strata
 from stratlearn_z.shift._support import Support
 
-BLOCK_ROWS = 512
+BLOCK_ROWS = 512  # their densities fit in a core's cache
+REFERRED_ROWS = 128  # a chunk refers few galaxies to the teacher, and a block is paid for in full
 
 
 class Flag(IntFlag):
@@ -52,57 +58,103 @@ class Model:
     forecast: Forecast
     suspects: Suspects | None = None  # None where wrong redshifts were not looked for
     audit: AuditRecord | None = None
+    student: Student | None = None  # stands in for the rest, its teacher
+    distillation: Distillation | None = None  # None where no student was asked for
 
     def estimate(
-        self, photometry: Photometry, grid: Grid | None = None, spread: Spread = in_turn
+        self,
+        photometry: Photometry,
+        grid: Grid | None = None,
+        spread: Spread = in_turn,
+        *,
+        teacher: bool = False,
     ) -> Columns:
-        """`density` on the grid, in single precision, and one value a galaxy of all else."""
+        """`density` on the grid, in single precision, and one value a galaxy of all else.
 
-        def block(rows: slice) -> Columns:
-            # BLAS rounds differently for each matrix size, so a short block is filled up.
-            full = np.resize(np.arange(rows.start, rows.stop), BLOCK_ROWS)
-            columns = self._estimate_block(photometry[full], grid or self.grid)
-            return {name: values[: rows.stop - rows.start] for name, values in columns.items()}
+        The student answers where there is one, unless `teacher` is set. It leaves to the teacher
+        the galaxies that are new to it, and the flags that it is unsure of.
+        """
+        grid, count = grid or self.grid, len(photometry)
+        kinds = dict.fromkeys(POINT_NAMES, "f4") | {
+            "stratum": "i2",
+            "propensity": "f4",
+            "flags": "i2",
+        }
+        columns: Columns = {"density": np.empty((count, grid.size), np.float32)}
+        columns |= {name: np.empty(count, kind) for name, kind in kinds.items()}
 
-        return joined(spread(block, blocks(len(photometry), BLOCK_ROWS)))
+        def fill(answer: Callable[[Photometry], Columns], rows: Ints, size: int) -> None:
+            def block(part: slice) -> None:
+                own = rows[part]
+                # BLAS rounds differently for each matrix size, so a short block is filled up.
+                for name, values in answer(photometry[np.resize(own, size)]).items():
+                    columns[name][own] = values[: len(own)]
 
-    def _estimate_block(self, photometry: Photometry, grid: Grid) -> Columns:
+            spread(block, blocks(len(rows), size))
+
+        if teacher or self.student is None:
+            fill(partial(self._by_teacher, grid), np.arange(count), BLOCK_ROWS)
+            return columns
+        columns |= {name: np.empty(count, bool) for name in ("novel", "unsure")}
+        fill(partial(self._by_student, self.student, grid), np.arange(count), BLOCK_ROWS)
+        novel, unsure = columns.pop("novel"), columns.pop("unsure")
+        fill(partial(self._by_teacher, grid), np.flatnonzero(novel), REFERRED_ROWS)
+        fill(self._flags_by_teacher, np.flatnonzero(unsure & ~novel), REFERRED_ROWS)
+        return columns
+
+    def _placed(self, photometry: Photometry) -> tuple[Galaxies, Floats, Ints]:
+        """Features, the propensity's logit and the stratum: so cheap that no student needs them."""
         galaxies = self.features(photometry)
         logit = self.propensity.logit(galaxies.covariates)
-        stratum = self.strata.assign(logit)
+        return galaxies, logit, self.strata.assign(logit)
+
+    def _by_teacher(self, grid: Grid, photometry: Photometry) -> Columns:
+        galaxies, logit, stratum = self._placed(photometry)
         native = self.blend.density(galaxies, stratum)
-        peak = self.blend.grid.nodes[native.argmax(axis=1)]
-        density = self.blend.grid.resampled(native, grid)
-        usable = photometry.usable
-        density[~usable] = self.grid.resampled(self.target.nz[None], grid)
-        density = grid.closed(density).astype(np.float32)
-        points = point_estimates(grid, density)
-        # Mass from beyond the grid gathers at its ends, which must not pass for the mode.
-        gathered = np.isin(density.argmax(axis=1), (1, grid.size - 2)) & usable
-        node = np.clip(np.rint((peak - grid.zmin) / grid.step), 1, grid.size - 2).astype(int)
-        points["zmode"][gathered] = grid.nodes[node[gathered]]
-        flags = (
-            Flag.UNDETECTED.value * photometry.undetected.any(axis=1)
-            + Flag.UNOBSERVED.value * photometry.unobserved.any(axis=1)
-            + Flag.OUTSIDE_SUPPORT.value
-            * (self.support.outside(galaxies.covariates, logit) & usable)
-            + Flag.NO_PHOTOMETRY.value * ~usable
-        )
-        return {
-            "density": density,
-            **points,
-            "stratum": (stratum + 1).astype(np.int16),
-            "propensity": expit(logit).astype(np.float32),
-            "flags": flags.astype(np.int16),
+        columns = self._densities(self.blend.grid, native, grid, photometry.usable)
+        flags = _flags(photometry, self._outside(galaxies, logit))
+        return columns | {"stratum": stratum + 1, "propensity": expit(logit), "flags": flags}
+
+    def _by_student(self, student: Student, grid: Grid, photometry: Photometry) -> Columns:
+        galaxies, logit, stratum = self._placed(photometry)
+        answers, usable = student.answers(galaxies, stratum, self.grid.size), photometry.usable
+        return self._densities(self.grid, answers.density, grid, usable) | {
+            "stratum": stratum + 1,
+            "propensity": expit(logit),
+            "flags": _flags(photometry, answers.outside_odds > 0),
+            "novel": ~(answers.novelty <= student.novelty_limit) & usable,  # NaN is novel too
+            "unsure": answers.unsure & usable,
         }
 
+    def _flags_by_teacher(self, photometry: Photometry) -> Columns:
+        galaxies, logit, _ = self._placed(photometry)
+        return {"flags": _flags(photometry, self._outside(galaxies, logit))}
 
-def point_estimates(grid: Grid, density: Floats) -> Columns:
-    mean, std = grid.moments(density)
-    points = {
-        "zmean": mean,
-        "zmode": grid.nodes[density.argmax(axis=1)],
-        "zmedian": grid.quantiles(density, np.array([0.5]))[:, 0],
-        "zstd": std,
-    }
-    return {name: values.astype(np.float32) for name, values in points.items()}
+    def _outside(self, galaxies: Galaxies, logit: Floats) -> Bools:
+        return self.support.outside(galaxies.covariates, logit)
+
+    def _densities(self, own: Grid, native: Floats, grid: Grid, usable: Bools) -> Columns:
+        """From `native` densities on their `own` grid, those on `grid` with point estimates."""
+        density = resampled(own, native, grid)
+        if not usable.all():
+            density[~usable] = resampled(self.grid, self.target.nz[None], grid)
+        close(grid, density)
+        points = point_estimates(grid, density)
+        # Mass from beyond the grid gathers at its ends, which must not pass for the mode.
+        inner = grid.nodes[[1, -2]].astype(np.float32)
+        gathered = ((points["zmode"] == inner[0]) | (points["zmode"] == inner[1])) & usable
+        if gathered.any():
+            peak = own.nodes[native[gathered].argmax(axis=1)]
+            node = np.clip(np.rint((peak - grid.zmin) / grid.step), 1, grid.size - 2).astype(int)
+            points["zmode"][gathered] = grid.nodes[node]
+        return {"density": density, **points}
+
+
+def _flags(photometry: Photometry, outside: Bools) -> Ints:
+    usable = photometry.usable
+    return (
+        Flag.UNDETECTED.value * photometry.undetected.any(axis=1)
+        + Flag.UNOBSERVED.value * photometry.unobserved.any(axis=1)
+        + Flag.OUTSIDE_SUPPORT.value * (outside & usable)
+        + Flag.NO_PHOTOMETRY.value * ~usable
+    )

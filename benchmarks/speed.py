@@ -23,7 +23,7 @@ def teacher_of(model: dict[str, Any]) -> dict[str, Any]:
 
 
 def rates(case: Case, rows: int, peers: list[str]) -> str:
-    """Through each estimator's stage, on a target in memory whose rows repeat as often as needed."""
+    """Through each estimator's stage, on a target in memory whose rows repeat as needed."""
     start = time.perf_counter()
     model = case.inform()
     fit = time.perf_counter() - start

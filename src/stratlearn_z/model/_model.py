@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntFlag
 from functools import partial
+from operator import call
 
 import numpy as np
 from scipy.special import expit
@@ -25,8 +26,10 @@ from stratlearn_z.shift._propensity import Propensity
 from stratlearn_z.shift._strata import Strata
 from stratlearn_z.shift._support import Support
 
-BLOCK_ROWS = 512  # their densities fit in a core's cache
+# Galaxies that are worked at once: enough to hide Python's own time, few enough to stay in cache.
+BLOCK_ROWS, STUDENT_ROWS = 512, 1024
 REFERRED_ROWS = 128  # a chunk refers few galaxies to the teacher, and a block is paid for in full
+_COLUMNS = dict.fromkeys(POINT_NAMES, "f4") | {"stratum": "i2", "propensity": "f4", "flags": "i2"}
 
 
 class Flag(IntFlag):
@@ -75,31 +78,20 @@ class Model:
         the galaxies that are new to it, and the flags that it is unsure of.
         """
         grid, count = grid or self.grid, len(photometry)
-        kinds = dict.fromkeys(POINT_NAMES, "f4") | {
-            "stratum": "i2",
-            "propensity": "f4",
-            "flags": "i2",
-        }
-        columns: Columns = {"density": np.empty((count, grid.size), np.float32)}
-        columns |= {name: np.empty(count, kind) for name, kind in kinds.items()}
-
-        def fill(answer: Callable[[Photometry], Columns], rows: Ints, size: int) -> None:
-            def block(part: slice) -> None:
-                own = rows[part]
-                # BLAS rounds differently for each matrix size, so a short block is filled up.
-                for name, values in answer(photometry[np.resize(own, size)]).items():
-                    columns[name][own] = values[: len(own)]
-
-            spread(block, blocks(len(rows), size))
-
+        columns: Columns = {name: np.empty(count, kind) for name, kind in _COLUMNS.items()}
+        columns["density"] = np.empty((count, grid.size), np.float32)
+        tasks = partial(_tasks, photometry, columns)
+        by_teacher = partial(self._by_teacher, grid)
         if teacher or self.student is None:
-            fill(partial(self._by_teacher, grid), np.arange(count), BLOCK_ROWS)
+            spread(call, tasks(by_teacher, np.arange(count), BLOCK_ROWS))
             return columns
         columns |= {name: np.empty(count, bool) for name in ("novel", "unsure")}
-        fill(partial(self._by_student, self.student, grid), np.arange(count), BLOCK_ROWS)
+        by_student = partial(self._by_student, self.student, grid)
+        spread(call, tasks(by_student, np.arange(count), STUDENT_ROWS))
         novel, unsure = columns.pop("novel"), columns.pop("unsure")
-        fill(partial(self._by_teacher, grid), np.flatnonzero(novel), REFERRED_ROWS)
-        fill(self._flags_by_teacher, np.flatnonzero(unsure & ~novel), REFERRED_ROWS)
+        referred = tasks(by_teacher, np.flatnonzero(novel), REFERRED_ROWS)
+        doubted = tasks(self._flags_by_teacher, np.flatnonzero(unsure & ~novel), 2 * REFERRED_ROWS)
+        spread(call, referred + doubted)
         return columns
 
     def _placed(self, photometry: Photometry) -> tuple[Galaxies, Floats, Ints]:
@@ -148,6 +140,20 @@ class Model:
             node = np.clip(np.rint((peak - grid.zmin) / grid.step), 1, grid.size - 2).astype(int)
             points["zmode"][gathered] = grid.nodes[node]
         return {"density": density, **points}
+
+
+def _tasks(
+    photometry: Photometry, columns: Columns, answer: Callable[[Photometry], Columns], rows: Ints,
+    size: int,
+) -> list[Callable[[], None]]:  # fmt: skip
+    """Each writes the answers for one block of `rows` into `columns`."""
+
+    def fill(own: Ints) -> None:
+        # BLAS rounds differently for each matrix size, so a short block is filled up.
+        for name, values in answer(photometry[own.take(np.arange(size), mode="clip")]).items():
+            columns[name][own] = values[: len(own)]
+
+    return [partial(fill, rows[part]) for part in blocks(len(rows), size)]
 
 
 def _flags(photometry: Photometry, outside: Bools) -> Ints:

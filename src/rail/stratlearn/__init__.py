@@ -2,7 +2,7 @@
 
 from rail.creation.degraders.beta_r_band import BetaRBandDegrader
 from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
-from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
+from rail.estimation.algos.stratlearn_nz import StratLearnMaskedSummarizer, StratLearnSummarizer
 from rail.evaluation.stratlearn import StratLearnEvaluator
 
 __all__ = [
@@ -10,5 +10,6 @@ __all__ = [
     "StratLearnEstimator",
     "StratLearnEvaluator",
     "StratLearnInformer",
+    "StratLearnMaskedSummarizer",
     "StratLearnSummarizer",
 ]

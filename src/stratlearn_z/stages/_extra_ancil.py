@@ -13,11 +13,17 @@ from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.density._grid import Grid
 
 POINT_ESTIMATES = ("zmean", "zmode", "zmedian", "zbest", "mean", "mode", "median")
+# Under RAIL's names, the odd last one included.
 SUMMARY_LEVELS = {"z_q2p5": 0.025, "z_q16": 0.16, "z_median": 0.5, "z_q84": 0.84, "z_97p5": 0.975}
-ZBEST_WIDTH = 0.15
+ZBEST_WIDTH = 0.15  # RAIL's
 
 
 def extra_ancil(config: StageConfig, grid: Grid) -> Callable[[Columns], Columns]:
+    """A function from a chunk's estimates to its further columns, each of shape (rows, 1).
+
+    zbest is the node b that minimises the integral over z of p(z) (1 - 1 / (1 + (e / w)^2)),
+    with e = (b - z) / (1 + z) and w = ZBEST_WIDTH.
+    """
     if unknown := set(config.calculated_point_estimates) - set(POINT_ESTIMATES):
         raise StratLearnError(
             f"calculated_point_estimates names {sorted(unknown)}: choose among zmean, zmode and "

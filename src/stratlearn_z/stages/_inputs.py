@@ -13,6 +13,7 @@ from stratlearn_z.base._paths import expanded
 from stratlearn_z.model._format import from_plain
 from stratlearn_z.model._model import Model
 from stratlearn_z.stages._fingerprint import fingerprint
+from stratlearn_z.stages._wiring import is_unnamed
 
 
 def optional_input(stage: RailStage, given: Mapping[str, Any], tag: str) -> Any:
@@ -21,14 +22,19 @@ def optional_input(stage: RailStage, given: Mapping[str, Any], tag: str) -> Any:
     `set_data` is avoided. It garbles some text files, ignores a path given as a string, and
     confuses two handles that have the same tag.
     """
-    connected = stage.data_store.get(stage.get_aliased_tag(tag))
-    for candidate in (given.get(tag), connected, stage.config.get(tag), stage.get_input(tag)):
+    for candidate in input_candidates(stage, given, tag):
         if isinstance(candidate, DataHandle):
             whole = candidate.has_data and not candidate.partial
             candidate = candidate.data if whole else candidate.path
-        if not (candidate is None or (isinstance(candidate, str) and candidate.lower() == "none")):
+        if not is_unnamed(candidate):
             return candidate
     return None
+
+
+def input_candidates(stage: RailStage, given: Mapping[str, Any], tag: str) -> list[Any]:
+    """All that names this input, in order of preference."""
+    connected = stage.data_store.get(stage.get_aliased_tag(tag))
+    return [given.get(tag), connected, stage.config.get(tag), stage.get_input(tag)]
 
 
 def required_input(stage: RailStage, given: Mapping[str, Any], tag: str) -> Any:

@@ -7,14 +7,16 @@ import socket
 import sys
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from rail.core.common_params import SHARED_PARAMS
 from rail.core.stage import RailStage
 from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.base._threads import thread_count
+from stratlearn_z.stages._overwriting import protect_inputs
 
 # Not slips: a pipeline's `global` section gives them to every stage, and `target` is a file.
 _OTHER_STAGES_OPTIONS = {*SHARED_PARAMS.keys(), "band", "target", "n_target", "n_bins"}
@@ -30,8 +32,11 @@ class _Relay(logging.Handler):
 
 
 @contextmanager
-def running(stage: RailStage) -> Iterator[None]:
-    """Relay the science's log to the stage's. On failure leave nothing, and end every rank."""
+def running(stage: RailStage, given: Mapping[str, Any]) -> Iterator[None]:
+    """Relay the science's log to the stage's. On failure leave nothing, and end every rank.
+
+    `given` holds the inputs that were passed to the stage's entry method.
+    """
     logger, relay = logging.getLogger("stratlearn_z"), _Relay(stage)
     level = logger.level
     logger.setLevel(logging.INFO)
@@ -39,13 +44,17 @@ def running(stage: RailStage) -> Iterator[None]:
         logger.addHandler(relay)
     for tag in stage.output_tags():  # RAIL refuses to replace the outputs of an earlier call
         stage.data_store.pop(stage.get_aliased_tag(tag), None)
+    unfinished = []
     try:
         _check_options(stage)
+        if writes_files(stage):
+            protect_inputs(stage, given)
+            unfinished = [temporary_path(stage, tag) for tag in stage.output_tags()]
         yield
     except BaseException:
-        for tag in stage.output_tags():
+        for path in unfinished:
             with suppress(OSError):
-                temporary_path(stage, tag).unlink()
+                path.unlink()
         if stage.size > 1:  # the other ranks would wait for this one for ever
             traceback.print_exc()
             sys.stderr.flush()
@@ -80,7 +89,7 @@ def _check_options(stage: RailStage) -> None:
     if config.output_mode not in ("default", "return"):
         raise StratLearnError(f"output_mode={config.output_mode!r}: choose 'default' or 'return'.")
     for name, least in (("seed", 0), ("chunk_size", 1), ("max_target", 1)):
-        if name in stage.config_options and config[name] < least:
+        if name in stage.config_options and config[name] is not None and config[name] < least:
             raise StratLearnError(f"{name}={config[name]}: choose {least} or more.")
     # ceci accepts any option name, so a slip would silently leave the default in force.
     for name in set(config.keys()) - set(stage.config_options):

@@ -1,7 +1,7 @@
 """The estimator's output read back in chunks, from memory or from its HDF5 file."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,9 +45,9 @@ class StoredEstimates:
         for rows in blocks(len(self) if FINGERPRINT in self.ancil else 0, SCAN_ROWS):
             if (others := np.flatnonzero(self.column(FINGERPRINT, rows) != fingerprint)).size:
                 raise StratLearnError(
-                    f"The estimates come from another model, first in row {rows.start + others[0]}, "
-                    "so this model's source cannot correct them. Pass the model that made them, "
-                    "or estimate again with this one."
+                    f"Row {rows.start + others[0]} of the estimates comes from another model, so "
+                    "this model's source cannot correct them. Pass the model that made them, or "
+                    "estimate again with this one."
                 )
 
     @cached_property
@@ -82,12 +82,17 @@ class StoredEstimates:
 
 
 @contextmanager
-def open_estimates(data: Any, default_grid: Grid) -> Iterator[StoredEstimates]:
+def open_estimates(
+    data: Any, default_grid: Grid, needs: Sequence[str] = ()
+) -> Iterator[StoredEstimates]:
+    """`needs` names further ancil; `default_grid` is for quantiles, which have none."""
     if isinstance(data, qp.Ensemble):
         # qp drops the rows' axis from an ensemble of one density.
         values = {name: np.atleast_2d(rows) for name, rows in data.objdata.items()}
         ancil = {name: np.atleast_1d(rows) for name, rows in (data.ancil or {}).items()}
-        yield _from_tables({"meta": data.metadata, "data": values, "ancil": ancil}, default_grid)
+        yield _from_tables(
+            {"meta": data.metadata, "data": values, "ancil": ancil}, default_grid, needs
+        )
         return
     if not isinstance(data, str | os.PathLike):
         raise StratLearnError(f"The input is a {type(data).__name__}, not an ensemble. {_REMEDY}")
@@ -96,12 +101,12 @@ def open_estimates(data: Any, default_grid: Grid) -> Iterator[StoredEstimates]:
     except OSError as error:
         raise StratLearnError(f"{data} is missing, truncated or not HDF5. {_REMEDY}") from error
     with file:
-        yield _from_tables(file, default_grid)
+        yield _from_tables(file, default_grid, needs)
 
 
-def _from_tables(tables: Any, default_grid: Grid) -> StoredEstimates:
+def _from_tables(tables: Any, default_grid: Grid, needs: Sequence[str]) -> StoredEstimates:
     meta, data, ancil = (tables.get(group, {}) for group in ("meta", "data", "ancil"))
-    lacking = [name for name in ("zmean", "zstd", "flags", "id") if name not in ancil]
+    lacking = sorted({"zmean", "zstd", "flags", "id", *needs} - set(ancil))
     if lacking or not {"locs", "yvals", "ypacked"} & set(data):
         raise StratLearnError(f"The input lacks {', '.join(lacking) or 'densities'}. {_REMEDY}")
     if "locs" in data:

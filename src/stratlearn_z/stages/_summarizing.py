@@ -1,65 +1,58 @@
 """Stream the estimator's output into bins, and turn the bins' sums into RAIL's n(z) ensembles."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import qp
 
-from stratlearn_z.base._arrays import Bools, Columns
+from stratlearn_z.base._arrays import Bools, Columns, Floats
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.base._progress import progress
 from stratlearn_z.base._threads import blocks
+from stratlearn_z.density._grid import Grid
 from stratlearn_z.model._model import Flag
 from stratlearn_z.model._records import SourceRecord
 from stratlearn_z.stages._stored_estimates import StoredEstimates
 from stratlearn_z.tomography._bins import NO_BIN, Binning, BinSums, assign_bins
 from stratlearn_z.tomography._nz import estimate_bin, warn_if_thin
 
-LARGEST_OUTPUT_VALUES = 100_000_000
+LARGEST_OUTPUT_VALUES = 100_000_000  # 800 MB of realisations
+UNSUPPORTED = int(Flag.OUTSIDE_SUPPORT | Flag.NO_PHOTOMETRY)
 
 
 @dataclass
-class Summary:
+class Stacks:
+    """The sums over each bin's estimates, however the bins were made."""
+
     estimates: StoredEstimates
-    binning: Binning
-    excluded_flags: int
-    chunk_size: int
+    labels: Sequence[int]  # each bin's `bin_idx`
     n_samples: int
+    output_grid: Grid
 
     def __post_init__(self) -> None:
-        grid = self.estimates.grid
-        most = LARGEST_OUTPUT_VALUES // (self.binning.count * grid.size)
+        size = self.estimates.grid.size
+        most = LARGEST_OUTPUT_VALUES // (len(self.labels) * max(size, self.output_grid.size))
         if not 1 <= self.n_samples <= most:
             raise StratLearnError(f"n_samples={self.n_samples}: choose 1 to {most} for these bins.")
-        self._chunks = blocks(len(self.estimates), self.chunk_size)
-        zmeans = (self.estimates.column("zmean", rows)[self._kept(rows)] for rows in self._chunks)
-        self._edges = self.binning.edges(grid, zmeans)
-        self._sums = [BinSums(np.zeros(grid.size)) for _ in range(self.binning.count)]
+        self._sums = [BinSums(np.zeros(size)) for _ in self.labels]
 
-    def assignments(self) -> Iterator[tuple[int, Columns]]:
-        """Each chunk's first row and its part of the bin table. This pass also fills the bins."""
-        with progress(len(self.estimates), "Binning") as advance:
-            for rows in self._chunks:
-                zmean, zstd, flags = (
-                    self.estimates.column(n, rows) for n in ("zmean", "zstd", "flags")
-                )
-                index = np.where(self._kept(rows), assign_bins(self._edges, zmean), NO_BIN)
-                groups = [index == j for j in range(self.binning.count)]
-                stacks = self.estimates.stacks(rows, groups)
-                for sums, own, stack in zip(self._sums, groups, stacks, strict=True):
-                    sums.add(stack, zmean[own], zstd[own], flags[own] & Flag.OUTSIDE_SUPPORT > 0)
-                yield rows.start, self.estimates.ids(rows) | {"tomo_bin_index": index}
-                advance(len(index))
+    def add(self, rows: slice, groups: list[Bools]) -> None:
+        """`groups` marks each bin's galaxies among `rows`."""
+        zmean, zstd, flags = (self.estimates.column(n, rows) for n in ("zmean", "zstd", "flags"))
+        stacks = self.estimates.stacks(rows, groups)
+        for sums, own, stack in zip(self._sums, groups, stacks, strict=True):
+            sums.add(stack, zmean[own], zstd[own], flags[own] & UNSUPPORTED > 0)
 
-    def ensembles(self, source: SourceRecord, seed: int) -> tuple[qp.Ensemble, qp.Ensemble]:
-        """The best n(z) of each bin and its realisations, once `assignments` has run through."""
-        grid, rng = self.estimates.grid, np.random.default_rng(seed)
-        source_bin, bins = assign_bins(self._edges, source.zmean), []
-        for j, sums in enumerate(self._sums):
-            bins.append(estimate_bin(grid, sums, source, source_bin == j, self.n_samples, rng))
-            warn_if_thin(j, sums, bins[-1])
-        density, index = np.array([own.density for own in bins]), np.arange(len(bins))
+    def ensembles(
+        self, source: SourceRecord, members: list[Floats], rngs: list[np.random.Generator]
+    ) -> tuple[qp.Ensemble, qp.Ensemble]:
+        """The best n(z) of each bin and its realisations, given the source's membership of each."""
+        grid, bins = self.estimates.grid, []
+        for label, sums, member, rng in zip(self.labels, self._sums, members, rngs, strict=True):
+            bins.append(estimate_bin(grid, sums, source, member, self.n_samples, rng))
+            warn_if_thin(label, sums, bins[-1])
+        density, index = np.array([own.density for own in bins]), np.array(self.labels)
         counts = np.array([sums.count for sums in self._sums])
         mean, std = np.where(counts > 0, grid.moments(density), np.nan)
         single = {
@@ -69,18 +62,56 @@ class Summary:
             "zmean_err": np.array([own.zmean_err for own in bins]),
             "zstd": std,
             "n_eff_source": np.array([own.effective_source for own in bins]),
-            "bin_zmin": self._edges[:-1],
-            "bin_zmax": self._edges[1:],
         }
         samples = {
             "bin_idx": index.repeat(self.n_samples),
             "i_realization": np.tile(np.arange(self.n_samples), len(bins)),
         }
         realisations = np.vstack([own.realisations for own in bins])
-        return (
-            qp.Ensemble(qp.interp, {"xvals": grid.nodes, "yvals": density}, single),
-            qp.Ensemble(qp.interp, {"xvals": grid.nodes, "yvals": realisations}, samples),
-        )
+        return self._ensemble(density, single), self._ensemble(realisations, samples)
+
+    def _ensemble(self, density: Floats, ancil: Columns) -> qp.Ensemble:
+        grid = self.output_grid
+        if grid != self.estimates.grid:
+            density = grid.closed(self.estimates.grid.resampled(density, grid))
+        return qp.Ensemble(qp.interp, {"xvals": grid.nodes, "yvals": density}, ancil)
+
+
+@dataclass
+class Summary:
+    """Bins in `zmean`, and their n(z)."""
+
+    estimates: StoredEstimates
+    binning: Binning
+    excluded_flags: int
+    chunk_size: int
+    n_samples: int
+
+    def __post_init__(self) -> None:
+        grid, self._labels = self.estimates.grid, range(self.binning.count)
+        self._stacks = Stacks(self.estimates, self._labels, self.n_samples, grid)
+        self._chunks = blocks(len(self.estimates), self.chunk_size)
+        zmeans = (self.estimates.column("zmean", rows)[self._kept(rows)] for rows in self._chunks)
+        self._edges = self.binning.edges(grid, zmeans)
+
+    def assignments(self) -> Iterator[tuple[int, Columns]]:
+        """Each chunk's first row and its part of the bin table. This pass also fills the bins."""
+        with progress(len(self.estimates), "Binning") as advance:
+            for rows in self._chunks:
+                zmean = self.estimates.column("zmean", rows)
+                index = np.where(self._kept(rows), assign_bins(self._edges, zmean), NO_BIN)
+                self._stacks.add(rows, [index == j for j in self._labels])
+                yield rows.start, self.estimates.ids(rows) | {"tomo_bin_index": index}
+                advance(len(index))
+
+    def ensembles(self, source: SourceRecord, seed: int) -> tuple[qp.Ensemble, qp.Ensemble]:
+        """The best n(z) of each bin and its realisations, once `assignments` has run through."""
+        source_bin = assign_bins(self._edges, source.zmean)
+        members = [(source_bin == j).astype(float) for j in self._labels]
+        rngs = [np.random.default_rng(seed)] * len(members)
+        single, samples = self._stacks.ensembles(source, members, rngs)
+        single.add_to_ancil({"bin_zmin": self._edges[:-1], "bin_zmax": self._edges[1:]})
+        return single, samples
 
     def _kept(self, rows: slice) -> Bools:
         return self.estimates.column("flags", rows) & self.excluded_flags == 0

@@ -10,8 +10,8 @@ from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.density._grid import Grid
 
 NO_BIN = -99  # RAIL's convention
-DEFAULT_BINS = 5
-MAX_BINS = 100
+DEFAULT_BINS = 5  # as LSST-DESC plans for its weak-lensing sources
+MAX_BINS = 100  # beyond this, an option is surely a slip
 QUANTILE_CELLS = 2**20  # equal-count edges are found to within one of these
 
 

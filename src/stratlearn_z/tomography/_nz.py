@@ -7,12 +7,11 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.sparse import csr_array
 from scipy.special import softmax
 
-from stratlearn_z.base._arrays import Bools, Floats
+from stratlearn_z.base._arrays import Floats
 from stratlearn_z.base._errors import warn
 from stratlearn_z.base._threads import blocks
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.model._records import SourceRecord
-from stratlearn_z.shift._propensity import effective_count
 from stratlearn_z.shift._support import POOR_OVERLAP
 from stratlearn_z.tomography._bins import BinSums
 
@@ -21,8 +20,8 @@ WEIGHT_POWER = 0.5
 PRIOR_GALAXIES = 5  # that find the stack right, and steady a bin with few source galaxies
 # Galaxies outside the support may all be wrong together, by this part of their own widths.
 EXTRAPOLATION = 0.5
-THIN_BIN = 30
-BOOTSTRAP_VALUES = 4_000_000
+THIN_BIN = 30  # below this, the residuals' scatter is itself uncertain by over 13%
+BOOTSTRAP_VALUES = 4_000_000  # 32 MB of draws at a time
 
 
 @dataclass(frozen=True)
@@ -34,17 +33,24 @@ class BinEstimate:
 
 
 def estimate_bin(
-    grid: Grid, sums: BinSums, source: SourceRecord, member: Bools, n_samples: int,
+    grid: Grid, sums: BinSums, source: SourceRecord, membership: Floats, n_samples: int,
     rng: np.random.Generator,
 ) -> BinEstimate:  # fmt: skip
-    """`member` marks the source galaxies whose out-of-fold `zmean` falls in the bin."""
+    """`membership` is how far each source galaxy belongs to the bin: m, from 0 to 1.
+
+    With w its weight toward the target and r = z - zmean its out-of-fold residual, the bin's mean
+    is the stack's plus n / (n + PRIOR_GALAXIES) * sum(m v r) / sum(m v). Here v = w^WEIGHT_POWER,
+    and n is the effective number of members under v.
+    """
     stack = grid.closed(sums.density[None])
     if sums.count == 0:
         return BinEstimate(stack[0], stack.repeat(n_samples, axis=0), np.nan, 0.0)
-    z, weight = np.clip(source.redshift[member], grid.zmin, grid.zmax), source.weight[member]
-    residual, effective = z - source.zmean[member], effective_count(weight)
-    mild = weight**WEIGHT_POWER
-    trust = effective_count(mild) / (effective_count(mild) + PRIOR_GALAXIES)
+    member = membership > 0
+    z, part = np.clip(source.redshift[member], grid.zmin, grid.zmax), membership[member]
+    residual, odds = z - source.zmean[member], source.weight[member]
+    weight, mild = part * odds, part * odds**WEIGHT_POWER
+    effective, mild_count = (_effective_members(w, part) for w in (odds, odds**WEIGHT_POWER))
+    trust = mild_count / (mild_count + PRIOR_GALAXIES)
     mean = sums.zmean / sums.count + trust * (residual @ mild) / (mild.sum() or 1)
 
     # Each galaxy's pull on the mean, at full weight: its errors then also cover the milder weights.
@@ -82,7 +88,7 @@ def estimate_bin(
 
 def warn_if_thin(index: int, sums: BinSums, estimate: BinEstimate) -> None:
     if sums.count == 0:
-        warn(f"Bin {index} holds no galaxy, so its n(z) is flat and its mean NaN. Move bin_edges.")
+        warn(f"Bin {index} holds no galaxy, so its n(z) is flat and its mean NaN. Check the bins.")
     elif estimate.effective_source < THIN_BIN or sums.outside > POOR_OVERLAP * sums.count:
         warn(
             f"The source hardly covers bin {index}: it counts as {estimate.effective_source:.0f} "
@@ -105,6 +111,11 @@ def tilted(grid: Grid, density: Floats, means: Floats) -> Floats:
         short = (mass @ nodes < means)[:, None]
         low, high = np.where(short, slope, low), np.where(short, high, slope)
     return np.pad(mass, ((0, 0), (1, 1))) / grid.step
+
+
+def _effective_members(weight: Floats, membership: Floats) -> float:
+    """(sum m w)^2 / sum m w^2, so that many doubtful members count as the few they stand for."""
+    return float((membership @ weight) ** 2 / (membership @ weight**2 or 1))
 
 
 def _nodes_of(grid: Grid, z: Floats) -> csr_array:

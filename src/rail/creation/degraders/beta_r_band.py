@@ -14,11 +14,12 @@ from stratlearn_z.catalog._markers import Markers
 from stratlearn_z.shift._selection import BetaSelection
 from stratlearn_z.stages._inputs import required_input
 from stratlearn_z.stages._running import running
+from stratlearn_z.stages._wiring import Wired
 
 __all__ = ["BetaRBandDegrader"]
 
 
-class BetaRBandDegrader(Degrader):
+class BetaRBandDegrader(Wired, Degrader):
     """Create covariate shift by Beta rejection sampling on one band (Moretti et al. 2024).
 
     The accepted galaxies form the source, as in that paper's Table 1. Its text says the target.
@@ -69,7 +70,7 @@ class BetaRBandDegrader(Degrader):
         if self.rank > 0:
             return
         config = self.config
-        with running(self):
+        with running(self, given):
             selection = BetaSelection(**{f.name: config[f.name] for f in fields(BetaSelection)})
             frame, magnitude = read_for_split(
                 required_input(self, given, "input"),

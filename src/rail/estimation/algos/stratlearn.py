@@ -7,27 +7,30 @@ from ceci.config import StageParameter as Param
 from rail.core.data import ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.estimator import CatEstimator
 from rail.estimation.informer import CatInformer
+from stratlearn_z.base._forks import refuse_inherited_jax
 from stratlearn_z.base._threads import thread_count, workers
 from stratlearn_z.stages import _options as options
-from stratlearn_z.stages._ensembles import Representation
-from stratlearn_z.stages._estimating import Estimation
-from stratlearn_z.stages._extra_ancil import extra_ancil
+from stratlearn_z.stages._estimating import Estimation, Plan
 from stratlearn_z.stages._fit_options import fit_options
 from stratlearn_z.stages._informing import informed
-from stratlearn_z.stages._inputs import load_fingerprinted, optional_input, required_input
-from stratlearn_z.stages._opening import open_catalog
+from stratlearn_z.stages._inputs import optional_input, required_input
+from stratlearn_z.stages._placeholders import Placeholders
 from stratlearn_z.stages._running import rank_threads, running, temporary_path, writes_files
+from stratlearn_z.stages._wiring import Wired
 
 __all__ = ["StratLearnEstimator", "StratLearnInformer"]
 
+_FROM_MODEL = Placeholders(options.options_from_model())
 
-class StratLearnInformer(CatInformer):
+
+class StratLearnInformer(Wired, CatInformer):
     """Fit StratLearn-z to a source with redshifts, for a target without them."""
 
     name = "StratLearnInformer"
     entrypoint_function = "inform"
     interactive_function = "stratlearn_informer"
     inputs = [("input", TableHandle), ("target", TableHandle)]
+    optional_inputs = ("target",)
     config_options = CatInformer.config_options | {
         **options.shared_options(),
         **fit_options(),
@@ -60,7 +63,9 @@ class StratLearnInformer(CatInformer):
     def _run(self, **given: Any) -> None:
         if self.rank > 0:
             return
-        with running(self), workers(thread_count()) as spread:
+        with running(self, given), workers(thread_count()) as spread:
+            if self.config.recipe != "paper":
+                refuse_inherited_jax()
             source = required_input(self, given, "input")
             self.model = informed(
                 self.config, source, optional_input(self, given, "target"), spread
@@ -68,17 +73,31 @@ class StratLearnInformer(CatInformer):
             self.add_data("model", self.model)
 
 
-class StratLearnEstimator(CatEstimator):
+class StratLearnEstimator(Wired, CatEstimator):
     """Estimate each galaxy's redshift density with a StratLearn-z model."""
 
     name = "StratLearnEstimator"
     entrypoint_function = "estimate"
     interactive_function = "stratlearn_estimator"
     config_options = CatEstimator.config_options | {
-        **options.options_from_model(),
-        "qp_representation": Param(str, "interp", msg="'interp' for a grid, 'quant' for quantiles"),
-        "n_quantiles": Param(int, 80, msg="Number of quantiles, for 'quant'"),
+        **_FROM_MODEL.declared,
+        "qp_representation": Param(
+            str,
+            "interp",
+            msg="How densities are stored: 'interp', four bytes a node; 'packed', one byte a node, "
+            "the choice for large catalogues; or 'quant', quantiles, whose cdf qp gets wrong",
+        ),
+        "n_quantiles": Param(int, 80, msg="Number of quantiles, 5 to 1000, for 'quant'"),
     }
+
+    def __init__(self, args: Any, **kwargs: Any) -> None:
+        super().__init__(args, **kwargs)
+        self._initialize_run()
+
+    def load_configs(self, args: Any) -> None:
+        _FROM_MODEL.unset_defaults(self.config, self.config_options)
+        super().load_configs(args)
+        _FROM_MODEL.unset_passed_back(self.config)
 
     def estimate(self, input_data: TableLike, **kwargs: Any) -> QPHandle:
         """Estimate densities, in the order of the input's rows.
@@ -104,26 +123,30 @@ class StratLearnEstimator(CatEstimator):
         self._run()
 
     def _run(self, **given: Any) -> None:
-        config = self.config
-        with running(self), workers(rank_threads(self)) as spread:
-            model, fingerprint = load_fingerprinted(required_input(self, given, "model"))
-            model, grid = options.overridden(model, config)
-            representation = Representation(config.qp_representation, grid, config.n_quantiles)
-            data = required_input(self, given, "input")
-            catalog = open_catalog(data, model, config, check=self.rank == 0)
-            comm = self.comm if self.size > 1 else None
-            estimation = Estimation(
-                model,
-                fingerprint,
-                catalog,
-                representation,
-                extra_ancil(config, grid),
-                config.chunk_size,
-                spread,
-                comm,
-            )
+        with running(self, given), workers(rank_threads(self)) as spread:
+            plan = Plan.of(required_input(self, given, "model"), self.config)
+            catalog = plan.open(required_input(self, given, "input"), check=self.rank == 0)
+            estimation = Estimation(plan, catalog, spread, self.comm if self.size > 1 else None)
             if writes_files(self):
                 estimation.to_file(temporary_path(self, "output"))
                 self.add_handle("output").partial = True  # so that RAIL only renames the file
             else:
                 self.add_data("output", estimation.to_memory())
+
+    def _initialize_run(self) -> None:
+        """RAIL's hook: a host is about to feed a new catalogue to `_process_chunk`."""
+        super()._initialize_run()
+        self._planned: tuple[Any, Plan] | None = None
+        self._rows_done = 0
+
+    def _process_chunk(self, start: int, end: int, data: TableLike, first: bool) -> None:
+        """RAIL's hook for `PZFactory`, which calls every chunk the first and writes no file."""
+        with running(self, {}), workers(thread_count()) as spread:
+            if self._planned is None or self._planned[0] is not self.model:
+                model = required_input(self, {"model": self.model}, "model")
+                self._planned = self.model, Plan.of(model, self.config)
+            plan = self._planned[1]
+            catalog = plan.open(data, check=self._rows_done == 0)
+            ensemble = Estimation(plan, catalog, spread, None, self._rows_done).to_memory()
+            self._rows_done += len(catalog)
+            self._output_handle = self.add_handle("output", data=ensemble)

@@ -6,22 +6,38 @@ import numpy as np
 import qp
 from ceci.config import StageParameter as Param
 
-from rail.core.data import DataHandle, Hdf5Handle, QPHandle
+from rail.core.common_params import TOMOGRAPHY_ALL, TOMOGRAPHY_NONE
+from rail.core.data import DataHandle, Hdf5Handle, ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.summarizer import PZSummarizer
 from stratlearn_z.base._arrays import joined
+from stratlearn_z.base._threads import workers
 from stratlearn_z.catalog._catalog import encode_ids
 from stratlearn_z.model._model import Flag
-from stratlearn_z.stages._inputs import load_fingerprinted, required_input
+from stratlearn_z.stages._given_bins import masked_summary
+from stratlearn_z.stages._inputs import load_fingerprinted, optional_input, required_input
+from stratlearn_z.stages._overwriting import protect_foreign_bins
 from stratlearn_z.stages._running import running, temporary_path, writes_files
 from stratlearn_z.stages._stored_estimates import open_estimates
 from stratlearn_z.stages._summarizing import Summary
+from stratlearn_z.stages._wiring import Wired
 from stratlearn_z.tables._row_file import RowFile
 from stratlearn_z.tomography._bins import Binning
+from stratlearn_z.tomography._matching import SHARED_COLUMNS
 
-__all__ = ["StratLearnSummarizer"]
+__all__ = ["StratLearnMaskedSummarizer", "StratLearnSummarizer"]
+
+_SAMPLING = {
+    "n_samples": Param(int, 1000, msg="Number of realisations of each bin's n(z)"),
+    "seed": Param(int, 0, msg="Random seed of the realisations"),
+}
+_GRID = {
+    "zmin": (float, "Lowest redshift"),
+    "zmax": (float, "Highest redshift"),
+    "nzbins": (int, "Number of nodes"),
+}
 
 
-class StratLearnSummarizer(PZSummarizer):
+class StratLearnSummarizer(Wired, PZSummarizer):
     """Bin galaxies by the mean of their densities, and estimate each bin's n(z) with errors."""
 
     name = "StratLearnSummarizer"
@@ -32,8 +48,7 @@ class StratLearnSummarizer(PZSummarizer):
         "n_bins": Param(int, None, required=False, msg="Number of equal-count bins (default: 5)"),
         "bin_edges": Param(list, [], msg="Edges of the bins in zmean, in place of n_bins"),
         "exclude_unsupported": Param(bool, False, msg="Give no bin to galaxies with flag 4"),
-        "n_samples": Param(int, 1000, msg="Number of realisations of each bin's n(z)"),
-        "seed": Param(int, 0, msg="Random seed"),
+        **_SAMPLING,
     }
 
     def summarize(self, input_data: qp.Ensemble, **kwargs: Any) -> dict[str, DataHandle]:
@@ -63,7 +78,9 @@ class StratLearnSummarizer(PZSummarizer):
         if self.rank > 0:
             return
         config = self.config
-        with running(self):
+        with running(self, given):
+            if writes_files(self):
+                protect_foreign_bins(self)
             binning = Binning(config.n_bins, config.bin_edges)
             excluded = Flag.NO_PHOTOMETRY | Flag.OUTSIDE_SUPPORT * config.exclude_unsupported
             model, fingerprint = load_fingerprinted(required_input(self, given, "model"))
@@ -88,3 +105,69 @@ class StratLearnSummarizer(PZSummarizer):
             file.write(start, {name: encode_ids(values) for name, values in part.items()})
         file.sync()
         self.add_handle("tomography_bins").partial = True  # so that RAIL only renames the file
+
+
+class StratLearnMaskedSummarizer(Wired, PZSummarizer):
+    """Estimate n(z) with errors for bins that were made elsewhere."""
+
+    name = "StratLearnMaskedSummarizer"
+    entrypoint_function = "summarize"
+    interactive_function = "stratlearn_masked_summarizer"
+    inputs = [("model", ModelHandle), ("input", QPHandle), ("tomography_bins", TableHandle)]
+    outputs = [("output", QPHandle), ("single_NZ", QPHandle)]
+    config_options = PZSummarizer.config_options | {
+        "selected_bin": Param(
+            int,
+            TOMOGRAPHY_NONE,
+            msg=f"The bin, counted from 0, so class_id - 1; {TOMOGRAPHY_ALL} for all binned "
+            f"galaxies together; {TOMOGRAPHY_NONE} for every row, binned or not",
+        ),
+        "n_tomo_bins": Param(int, 1, msg="Number of bins to summarize, from selected_bin on"),
+        "hdf5_groupname": Param(
+            str, "", msg="The bins' HDF5 group (default: found by its columns)"
+        ),
+        **{
+            name: Param(kind, None, required=False, msg=f"{what} of n(z) (default: the estimates')")
+            for name, (kind, what) in _GRID.items()
+        },
+        **_SAMPLING,
+    }
+
+    def summarize(
+        self, input_data: qp.Ensemble, tomo_bins: TableLike = None, **kwargs: Any
+    ) -> QPHandle | dict[str, QPHandle]:
+        """Estimate the selected bins' n(z).
+
+        Parameters
+        ----------
+        input_data : qp.Ensemble
+            The output of StratLearnEstimator, its handle or its path
+        tomo_bins : TableLike, optional
+            Each galaxy's bin, in a column class_id or tomo_bin_index: a table, a path or a handle
+
+        Returns
+        -------
+        QPHandle | dict[str, QPHandle]
+            As RAIL's masked summarizers do: the realisations, or with output_mode="return" those
+            under "output" and each bin's n(z) under "single_NZ"
+        """
+        self._run(input=input_data, tomography_bins=tomo_bins)
+        self.finalize()
+        handles = {tag: self.get_handle(tag, allow_missing=True) for tag in self.output_tags()}
+        return handles["output"] if writes_files(self) else handles
+
+    def run(self) -> None:
+        self._run()
+
+    def _run(self, **given: Any) -> None:
+        if self.rank > 0:
+            return
+        with running(self, given), workers(1):  # one thread, so that no result depends on the cores
+            model, fingerprint = load_fingerprinted(required_input(self, given, "model"))
+            data = required_input(self, given, "input")
+            bins = optional_input(self, given, "tomography_bins")
+            with open_estimates(data, model.grid, needs=SHARED_COLUMNS) as estimates:
+                estimates.check_model(fingerprint)
+                single, samples = masked_summary(estimates, bins, model.source, self.config)
+            self.add_data("single_NZ", single)
+            self.add_data("output", samples)

@@ -1,0 +1,116 @@
+"""What the evaluator reads: any estimator's ensemble and its truth, a stretch of rows at a time."""
+
+import os
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import h5py
+import numpy as np
+import qp
+
+from stratlearn_z.base._arrays import Columns
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.base._paths import expanded
+from stratlearn_z.catalog._training_sets import HIGHEST_REDSHIFT
+from stratlearn_z.tables._open import open_table
+
+LOWEST_REDSHIFT = -0.1  # spectra of nearby objects can give slightly negative redshifts
+
+
+class EnsembleRows:
+    """An ensemble in memory or in a file. One in HDF5 is read only as its rows are asked for."""
+
+    def __init__(self, data: Any) -> None:
+        self._path = expanded(data) if isinstance(data, str | os.PathLike) else None
+        if self._path is not None and _is_hdf5_ensemble(self._path):
+            with h5py.File(self._path) as file:
+                self._held, self.ancil = None, set(file.get("ancil", ()))
+                self._count = len(next(iter(file["data"].values())))
+            return
+        if self._path is not None:
+            try:
+                data = qp.read(str(self._path))
+            except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
+                raise StratLearnError(
+                    f"{self._path} is missing or holds no ensemble. Pass an estimator's output."
+                ) from error
+        if not isinstance(data, qp.Ensemble):
+            raise StratLearnError(
+                f"The input is a {type(data).__name__}, not an ensemble. Pass an estimator's."
+            )
+        self._held, self.ancil, self._count = data, set(data.ancil or ()), data.npdf
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, rows: slice) -> qp.Ensemble:
+        if self._held is not None:
+            return self._held if rows == slice(0, len(self)) else self._held[rows]
+        with h5py.File(self._path) as file:
+            groups = {"meta": (), "data": rows, "ancil": rows}
+            return qp.from_tables(
+                {
+                    group: {name: values[part] for name, values in file[group].items()}
+                    for group, part in groups.items()
+                    if group in file
+                }
+            )
+
+
+class Truth:
+    """A table in any container, or an ensemble for the metrics between distributions."""
+
+    def __init__(self, data: Any, group: str, redshifts: list[str], ancil: Collection[str]) -> None:
+        """Of a table, read `redshifts` and the columns that are also in the estimates' `ancil`."""
+        self._redshifts, self._ensemble = list(redshifts), None
+        is_path = isinstance(data, str | os.PathLike)
+        if _is_hdf5_ensemble(expanded(data)) if is_path else isinstance(data, qp.Ensemble):
+            self._ensemble = EnsembleRows(data)
+            return
+        self._table = open_table(data, group=group, needs=redshifts, label="the truth")
+        try:
+            found = self._table.match(redshifts)
+        except StratLearnError as error:
+            raise StratLearnError(
+                f"{error} Set truth_point_estimates, or hdf5_groupname if it is in a group."
+            ) from None
+        self._columns = {name: name for name in self._table.columns if name in ancil} | found
+
+    def __len__(self) -> int:
+        return len(self._table if self._ensemble is None else self._ensemble)
+
+    def read(self, chunks: list[slice]) -> Iterator[tuple[Columns, qp.Ensemble | None]]:
+        """The columns, or else the ensemble, of each of these adjoining chunks."""
+        if self._ensemble is not None:
+            yield from (({}, self._ensemble[rows]) for rows in chunks)
+        elif chunks:
+            # A few numbers a galaxy, so the whole stretch fits where its densities would not.
+            start, stop = chunks[0].start, chunks[-1].stop
+            held = self._stretch(start, stop)
+            for rows in chunks:
+                own = slice(rows.start - start, rows.stop - start)
+                yield {name: values[own] for name, values in held.items()}, None
+
+    def _stretch(self, start: int, stop: int) -> Columns:
+        numeric = [self._columns[name] for name in self._redshifts]
+        wanted = list(dict.fromkeys(self._columns.values()))
+        if not wanted:
+            return {}
+        read = next(
+            self._table.chunks(wanted, stop - start, start=start, stop=stop, numeric=numeric)
+        )
+        held = {name: read[column] for name, column in self._columns.items()}
+        for name in self._redshifts:  # RAIL would score markers as redshifts
+            if bad := np.sum(~((held[name] > LOWEST_REDSHIFT) & (held[name] < HIGHEST_REDSHIFT))):
+                raise StratLearnError(
+                    f"{bad} values of {name!r} in the truth are NaN or markers. "
+                    "Remove those rows from both the truth and the ensemble."
+                )
+        return held
+
+
+def _is_hdf5_ensemble(path: os.PathLike[str]) -> bool:
+    if not h5py.is_hdf5(path):
+        return False
+    with h5py.File(path) as file:
+        return "meta/pdf_name" in file and "data" in file

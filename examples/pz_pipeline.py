@@ -24,6 +24,7 @@ stratlearn = {
 pipeline = PzPipeline({"train_z": PZ_ALGORITHMS["train_z"], "stratlearn": stratlearn})
 pipeline.initialize(
     # The informer's second input: it reads the test set's photometry, and never its redshifts.
+    # Without it the pipeline still builds, but corrects no shift.
     {"input_train": train, "input_test": test, "target": test},
     {"output_dir": out, "log_dir": f"{out}/logs", "resume": False},
     None,

@@ -1,1 +1,1 @@
-StratLearnEstimator: {qp_representation: quant}
+StratLearnEstimator: {qp_representation: packed}

@@ -5,9 +5,14 @@ from pathlib import Path
 import pytest
 
 import survey
+from warning_sites import WarningSites
 
 # ceci starts `python3` and `mpiexec` by name.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(WarningSites())
 
 
 @pytest.fixture(autouse=True)
@@ -39,6 +44,22 @@ def adaptive_model(_pair):
 @pytest.fixture(scope="session")
 def paper_model(_pair):
     return survey.inform(*_pair, recipe="paper")
+
+
+@pytest.fixture(scope="session")
+def adaptive_estimates(adaptive_model, _pair):
+    """Of the whole target. Shared, so not to be changed."""
+    return survey.estimate(adaptive_model, _pair[1])
+
+
+@pytest.fixture(scope="session")
+def paper_estimates(paper_model, _pair):
+    return survey.estimate(paper_model, _pair[1])
+
+
+@pytest.fixture
+def estimates(request, model):
+    return request.getfixturevalue(f"{model['recipe']}_estimates")
 
 
 @pytest.fixture(params=["adaptive", "paper"])

@@ -10,7 +10,9 @@ import qp
 import tables_io
 from nbclient import NotebookClient
 
+from pipelines import run_pipeline_here
 from stratlearn_z.cli._demo import dc2_galaxies
+from survey import QUICK
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -18,6 +20,15 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 def run(*command):
     result = subprocess.run(command, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+def quick(name):
+    """An example's text, with a fit that need not start JAX. The pipelines run the default one."""
+    text = (EXAMPLES / name).read_text()
+    quote = '\\"' if name.endswith(".ipynb") else '"'
+    stage = f"name={quote}inform{quote}"
+    assert stage in text
+    return text.replace(stage, f"{stage}, **{QUICK}")
 
 
 @pytest.fixture
@@ -30,7 +41,7 @@ def test_the_pipeline_scores_us_and_gpz():
     shutil.copytree(EXAMPLES, "examples")
     config = Path("examples/pipeline_config.yml")
     config.write_text(config.read_text().replace("every: 1", "every: 12"))
-    run("ceci", "examples/pipeline.yml")
+    run_pipeline_here("examples/pipeline.yml")
     ours, gpz = (
         tables_io.read(f"pipeline-output/{name}.hdf5") for name in ("scores", "scores_gpz")
     )
@@ -40,9 +51,8 @@ def test_the_pipeline_scores_us_and_gpz():
 
 
 def test_the_notebook_runs():
-    notebook = NotebookClient(
-        nbformat.read(EXAMPLES / "beside_gpz.ipynb", 4), timeout=400
-    ).execute()
+    smaller = quick("beside_gpz.ipynb").replace("seed=0)", "seed=0, n_source=300, n_target=500)")
+    notebook = NotebookClient(nbformat.reads(smaller, 4), timeout=400).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
 
@@ -55,7 +65,7 @@ def test_we_are_one_more_algorithm_in_pz_pipeline(dc2):
         frame = frame.rename(columns=names)
         tables_io.write({column: frame[column].to_numpy() for column in frame}, f"{name}.hdf5")
     run(sys.executable, EXAMPLES / "pz_pipeline.py", "train.hdf5", "test.hdf5", "out")
-    run("ceci", "out/pz.yml")
+    run_pipeline_here("out/pz.yml")
     ours, baseline = (
         tables_io.read(f"out/summary_evaluate_{name}.hdf5")["cdeloss_redshift_true"]
         for name in ("stratlearn", "train_z")
@@ -68,7 +78,7 @@ def test_a_catalogue_tag_names_columns_and_markers(dc2):
     names |= {f"mag_err_{b}_lsst": f"{b}_cModelMagErr" for b in "ugrizy"}
     for name, frame in zip(("source", "target"), dc2, strict=True):
         frame.replace(99.0, np.nan).rename(columns=names).to_parquet(f"{name}.pq")
-    run(sys.executable, EXAMPLES / "catalog_tag.py", "source.pq", "target.pq")
+    run(sys.executable, "-c", quick("catalog_tag.py"), "source.pq", "target.pq")
     undetected = (dc2[1].filter(regex="mag_._lsst") == 99).any(axis=1)
     assert undetected.any()
     np.testing.assert_array_equal(qp.read("output_estimate.hdf5").ancil["flags"] & 3, undetected)

@@ -36,11 +36,8 @@ def test_qp_is_right_for_a_peak_at_either_end(model, target):
 
 
 @pytest.mark.parametrize("chunk_size", [1, 13, 39])
-def test_chunks_change_nothing(model, target, chunk_size):
-    whole, chunked = (
-        estimate(model, target),
-        estimate(model, target[500:540], chunk_size=chunk_size),
-    )
+def test_chunks_change_nothing(model, estimates, target, chunk_size):
+    whole, chunked = estimates, estimate(model, target[500:540], chunk_size=chunk_size)
     np.testing.assert_allclose(densities(chunked), densities(whole)[500:540], rtol=1e-6, atol=1e-9)
     for name in ("stratum", "flags", "propensity"):
         np.testing.assert_array_equal(chunked.ancil[name], whole.ancil[name][500:540])
@@ -64,7 +61,7 @@ def test_flags(model, source):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_any_mixture_of_markers_gives_proper_densities(model, target, seed):
+def test_any_mixture_of_markers_gives_proper_densities(model, estimates, target, seed):
     rng, frame = np.random.default_rng(seed), target[:300].copy()
     markers = [99, -99, np.nan, np.inf, -np.inf, -9.999e9, 37.5, 0, 1e300, -1, 1e-30]
     spoiled = rng.random((300, 8)) < rng.random((300, 1)) ** 2 - 0.1
@@ -72,7 +69,7 @@ def test_any_mixture_of_markers_gives_proper_densities(model, target, seed):
     pz, clean = estimate(model, frame, chunk_size=int(rng.integers(1, 300))), ~spoiled.any(axis=1)
     assert_proper(pz, 300)
     assert all(np.isfinite(column).all() for column in pz.ancil.values())
-    expected = estimate(model, target[:300]).ancil["zmean"]
+    expected = estimates.ancil["zmean"][:300]
     np.testing.assert_allclose(pz.ancil["zmean"][clean], expected[clean], atol=1e-6)
 
 
@@ -134,9 +131,10 @@ def test_rails_further_point_estimates_survive_a_chunk_of_one(adaptive_model, ta
     np.testing.assert_allclose(pz.ancil["zbest"], pz.ancil["zmean"], atol=0.03)
 
 
-def test_quantile_output_is_small_and_feeds_rail(adaptive_model, target):
-    on_grid = estimate(adaptive_model, target)
-    estimate(adaptive_model, target, qp_representation="quant", output_mode="default")
+def test_quantile_output_is_small_and_feeds_rail(adaptive_model, adaptive_estimates, target):
+    on_grid = adaptive_estimates
+    with pytest.warns(StratLearnWarning, match="not monotone"):
+        estimate(adaptive_model, target, qp_representation="quant", output_mode="default")
     assert Path("output.hdf5").stat().st_size < 400 * len(target)
     quantiles, metric = qp.read("output.hdf5"), MeanCRPS()
     expected = metric.evaluate(on_grid, target.redshift)
@@ -148,8 +146,10 @@ def test_quantile_output_is_small_and_feeds_rail(adaptive_model, target):
     assert stack.mean() == pytest.approx(on_grid.ancil["zmean"].mean(), abs=0.005)
 
 
-def test_a_narrow_grid_is_warned_of_and_its_gathered_end_is_no_mode(paper_model, target):
-    whole = estimate(paper_model, target).ancil["zmode"].ravel()
+def test_a_narrow_grid_is_warned_of_and_its_gathered_end_is_no_mode(
+    paper_model, paper_estimates, target
+):
+    whole = paper_estimates.ancil["zmode"].ravel()
     with pytest.warns(StratLearnWarning, match="cut off"):
         cut = estimate(paper_model, target, zmax=0.8, nzbins=81)
     inside = whole < 0.75
@@ -166,3 +166,14 @@ def test_a_band_under_the_redshifts_name_is_not_copied_as_one(paper_model, targe
 def test_a_column_named_id_is_found_in_any_case(paper_model, target):
     pz = estimate(paper_model, target[:3].rename(columns={"object_id": "ID"}))
     np.testing.assert_array_equal(pz.ancil["ID"], target.object_id[:3])
+
+
+def test_a_catalogue_unlike_the_source_is_warned_of(paper_model, target):
+    target[BANDS] += 6
+    with pytest.warns(StratLearnWarning, match="outside the source's support"):
+        assert (estimate(paper_model, target[:30]).ancil["flags"] & 4).all()
+
+
+def test_a_misspelt_option_is_pointed_out(paper_model, target):
+    with pytest.warns(StratLearnWarning, match="Did you mean 'chunk_size'"):
+        estimate(paper_model, target[:2], chunksize=1)

@@ -1,6 +1,5 @@
 """The estimator as a cluster runs it: through ceci, under MPI, and cut short."""
 
-import os
 import pickle
 import resource
 import subprocess
@@ -12,9 +11,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import qp
+import tables_io
 import yaml
 
 from containers import FORMS
+from pipelines import run_here
+from rail.evaluation.stratlearn import StratLearnEvaluator
+from stratlearn_z import StratLearnError
 from survey import BANDS, QUICK, densities, estimate
 
 MODULE = "rail.estimation.algos.stratlearn"
@@ -64,33 +67,62 @@ def test_a_two_rank_pipeline_equals_the_serial_run(adaptive_model, target):
     assert_as_serial("out/output.hdf5", adaptive_model, target)
 
 
-@pytest.mark.parametrize(
-    ("form", "rows", "ranks"),
-    [
-        ("hdf5 photometry", 250, 2),
-        ("fits", 250, 2),
-        ("csv", 250, 2),
-        ("parquet folder", 250, 2),
-        ("csv", 2, 3),
-    ],
-)
-def test_ranks_read_every_format_and_may_outnumber_the_rows(
-    adaptive_model, target, tmp_path, form, rows, ranks
+# One launch does many jobs, since starting RAIL costs more than any of them.
+ON_EACH_RANK = """
+import sys
+from mpi4py.MPI import COMM_WORLD as comm
+from rail.estimation.algos.stratlearn import StratLearnEstimator
+from rail.evaluation.stratlearn import StratLearnEvaluator
+
+def run(kind, **options):
+    stage = kind.make_stage(comm=comm, **options)
+    stage.run()
+    stage.finalize()
+    comm.Barrier()
+
+for i, path in enumerate(sys.argv[1:]):
+    run(StratLearnEstimator, model="model.pkl", input=path, output=f"{i}.hdf5", chunk_size=50)
+    chunks = {"chunk_size": 31, "force_exact": False}
+    run(StratLearnEvaluator, name=str(i), input=f"{i}.hdf5", truth=path, **chunks)
+"""
+ROWS_AND_FORMS = [
+    (250, "hdf5 photometry"),
+    (250, "fits"),
+    (250, "csv"),
+    (250, "parquet folder"),
+    (2, "csv"),
+]
+
+
+def test_ranks_estimate_and_score_every_format_and_may_outnumber_the_rows(
+    paper_model, target, tmp_path
 ):
-    frame = target[:rows].assign(object_id=[f"0{'0' * (i // 50)}{i}" for i in range(rows)])
-    catalogue = FORMS[form](frame, tmp_path)
-    job = run(command(catalogue, ranks))
+    Path("model.pkl").write_bytes(pickle.dumps(paper_model))
+    frame = target[:250].assign(object_id=[f"0{'0' * (i // 50)}{i}" for i in range(250)])
+    catalogues = []
+    for i, (rows, form) in enumerate(ROWS_AND_FORMS):
+        (folder := tmp_path / str(i)).mkdir()
+        catalogues.append(FORMS[form](frame[:rows], folder))
+    job = run(["mpiexec", "-n", "3", sys.executable, "-c", ON_EACH_RANK, *catalogues])
     assert job.returncode == 0, job.stderr
-    assert_as_serial("pz.hdf5", adaptive_model, catalogue)
+    for i, catalogue in enumerate(catalogues):
+        assert_as_serial(f"{i}.hdf5", paper_model, catalogue)
+        serial = StratLearnEvaluator.make_stage().evaluate(f"{i}.hdf5", catalogue)
+        assert "crps_mean_redshift" in serial["summary"].data
+        for tag in ("output", "summary"):
+            found = tables_io.read(f"{tag}_{i}.hdf5")
+            for name, expected in serial[tag].data.items():
+                np.testing.assert_allclose(found[name], expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
-def test_a_late_bad_row_ends_the_job_and_spares_the_earlier_output(target, ranks):
+def test_a_late_bad_row_ends_the_job_and_spares_the_earlier_output(target):
     frame = pd.concat([target] * 20, ignore_index=True)[:60_000].astype({"g": object})
     frame.loc[59_990, "g"] = "oops"
     frame.to_csv("target.csv", index=False)
     Path("pz.hdf5").write_text("earlier")
-    job = run([*command("target.csv", ranks), "--chunk_size=10000"])
+    with pytest.raises(StratLearnError, match="oops"):
+        run_here([*command("target.csv"), "--chunk_size=10000"])
+    job = run([*command("target.csv", ranks=2), "--chunk_size=10000"])
     assert job.returncode != 0
     assert "oops" in job.stderr
     assert Path("pz.hdf5").read_text() == "earlier"
@@ -98,11 +130,13 @@ def test_a_late_bad_row_ends_the_job_and_spares_the_earlier_output(target, ranks
 
 def test_a_full_disk_is_named_and_leaves_nothing(target):
     target.to_parquet("target.pq")
-    job = run(
-        command("target.pq"),
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6)),
-    )
-    assert "Free some space" in job.stderr
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, limits[1]))
+    try:
+        with pytest.raises(StratLearnError, match="Free some space"):
+            run_here(command("target.pq"))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert not list(Path().glob("*pz.hdf5"))
 
 
@@ -113,19 +147,17 @@ def test_a_killed_job_leaves_no_output_and_can_run_again(adaptive_model, target)
             time.sleep(0.05)
         job.kill()
     assert [path.name for path in Path().glob("*pz.hdf5")] == ["inprogress_pz.hdf5"]
-    target.to_parquet("target.pq")
-    assert run(command("target.pq")).returncode == 0
-    assert_as_serial("pz.hdf5", adaptive_model, target)
+    target[:100].to_parquet("target.pq")
+    run_here(command("target.pq"))
+    assert_as_serial("pz.hdf5", adaptive_model, target[:100])
 
 
 def test_shared_options_work_on_the_command_line(source, target):
     source[:300].rename(columns={"redshift": "Z"}).to_parquet("source.pq")
     options = [f"--bands={','.join(BANDS)}", "--err_bands=", "--ref_band=r", "--redshift_col=Z"]
-    job = run(
+    run_here(
         [*ESTIMATE[:3], f"{MODULE}.StratLearnInformer", "--input=source.pq", "--target=None",
          "--model=new.pkl", f"--recipe={QUICK['recipe']}", "--series_epsilons=0.2,0.3", *options],
-        env=os.environ | {"OMP_NUM_THREADS": "1"},
     )  # fmt: skip
-    assert job.returncode == 0, job.stderr
     schema = pickle.loads(Path("new.pkl").read_bytes())["schema"]
     assert (schema["redshift_col"], schema["err_bands"]) == ("Z", [])

@@ -9,7 +9,7 @@ from rail.evaluation.dist_to_point_evaluator import DistToPointEvaluator
 from rail.evaluation.metrics.crps import CRPS
 from rail.evaluation.point_to_point_evaluator import PointToPointEvaluator
 from rail.evaluation.stratlearn import StratLearnEvaluator
-from stratlearn_z import StratLearnError
+from stratlearn_z import StratLearnError, StratLearnWarning
 from survey import estimate
 
 OFFSETS = np.array([0, 0.4, -1, 3, -30])
@@ -121,3 +121,42 @@ def test_a_truth_that_would_give_wrong_scores_is_refused(paper_model, target, sp
     pz = estimate(paper_model, target[:50])
     with pytest.raises(StratLearnError, match=message):
         StratLearnEvaluator.make_stage().evaluate(pz, spoil(target[:50]))
+
+
+@pytest.mark.parametrize(("rows", "chunk_size"), [(501, 100), (21, 1), (1, 10)])
+def test_chunks_even_of_one_row_give_the_exact_scores(paper_model, target, rows, chunk_size):
+    pz = estimate(paper_model, target[:rows], qp_representation="packed", output_mode="default")
+    target[:rows].to_parquet("truth.pq")
+    exact = StratLearnEvaluator.make_stage(name="exact").evaluate(pz, target[:rows])
+    stage = StratLearnEvaluator.make_stage(name="chunks", force_exact=False, chunk_size=chunk_size)
+    stage.evaluate("output.hdf5", "truth.pq")
+    found = tables_io.read("summary_chunks.hdf5")
+    assert len(found) == 9
+    for name, expected in exact["summary"].data.items():
+        assert found[name] == pytest.approx(expected, abs=1e-6)
+    crps = CRPS().evaluate(pz, target.redshift[:rows])
+    np.testing.assert_allclose(tables_io.read("output_chunks.hdf5")["crps_redshift"], crps)
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_a_second_evaluation_forgets_the_first(paper_estimates, target, exact):
+    stage = StratLearnEvaluator.make_stage(force_exact=exact, metrics=["crps_mean"])
+    for rows in (slice(40), slice(40, 50)):
+        summary = stage.evaluate(paper_estimates[rows], target[rows])["summary"].data
+        expected = CRPS().evaluate(paper_estimates[rows], target.redshift[rows]).mean()
+        assert summary["crps_mean_redshift"] == pytest.approx(expected)
+
+
+def test_rows_swapped_between_chunks_or_missing_are_refused(paper_estimates, target):
+    stage = StratLearnEvaluator.make_stage(force_exact=False, chunk_size=10, metrics=["crps"])
+    with pytest.raises(StratLearnError, match="another order"):
+        stage.evaluate(paper_estimates[:20], target.iloc[np.roll(np.arange(20), 10)])
+    with pytest.raises(StratLearnError, match="20 densities but 30"):
+        stage.evaluate(paper_estimates[:20], target[:30])
+
+
+def test_an_ensemble_as_truth_serves_only_the_metrics_between_distributions():
+    stage = StratLearnEvaluator.make_stage(metrics=["rmse", "crps"])
+    with pytest.warns(StratLearnWarning, match="crps is left out"):
+        scores = stage.evaluate(gaussians("norm", 0.1), gaussians("norm", 0.1))["output"].data
+    np.testing.assert_equal(scores, {"rmse": np.zeros(5)})

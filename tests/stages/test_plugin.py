@@ -18,7 +18,7 @@ def test_rail_discovers_the_stages():
 
 
 def test_the_options_have_types_that_rail_accepts():
-    assert [check_stage_params(getattr(rail.stratlearn, name)) for name in STAGES] == [None] * 5
+    assert [check_stage_params(getattr(rail.stratlearn, name)) for name in STAGES] == [None] * 6
 
 
 def test_rail_interactive_runs_the_whole_chain(target):
@@ -34,6 +34,14 @@ def test_rail_interactive_runs_the_whole_chain(target):
     pz = algos.stratlearn.stratlearn_estimator(input_data=split["target"], model=model)["output"]
     nz = algos.stratlearn_nz.stratlearn_summarizer(input_data=pz, model=model, n_samples=2)
     assert nz["single_NZ"].ancil["n_objects"].sum() == len(split["target"])
+    masked = algos.stratlearn_nz.stratlearn_masked_summarizer(
+        input_data=pz,
+        tomography_bins=nz["tomography_bins"],
+        model=model,
+        selected_bin=2,
+        n_samples=2,
+    )
+    assert masked["single_NZ"].ancil["n_objects"] == nz["single_NZ"].ancil["n_objects"][2]
     scores = ri.evaluation.stratlearn.stratlearn_evaluator(data=pz, truth=split["target"])
     assert scores["summary"]["fr15_zmean_redshift"] > 90
 

@@ -17,8 +17,8 @@ def summarize(model, pz, **options):
     return [result[tag].data for tag in ("single_NZ", "output", "tomography_bins")]
 
 
-def test_equal_bins_whose_means_are_right_within_their_errors(model, target):
-    single, samples, bins = summarize(model, estimate(model, target), n_bins=4, n_samples=300)
+def test_equal_bins_whose_means_are_right_within_their_errors(model, estimates, target):
+    single, samples, bins = summarize(model, estimates, n_bins=4, n_samples=300)
     ancil, index = single.ancil, bins["tomo_bin_index"]
     np.testing.assert_array_equal(bins["object_id"], target.object_id)
     np.testing.assert_array_equal(ancil["n_objects"], np.bincount(index))
@@ -34,8 +34,10 @@ def test_equal_bins_whose_means_are_right_within_their_errors(model, target):
     np.testing.assert_allclose(samples.mean().reshape(4, 300).std(1), ancil["zmean_err"], rtol=0.15)
 
 
-def test_the_sources_residuals_correct_the_stack_and_set_the_error(adaptive_model, target):
-    pz, record = estimate(adaptive_model, target), adaptive_model["source"]
+def test_the_sources_residuals_correct_the_stack_and_set_the_error(
+    adaptive_model, adaptive_estimates
+):
+    pz, record = adaptive_estimates, adaptive_model["source"]
 
     def with_offset(offset):
         model = adaptive_model | {"source": record | {"redshift": record["redshift"] + offset}}
@@ -47,8 +49,10 @@ def test_the_sources_residuals_correct_the_stack_and_set_the_error(adaptive_mode
     assert (with_offset(noise)["zmean_err"] > 1.5 * plain["zmean_err"]).all()
 
 
-def test_files_chunks_and_quantiles_give_the_same_answer(adaptive_model, target):
-    single, samples, bins = summarize(adaptive_model, estimate(adaptive_model, target))
+def test_files_chunks_and_quantiles_give_the_same_answer(
+    adaptive_model, adaptive_estimates, target
+):
+    single, samples, bins = summarize(adaptive_model, adaptive_estimates)
     estimate(adaptive_model, target, output_mode="default")
     streamed = summarize(adaptive_model, "output.hdf5", chunk_size=77, output_mode="default")
     np.testing.assert_allclose(densities(qp.read("output_nz.hdf5")), densities(samples), atol=1e-5)
@@ -72,8 +76,10 @@ def test_flags_and_edges_decide_who_gets_no_bin(paper_model, target):
         np.testing.assert_array_equal(index, np.where(flags & excluded, -99, expected))
 
 
-def test_a_bin_without_source_galaxies_is_warned_of_and_uncertain(adaptive_model, target):
-    pz, record = estimate(adaptive_model, target), adaptive_model["source"]
+def test_a_bin_without_source_galaxies_is_warned_of_and_uncertain(
+    adaptive_model, adaptive_estimates
+):
+    pz, record = adaptive_estimates, adaptive_model["source"]
     shallow = adaptive_model | {"source": record | {"zmean": np.minimum(record["zmean"], 0.59)}}
     covered = summarize(adaptive_model, pz, bin_edges=[0.6, 0.9])[0].ancil
     with pytest.warns(StratLearnWarning, match="hardly covers bin 0"):
@@ -88,11 +94,9 @@ def test_the_bin_table_holds_the_ids_and_no_other_ancil(paper_model, target):
     assert set(summarize(paper_model, pz)[2]) == {"id", "object_id", "tomo_bin_index"}
 
 
-def test_an_empty_bin_is_warned_of(paper_model, target):
+def test_an_empty_bin_is_warned_of(paper_model, paper_estimates):
     with pytest.warns(StratLearnWarning, match="Bin 1 holds no galaxy"):
-        ancil = summarize(paper_model, estimate(paper_model, target), bin_edges=[0, 1.95, 2])[
-            0
-        ].ancil
+        ancil = summarize(paper_model, paper_estimates, bin_edges=[0, 1.95, 2])[0].ancil
     assert np.isnan(ancil["zmean"]).tolist() == [False, True]
 
 
@@ -134,3 +138,15 @@ def test_another_estimators_ensemble_is_refused(paper_model):
     gaussians = qp.Ensemble(qp.stats.norm, {"loc": np.ones((3, 1)), "scale": np.ones((3, 1))})
     with pytest.raises(StratLearnError, match="StratLearnEstimator wrote"):
         summarize(paper_model, gaussians)
+
+
+@pytest.mark.parametrize("form", ["interp", "packed", "quant"])
+def test_concatenated_estimates_serve_as_the_whole(adaptive_model, target, form):
+    rows = target[:301].assign(object_id=[f"g{i}" for i in range(301)])
+    parts = [estimate(adaptive_model, p, qp_representation=form) for p in (rows[:300], rows[300:])]
+    qp.concatenate(parts).write_to("joined.hdf5")
+    expected = summarize(adaptive_model, estimate(adaptive_model, rows))[0].ancil
+    for joined in (qp.concatenate(parts), "joined.hdf5"):
+        single, _, bins = summarize(adaptive_model, joined, output_mode="default")
+        assert bins["object_id"].astype(str).tolist() == rows.object_id.tolist()
+        np.testing.assert_allclose(single.ancil["zstd"], expected["zstd"], atol=2e-3)

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from stratlearn_z.tomography._matching import SHARED_COLUMNS, membership
+
+
+def galaxies(count, rng):
+    return {name: rng.random(count) for name in SHARED_COLUMNS}
+
+
+@pytest.mark.parametrize("blur", [1e-6, 0.1])
+def test_membership_is_the_chance_of_being_in_the_bin(blur):
+    rng = np.random.default_rng(0)
+    target, source = galaxies(10_000, rng), galaxies(1000, rng)
+
+    def chance(columns):
+        return expit((columns["zmode"] - 0.6) / blur) * (columns["propensity"] < 0.7)
+
+    found = membership(target, rng.random(10_000) < chance(target), source)
+    assert np.abs(found - chance(source)).mean() < 0.03
+    assert np.mean(found[source["propensity"] > 0.75] == 0) > 0.9
+
+
+@pytest.mark.parametrize("everyone", [True, False])
+def test_a_bin_of_all_or_none_needs_no_fit(everyone):
+    rng = np.random.default_rng(0)
+    found = membership(galaxies(3, rng), np.full(3, everyone), galaxies(2, rng))
+    assert found.tolist() == [everyone] * 2

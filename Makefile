@@ -3,13 +3,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
-.PHONY: demo test lint
+OLDEST ?= .venv-oldest
+
+.PHONY: demo test test-oldest lint
 
 demo: $(VENV)/has-gpz
 	$(BIN)/stratlearn-z demo
 
 test: $(VENV)/has-dev
 	$(BIN)/pytest
+
+# The tests with every dependency at its floor. Those releases have wheels for Python 3.11 and 3.12.
+test-oldest: $(OLDEST)/has-floors
+	$(abspath $(OLDEST))/bin/pytest
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
@@ -21,4 +27,10 @@ lint: $(VENV)/has-dev
 $(VENV)/has-%: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --progress-bar off --editable ".[$*]"
+	touch $@
+
+$(OLDEST)/has-floors: pyproject.toml .ci/floors.py
+	$(PYTHON) -m venv $(OLDEST)
+	$(PYTHON) .ci/floors.py > $(OLDEST)/floors.txt
+	$(OLDEST)/bin/pip install --progress-bar off --requirement $(OLDEST)/floors.txt --editable ".[test]"
 	touch $@

@@ -1,39 +1,111 @@
+import numpy as np
 import pytest
 
-from stratlearn_z import StratLearnError
-from stratlearn_z.catalog import _recognise
+from catalog.reading import assert_same_photometry, chosen, cleaned, read, remembered, renamed
+from stratlearn_z import StratLearnError, StratLearnWarning
+from stratlearn_z.catalog._band_names import usual_wavelengths
+from survey import photometry
+
+
+def table(*columns):
+    return {name: np.arange(3) for name in columns}
+
+
+def spelled(pattern, filters):
+    return [pattern.format(letter) for letter in filters]
 
 
 @pytest.mark.parametrize(
     ("band", "error", "filters", "redshift"),
     [
         ("mag_{}_lsst", "mag_err_{}_lsst", "ugrizy", "redshift"),
+        ("mag_{}_lsst", "mag_{}_lsst_err", "ugrizy", "redshift"),
+        ("lsst_obs_{}", "lsst_obs_{}_err", "ugrizy", "redshift"),
         ("{}_cModelMag", "{}_cModelMagErr", "ugrizy", "z_spec"),
+        ("{}_gaap1p0Flux", "{}_gaap1p0FluxErr", "griz", "z_spec"),
+        ("mag_{}_cmodel_obj_dered", "magerr_{}_cmodel_obj", "ugrizy", "redshift"),
         ("MAG_{}", "MAG_ERR_{}", "GRIZY", "Z"),
         ("MAG_AUTO_{}", "MAGERR_AUTO_{}", "GRIZ", "Z"),
+        ("BDF_MAG_{}_CORRECTED", "BDF_MAG_ERR_{}", "GRIZ", "Z"),
+        ("FLUX_{}", "FLUX_IVAR_{}", [*"GRIZ", "W1", "W2"], "Z"),
+        ("{}_cmodel_mag", "{}_cmodel_magerr", "grizy", "specz_redshift"),
+        ("{}_cmodel_mag", "{}_cmodel_magsigma", "grizy", "specz_redshift"),
+        ("MAG_GAAP_{}", "MAGERR_GAAP_{}", [*"ugriZYJH", "Ks"], "z_spec"),
+        ("flux_{}_2fwhm_aper", "fluxerr_{}_2fwhm_aper", ["vis", *"yjh"], "z_spec"),
+        ("mag_{}", "mag_err_{}", ["F062", "F106", "F129", "F158", "F184"], "redshift"),
+        ("{}MeanPSFMag", "{}MeanPSFMagErr", "grizy", "zspec"),
         ("dered_{}", "modelMagErr_{}", "ugriz", "z"),
+        ("{}mag", "e_{}mag", "ugriz", "zsp"),
+        ("mag {}", "mag err {}", "griz", "z spec"),
         ("F:MAG_{}", "F:MAGERR_{}", "UGRIZ", "D:Z"),
         ("{}", "{}err", "ugriz", "Z"),
         ("{}", "err_{}", "ugri", "Z"),
     ],
 )
 def test_usual_names(band, error, filters, redshift):
-    bands, errors = ([name.format(f) for f in filters] for name in (band, error))
-    columns = sorted(["RA", "ERR_Z", redshift, *bands, *errors])
-    assert _recognise.bands(columns, columns) == bands
-    assert _recognise.errors(bands, columns, columns) == errors
-    assert _recognise.reference_band(bands) == bands[filters.lower().index("i")]
-    assert _recognise.redshift(columns, bands) == redshift
+    bands, errors = spelled(band, filters), spelled(error, filters)
+    others = ["RA", "b", "ERR_Z", *spelled("abs_mag_{}", "ugrizy"), *spelled("{}_flag", "ugriz")]
+    columns = table(*sorted([*others, redshift, *bands, *errors]))
+    schema = chosen(columns, columns)
+    assert (schema.bands, schema.err_bands, schema.redshift_col) == (bands, errors, redshift)
+    assert schema.wavelengths == sorted(schema.wavelengths)
+    if "i" in "".join(f.lower() for f in filters if len(f) == 1):
+        assert schema.ref_band == band.format("i" if "i" in filters else "I")
+
+
+def test_another_instrument_adds_its_own_passbands():
+    bands = spelled("mag_{}_lsst", "ugrizy") + spelled("mag_{}_roman", "YJH")
+    errors = spelled("{}_err", bands)
+    columns = table("redshift", *spelled("mag_{}_sdss", "gri"), *bands[::-1], *errors)
+    schema = chosen(columns, columns)
+    assert (schema.bands, schema.err_bands) == (bands, errors)
+    assert schema.wavelengths[-4:] == [971, 1060, 1290, 1580]
+
+
+def test_numbered_filters_are_in_their_telescopes_units():
+    names = ["f435w", "mag_f814w", "mag_f125w", "roman_obs_H158", "f444w", "jwst_f356w_mag"]
+    assert usual_wavelengths(names) == [435, 814, 1250, 1580, 4440, 3560]
+    assert usual_wavelengths(["MAG[0]", "MAG[1]"]) is None
 
 
 def test_only_what_both_files_hold_is_chosen():
-    source, target = ["u", "g", "r", "i", "g_err", "r_err", "i_err"], ["g", "r", "i", "g_err"]
-    assert _recognise.bands(source, target) == ["g", "r", "i"]
-    assert _recognise.errors(["g", "r", "i"], source, target) == []
+    source = table("u", "g", "r", "i", "g_err", "r_err", "i_err", "redshift")
+    schema = chosen(source, table("g", "r", "i", "g_err"))
+    assert (schema.bands, schema.err_bands) == (["g", "r", "i"], [])
 
 
-def test_the_z_band_is_never_taken_for_the_redshift():
+@pytest.mark.parametrize("given", [{}, {"bands": spelled("mag_{}_dp1", "griz")}])
+def test_the_target_may_have_other_names(source, target, given):
+    tables = (
+        renamed(source, "mag_{0}_dp1", "mag_err_{0}_dp1"),
+        renamed(target, "{0}mag", "e_{0}mag"),
+    )
+    schema = chosen(*tables, **given)
+    assert_same_photometry(read(*tables, schema).target, photometry(target))
+    for later, frame in zip(tables, (source, target), strict=True):
+        assert_same_photometry(cleaned(later, remembered(*tables, schema)), photometry(frame))
+
+
+def test_two_surveys_filters_are_not_taken_for_each_other():
+    source, target = (table("redshift", *spelled(f"mag_{{}}_{s}", "gri")) for s in ("sdss", "lsst"))
+    with pytest.raises(StratLearnError, match="--target-bands"):
+        chosen(source, target)
+
+
+@pytest.mark.parametrize("given", [{}, {"bands": list("gri")}])
+def test_the_z_band_is_never_taken_for_the_redshift(given):
     with pytest.raises(StratLearnError, match="--redshift-col"):
-        _recognise.redshift(list("griz"), list("griz"))
-    with pytest.raises(StratLearnError, match="--redshift-col"):
-        _recognise.redshift(list("ugriz"), list("gri"))
+        chosen(table(*"ugriz"), table(*"griz"), **given)
+
+
+def test_the_spectroscopic_redshift_is_preferred_aloud(source, target):
+    with pytest.warns(StratLearnWarning, match="z_spec or redshift could each be"):
+        assert chosen(source.assign(z_spec=0.5), target).redshift_col == "z_spec"
+
+
+def test_ids_that_repeat_are_passed_over_or_pointed_out(source, target):
+    target = target.rename(columns={"object_id": "id"}).assign(objid=target.index % 100)
+    assert chosen(source, target).id_col == "id"
+    assert chosen(source, target.assign(TARGETID=target.id)).id_col == "TARGETID"
+    with pytest.warns(StratLearnWarning, match="ids in objid .* repeat"):
+        assert chosen(source, target.drop(columns="id")).id_col == "objid"

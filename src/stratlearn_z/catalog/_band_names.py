@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from stratlearn_z.tables._names import plain_name
+
 # Nominal central wavelengths in nm. Those of ugrizy are Rubin's; other surveys' lie within 5%.
 GROUND = {
     "fuv": 153, "nuv": 227, "u": 367, "b": 445, "g": 480, "v": 550, "r": 622, "vis": 715,
@@ -76,15 +78,15 @@ class BandName:
 
 
 def plain(column: str) -> str:
-    """In lower case, and without a type prefix such as ANNZ's `F:`."""
-    return re.sub(r"^[a-z]{1,2}:", "", column.strip().lower())
+    """In lower case with underscores, and without a type prefix such as ANNZ's `F:`."""
+    return re.sub(r"^[a-z]{1,2}:", "", plain_name(column))
 
 
 def find(name: str, columns: Sequence[str]) -> str | None:
     """The column with this lower-case name, in any letter case and with spaces for underscores."""
     if name in columns:
         return name
-    return next((column for column in columns if plain(column).replace(" ", "_") == name), None)
+    return next((column for column in columns if plain(column) == name), None)
 
 
 def is_inverse_variance(column: str) -> bool:
@@ -101,4 +103,4 @@ def usual_wavelengths(bands: Sequence[str]) -> list[float] | None:
     """Each band's wavelength in nm, or None unless every name gives a different one."""
     found = [name.wavelength if (name := BandName.parse(band)) else None for band in bands]
     known = [float(value) for value in found if value]
-    return known if len(set(known)) == len(bands) else None
+    return known if bands and len(set(known)) == len(bands) else None

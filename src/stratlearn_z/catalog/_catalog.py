@@ -10,19 +10,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stratlearn_z.base._arrays import Columns, Floats, Ints, joined
+from stratlearn_z.base._arrays import Columns, Floats, Ints
 from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.catalog._bands import Bands
+from stratlearn_z.catalog._labels import look_like_a_band
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
 from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.catalog._rows import SCAN_ROWS, head, take
 from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.tables._names import count_held
 from stratlearn_z.tables._open import open_table
 from stratlearn_z.tables._table import Table
 
 log = logging.getLogger(__name__)
 
-SCAN_ROWS = 50_000
-FALLBACK_ID = "id"
-BRIGHTEST_GALAXIES = 10.0  # and past the redshifts of any training set
+# Tried after the options: the usual name, and RAIL's default for `object_id_col`.
+FALLBACK_IDS = ("id", "objectid")
 
 
 @dataclass(frozen=True)
@@ -32,16 +35,43 @@ class Chunk:
     redshift: Floats | None
 
 
-class Catalog:
-    """Opens `data` and checks its header at once; rows are read only on demand."""
+@dataclass(frozen=True)
+class Sample:
+    """Some rows of a catalogue, both as they stand and cleaned."""
 
-    def __init__(self, data: Any, schema: Schema, label: str, *, labelled: bool = False) -> None:
-        self.schema = schema
-        self.table = open_table(data, group=schema.hdf5_groupname, needs=schema.bands, label=label)
-        self.label = self.table.label
-        required = [*schema.bands, *schema.err_bands]
-        optional = [schema.id_col]
-        (required if labelled else optional).append(schema.redshift_col)
+    catalog: "Catalog"
+    rows: Ints  # in order
+    columns: Columns  # the catalogue's `bands.columns`
+    photometry: Photometry
+
+    def read(self, *, numeric: Sequence[str] = (), verbatim: Sequence[str] = ()) -> Columns:
+        """More columns of the same rows."""
+        return take(self.catalog.table, self.rows, numeric=numeric, verbatim=verbatim)
+
+
+class Catalog:
+    """Opens `data` and checks its header at once; rows are read only on demand.
+
+    A source is `labelled`. `bands` is for a table that was copied from another catalogue.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        schema: Schema,
+        label: str,
+        *,
+        labelled: bool = False,
+        bands: Bands | None = None,
+    ) -> None:
+        own = schema if labelled else schema.as_target()
+        self.table = open_table(data, group=schema.hdf5_groupname, needs=own.bands, label=label)
+        if count_held(self.table.columns, own.bands) < count_held(self.table.columns, schema.bands):
+            own = schema  # a later catalogue may have the source's names
+        self.schema, self.label, self._labelled = own, self.table.label, labelled
+        required = [*own.bands, *own.err_bands]
+        optional = list(filter(None, [own.id_col, own.object_id_col]))
+        (required if labelled else optional).append(own.redshift_col)
         try:
             found = self.table.match(required, optional)
         except StratLearnError as error:
@@ -49,14 +79,14 @@ class Catalog:
                 f"{error} The options bands, err_bands and redshift_col name the columns; "
                 "err_bands=[] says that there are no errors."
             ) from None
-        self._bands = [found[name] for name in schema.bands]
-        self._errors = [found[name] for name in schema.err_bands]
-        self._redshift, self._labelled = found.get(schema.redshift_col), labelled
-        self.id_column = found.get(schema.id_col)
-        plain = [name for name in self.table.columns if name.lower() == FALLBACK_ID]
-        if self.id_column is None and plain:
-            self.id_column = max(plain)  # the lower-case one, if there are several
-        _refuse_empty(self.table)
+        refuse_empty(self.table)
+        names, errors = ([found[name] for name in part] for part in (own.bands, own.err_bands))
+        self.bands = bands or Bands.of(self.table, names, errors, own)
+        self._redshift = found.get(own.redshift_col)
+        self.id_column = found.get(own.id_col) or found.get(own.object_id_col or "")
+        for fallback in FALLBACK_IDS:
+            plain = [name for name in self.table.columns if name.lower() == fallback]
+            self.id_column = self.id_column or max(plain, default=None)  # lower case wins
 
     def __len__(self) -> int:
         return len(self.table)
@@ -64,11 +94,8 @@ class Catalog:
     @cached_property
     def redshift_column(self) -> str | None:
         """None if there is none, or if what has its name is a band, as `z` often is."""
-        if (name := self._redshift) is None:
-            return None
-        head = next(self.table.chunks([name], 1000, stop=1000, numeric=[name]))[name]
-        head = head[(head > 0) & (head < BEYOND_ANY_SURVEY)]
-        if len(head) == 0 or np.quantile(head, 0.25) < BRIGHTEST_GALAXIES:
+        name = self._redshift
+        if name is None or not look_like_a_band(head(self.table, [name], 1000)[name]):
             return name
         problem = f"The values of {name!r} in {self.label} look like magnitudes, not redshifts"
         if self._labelled:
@@ -78,41 +105,22 @@ class Catalog:
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         """Rows `start` to `stop` in order, with their ids and redshifts if the table has them."""
-        numeric = self._numeric(with_redshift=True)
+        redshift = self.redshift_column
+        numeric = [*self.bands.columns, *([redshift] if redshift else [])]
         ids = [self.id_column] if self.id_column else []
         for columns in self.table.chunks(
             numeric + ids, size, start=start, stop=stop, numeric=numeric, verbatim=ids
         ):
             count = len(columns[numeric[0]])
-            yield self._clean(columns, columns[ids[0]] if ids else np.arange(start, start + count))
+            own_ids = columns[ids[0]] if ids else np.arange(start, start + count)
+            yield Chunk(self.bands.photometry(columns), own_ids, columns.get(redshift or ""))
             start += count
 
-    def sample(self, limit: int, rng: np.random.Generator, *, with_redshift: bool) -> Chunk:
-        """All rows, or `limit` of them drawn across the whole table without ever holding it."""
-        rows = _draw_rows(len(self), limit, rng)
-        columns = self.take(rows, numeric=self._numeric(with_redshift))
-        if len(rows) < len(self):
-            log.info(f"Using a random {len(rows):,} of the {len(self):,} rows of {self.label}.")
-        self._inspect(columns)
-        return self._clean(columns, rows)
-
-    def take(
-        self, rows: Ints, *, numeric: Sequence[str] = (), verbatim: Sequence[str] = ()
-    ) -> Columns:
-        """Some columns at these rows, which must be in order, without holding the others."""
-        parts = []
-        names = [*numeric, *verbatim]
-        chunks = self.table.chunks(names, SCAN_ROWS, numeric=numeric, verbatim=verbatim)
-        for number, chunk in enumerate(chunks):
-            first, last = np.searchsorted(rows, np.array([number, number + 1]) * SCAN_ROWS)
-            own = rows[first:last] - number * SCAN_ROWS
-            parts.append({name: values[own] for name, values in chunk.items()})
-        return joined(parts)
-
-    def inspect_head(self) -> None:
-        """Look for fluxes and undeclared markers in the first rows, whatever the chunk size."""
-        stop = min(len(self), SCAN_ROWS)
-        self._inspect(next(self.table.chunks(self._bands, stop, stop=stop, numeric=self._bands)))
+    def sample(self, rows: Ints) -> Sample:
+        """These rows, which must be in order, inspected for fluxes and undeclared markers."""
+        columns = take(self.table, rows, numeric=self.bands.columns)
+        self.bands.inspect(columns, self.label)
+        return Sample(self, rows, columns, self.bands.photometry(columns))
 
     def id_dtype(self) -> np.dtype[Any]:
         """A fixed-width type that holds every id; text is stored as UTF-8."""
@@ -126,18 +134,6 @@ class Catalog:
             width = max(width, encode_ids(ids).itemsize)
         return np.dtype(f"S{width}")
 
-    def _numeric(self, with_redshift: bool) -> list[str]:
-        redshift = [self.redshift_column] if with_redshift and self.redshift_column else []
-        return [*self._bands, *self._errors, *redshift]
-
-    def _inspect(self, columns: Columns) -> None:
-        self.schema.markers.inspect(_stacked(columns, self._bands), self._bands, self.label)
-
-    def _clean(self, columns: Columns, ids: NDArray[Any]) -> Chunk:
-        errors = _stacked(columns, self._errors) if self._errors else None
-        photometry = Photometry.clean(_stacked(columns, self._bands), errors, self.schema.markers)
-        return Chunk(photometry, ids, columns.get(self._redshift or ""))
-
 
 def read_for_split(
     data: Any, band: str, group: str, markers: Markers
@@ -145,7 +141,7 @@ def read_for_split(
     """Every column untouched, and one band's magnitudes with NaN for its markers."""
     table = open_table(data, group=group, needs=[band])
     column = table.match([band])[band]
-    _refuse_empty(table)
+    refuse_empty(table)
     values = table.read([column], numeric=[column])[column]
     markers.inspect(values[:, None], [column], table.label)
     # Even an undeclared marker must not set the range that magnitudes are rescaled by.
@@ -174,18 +170,6 @@ def log_marker_counts(counts: NDArray[np.int64], bands: list[str], label: str) -
     log.info("\n".join([f"Markers in {label}:", *lines]))
 
 
-def _refuse_empty(table: Table) -> None:
+def refuse_empty(table: Table) -> None:
     if len(table) == 0:
         raise StratLearnError(f"There are no rows in {table.label}: it is empty. Check its cuts.")
-
-
-def _stacked(columns: Columns, names: list[str]) -> Floats:
-    return np.column_stack([columns[name] for name in names])
-
-
-def _draw_rows(count: int, limit: int, rng: np.random.Generator) -> NDArray[np.int64]:
-    """One random row from each of `limit` equal stretches, so a sorted file is covered evenly."""
-    if count <= limit:
-        return np.arange(count)
-    edges = np.arange(limit + 1) * count // limit
-    return rng.integers(edges[:-1], edges[1:])

@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base._arrays import Bools, Floats
 from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY
 from stratlearn_z.catalog._schema import Schema
 
 # Spectroscopic catalogues mark failures with 9.99, 99 and the like.
 HIGHEST_REDSHIFT = 20.0
 REDSHIFT_MARKERS = (9.9, 9.99, 9.999, 9.9999)
+BRIGHTEST_GALAXIES = 10.0  # in magnitudes, and past the redshifts of any training set
+SLOWEST_GALAXIES = 101.0  # km/s, and past a reddened marker 99
+MOST_MARKERS = 10  # distinct ones in one column
 # No redshift is this uncertain, so such an error is a marker or has other units.
 LARGEST_REDSHIFT_ERROR = 9.0
 # A weight this many times any other, at a marker's value, is that marker.
@@ -21,6 +25,20 @@ def valid_redshifts(redshift: Floats, schema: Schema) -> Floats:
     markers = np.array([*REDSHIFT_MARKERS, schema.nondetect_val, schema.nonobserved_val])
     marked = np.isclose(redshift[:, None], markers, rtol=1e-6, atol=0).any(axis=1)
     return np.where((redshift >= 0) & (redshift < HIGHEST_REDSHIFT) & ~marked, redshift, np.nan)
+
+
+def look_like_velocities(values: Floats) -> Bools:
+    """Values too large for a redshift or a magnitude. Markers repeat, and velocities do not."""
+    large = (values > SLOWEST_GALAXIES) & np.isfinite(values)
+    return large & (len(np.unique(values[large])) > MOST_MARKERS)
+
+
+def look_like_a_band(values: Floats) -> bool:
+    """Whether these are magnitudes, under the name of a redshift."""
+    small = values[(values > 0) & (values < BEYOND_ANY_SURVEY)]
+    if len(small) <= look_like_velocities(values).sum():
+        return False
+    return bool(np.quantile(small, 0.25) >= BRIGHTEST_GALAXIES)
 
 
 def check_redshift_errors(error: Floats, column: str, label: str) -> None:
@@ -52,7 +70,8 @@ def check_weights(weight: Floats, column: str, label: str) -> None:
         {"NaN or missing": np.isnan(weight), "negative": weight < 0, "markers": marked},
         f"weight_col {column!r} in {label}",
         "Give each galaxy a weight, with 0 for one to leave out",
-        f"{column} >= 0" + (f" and {column} < {weight[marked].min():g}" if marked.any() else ""),
+        f"{column} >= 0"
+        + (f" and {column} < {min(weight[marked].min(), 1e30):g}" if marked.any() else ""),
     )
     if not weight.any():
         raise StratLearnError(
@@ -61,7 +80,7 @@ def check_weights(weight: Floats, column: str, label: str) -> None:
         )
 
 
-def _refuse(faults: dict[str, np.ndarray], column: str, remedy: str, cut: str) -> None:
+def _refuse(faults: dict[str, Bools], column: str, remedy: str, cut: str) -> None:
     if found := [f"{rows.sum():,} are {fault}" for fault, rows in faults.items() if rows.any()]:
         raise StratLearnError(
             f"Of the values of {column}, {' and '.join(found)}. {remedy}, or leave those rows out "

@@ -17,6 +17,10 @@ PLAUSIBLE = (8.0, 40.0)
 # Dereddening moves markers too, so one that no real galaxy comes near is matched loosely.
 BEYOND_ANY_SURVEY = 35.0
 REDDENING = 1.0
+# Among fluxes, where the sign proves nothing, these stand for "no data" without being declared.
+NEGATIVE_MARKERS = (-999.0, -9999.0, -9.999e9)
+HUGE_FLUX = 1e19  # FITS and numpy fill masked values with 1e20
+FEWEST_TO_JUDGE = 30  # galaxies whose fluxes would not all fall among magnitudes by chance
 PILE_RADIUS = 0.15  # how far from a pile's value its members may lie
 
 
@@ -41,6 +45,22 @@ class Markers:
             undetected &= ~unobserved
         undetected |= (values >= FAINTEST) & ~unobserved
         return undetected, (unobserved | ~(values > BRIGHTEST)) & ~undetected
+
+    def classify_fluxes(self, flux: Floats, error: Floats | None) -> tuple[Bools, Bools]:
+        """As `classify`. Any number can be a flux, so a marker must match exactly."""
+        unobserved = ~(np.abs(flux) < HUGE_FLUX) | (flux == self.nonobserved_val)
+        for marker in NEGATIVE_MARKERS:
+            unobserved |= flux == marker
+        undetected = np.isnan(flux) if np.isnan(self.nondetect_val) else flux == self.nondetect_val
+        if error is None:
+            unobserved |= flux == 0
+        else:
+            # Noise can make a flux negative, but then it has an error. No weight means no data.
+            credible = (error > 0) & (error < HUGE_FLUX)
+            unobserved |= (~credible & (flux <= 0)) | (error >= HUGE_FLUX)
+            if self.nondetect_val == USUAL_NONDETECT:
+                undetected &= (~credible | (error == flux)) & ~unobserved
+        return undetected, unobserved & ~undetected
 
     def measured(self, values: Floats) -> Floats:
         """The values, with NaN in place of every marker."""
@@ -85,18 +105,41 @@ def _matches(values: Floats, marker: float) -> Bools:
     if np.isnan(marker):
         return np.isnan(values)
     tolerance = REDDENING if abs(marker) >= BEYOND_ANY_SURVEY else 1e-4
-    return np.isclose(values, marker, rtol=1e-6, atol=tolerance)
+    tolerance += 1e-6 * abs(marker) if np.isfinite(marker) else 0
+    return (values >= marker - tolerance) & (values <= marker + tolerance)
+
+
+def look_like_magnitudes(values: Floats) -> bool:
+    odd = _implausible(values)
+    return len(odd) > 0 and bool(odd.mean() < 0.05)
+
+
+def refuse_magnitudes(flux: Floats, bands: list[str], label: str) -> None:
+    # The first rows are enough, and cheap to sort.
+    enough = len(np.unique(flux[:1000, 0])) >= FEWEST_TO_JUDGE
+    if enough and look_like_magnitudes(flux[:1000]):
+        raise StratLearnError(
+            f"In {label}, the values of {', '.join(bands)} look like magnitudes, but the model "
+            "reads columns of these names as fluxes. Give the fluxes, or rename the magnitudes "
+            "and name them in bands."
+        )
+
+
+def _implausible(values: Floats) -> Bools:
+    """For each distinct value but the markers, whether no galaxy has such a magnitude."""
+    # Markers repeat and measurements do not, so each distinct value counts once.
+    distinct = np.unique(values[(values > -90) & np.isfinite(values)])
+    for usual in (99, 999, 9999):
+        distinct = distinct[np.abs(distinct - usual) > REDDENING]
+    return (distinct < PLAUSIBLE[0]) | (distinct > PLAUSIBLE[1])
 
 
 def _refuse_fluxes(values: Floats, name: str, label: str) -> None:
-    # Markers repeat and measurements do not, so each distinct value counts once.
-    distinct = np.unique(values[values > -90])
-    for usual in (99, 999, 9999):
-        distinct = distinct[np.abs(distinct - usual) > REDDENING]
-    odd = (distinct < PLAUSIBLE[0]) | (distinct > PLAUSIBLE[1])
+    odd = _implausible(values)
     if odd.sum() >= 3 and odd.mean() > 0.2:
         raise StratLearnError(
             f"In {label}, the values of {name} look like fluxes, not magnitudes: {odd.mean():.0%} "
             f"lie outside {PLAUSIBLE[0]:g} to {PLAUSIBLE[1]:g}. Name the magnitude columns in "
-            "bands, or convert with m = zero point - 2.5 log10(flux)."
+            "bands, or set flux_zero_point to the magnitude of unit flux: 31.4 for nJy, 23.9 for "
+            "microjanskys, 22.5 for nanomaggies."
         )

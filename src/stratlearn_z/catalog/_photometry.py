@@ -5,40 +5,96 @@ from dataclasses import dataclass
 import numpy as np
 
 from stratlearn_z.base._arrays import Bools, Floats, Ints
-from stratlearn_z.catalog._markers import Markers
+from stratlearn_z.catalog._markers import BRIGHTEST, FAINTEST, Markers
 
 # An error this large says nothing about the noise: it is a marker or a failed fit.
 ABSURD_ERROR = 20.0
+# Magnitudes per unit of relative flux: 2.5 / ln 10.
+MAGNITUDES_PER_E_FOLD = 2.5 / np.log(10)
+# Below this signal-to-noise a magnitude says more of the noise than of the galaxy.
+DETECTION = 1.0
 
 
 @dataclass(frozen=True)
 class Photometry:
-    """Arrays of shape (galaxies, bands). Magnitudes and errors are NaN where there is none."""
+    """Arrays of shape (galaxies, bands). Magnitudes and errors are NaN where there is none.
+
+    A catalogue of fluxes still measures what it does not detect. `faint_flux` and `faint_error`
+    hold that, at zero point 0, for the `undetected` entries, and NaN for the others.
+    """
 
     magnitude: Floats
     error: Floats
     undetected: Bools
+    faint_flux: Floats | None = None
+    faint_error: Floats | None = None
 
     @classmethod
-    def clean(cls, magnitude: Floats, error: Floats | None, markers: Markers) -> "Photometry":
+    def clean(
+        cls,
+        magnitude: Floats,
+        error: Floats | None,
+        markers: Markers,
+        extinction: Floats | None = None,
+    ) -> "Photometry":
+        """From magnitudes. `extinction`, in magnitudes, is subtracted; NaN there hides a band."""
         undetected, unobserved = markers.classify(magnitude)
         measured = ~(undetected | unobserved)
-        if error is None:
-            error = np.full(magnitude.shape, np.nan)
-        credible = measured & (error > 0) & (error < ABSURD_ERROR)
-        return cls(_stored(magnitude, measured), _stored(error, credible), undetected)
+        if extinction is not None:
+            known = np.isfinite(extinction)
+            magnitude, measured, undetected = (
+                magnitude - extinction, measured & known, undetected & known
+            )  # fmt: skip
+        return cls(_stored(magnitude, measured), _credible(error, measured), undetected)
+
+    @classmethod
+    def from_fluxes(
+        cls, flux: Floats, error: Floats | None, markers: Markers, zero_point: Floats
+    ) -> "Photometry":
+        """m = zero_point - 2.5 log10(f) and its error 1.0857 e / f, for flux f of error e < f.
+
+        `zero_point` has one value for each band or for each entry; NaN there hides a band.
+        """
+        undetected, unobserved = markers.classify_fluxes(flux, error)
+        unobserved |= np.isnan(zero_point)
+        undetected &= ~unobserved
+        spread = (
+            np.full(flux.shape, np.nan) if error is None else np.where(error > 0, error, np.nan)
+        )
+        with np.errstate(all="ignore"):
+            magnitude = zero_point - MAGNITUDES_PER_E_FOLD * np.log(np.abs(flux))
+            relative = spread / flux
+            known = ~(undetected | unobserved)
+            faint = known & ((flux <= 0) | (DETECTION * relative > 1) | (magnitude >= FAINTEST))
+            measured = known & ~faint & (magnitude > BRIGHTEST)
+            scale = np.exp(-zero_point / MAGNITUDES_PER_E_FOLD)
+            return cls(
+                _stored(magnitude, measured),
+                _credible(MAGNITUDES_PER_E_FOLD * relative, measured),
+                undetected | faint,
+                _stored(flux * scale, faint),
+                _stored(spread * scale, faint),
+            )
 
     def __len__(self) -> int:
         return len(self.magnitude)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Photometry":
-        return Photometry(self.magnitude[rows], self.error[rows], self.undetected[rows])
+        faint = (part[rows] for part in self._faint() if part is not None)
+        return Photometry(self.magnitude[rows], self.error[rows], self.undetected[rows], *faint)
 
     def joined(self, other: "Photometry") -> "Photometry":
+        faint = []
+        if self.faint_flux is not None or other.faint_flux is not None:
+            faint = [
+                np.vstack([self._or_nan(own), other._or_nan(theirs)])
+                for own, theirs in zip(self._faint(), other._faint(), strict=True)
+            ]
         return Photometry(
             np.vstack([self.magnitude, other.magnitude]),
             np.vstack([self.error, other.error]),
             np.vstack([self.undetected, other.undetected]),
+            *faint,
         )
 
     def without(self, hidden: Bools) -> "Photometry":
@@ -47,7 +103,13 @@ class Photometry:
             np.where(hidden, np.nan, self.magnitude),
             np.where(hidden, np.nan, self.error),
             self.undetected & ~hidden,
+            *(np.where(hidden, np.nan, part) for part in self._faint() if part is not None),
         )
+
+    @property
+    def undetected_flux(self) -> Floats:
+        """The flux of each non-detection at zero point 0, and 0 wherever none was measured."""
+        return np.nan_to_num(self._or_nan(self.faint_flux))
 
     @property
     def unobserved(self) -> Bools:
@@ -57,6 +119,18 @@ class Photometry:
     def usable(self) -> Bools:
         """Galaxies that were measured in at least one band."""
         return np.isfinite(self.magnitude).sum(axis=1) > 0
+
+    def _faint(self) -> tuple[Floats | None, Floats | None]:
+        return self.faint_flux, self.faint_error
+
+    def _or_nan(self, part: Floats | None) -> Floats:
+        return np.full(self.magnitude.shape, np.nan) if part is None else part
+
+
+def _credible(error: Floats | None, measured: Bools) -> Floats:
+    if error is None:
+        return np.full(measured.shape, np.nan)
+    return _stored(error, measured & (error > 0) & (error < ABSURD_ERROR))
 
 
 def _stored(values: Floats, keep: Bools) -> Floats:

@@ -1,130 +1,146 @@
-"""Recognise the usual LSST, DES and SDSS column names."""
+"""Recognise the usual surveys' bands and their errors among a table's columns."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.catalog._band_names import OPTICAL, BandName
 
-FILTERS = "ugrizy"
 FEWEST_BANDS = 3
+SAME_PASSBAND = 0.04  # the share of their wavelength within which two filters are alike
 
-# A magnitude's name and those of its error, with {} for the filter. Among families with equally
-# many bands the first wins, so dereddened and galaxy-model magnitudes come early.
-FAMILIES = {
-    "mag_{}_lsst": ["mag_err_{}_lsst"],
-    "{}_gaap1p0mag": ["{}_gaap1p0magerr"],
-    "{}_cmodelmag": ["{}_cmodelmagerr"],
-    "lsst_obs_{}": ["lsst_obs_{}_err"],
-    "mag_{}_cmodel_obj_dered": ["magerr_{}_cmodel_obj"],
-    "mag_{}_cmodel": ["magerr_{}_cmodel"],
-    "bdf_mag_{}_corrected": ["bdf_mag_err_{}"],
-    "bdf_mag_{}": ["bdf_mag_err_{}"],
-    "sof_cm_mag_corrected_{}": ["sof_cm_mag_err_{}"],
-    "sof_cm_mag_{}": ["sof_cm_mag_err_{}"],
-    "mag_auto_{}_dered": ["magerr_auto_{}"],
-    "mag_auto_{}": ["magerr_auto_{}"],
-    "dered_{}": ["modelmagerr_{}", "err_{}"],
-    "modelmag_{}": ["modelmagerr_{}"],
-    "cmodelmag_{}": ["cmodelmagerr_{}"],
-    "petromag_{}": ["petromagerr_{}"],
-    "mag_{}": ["mag_err_{}", "magerr_{}", "mag_{}_err"],
-    "{}_mag": ["{}_mag_err", "{}_magerr"],
-    "{}mag": ["e_{}mag", "{}magerr"],
-    "{}": ["{}err", "{}_err", "err_{}", "e_{}"],
-}
-REDSHIFTS = [
-    "redshift",
-    "z_spec",
-    "zspec",
-    "spec_z",
-    "specz",
-    "redshift_true",
-    "z_true",
-    "true_z",
-    "true_redshift",
-    "z",
-]
-IDS = ["object_id", "objectid", "coadd_object_id", "coadd_objects_id", "objid", "galaxy_id", "id"]
+# Kinds of measurement, as `BandName.stem` spells them. Among families with equally many optical
+# bands the first wins, so dereddened ones and those made for galaxies' colours come early.
+MAGNITUDES = (
+    "gaap1p0mag", "cmodelmag", "obs", "magcmodelobjdered", "magcmodel", "bdfmagdered", "bdfmag",
+    "sofcmmagdered", "sofcmmag", "maggaap", "magautodered", "magauto", "dered", "modelmag",
+    "petromag", "magdered", "deredmag", "mag", "",
+)  # fmt: skip
+FLUXES = ("gaap1p0flux", "cmodelflux", "flux2fwhmaper", "fluxtemplfit", "modelflux", "flux")
+# Words that mark a column as something else than an observed brightness.
+_NOT_OBSERVED = re.compile(
+    "abs|true|rest|flag|lim|depth|extinct|snr|weight|wht|frac|radius|apcorr|area|zp|zero|diff"
+)
 
 
-def bands(source: Sequence[str], target: Sequence[str]) -> list[str]:
-    """The largest family of magnitudes that both tables hold, as the source spells them."""
+@dataclass(frozen=True)
+class Family:
+    """Bands of one kind from blue to red, and the error column of each, or None."""
 
-    def members(family: str) -> list[str]:
-        names = [family.format(letter) for letter in FILTERS]
-        shared = [_find(name, source) for name in names if _find(name, target)]
-        found = [name for name in shared if name]
-        if (
-            family == "{}" and len(found) > 1
-        ):  # Z among u, g, r, i is a redshift, and z among U, G, R, I
-            found = [name for name in found if name.islower() == found[0].islower()]
-        return found
+    bands: list[BandName]
+    errors: list[str | None]
 
-    best = max(map(members, FAMILIES), key=len)
-    if len(best) < FEWEST_BANDS:
-        raise StratLearnError(
-            "No usual set of magnitude columns is in both files. Name them with --bands a,b,c. "
-            f"The source has {_listed(source)}; the target has {_listed(target)}."
-        )
-    return best
+    @property
+    def columns(self) -> list[str]:
+        return [band.column for band in self.bands]
 
 
-def errors(chosen: list[str], source: Sequence[str], target: Sequence[str]) -> list[str]:
-    """The bands' error columns, or none unless every band has one in both tables."""
+def families(columns: Sequence[str]) -> list[Family]:
+    """Every set of bands among these columns, best first."""
+    names = [name for column in columns if (name := BandName.parse(column))]
+    groups: dict[tuple[str, str], list[BandName]] = {}
+    for name in names:
+        if _is_band(name, names):
+            groups.setdefault((name.stem, name.instrument), []).append(name)
     found = []
-    for band in chosen:
-        names = [
-            pattern.format(letter)
-            for family, patterns in FAMILIES.items()
-            if (letter := _filter(band, family))
-            for pattern in patterns
+    for (stem, _), own in sorted(groups.items(), key=lambda item: _rank(item[1])):
+        with_errors = all(_error(band, names) for band in own)
+        others = [
+            band
+            for (kind, _), group in groups.items()
+            for band in group
+            if kind == stem and (_error(band, names) or not with_errors)
         ]
-        names += [f"{_plain(band)}{suffix}" for suffix in ("_err", "err", "_error")]
-        found.append(
-            next((_find(n, source) for n in names if _find(n, source) and _find(n, target)), None)
-        )
-    return [name for name in found if name] if all(found) else []
+        bands = _distinct([*_one_case(own), *(band for band in others if band not in own)])
+        found.append(Family(bands, [_error(band, names) for band in bands]))
+    return [family for family in found if len(family.bands) >= FEWEST_BANDS]
 
 
-def reference_band(chosen: list[str]) -> str:
-    for letter in "ir":
-        for band in chosen:
-            if any(_filter(band, family) == letter for family in FAMILIES):
+def errors(bands: Sequence[str], columns: Sequence[str]) -> list[str]:
+    """The bands' error columns, or none unless every band has one."""
+    names = [name for column in columns if (name := BandName.parse(column))]
+    spelled = {column.lower(): column for column in columns}
+    found = []
+    for band in bands:
+        suffixed = (spelled.get(f"{band.lower()}{end}") for end in ("_err", "err", "_error"))
+        name = BandName.parse(band)
+        found.append((name and _error(name, names)) or next(filter(None, suffixed), ""))
+    return found if all(found) else []
+
+
+def counterparts(bands: Sequence[BandName], family: Family) -> dict[str, str]:
+    """For each band that has one, the family's column with the same filter."""
+    return {
+        band.column: other.column
+        for band in bands
+        for other in family.bands
+        if band.filter == other.filter
+        and (band.instrument == other.instrument or not (band.instrument and other.instrument))
+        and _alike(band, other)
+    }
+
+
+def reference_band(bands: Sequence[str]) -> str:
+    for wanted in ("i", "r", "vis"):
+        for band in bands:
+            if (name := BandName.parse(band)) and name.filter == wanted:
                 return band
-    return chosen[len(chosen) // 2]
+    return bands[len(bands) // 2]
 
 
-def redshift(source: Sequence[str], taken: list[str]) -> str:
-    free = [name for name in source if name not in taken]
-    for band, neighbour in ("zi", "ZI"):  # a band, even if it goes unused
-        if neighbour in source and band in free:
-            free.remove(band)
-    for name in REDSHIFTS:
-        if found := _find(name, free):
-            return found
-    raise StratLearnError(
-        "No usual name for true redshifts is in the source. Name the column with "
-        f"--redshift-col. The source has {_listed(source)}."
+def _is_band(name: BandName, names: list[BandName]) -> bool:
+    if name.is_error or _NOT_OBSERVED.search(name.stem):
+        return False
+    if not name.stem and not name.instrument:  # a lone b may be a latitude, and h a height
+        return name.filter in OPTICAL or _error(name, names) is not None
+    return name.stem in MAGNITUDES or "mag" in name.stem or "flux" in name.stem
+
+
+def _rank(bands: list[BandName]) -> tuple[bool, int, int, int]:
+    """Usual magnitudes, usual fluxes, then others; within each, the most optical bands."""
+    stem, instrument = bands[0].stem, bands[0].instrument
+    usual = [*MAGNITUDES, *FLUXES]
+    tier = 0 if stem in MAGNITUDES else 1 if stem in FLUXES else 2 if "mag" in stem else 3
+    place = usual.index(stem) if stem in usual else len(usual)
+    if (stem, instrument) == ("mag", "lsst"):  # RAIL's own names
+        place = -1
+    elif stem == "cmodelmag" and bands[0].column.lower().startswith(stem):  # SDSS's, not Rubin's
+        place = usual.index("petromag")
+    optical = len({band.filter for band in bands} & set(OPTICAL))
+    return len(bands) < FEWEST_BANDS, tier, -optical, place
+
+
+def _one_case(bands: list[BandName]) -> list[BandName]:
+    """Z among u, g, r, i is a redshift, and so is z among U, G, R, I."""
+    letters = sorted(
+        (band for band in bands if band.column.lower() in OPTICAL),
+        key=lambda band: (OPTICAL.index(band.filter), not band.column.islower()),
     )
+    odd = [band for band in letters if band.column.islower() != letters[0].column.islower()]
+    return [band for band in bands if band not in odd]
 
 
-def id_column(columns: Sequence[str]) -> str | None:
-    return next((found for name in IDS if (found := _find(name, columns))), None)
+def _distinct(bands: list[BandName]) -> list[BandName]:
+    """In order of wavelength, without those whose passband an earlier one has."""
+    kept: list[BandName] = []
+    for band in bands:
+        if band.wavelength and not any(_alike(band, other) for other in kept):
+            kept.append(band)
+    return sorted(kept, key=lambda band: band.wavelength or 0)
 
 
-def _plain(name: str) -> str:
-    """In lower case, and without a type prefix such as ANNZ's `F:`."""
-    return re.sub(r"^[a-z]{1,2}:", "", name.lower())
+def _alike(one: BandName, other: BandName) -> bool:
+    return abs((one.wavelength or 0) / (other.wavelength or 1) - 1) < SAME_PASSBAND
 
 
-def _filter(band: str, family: str) -> str | None:
-    match = re.fullmatch(family.format("([a-z])"), _plain(band))
-    return match[1] if match else None
-
-
-def _find(name: str, columns: Sequence[str]) -> str | None:
-    return name if name in columns else next((c for c in columns if _plain(c) == name), None)
-
-
-def _listed(columns: Sequence[str]) -> str:
-    return ", ".join(columns[:30]) + (f" and {len(columns) - 30} more" if len(columns) > 30 else "")
+def _error(band: BandName, names: list[BandName]) -> str | None:
+    undone = band.stem.replace("dered", "")
+    stems = [band.stem, *(["modelmag"] if band.stem == "dered" else []), undone]
+    own = [
+        name
+        for name in names
+        if name.is_error and (name.filter, name.instrument) == (band.filter, band.instrument)
+    ]
+    # Beside the bands g, r, i, z, the redshift Z has its error too: the letter's case tells.
+    own.sort(key=lambda name: band.column not in name.column.replace("err", ""))
+    return next((name.column for stem in stems for name in own if name.stem == stem), None)

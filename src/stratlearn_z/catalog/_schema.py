@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.catalog._band_names import usual_wavelengths
 from stratlearn_z.catalog._markers import Markers
+from stratlearn_z.catalog._option_checks import check_per_band
 
 MIN_BANDS = 2
 MAX_BANDS = 64
-# In nm, from the far ultraviolet to the mid-infrared.
-WAVELENGTH_RANGE = (90.0, 30_000.0)
-# No survey's bluest band is redder than this, so wavelengths that start here are in angstroms.
-REDDEST_FIRST_BAND = 2500.0
+NO_DUST = "none"  # as `ebv_col`, it turns off even the dereddening that a survey's names imply
 
 
 @dataclass(frozen=True, kw_only=True)
 class Schema:
-    """RAIL's shared options that describe a catalogue, under RAIL's names."""
+    """The options that describe a catalogue, under their names in the stages."""
 
     bands: list[str]
     err_bands: list[str]
@@ -28,7 +26,20 @@ class Schema:
     nonobserved_val: float = -99.0
     redshift_err_col: str | None = None
     weight_col: str | None = None
+    many_band_col: str | None = None
+    source_cut: str | None = None
+    object_id_col: str | None = None  # from a catalogue tag, for a table that lacks `id_col`
     band_wavelengths: list[float] | None = None  # in nm
+    target_bands: list[str] | None = None
+    target_err_bands: list[str] | None = None
+    flux_zero_point: float | None = None
+    ebv_col: str | None = None
+    band_extinction: list[float] | None = None
+    # How the fit read its catalogues, by the lower-case names of their bands.
+    zero_points: dict[str, float] | None = None  # of the bands that were fluxes
+    fitted_zero_point: float | None = None  # its `flux_zero_point`, which yields to a later unit
+    dereddened: list[str] | None = None  # in every catalogue that had them
+    left_alone: list[str] | None = None  # in none
 
     def __post_init__(self) -> None:
         if not MIN_BANDS <= len(self.bands) <= MAX_BANDS:
@@ -41,9 +52,9 @@ class Schema:
                 f"bands names {len(self.bands)} columns but err_bands names {len(self.err_bands)}. "
                 "Give one error column per band, or err_bands=[] for a catalogue without errors."
             )
-        _check_wavelengths(self.band_wavelengths, self.bands)
+        check_per_band(vars(self))
         names = [*self.bands, *self.err_bands, self.redshift_col]
-        names += filter(None, [self.redshift_err_col, self.weight_col])
+        names += filter(None, [self.redshift_err_col, self.weight_col, self.many_band_col])
         if repeated := sorted({name for name in names if names.count(name) > 1}):
             raise StratLearnError(
                 f"{', '.join(repeated)} is named more than once among the options that name "
@@ -69,10 +80,33 @@ class Schema:
     def ref_index(self) -> int:
         return self.bands.index(self.ref_band)
 
+    def as_target(self) -> "Schema":
+        """With the target's names in place of the source's."""
+        bands = self.target_bands or self.bands
+        errors = self.err_bands if self.target_err_bands is None else self.target_err_bands
+        return self._renamed(bands, errors)
+
+    def _renamed(self, bands: list[str], errors: list[str]) -> "Schema":
+        return replace(
+            self,
+            bands=bands,
+            err_bands=errors,
+            ref_band=bands[self.ref_index],
+            band_wavelengths=self.wavelengths,
+            target_bands=None,
+            target_err_bands=None,
+        )
+
     def with_bands(
         self, bands: list[str] | None, err_bands: list[str] | None, ref_band: str | None
     ) -> "Schema":
         """The same filters under another catalogue's names. None keeps this schema's."""
+        renames = self.target_bands is not None or self.target_err_bands is not None
+        of_target = self.as_target()
+        if renames and (bands is None or sorted(bands) != sorted(self.bands)):
+            same = ref_band == self.ref_band
+            chosen = of_target.with_bands(bands, err_bands, None if same else ref_band)
+            return self if bands is None and err_bands is None else chosen
         bands = self.bands if bands is None else bands
         if len(bands) != len(self.bands):
             raise StratLearnError(
@@ -95,17 +129,4 @@ class Schema:
                 f"ref_band={ref_band!r}, but the model was trained with {self.ref_band!r}. "
                 "Leave ref_band out, or train again."
             )
-        errors = self.err_bands if err_bands is None else err_bands
-        return replace(self, bands=bands, err_bands=errors, ref_band=bands[self.ref_index])
-
-
-def _check_wavelengths(wavelengths: list[float] | None, bands: list[str]) -> None:
-    if wavelengths is None:
-        return
-    low, high = WAVELENGTH_RANGE
-    in_nm = all(low < value < high for value in wavelengths)
-    if len(wavelengths) != len(bands) or not in_nm or min(wavelengths) > REDDEST_FIRST_BAND:
-        raise StratLearnError(
-            f"band_wavelengths={wavelengths}: give one wavelength for each of the {len(bands)} "
-            "bands, in nm, such as 480 for g."
-        )
+        return self._renamed(bands, self.err_bands if err_bands is None else err_bands)

@@ -1,4 +1,4 @@
-"""Read the source and the target for a fit, and refuse what cannot be fitted."""
+"""Read the source and the target for a fit, audit them, and refuse what cannot be fitted."""
 
 import logging
 from dataclasses import dataclass
@@ -7,18 +7,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.catalog._catalog import Catalog, encode_ids, log_marker_counts, marker_counts
-from stratlearn_z.catalog._labels import HIGHEST_REDSHIFT as HIGHEST_REDSHIFT
-from stratlearn_z.catalog._labels import check_redshift_errors, check_weights
-from stratlearn_z.catalog._labels import valid_redshifts as valid_redshifts
+from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.catalog._catalog import Catalog, Sample, log_marker_counts, marker_counts
+from stratlearn_z.catalog._labels import HIGHEST_REDSHIFT, valid_redshifts
 from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows
+from stratlearn_z.catalog._source import MIN_SOURCE, draw_source, usable_rows
+from stratlearn_z.catalog.audits._offsets import thinned
+from stratlearn_z.catalog.audits._protocol import Evidence
 from stratlearn_z.catalog.audits._record import AuditRecord
+from stratlearn_z.catalog.audits._running import audit
+
+__all__ = [
+    "HIGHEST_REDSHIFT", "MIN_SOURCE", "TrainingSets", "read_training_sets", "valid_redshifts",
+]  # fmt: skip
 
 log = logging.getLogger(__name__)
-
-MIN_SOURCE = 30
 
 
 @dataclass(frozen=True)
@@ -45,92 +50,45 @@ def read_training_sets(
     max_target: int,
     rng: np.random.Generator,
 ) -> TrainingSets:
-    if len(source) > max_source:
-        warn(
-            f"The source has {len(source):,} rows and this recipe takes {max_source:,}, "
-            "so a random sample of that size is used."
-        )
-    labelled = source.sample(max_source, rng, with_redshift=True)
-    assert labelled.redshift is not None
-    log_marker_counts(marker_counts(labelled.photometry), source.schema.bands, source.label)
-    unlabelled = None
-    if target is not None:
-        if len(target) == len(source):
-            _refuse_identical(source, target)
-        unlabelled = _usable_target(target, max_target, rng)
-    rows, schema = labelled.ids, source.schema
-    named = [name for name in (schema.redshift_err_col, schema.weight_col) if name]
-    found = source.table.match(named)
-    extra = source.take(rows, numeric=list(found.values())) if named else {}
-    error, weight = (
-        extra[found[name]] if name else None
-        for name in (schema.redshift_err_col, schema.weight_col)
-    )
-    redshift = valid_redshifts(labelled.redshift, schema)
-    if weight is not None and np.isfinite(redshift).any():
-        check_weights(weight[np.isfinite(redshift)], str(schema.weight_col), source.label)
-    keep = _usable_source(source, labelled.photometry, redshift, weight)
-    if error is not None:
-        check_redshift_errors(error[keep], str(schema.redshift_err_col), source.label)
-    ids = rows[keep]
-    if source.id_column:
-        ids = encode_ids(source.take(ids, verbatim=[source.id_column])[source.id_column])
+    sample, labels, unlabelled = draw_source(source, max_source, rng)
+    log_marker_counts(marker_counts(sample.photometry), source.schema.bands, source.label)
+    if target is not None and len(target) == len(source):
+        _refuse_identical(source, target)
+    theirs = None if target is None else _draw_target(target, max_target, rng)
+
+    reference = thinned(sample.photometry.magnitude)
+    findings = audit(Evidence(theirs, reference, sample, labels))
+    doubted = np.full(len(sample.rows), False)
+    for finding in findings:
+        doubted |= False if finding.doubted is None else finding.doubted
+    galaxy = next((finding.galaxy for finding in findings if finding.galaxy is not None), None)
+    keep = usable_rows(sample, labels, doubted, unlabelled)
+    wavelengths = source.schema.wavelengths or (target.schema.wavelengths if target else None)
     return TrainingSets(
-        labelled.photometry[keep],
-        # Single precision, as for the photometry, so that every container gives the same fit.
-        redshift[keep].astype(np.float32).astype(np.float64),
-        unlabelled,
+        sample.photometry[keep],
+        labels.redshift[keep],
+        None if theirs is None else theirs.photometry[theirs.photometry.usable],
         len(source),
         len(target or ()),
-        redshift_err=None if error is None else error[keep],
-        weight=None if weight is None else weight[keep],
-        ids=ids,
-        wavelengths=np.array(schema.wavelengths) if schema.wavelengths else None,
+        redshift_err=None if labels.error is None else labels.error[keep],
+        weight=None if labels.weight is None else labels.weight[keep],
+        ids=(sample.rows if labels.ids is None else labels.ids)[keep],
+        galaxy=None if galaxy is None else galaxy[keep],
+        wavelengths=np.array(wavelengths) if wavelengths else None,
+        audit=AuditRecord([found.message for found in findings if found.message], reference),
     )
 
 
-def _usable_source(
-    source: Catalog, photometry: Photometry, redshift: Floats, weight: Floats | None
-) -> Bools:
-    has_redshift = np.isfinite(redshift)
-    keep = has_redshift & photometry.usable
-    reasons = (
-        f"{np.sum(~has_redshift):,} whose {source.redshift_column} is NaN, negative or a marker, "
-        f"and {np.sum(has_redshift & ~keep):,} with no measured band"
-    )
-    if weight is not None:
-        reasons += f", and {np.sum(keep & (weight == 0)):,} of weight 0"
-        keep &= weight > 0
-    if keep.sum() < MIN_SOURCE:
-        raise StratLearnError(
-            f"Only {keep.sum()} galaxies of {source.label} can be used and {MIN_SOURCE} are "
-            f"needed (left out: {reasons}). Check redshift_col and bands, or use a larger source."
-        )
-    if np.ptp(redshift[keep]) == 0:
-        raise StratLearnError(
-            f"Every {source.redshift_column} in {source.label} is {redshift[keep][0]:g}. "
-            "Set redshift_col to the column of true redshifts."
-        )
-    if not keep.all():
-        warn(f"Left out {np.sum(~keep):,} of the {len(keep):,} source galaxies: {reasons}.")
-    measured = np.isfinite(photometry.magnitude[keep]).sum(axis=0)
-    for band, count in zip(source.schema.bands, measured, strict=True):
-        if count < 2:
-            raise StratLearnError(
-                f"{band} is measured for {count} galaxies of {source.label}, so nothing can be "
-                "learned from it. Take it out of bands and err_bands."
-            )
-    return keep
-
-
-def _usable_target(target: Catalog, limit: int, rng: np.random.Generator) -> Photometry:
-    photometry = target.sample(limit, rng, with_redshift=False).photometry
-    log_marker_counts(marker_counts(photometry), target.schema.bands, target.label)
-    if not photometry.usable.any():
+def _draw_target(target: Catalog, limit: int, rng: np.random.Generator) -> Sample:
+    sample = target.sample(draw_rows(len(target), limit, rng))
+    if len(sample.rows) < len(target):
+        log.info(f"Using a random {limit:,} of the {len(target):,} rows of {target.label}.")
+    log_marker_counts(marker_counts(sample.photometry), target.schema.bands, target.label)
+    if not sample.photometry.usable.any():
         raise StratLearnError(
             f"No galaxy of {target.label} is measured in any band. Check bands and the markers."
         )
-    return photometry[photometry.usable]
+    return sample
 
 
 def _refuse_identical(source: Catalog, target: Catalog) -> None:
@@ -144,9 +102,9 @@ def _refuse_identical(source: Catalog, target: Catalog) -> None:
 
 def _fingerprint(catalog: Catalog) -> int:
     """A sum over the magnitudes' bit patterns, which the order of the rows does not change."""
-    names = list(catalog.table.match(catalog.schema.bands).values())
+    names = catalog.bands.names
     return sum(
         int(np.nan_to_num(column).clip(-1e30, 1e30).astype(np.float32).view(np.uint32).sum())
-        for chunk in catalog.table.chunks(names, 50_000, numeric=names)
+        for chunk in catalog.table.chunks(names, SCAN_ROWS, numeric=names)
         for column in chunk.values()
     )

@@ -1,5 +1,6 @@
 """Plain messages for a person at a terminal, in place of RAIL's log and Python's warnings."""
 
+import traceback
 import warnings
 from collections.abc import Iterator, MutableMapping
 from contextlib import contextmanager
@@ -12,11 +13,16 @@ from stratlearn_z.base._errors import StratLearnWarning
 from stratlearn_z.cli._wording import with_flags
 
 _BOOKKEEPING = ("Inserting handle", "Process ")
+# Another library's warning concerns the user's data if it arises while these packages read them.
+_READERS = ("stratlearn_z.tables.", "stratlearn_z.catalog.")
+_ABOUT_CODE = (
+    DeprecationWarning, FutureWarning, ImportWarning, PendingDeprecationWarning, ResourceWarning,
+)  # fmt: skip
 
 
 @contextmanager
 def console(*, quiet: bool = False) -> Iterator[list[str]]:
-    """Yields the list in which our warnings gather. `quiet` shows those but not the log."""
+    """Yields the list in which the warnings gather. `quiet` shows those but not the log."""
     heard: list[str] = []
 
     def show_log(_: Any, __: str, event: MutableMapping[str, Any]) -> str:
@@ -27,7 +33,7 @@ def console(*, quiet: bool = False) -> Iterator[list[str]]:
     def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         # The informer and the estimator find the same faults in a target, under two names.
         text = with_flags(str(message)).replace("the catalogue (", "the target (")
-        if issubclass(category, StratLearnWarning) and text not in heard:
+        if _concerns_the_user(category) and text not in heard:
             heard.append(text)
             click.secho(f"Warning: {text}", fg="yellow", err=True)
 
@@ -40,3 +46,11 @@ def console(*, quiet: bool = False) -> Iterator[list[str]]:
             yield heard
     finally:
         structlog.configure(**before)
+
+
+def _concerns_the_user(category: type[Warning]) -> bool:
+    if issubclass(category, StratLearnWarning):
+        return True
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
+    about_code = issubclass(category, _ABOUT_CODE) or "Deprecat" in category.__name__
+    return not about_code and any(module.startswith(_READERS) for module in modules)

@@ -13,28 +13,25 @@ from rail.estimation.algos.stratlearn import StratLearnEstimator
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.base._threads import blocks
 from stratlearn_z.catalog import _recognise
+from stratlearn_z.catalog._choosing import choose_id
+from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
+from stratlearn_z.cli._request import as_options
 from stratlearn_z.model._model import Flag, flag_counts
 from stratlearn_z.stages._inputs import load_model
 from stratlearn_z.tables._open import open_table
 
-ROW_GROUP = 500_000
+ROW_GROUP = 500_000  # about 20 MB
+ANSWER = (
+    "The estimated redshift is the column zmean, and zstd is its uncertainty. A column named "
+    "redshift is no estimate: it is the true redshift, copied from the input."
+)
+# The same for every galaxy.
+_BOOKKEEPING = ("distribution_type", "model_fingerprint")
 
 
-def estimate(
-    *,
-    model: Path,
-    catalog: Path,
-    out: Path,
-    bands: list[str] | None,
-    err_bands: list[str] | None,
-    id_col: str | None,
-    nondetect: float | None,
-    nonobserved: float | None,
-    group: str | None,
-    force: bool,
-) -> None:
+def estimate(*, model: Path, catalog: Path, out: Path, force: bool, **flags: Any) -> None:
     if (out / _results.REPORT).exists():
         raise StratLearnError(
             f"{out} holds a run, whose report would no longer match. Choose another --out."
@@ -43,24 +40,22 @@ def estimate(
         console(),
         _results.staging(out, _results.OF_ESTIMATE, force=force, inputs=[model, catalog]) as folder,
     ):
-        schema = load_model(model).schema
-        columns = open_table(
-            catalog, group=group or schema.hdf5_groupname, needs=bands or schema.bands
-        ).columns
-        if id_col is None and schema.id_col not in columns:
-            id_col = _recognise.id_column(columns)
-        if bands and err_bands is None and schema.err_bands:
-            err_bands = _recognise.errors(bands, columns, columns) or None
-        options = {
-            "bands": bands,
-            "err_bands": err_bands,
-            "id_col": id_col,
-            "nondetect_val": nondetect,
-            "nonobserved_val": nonobserved,
-            "hdf5_groupname": group,
-        }
+        options = as_options(flags)
+        options |= _recognised(catalog, load_model(model).schema.as_target(), options)
         write_estimates(model, catalog, folder, options)
-    click.echo(f"Wrote {_results.PZ} and {_results.POINTS} in {out}.")
+    click.echo(f"Wrote {_results.PZ} and {_results.POINTS} in {out}. {ANSWER}")
+
+
+def _recognised(catalog: Path, schema: Schema, given: dict[str, Any]) -> dict[str, Any]:
+    """The ids where the catalogue lacks the model's, and the errors of bands that were named."""
+    group = given.get("hdf5_groupname", schema.hdf5_groupname)
+    table = open_table(catalog, group=group, needs=given.get("bands", schema.bands))
+    found: dict[str, Any] = {}
+    if "id_col" not in given and schema.id_col not in table.columns:
+        found["id_col"] = choose_id(table)
+    if "bands" in given and "err_bands" not in given and schema.err_bands:
+        found["err_bands"] = _recognise.errors(given["bands"], table.columns) or None
+    return found
 
 
 def write_estimates(
@@ -83,8 +78,8 @@ def write_estimates(
 
 
 def _points(ancil: h5py.Group, rows: slice) -> pa.Table:
-    columns = {name: ancil[name][rows].ravel() for name in ancil if name != "distribution_type"}
+    columns = {name: ancil[name][rows].ravel() for name in ancil if name not in _BOOKKEEPING}
     for name, values in columns.items():
         if values.dtype.kind == "S":
             columns[name] = np.strings.decode(values, "utf-8")
-    return pa.table(columns)
+    return pa.table(columns, metadata={"answer": "zmean", "description": ANSWER})

@@ -47,12 +47,22 @@ class _Numbers(click.ParamType):
 def _catalogue_options(command: Any) -> Any:
     options = [
         click.option("--out", type=_FOLDER, required=True, help="Folder for the results."),
-        click.option("--bands", type=_Names(), help="Magnitude columns, from blue to red."),
+        click.option("--bands", type=_Names(), help="Magnitudes or fluxes, from blue to red."),
         click.option("--err-bands", type=_Names(), help="Their error columns, or 'none'."),
+        click.option("--flux-zero-point", type=float, help="The bands are fluxes: 31.4 for nJy."),
+        click.option("--ebv-col", help="Column of E(B-V) to deredden by, or 'none'."),
+        click.option("--band-extinction", type=_Numbers(), help="Each band's A / E(B-V)."),
         click.option("--id-col", help="Column of ids. Without one, rows are numbered from 0."),
         click.option("--nondetect", type=float, help="Marker for 'too faint' (usually 99)."),
         click.option("--nonobserved", type=float, help="Marker for 'no data' (usually -99)."),
         click.option("--group", help="HDF5 group or FITS extension, if several hold the bands."),
+        click.option(
+            "--qp-representation",
+            type=click.Choice(["interp", "packed"]),
+            default="interp",
+            show_default=True,
+            help="How pz.hdf5 stores the densities; packed takes a third of the space.",
+        ),
         click.option("--force", is_flag=True, help="Replace the results already in the folder."),
     ]
     for option in reversed(options):
@@ -70,9 +80,13 @@ def main() -> None:
 @click.argument("source", type=_INPUT)
 @click.argument("target", type=_INPUT)
 @_catalogue_options
+@click.option("--target-bands", type=_Names(), help="The target's names for the bands.")
+@click.option("--target-err-bands", type=_Names(), help="Its names for the errors, or 'none'.")
 @click.option("--ref-band", help="The band that stands for brightness (default: i, or r).")
 @click.option("--redshift-col", help="Column of true redshifts.")
 @click.option("--redshift-err-col", help="Column of the source's redshift errors.")
+@click.option("--many-band-col", help="Column of redshifts for galaxies without a spectrum.")
+@click.option("--source-cut", help="The source's rows to keep, such as 'ZWARN == 0'.")
 @click.option("--weight-col", help="Column of the source's weights.")
 @click.option("--band-wavelengths", type=_Numbers(), help="The bands' wavelengths in nm.")
 @click.option("--zmax", type=float, help="End of the redshift grid (default: past the source).")
@@ -87,11 +101,13 @@ def main() -> None:
 def run(**options: Any) -> None:
     """Fit on SOURCE, estimate TARGET, and write a report.
 
-    SOURCE has magnitudes and true redshifts; TARGET has the same bands. Each is a parquet, HDF5,
-    FITS or text file, or a folder of parquet files. The usual LSST, DES and SDSS column names
-    are recognised. True redshifts in TARGET are used only to score the result.
+    SOURCE has true redshifts, and magnitudes or fluxes; TARGET has the same bands. A SOURCE of
+    ids and redshifts alone takes its bands from TARGET. Each is a parquet, HDF5, FITS, VOTable or
+    text file, or a folder of parquet files. The usual surveys' column names are recognised. True
+    redshifts in TARGET are used only to score the result.
     """
-    from stratlearn_z.cli._run import Request, run
+    from stratlearn_z.cli._request import Request
+    from stratlearn_z.cli._run import run
 
     run(Request(**options))
 

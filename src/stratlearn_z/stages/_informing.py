@@ -1,12 +1,13 @@
 """The informer's work: two catalogues and its options in, the stored model out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from ceci.config import StageConfig
 
 from stratlearn_z.base._threads import Spread
-from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._pair import fitted_schema, open_pair
 from stratlearn_z.catalog._training_sets import read_training_sets
 from stratlearn_z.model._fit import fit_model
 from stratlearn_z.model._format import to_plain
@@ -18,9 +19,10 @@ def informed(config: StageConfig, source: Any, target: Any, spread: Spread) -> d
     """`source` and `target` are tables or paths; `target` may be None."""
     schema = source_schema(config)
     settings = fit_settings(config, schema)
+    catalogs = open_pair(source, target, schema)
+    settings = replace(settings, schema=fitted_schema(schema, *catalogs))
     sets = read_training_sets(
-        Catalog(source, schema, "the source", labelled=True),
-        None if target is None else Catalog(target, schema, "the target"),
+        *catalogs,
         max_source=settings.recipe.max_source,
         max_target=config.max_target,
         rng=np.random.default_rng(settings.seed),

@@ -1,4 +1,4 @@
-"""RAIL's shared options: declared on the informer, and the model's by default afterwards."""
+"""The options that describe a catalogue: declared on the informer, and then the model's."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,71 +9,94 @@ from ceci.config import StageParameter as Param
 
 from rail.core.common_params import SHARED_PARAMS
 from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog._schema import NO_DUST, Schema
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.model._model import Model
 from stratlearn_z.shift._features import given_limits
+from stratlearn_z.stages._catalog_options import OF_BOTH, OF_INFORMER, RAILS, tagged_id
 
-NOTABLE_CUT = 0.01
+NOTABLE_CUT = 0.01  # of the target's n(z)
 
-_SCHEMA = [
-    "bands", "err_bands", "ref_band", "redshift_col", "id_col", "hdf5_groupname", "nondetect_val",
-    "nonobserved_val",
-]  # fmt: skip
-_OF_THE_FIT = {
-    "redshift_err_col": (
-        str,
-        "Column of the source with each redshift's quoted standard error, 0 for a spectrum "
-        "(default: none, all redshifts are spectroscopic)",
-    ),
-    "weight_col": (
-        str,
-        "Column of the source with each galaxy's weight, such as a confidence; rows of weight 0 "
-        "are left out (default: equal weights)",
-    ),
-    "band_wavelengths": (
-        list,
-        "Each band's central wavelength in nm (default: from the bands' names, if they are usual)",
-    ),
-}
-_SHARED = [*_SCHEMA, "mag_limits", "zmin", "zmax", "nzbins"]
+_SHARED = [*RAILS, "mag_limits", "zmin", "zmax", "nzbins"]
 
 
 def shared_options() -> dict[str, Param]:
+    """The informer's."""
     # RAIL's own parameter objects, not copies: only they follow catalogue tags and also parse
     # on the command line.
     return {name: SHARED_PARAMS.get(name) for name in _SHARED} | {
-        name: Param(dtype, None, required=False, msg=msg)
-        for name, (dtype, msg) in _OF_THE_FIT.items()
+        name: Param(dtype, None, required=False, msg=f"{meaning} (default: {default})")
+        for name, (dtype, meaning, default) in (OF_BOTH | OF_INFORMER).items()
     }
 
 
 def options_from_model() -> dict[str, Param]:
+    """The estimator's. None stands for the model's value."""
+    rails = {name: SHARED_PARAMS.get(name) for name in _SHARED}
+    meanings = {name: (param.dtype, param.msg) for name, param in rails.items()}
+    meanings |= {name: (dtype, meaning) for name, (dtype, meaning, _) in OF_BOTH.items()}
     return {
-        name: Param(shared.dtype, None, required=False, msg=f"{shared.msg} (default: the model's)")
-        for name, shared in shared_options().items()
-        if name in _SHARED
+        name: Param(dtype, None, required=False, msg=f"{meaning} (default: the model's)")
+        for name, (dtype, meaning) in meanings.items()
     }
 
 
 def source_schema(config: StageConfig) -> Schema:
-    return Schema(**{name: _plain(config, name) for name in (*_SCHEMA, *_OF_THE_FIT)})
+    given = _given(config, [*RAILS, *OF_BOTH, *OF_INFORMER])
+    return Schema(**given | {"object_id_col": tagged_id(given["object_id_col"])})
 
 
 def overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
     """The model under the options that the estimator was given, and the output's grid."""
-    given = {name: _plain(config, name) for name in _SHARED if config[name] is not None}
-    names = [given.pop(name, None) for name in ("bands", "err_bands", "ref_band")]
-    schema = model.schema.with_bands(*names)
-    schema = replace(schema, **{name: given[name] for name in _SCHEMA if name in given})
-    limits = band_limits(schema.bands, given.get("mag_limits", {}))
+    given = _given(config, [*_SHARED, *OF_BOTH])
+    schema = _overridden_schema(model.schema, given, config)
+    limits = band_limits(schema.bands, given.get("mag_limits", {}), schema.target_bands)
     limits = np.where(np.isnan(limits), model.features.limits, limits)
     grid = Grid.from_options(
         given.get("zmin", model.grid.zmin),
         given.get("zmax", model.grid.zmax),
         given.get("nzbins", model.grid.size),
     )
+    _check_grid(grid, model)
+    return replace(model, schema=schema, features=replace(model.features, limits=limits)), grid
+
+
+def band_limits(
+    bands: list[str], mag_limits: dict[str, float], aliases: list[str] | None = None
+) -> np.ndarray:
+    """Each band's limit, or NaN. `aliases` are the target's names, which serve as well."""
+    own_names = dict(zip(aliases or bands, bands, strict=True))
+    limits = {own_names.get(band, band): limit for band, limit in mag_limits.items()}
+    unknown = [band for band in limits if band not in bands]
+    lacking = [band for band in bands if band not in limits]
+    if unknown and lacking and mag_limits != SHARED_PARAMS["mag_limits"]:
+        warn(
+            f"mag_limits names {', '.join(unknown)}, which are not among the bands, and has no "
+            f"limit for {', '.join(lacking)}. Its keys must be spelled as in bands."
+        )
+    return given_limits(bands, limits)
+
+
+def _overridden_schema(schema: Schema, given: dict[str, Any], config: StageConfig) -> Schema:
+    names = ("bands", "err_bands", "ref_band")
+    schema = schema.with_bands(*(given.get(name) for name in names))
+    changes = {name: given[name] for name in (*RAILS, *OF_BOTH) if name in given.keys() - names}
+    tagged = schema.object_id_col or tagged_id(SHARED_PARAMS["object_id_col"])
+    changes.setdefault("object_id_col", tagged)
+    if "flux_zero_point" in given:
+        changes["fitted_zero_point"] = None
+    if "ebv_col" in given:  # the catalogue must then have it
+        bands = [*schema.bands, *(schema.target_bands or ())]
+        changes["dereddened"] = [band.lower() for band in bands]
+    # Rubin's pipeline has already made magnitudes and removed dust, and says so by these options.
+    if "mag_template" in config:
+        changes |= {"flux_zero_point": None, "zero_points": None}
+    if "deredden" in config and config["deredden"] is True:
+        changes["ebv_col"] = NO_DUST
+    return replace(schema, **changes)
+
+
+def _check_grid(grid: Grid, model: Model) -> None:
     if grid.zmin < model.grid.zmin or grid.zmax > model.grid.zmax:
         warn(
             f"The model was fitted for redshifts {model.grid.zmin:g} to {model.grid.zmax:g}. "
@@ -86,37 +109,24 @@ def overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
             f"zmin={grid.zmin:g} and zmax={grid.zmax:g} cut off {cut:.0%} of the target's n(z), "
             "which gathers at the grid's ends and biases the estimates. Widen the grid."
         )
-    return replace(model, schema=schema, features=replace(model.features, limits=limits)), grid
 
 
-def check_ids(catalog: Catalog, config: StageConfig) -> None:
-    """A catalogue needs no ids, unless the user named a column for them."""
-    wanted = catalog.schema.id_col
-    if wanted == SHARED_PARAMS["id_col"] or wanted.lower() == (catalog.id_column or "").lower():
-        return
-    if config.id_col is not None:
-        catalog.table.match([wanted])  # fails, and lists the closest names
-    stand_in = f"the column {catalog.id_column!r}" if catalog.id_column else "row numbers"
-    warn(f"The model's id_col {wanted!r} is not in {catalog.label}, so the ids are {stand_in}.")
+def _given(config: StageConfig, names: list[str]) -> dict[str, Any]:
+    values = {name: _plain(name, config[name]) for name in names if config[name] is not None}
+    return {name: value for name, value in values.items() if value is not None}
 
 
-def band_limits(bands: list[str], mag_limits: dict[str, float]) -> np.ndarray:
-    unknown = [band for band in mag_limits if band not in bands]
-    lacking = [band for band in bands if band not in mag_limits]
-    if unknown and lacking and mag_limits != SHARED_PARAMS["mag_limits"]:
-        warn(
-            f"mag_limits names {', '.join(unknown)}, which are not among the bands, and has no "
-            f"limit for {', '.join(lacking)}. Its keys must be spelled as in bands."
-        )
-    return given_limits(bands, mag_limits)
-
-
-def _plain(config: StageConfig, name: str) -> Any:
-    value = config[name]
-    if name == "band_wavelengths" and value is not None:
-        return [float(number) for number in value]
-    if name not in ("bands", "err_bands"):
-        return value
-    if "," in value:  # ceci turned a string into its letters
-        raise StratLearnError(f"{name} must be a list of column names, not one string.")
-    return [str(column) for column in value if column != ""]  # `--err_bands=` gives [""]
+def _plain(name: str, value: Any) -> Any:
+    """An option's value as YAML, ceci's command line or a host may spell it, made plain."""
+    if name.endswith("bands"):
+        if "," in value:  # ceci turned a string into its letters
+            raise StratLearnError(f"{name} must be a list of column names, not one string.")
+        return [str(column) for column in value if column != ""]  # `--err_bands=` gives [""]
+    if name.startswith("band_"):
+        try:
+            return [float(number) for number in value if number != ""] or None
+        except (TypeError, ValueError):
+            raise StratLearnError(f"{name} must be a list of numbers, one for each band.") from None
+    if name not in RAILS and isinstance(value, str) and value.strip().lower() in ("", "none"):
+        return NO_DUST if name == "ebv_col" and value.strip() else None
+    return value

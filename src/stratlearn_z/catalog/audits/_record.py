@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
+from stratlearn_z.base._arrays import Floats
+
 
 @dataclass(frozen=True)
 class AuditRecord:
     findings: list[str]  # one message each, as the user was warned
+    # Some source galaxies' magnitudes, (galaxies, bands), to compare later targets with.
+    reference: Floats | None = None

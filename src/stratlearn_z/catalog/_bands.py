@@ -1,0 +1,90 @@
+"""The columns that hold one table's photometry, and how they turn into clean magnitudes."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from stratlearn_z.base._arrays import Bools, Columns, Floats
+from stratlearn_z.catalog._band_names import is_inverse_variance
+from stratlearn_z.catalog._dust import Dust, Transmission, find_dust
+from stratlearn_z.catalog._fluxes import unit_zero_point, zero_points
+from stratlearn_z.catalog._markers import Markers, refuse_magnitudes
+from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.tables._table import Table
+
+# 1/nanomaggy^2, nJy**-2, nJy-2 and the like.
+_INVERSE_SQUARE = re.compile(r"1 ?/ ?\(?\w+?\)?(\^|\*\*)?2|\w+?(\^|\*\*)?\(?-2\)?")
+
+
+@dataclass(frozen=True)
+class Bands:
+    names: list[str]  # as the table spells them
+    errors: list[str]  # one for each band, or none
+    markers: Markers
+    zero_points: Floats | None  # None for magnitudes
+    inverse_variance: Bools  # for each column of errors
+    error_scale: Floats  # from each error's unit to its band's
+    dust: Dust | Transmission | None
+
+    @classmethod
+    def of(cls, table: Table, names: list[str], errors: list[str], schema: Schema) -> "Bands":
+        points = zero_points(table, names, schema)
+        units = [table.unit(name) or "" for name in errors]
+        inverse = [
+            is_inverse_variance(name) or _INVERSE_SQUARE.fullmatch(unit) is not None
+            for name, unit in zip(errors, units, strict=True)
+        ]
+        scale = np.ones(len(errors))
+        for index, unit in enumerate(units if points is not None else ()):
+            own, of_band = unit_zero_point(unit), unit_zero_point(table.unit(names[index]))
+            if own is not None and of_band is not None:
+                scale[index] = 10 ** (0.4 * (of_band - own))
+        dust = find_dust(table, names, schema)
+        return cls(names, errors, schema.markers, points, np.array(inverse, bool), scale, dust)
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.names, *self.errors, *(self.dust.columns if self.dust else ())]
+
+    def values(self, columns: Columns) -> Floats:
+        """The magnitudes or fluxes as they stand, of shape (galaxies, bands)."""
+        return np.column_stack([columns[name] for name in self.names])
+
+    def standard_errors(self, columns: Columns) -> Floats | None:
+        """In the units of `values`. An inverse variance w gives w^(-1/2), which is inf for 0."""
+        if not self.errors:
+            return None
+        with np.errstate(divide="ignore", invalid="ignore"):
+            parts = [
+                1 / np.sqrt(columns[name]) if inverse else columns[name] * scale
+                for name, inverse, scale in zip(
+                    self.errors, self.inverse_variance, self.error_scale, strict=True
+                )
+            ]
+        return np.column_stack(parts)
+
+    def photometry(self, columns: Columns) -> Photometry:
+        values, errors = self.values(columns), self.standard_errors(columns)
+        extinction = self.dust.extinction(columns) if self.dust else None
+        if self.zero_points is None:
+            return Photometry.clean(values, errors, self.markers, extinction)
+        points = self.zero_points if extinction is None else self.zero_points - extinction
+        return Photometry.from_fluxes(values, errors, self.markers, points)
+
+    def inspect(self, columns: Columns, label: str) -> None:
+        """Refuse fluxes for magnitudes and the reverse, and warn of undeclared markers."""
+        if self.zero_points is None:
+            self.markers.inspect(self.values(columns), self.names, label)
+        else:
+            refuse_magnitudes(self.values(columns), self.names, label)
+
+    def __str__(self) -> str:
+        kind = "magnitudes"
+        if self.zero_points is not None:
+            points = ", ".join(dict.fromkeys(f"{point:g}" for point in self.zero_points))
+            kind = f"fluxes of zero point {points}"
+        if self.inverse_variance.any():
+            kind += " with inverse variances"
+        return f"{kind}, " + (f"dereddened by {self.dust}" if self.dust else "taken as dereddened")

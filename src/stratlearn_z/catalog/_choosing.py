@@ -1,0 +1,129 @@
+"""Complete a schema from the columns that a source and a target hold."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.catalog import _recognise
+from stratlearn_z.catalog._band_names import BandName
+from stratlearn_z.catalog._recognise import FEWEST_BANDS, counterparts, families
+from stratlearn_z.catalog._rows import SCAN_ROWS
+from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog._usual_columns import (
+    id_candidates,
+    many_band_column,
+    redshift_candidates,
+    same_name,
+)
+from stratlearn_z.tables._names import count_held
+from stratlearn_z.tables._table import Table
+
+
+def choose_schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
+    """`given` holds the fields of `Schema` that the user set. The others are recognised."""
+    named = [given.get(option) for option in ("redshift_col", "id_col")]
+    columns = [column for column in source.columns if column not in named]
+    bands, theirs = _bands(columns, target, given.get("bands"), given.get("target_bands"))
+    joined = count_held(columns, bands) < min(2, len(bands))
+    errors = given.get("err_bands", _recognise.errors(bands, target.columns if joined else columns))
+    if theirs != bands:
+        their_errors = _recognise.errors(theirs, target.columns) if errors else []
+    elif "err_bands" in given or count_held(target.columns, errors) == len(errors):
+        their_errors = errors
+    else:
+        their_errors = _recognise.errors(bands, target.columns)
+    their_errors = given.get("target_err_bands", their_errors)
+    if not their_errors and not {"err_bands", "target_err_bands"} & set(given):
+        errors = []
+    if "id_col" in given:
+        target.match([given["id_col"]])
+    taken = [] if joined else list(source.match(bands).values())
+    chosen = {
+        "bands": bands,
+        "err_bands": errors,
+        "target_bands": None if theirs == bands else theirs,
+        "target_err_bands": None if their_errors == errors else their_errors,
+        "ref_band": _recognise.reference_band(bands),
+        "redshift_col": given.get("redshift_col") or _redshift(source, taken),
+        "id_col": given.get("id_col") or choose_id(target, source if joined else None),
+        "many_band_col": None if "redshift_col" in given else many_band_column(columns),
+    }
+    return Schema(**{name: value for name, value in chosen.items() if value is not None} | given)
+
+
+def choose_id(table: Table, partner: Table | None = None) -> str | None:
+    """The safest usual column of ids that does not repeat, and that a `partner` has too."""
+    usual = id_candidates(table.columns)
+    shared = [name for name in usual if partner is not None and same_name(name, partner.columns)]
+    if not (candidates := shared or usual):
+        return None
+    if chosen := next((name for name in candidates if not _repeats(table, name)), None):
+        return chosen
+    warn(
+        f"The ids in {candidates[0]} of {table.label} repeat, so they do not tell its galaxies "
+        "apart. Name a better column with id_col, or match the estimates by their rows' order."
+    )
+    return candidates[0]
+
+
+def _repeats(table: Table, column: str) -> bool:
+    for chunk in table.chunks([column], SCAN_ROWS, stop=SCAN_ROWS, verbatim=[column]):
+        return len(np.unique(chunk[column].astype(str))) < len(chunk[column])
+    return False
+
+
+def _bands(
+    source: list[str], target: Table, own: list[str] | None, theirs: list[str] | None
+) -> tuple[list[str], list[str]]:
+    """The source's bands and the target's. A source without any takes the target's."""
+    if own and (theirs or count_held(target.columns, own) > 1):
+        return own, theirs or own
+    if own:
+        return own, _translated(own, target.columns) or own
+    if theirs:
+        return _translated(theirs, source) or theirs, theirs
+    if shared := families([column for column in source if count_held(target.columns, [column])]):
+        return shared[0].columns, shared[0].columns
+    in_source, in_target = families(source), families(target.columns)
+    if in_target and not in_source:
+        return in_target[0].columns, in_target[0].columns
+    for family in in_source:
+        # The same kind of measurement first: a cross-match may have added to its name.
+        stem = family.bands[0].stem.replace("mag", "").replace("flux", "")
+        for other in sorted(in_target, key=lambda other: stem not in other.bands[0].stem):
+            if len(pairs := counterparts(family.bands, other)) >= FEWEST_BANDS:
+                return list(pairs), list(pairs.values())
+    raise StratLearnError(
+        "No usual set of magnitudes or fluxes is in both files. Name them with --bands a,b,c, and "
+        f"the target's with --target-bands if they differ. The source has {_listed(source)}; the "
+        f"target has {_listed(target.columns)}."
+    )
+
+
+def _translated(bands: list[str], columns: Sequence[str]) -> list[str] | None:
+    """The same filters under these columns' names, if they are all there."""
+    names = [name for band in bands if (name := BandName.parse(band))]
+    for family in families(columns):
+        if len(pairs := counterparts(names, family)) == len(bands):
+            return list(pairs.values())
+    return None
+
+
+def _redshift(source: Table, taken: list[str]) -> str:
+    if not (candidates := redshift_candidates(source.columns, taken)):
+        raise StratLearnError(
+            "No usual name for true redshifts is in the source. Name the column with "
+            f"--redshift-col. The source has {_listed(source.columns)}."
+        )
+    if len(candidates) > 1:
+        warn(
+            f"{' or '.join(candidates)} could each be the source's true redshift. "
+            f"{candidates[0]} is used, as the safer name; set redshift_col to choose."
+        )
+    return candidates[0]
+
+
+def _listed(columns: Sequence[str]) -> str:
+    return ", ".join(columns[:30]) + (f" and {len(columns) - 30} more" if len(columns) > 30 else "")

@@ -1,0 +1,131 @@
+"""`source_cut`: comparisons of columns with constants. It is parsed, and never run as code."""
+
+import ast
+import operator
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from stratlearn_z.base._arrays import Bools, Columns
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.catalog._rows import SCAN_ROWS
+from stratlearn_z.tables._table import Table
+
+_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Eq: operator.eq, ast.NotEq: operator.ne, ast.Lt: operator.lt, ast.LtE: operator.le,
+    ast.Gt: operator.gt, ast.GtE: operator.ge,
+}  # fmt: skip
+_MIRRORED = {ast.Lt: ast.Gt, ast.LtE: ast.GtE, ast.Gt: ast.Lt, ast.GtE: ast.LtE}
+# As people write them in numpy, SQL and TOPCAT.
+_SPELLINGS = {
+    "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not", "=": "==", "<>": "!=",
+    "and": "and", "or": "or", "not": "not", "in": "in", "true": "True", "false": "False",
+}  # fmt: skip
+_TOKEN = re.compile(
+    r"""'[^']*'|"[^"]*"|`[^`]+`|[<>=!]=|<>|&&?|\|\|?|[~!=]|(?<![\w.])[^\W\d][\w.:]*(?:\[\d+\])?"""
+)
+_TRUTHS = {"true": 1.0, "t": 1.0, "false": 0.0, "f": 0.0}
+
+
+@dataclass(frozen=True)
+class Cut:
+    text: str
+    tree: ast.expr  # in which the name `c3` stands for names[3]
+    names: list[str]
+
+    @classmethod
+    def parse(cls, text: str) -> "Cut":
+        names: list[str] = []
+
+        def respelled(token: re.Match[str]) -> str:
+            if token[0].lower() in _SPELLINGS:
+                return f" {_SPELLINGS[token[0].lower()]} "
+            if token[0][0] in "'\"<>=!":
+                return token[0]
+            names.append(token[0].strip("`"))
+            return f"c{len(names) - 1}"
+
+        try:
+            source = " ".join(_TOKEN.sub(respelled, text).splitlines()).strip()
+            cut = cls(text, ast.parse(source, mode="eval").body, names)
+            cut._judge(cut.tree, {name: np.empty(0) for name in names})
+        except (SyntaxError, ValueError, TypeError, KeyError, RecursionError):
+            raise StratLearnError(
+                f"Cannot understand source_cut={text!r}. Compare columns with constants, and join "
+                "the comparisons with and, or, not and brackets, as in "
+                "\"ZWARN == 0 and SPECTYPE != 'STAR'\". "
+                "Put text in quotes, and an unusual name in backticks."
+            ) from None
+        return cut
+
+    def passes(self, table: Table) -> Iterator[Bools]:
+        """Block by block, the rows for which it is true. A missing value decides nothing."""
+        try:
+            found = table.match(self.names)
+        except StratLearnError as error:
+            raise StratLearnError(f"{error} It is named in source_cut={self.text!r}.") from None
+        for chunk in table.chunks(list(found.values()), SCAN_ROWS):
+            yield self._judge(self.tree, {name: chunk[found[name]] for name in found})[0]
+
+    def _judge(self, node: ast.expr, columns: Columns) -> tuple[Bools, Bools]:
+        """Where it is true, and where it is false. A missing value is neither, as in SQL."""
+        match node:
+            case ast.BoolOp(op=join, values=parts):
+                return _joined([self._judge(part, columns) for part in parts], join)
+            case ast.UnaryOp(op=ast.Not(), operand=part):
+                return self._judge(part, columns)[::-1]
+            case ast.Name():
+                return self._compare(node, ast.NotEq(), ast.Constant(0), columns)
+            case ast.Compare(left=left, ops=signs, comparators=rest):
+                pairs = zip(pairwise([left, *rest]), signs, strict=True)
+                return _joined([self._compare(a, s, b, columns) for (a, b), s in pairs], ast.And())
+        raise ValueError(node)
+
+    def _compare(
+        self, left: ast.expr, sign: ast.cmpop, right: ast.expr, columns: Columns
+    ) -> tuple[Bools, Bools]:
+        if isinstance(sign, ast.In | ast.NotIn):
+            options = right.elts if isinstance(right, ast.Tuple | ast.List | ast.Set) else [right]
+            among = _joined([self._compare(left, ast.Eq(), o, columns) for o in options], ast.Or())
+            return among if isinstance(sign, ast.In) else among[::-1]
+        kind: type = type(sign)
+        if not isinstance(left, ast.Name):
+            left, right, kind = right, left, _MIRRORED.get(kind, kind)
+        constant = ast.literal_eval(right)
+        if not isinstance(left, ast.Name) or not isinstance(constant, str | int | float):
+            raise ValueError(left)
+        name = self.names[int(left.id[1:])]
+        values = self._comparable(name, columns[name], constant)
+        known = ~np.isnan(values) if values.dtype.kind == "f" else np.full(len(values), True)
+        true = _COMPARISONS[kind](values, constant)
+        return true & known, ~true & known
+
+    def _comparable(self, name: str, values: np.ndarray, constant: str | float) -> np.ndarray:
+        is_text = values.dtype.kind in "OSU" or (isinstance(constant, str) and len(values) == 0)
+        if values.ndim == 1 and not is_text and not isinstance(constant, str):
+            return values  # in their own precision, so that a float32 0.9 is not below 0.9
+        if values.ndim == 1 and is_text:
+            text = np.strings.strip(values.astype(str))
+            if isinstance(constant, str):
+                return text
+            words, index = np.unique(np.strings.lower(text), return_inverse=True)
+            try:
+                return np.array([_TRUTHS.get(w, w or np.nan) for w in words], dtype=float)[index]
+            except ValueError:
+                pass
+        raise StratLearnError(
+            f"source_cut={self.text!r} compares {name} with {constant!r}, but its first value is "
+            f"{values[:1].tolist()[0]!r}. Put text in quotes, numbers without, and name a "
+            "vector's element as in FLAGS[0]."
+        )
+
+
+def _joined(parts: list[tuple[Bools, Bools]], join: ast.boolop) -> tuple[Bools, Bools]:
+    true, false = np.stack(parts, axis=1)
+    if isinstance(join, ast.And):
+        return true.all(axis=0), false.any(axis=0)
+    return true.any(axis=0), false.all(axis=0)

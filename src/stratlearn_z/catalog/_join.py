@@ -1,0 +1,74 @@
+"""A source that is only ids and redshifts takes its photometry from the target."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from stratlearn_z.base._arrays import Ints
+from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.catalog._catalog import Catalog, refuse_empty
+from stratlearn_z.catalog._rows import SCAN_ROWS, take
+from stratlearn_z.catalog._usual_columns import same_name
+from stratlearn_z.tables._table import Table
+
+log = logging.getLogger(__name__)
+
+
+def joined_source(labels: Table, target: Catalog) -> Catalog:
+    """The rows of `labels` whose ids are in the target, with the target's photometry."""
+    refuse_empty(labels)
+    column = same_name(target.id_column or "", labels.columns)
+    if target.id_column is None or column is None:
+        raise StratLearnError(
+            f"There is none of the bands {', '.join(target.bands.names)} in {labels.label}, and "
+            "it shares no column of ids with the target. Name its own bands with bands and the "
+            "target's with target_bands, or set id_col to a column that both have."
+        )
+    own = labels.read(verbatim=[column])
+    partner = _partners(own[column], target)
+    found = partner >= 0
+    if not found.any():
+        raise StratLearnError(
+            f"No {column} of {labels.label} is in {target.label}, so the redshifts have no "
+            "photometry. Set id_col to the ids that both share."
+        )
+    if not found.all():
+        warn(
+            f"Left out {np.sum(~found):,} of the {len(found):,} source galaxies: their {column} "
+            "is not in the target, so they have no photometry."
+        )
+    log.info(f"Joined {found.sum():,} redshifts to the target's photometry by {column}.")
+    rows, repeat = np.unique(partner[found], return_inverse=True)
+    photometry = take(target.table, rows, numeric=target.bands.columns)
+    columns = {name: values[found] for name, values in own.items()}
+    columns |= {name: values[repeat] for name, values in photometry.items()}
+    schema = replace(target.schema, id_col=column)
+    return Catalog(columns, schema, labels.label, labelled=True, bands=target.bands)
+
+
+def _partners(ids: NDArray[Any], target: Catalog) -> Ints:
+    """The target's row for each id, or -1. Ids are compared as text, which loses no digit."""
+    column = str(target.id_column)
+    wanted, own = np.unique(_as_text(ids), return_inverse=True)
+    index, row, matches = pd.Index(wanted), np.full(len(wanted), -1), np.zeros(len(wanted), int)
+    for number, chunk in enumerate(target.table.chunks([column], SCAN_ROWS, verbatim=[column])):
+        text = _as_text(chunk[column])
+        position = index.get_indexer(text)
+        hit = np.flatnonzero((position >= 0) & (text != "") & (text != "nan"))
+        row[position[hit]] = number * SCAN_ROWS + hit
+        np.add.at(matches, position[hit], 1)
+    if (repeated := matches > 1).any():
+        raise StratLearnError(
+            f"{repeated.sum():,} of the source's ids, such as {wanted[repeated][0]}, stand in "
+            f"several rows of {target.label}, so their photometry is in doubt. Set id_col to a "
+            "column that names each galaxy once."
+        )
+    return row[own]
+
+
+def _as_text(ids: NDArray[Any]) -> NDArray[np.str_]:
+    return np.strings.strip(ids.astype(str))

@@ -1,0 +1,38 @@
+"""Read chosen rows of a table without ever holding the others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stratlearn_z.base._arrays import Columns, Ints, joined
+from stratlearn_z.tables._table import Table
+
+SCAN_ROWS = 50_000  # read at a time; a few megabytes
+
+
+def head(table: Table, names: Sequence[str], count: int) -> Columns:
+    """The first rows of some numeric columns."""
+    return next(table.chunks(names, count, stop=count, numeric=names))
+
+
+def take(
+    table: Table, rows: Ints, *, numeric: Sequence[str] = (), verbatim: Sequence[str] = ()
+) -> Columns:
+    """Some columns at these rows, which must be in order."""
+    names, stop = [*numeric, *verbatim], int(rows.max(initial=0)) + 1
+    parts = []
+    for number, chunk in enumerate(
+        table.chunks(names, SCAN_ROWS, stop=stop, numeric=numeric, verbatim=verbatim)
+    ):
+        first, last = np.searchsorted(rows, np.array([number, number + 1]) * SCAN_ROWS)
+        own = rows[first:last] - number * SCAN_ROWS
+        parts.append({name: values[own] for name, values in chunk.items()})
+    return joined(parts)
+
+
+def draw_rows(count: int, limit: int, rng: np.random.Generator) -> Ints:
+    """One random row from each of `limit` equal stretches, so a sorted file is covered evenly."""
+    if count <= limit:
+        return np.arange(count)
+    edges = np.arange(limit + 1) * count // limit
+    return rng.integers(edges[:-1], edges[1:])

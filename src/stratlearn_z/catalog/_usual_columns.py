@@ -1,0 +1,64 @@
+"""The usual names of redshifts, ids and positions, safest first."""
+
+import re
+from collections.abc import Sequence
+
+from stratlearn_z.catalog._band_names import plain
+
+# Names are compared in lower case and without their underscores.
+_SURE_REDSHIFTS = (
+    "zspec", "specz", "zsp", "zspectro", "redshiftspec", "specredshift", "speczredshift",
+    "spectroscopicredshift", "redshifttrue", "ztrue", "truez", "trueredshift",
+)  # fmt: skip
+# These may as well hold photometric estimates.
+_PLAIN_REDSHIFTS = ("redshift", "z", "zhelio")
+_MANY_BAND = "redshift_manyband"  # as DESC's data challenges call it
+# `objid` starts again in each of the Legacy Surveys' bricks, and `id` is often a row number.
+_IDS = (
+    "objectid", "coaddobjectid", "coaddobjectsid", "targetid", "lsid", "objid", "galaxyid", "id",
+    "sourceid",
+)  # fmt: skip
+_RIGHT_ASCENSIONS = ("ra", "coordra", "targetra", "raj2000", "alphaj2000", "rightascension")
+_DECLINATIONS = ("dec", "coorddec", "targetdec", "dej2000", "decj2000", "deltaj2000", "declination")
+
+
+def sure_redshifts(columns: Sequence[str]) -> list[str]:
+    """The columns whose names say that they are spectroscopic or true."""
+    return _held(_SURE_REDSHIFTS, columns)
+
+
+def redshift_candidates(columns: Sequence[str], taken: Sequence[str]) -> list[str]:
+    free = [name for name in columns if name not in taken]
+    for band, neighbour in ("zi", "ZI"):  # a band, even if it goes unused
+        if neighbour in columns and band in free:
+            free.remove(band)
+    return _held((*_SURE_REDSHIFTS, *_PLAIN_REDSHIFTS), free)
+
+
+def many_band_column(columns: Sequence[str]) -> str | None:
+    return same_name(_MANY_BAND, columns)
+
+
+def id_candidates(columns: Sequence[str]) -> list[str]:
+    return _held(_IDS, columns)
+
+
+def position_columns(columns: Sequence[str]) -> list[str]:
+    """Right ascension and declination, or nothing."""
+    ra, dec = _held(_RIGHT_ASCENSIONS, columns), _held(_DECLINATIONS, columns)
+    return [ra[0], dec[0]] if ra and dec else []
+
+
+def same_name(name: str, columns: Sequence[str]) -> str | None:
+    """The column of this name, where `objectId` is the same as `object_id`."""
+    return name if name in columns else next(iter(_held([bare(name)], columns)), None)
+
+
+def _held(names: Sequence[str], columns: Sequence[str]) -> list[str]:
+    # Among spellings of one name, the lower-case one comes first.
+    ordered = sorted(columns, key=lambda column: not column.islower())
+    return [column for name in names for column in ordered if name and bare(column) == name]
+
+
+def bare(column: str) -> str:
+    return re.sub(r"[_\W]", "", plain(column))

@@ -1,0 +1,71 @@
+"""A column that grades the redshifts, and that was not applied."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from stratlearn_z.base._arrays import Bools
+from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.catalog._cut import Cut
+from stratlearn_z.catalog._usual_columns import bare
+from stratlearn_z.catalog.audits._protocol import Evidence, Finding
+
+_REDSHIFT = "(z|zspec|specz|zsp|redshift)"
+_GRADE = "(q|qf|qual|quality|flag|flags|flg|grade|conf|confidence|reliability)"
+# SDSS and DESI: 0 is good.
+WARNINGS = re.compile(f"{_REDSHIFT}warn(ing)?s?(noqso|rr)?")
+# DEEP2, GAMA, 2dF, VVDS and their heirs: 3 and above is secure.
+GRADES = re.compile(f"{_REDSHIFT}{_GRADE}|{_GRADE}{_REDSHIFT}|nq|qop|quality|confidence|viquality")
+SECURE_GRADE = 3
+SECURE_CONFIDENCE = 0.9  # about what grade 3 promises
+HIGHEST_GRADE = 50  # beyond it, up to 100, the values are percentages
+NOTABLE_SHARE = 0.005
+
+
+def quality(evidence: Evidence) -> Iterator[Finding]:
+    if (sample := evidence.source) is None or len(sample.rows) == 0:
+        return
+    source, schema = sample.catalog, sample.catalog.schema
+    in_cut = Cut.parse(schema.source_cut).names if schema.source_cut else []
+    applied = [schema.weight_col or "", *in_cut]
+    # Beside a band called z, `z_flag` may be about the photometry, as `i_flag` then is.
+    held = {bare(column) for column in source.table.columns}
+    for column in source.table.columns:
+        name = bare(column)
+        of_a_band = any(name.replace("z", band) in held - {name} for band in "ri")
+        graded = WARNINGS.fullmatch(name) or GRADES.fullmatch(name)
+        if not graded or of_a_band or name in map(bare, applied):
+            continue
+        try:
+            values = sample.read(numeric=[column])[column]
+        except StratLearnError:  # letters, whose meaning each survey sets for itself
+            continue
+        good, rule = _secure(name, values)
+        bad = ~good & np.isfinite(values)
+        if bad.mean() > NOTABLE_SHARE and good.any():
+            cut = f"{column if column.isidentifier() else f'`{column}`'} {rule}"
+            yield Finding(
+                f"{column} marks {bad.sum():,} of the {len(bad):,} redshifts of {source.label} as "
+                "doubtful, and they are all used. Check what the survey means by this column; "
+                f'the secure ones are usually those with source_cut="{cut}".'
+            )
+
+
+def _secure(name: str, values: np.ndarray) -> tuple[Bools, str]:
+    """The rows that such a column usually calls secure, and the comparison that selects them."""
+    known = values[values >= 0]
+    if WARNINGS.fullmatch(name) or len(known) == 0:
+        return values == 0, "== 0"
+    if np.isin(known, (0, 1)).all():  # either may mean good, but most redshifts are
+        usual = round(float(known.mean()))
+        return values == usual, f"== {usual}"
+    if known.max() <= 1:
+        least: float = SECURE_CONFIDENCE
+    elif np.median(known) > HIGHEST_GRADE:
+        least = 100 * SECURE_CONFIDENCE
+    elif np.median(known) == 0:  # a mask of warnings under another name
+        return values == 0, "== 0"
+    else:
+        least = SECURE_GRADE
+    return values.astype(np.float32) >= least, f">= {least:g}"

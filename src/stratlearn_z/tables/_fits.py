@@ -20,7 +20,7 @@ from stratlearn_z.tables._table import Block, Table
 from stratlearn_z.tables._values import Role
 
 _BLOCK_BYTES = 1 << 22  # a choice: enough rows to hide the header that astropy parses each time
-_RECORD_BYTES = 2880  # FITS pads everything to a multiple of this
+_RECORD_BYTES = 2880  # the FITS standard pads everything to a multiple of this
 _HDU_TYPES = {"BINTABLE": fits.BinTableHDU, "TABLE": fits.TableHDU}
 
 

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stratlearn_z.tables._stored import to_stored
-from stratlearn_z.tables._values import Stored
+from stratlearn_z.tables._stored import Stored, to_stored
 
 if TYPE_CHECKING:  # astropy is slow to import
     from astropy.io import fits

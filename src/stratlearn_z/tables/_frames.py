@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from stratlearn_z.tables._values import Stored, to_numpy
+from stratlearn_z.tables._stored import Stored, to_numpy
 
 
 def to_series(blocks: Sequence[Stored]) -> pd.Series:

@@ -22,6 +22,7 @@ from stratlearn_z.tables._units import arrow_units
 from stratlearn_z.tables._values import Role
 
 MAGIC = b"PAR1"
+_BUFFER_BYTES = 1 << 16  # for each column; a choice, well below a page's usual megabyte
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
@@ -97,7 +98,7 @@ def _open(path: Path, label: str) -> Iterator[pq.ParquetFile]:
     # Unless it is given a buffer, Arrow loads whole row groups, and a file may be a single one.
     with (
         naming_damage(label, "parquet file", pa.ArrowInvalid),
-        pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 16) as file,
+        pq.ParquetFile(path, pre_buffer=False, buffer_size=_BUFFER_BYTES) as file,
     ):
         yield file
 

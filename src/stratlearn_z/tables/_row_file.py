@@ -2,6 +2,7 @@
 
 One process lays out the file with every dataset contiguous and allocated. After that the
 datasets are plain byte ranges, so each process writes its own rows without the HDF5 library.
+tables_io's chunked writer would need h5py built with MPI for that.
 """
 
 import os

@@ -1,13 +1,18 @@
-"""Any sequence of values as an array that a table can hold."""
+"""Any sequence of values as an array that a table can hold, and such an array as numpy's.
+
+The libraries' own conversions pass integers with gaps through floats, which changes long ids.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from stratlearn_z.tables._values import Stored
+# A numpy array, masked or not, or an Arrow array.
+Stored: TypeAlias = "np.ndarray | pa.Array"
 
 
 def to_stored(values: Any) -> Stored:
@@ -31,6 +36,59 @@ def to_stored(values: Any) -> Stored:
     else:
         array = np.asarray(values)
     return _from_objects(array.tolist()) if array.dtype.kind in "OT" else array
+
+
+def to_numpy(stored: Stored) -> np.ndarray:
+    """Return a numpy array in native byte order, with text as unicode and the mask kept."""
+    if isinstance(stored, pa.Array):
+        stored = _from_arrow(stored)
+    data = np.asarray(np.ma.getdata(stored))
+    if data.dtype.kind == "S":
+        data = _decode(data)
+    elif not data.dtype.isnative:
+        data = data.astype(data.dtype.newbyteorder("="))
+    return np.ma.MaskedArray(data, np.ma.getmask(stored)) if np.ma.isMA(stored) else data
+
+
+def with_mask(stored: Stored, mask: Stored) -> np.ndarray:
+    return np.ma.MaskedArray(to_numpy(stored), mask=to_numpy(mask).astype(bool))
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def _from_arrow(array: pa.Array) -> np.ndarray:
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    kind = array.type
+    missing = array.is_null().to_numpy(zero_copy_only=False) if array.null_count else False
+    if pa.types.is_null(kind):
+        data = np.full(len(array), np.nan)
+    elif pa.types.is_integer(kind) or pa.types.is_boolean(kind):
+        # Arrow would pass integers with nulls through float64.
+        data = array.fill_null(pa.scalar(0).cast(kind)).to_numpy(zero_copy_only=False)
+    elif pa.types.is_decimal(kind) or is_text(kind):
+        text = pc.cast(array, pa.large_string()).fill_null("")
+        data = text.to_numpy(zero_copy_only=False).astype(str)
+    elif "binary" in str(kind).partition("<")[0]:
+        data = np.array([value or b"" for value in array.to_pylist()], dtype=bytes)
+    else:
+        data = array.to_numpy(zero_copy_only=False)
+    return np.ma.MaskedArray(data, missing) if array.null_count else data
+
+
+def _decode(data: np.ndarray) -> np.ndarray:
+    def decode(value: bytes) -> str:
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            return value.decode("latin-1")
+
+    try:
+        return data.astype(str)
+    except UnicodeDecodeError:
+        return np.array([decode(value) for value in data.flat]).reshape(data.shape)
 
 
 def _from_objects(values: Sequence[Any]) -> pa.Array:

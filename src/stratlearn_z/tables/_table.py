@@ -11,8 +11,9 @@ from stratlearn_z.tables._chunks import Chunk, join, rechunk
 from stratlearn_z.tables._frames import to_series
 from stratlearn_z.tables._names import match_names, missing_column, split_element
 from stratlearn_z.tables._numbers import is_missing
+from stratlearn_z.tables._stored import Stored, with_mask
 from stratlearn_z.tables._units import split_unit
-from stratlearn_z.tables._values import Place, Role, Stored, convert, with_mask
+from stratlearn_z.tables._values import Place, Role, convert
 from stratlearn_z.tables._vectors import element, too_short
 
 Block = dict[int, Stored]

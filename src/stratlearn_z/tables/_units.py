@@ -53,7 +53,7 @@ def astropy_units(lines: Iterable[str]) -> dict[str, str | None]:
 
 def arrow_units(schema: pa.Schema) -> dict[str, str | None]:
     metadata = schema.metadata or {}
-    units = {}
+    units: dict[str, str | None] = {}
     if _ASTROPY_KEY in metadata:
         units |= astropy_units(metadata[_ASTROPY_KEY].decode().splitlines())
     if _IVOA_KEY in metadata:

@@ -2,17 +2,13 @@
 
 import enum
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.tables._numbers import NotANumberError, parse_numbers
-
-# A numpy array, masked or not, or an Arrow array.
-Stored: TypeAlias = "np.ndarray | pa.Array"
+from stratlearn_z.tables._stored import Stored, to_numpy
 
 
 class Role(enum.Enum):
@@ -38,6 +34,8 @@ class Place:
 
 def convert(stored: Stored, role: Role, place: Place) -> np.ndarray:
     """Return an unmasked array in native byte order. It may be a view of `stored`."""
+    if role is Role.NUMBER and isinstance(stored, pa.FloatingPointArray):
+        return stored.to_numpy(zero_copy_only=False).astype(np.float64, copy=False)  # null is NaN
     values = to_numpy(stored)
     if role is not Role.PLAIN:
         values = _one_per_row(values, place)
@@ -59,22 +57,6 @@ def convert(stored: Stored, role: Role, place: Place) -> np.ndarray:
     return filled
 
 
-def to_numpy(stored: Stored) -> np.ndarray:
-    """Return a numpy array in native byte order, with text as unicode and the mask kept."""
-    if isinstance(stored, pa.Array):
-        stored = _from_arrow(stored)
-    data = np.asarray(np.ma.getdata(stored))
-    if data.dtype.kind == "S":
-        data = _decode(data)
-    elif not data.dtype.isnative:
-        data = data.astype(data.dtype.newbyteorder("="))
-    return np.ma.MaskedArray(data, np.ma.getmask(stored)) if np.ma.isMA(stored) else data
-
-
-def with_mask(stored: Stored, mask: Stored) -> np.ndarray:
-    return np.ma.MaskedArray(to_numpy(stored), mask=to_numpy(mask).astype(bool))
-
-
 def parse_column(text: pa.Array, place: Place, decimal: str = ".") -> np.ndarray:
     """Read text as float64, or name the first value that is not a number."""
     try:
@@ -94,43 +76,6 @@ def rounded_id(value: object, where: str) -> StratLearnError:
         f"The id {value} in {where} was saved as a float, which cannot be trusted to hold all of "
         "its digits. Save the ids again from the original, as integers or text."
     )
-
-
-def is_text(kind: pa.DataType) -> bool:
-    return kind in (pa.string(), pa.large_string(), pa.string_view())
-
-
-def _from_arrow(array: pa.Array) -> np.ndarray:
-    if pa.types.is_dictionary(array.type):
-        array = array.dictionary_decode()
-    kind = array.type
-    missing = array.is_null().to_numpy(zero_copy_only=False) if array.null_count else False
-    if pa.types.is_null(kind):
-        data = np.full(len(array), np.nan)
-    elif pa.types.is_integer(kind) or pa.types.is_boolean(kind):
-        # Arrow would pass integers with nulls through float64.
-        data = array.fill_null(pa.scalar(0).cast(kind)).to_numpy(zero_copy_only=False)
-    elif pa.types.is_decimal(kind) or is_text(kind):
-        text = pc.cast(array, pa.large_string()).fill_null("")
-        data = text.to_numpy(zero_copy_only=False).astype(str)
-    elif "binary" in str(kind).partition("<")[0]:
-        data = np.array([value or b"" for value in array.to_pylist()], dtype=bytes)
-    else:
-        data = array.to_numpy(zero_copy_only=False)
-    return np.ma.MaskedArray(data, missing) if array.null_count else data
-
-
-def _decode(data: np.ndarray) -> np.ndarray:
-    def decode(value: bytes) -> str:
-        try:
-            return value.decode()
-        except UnicodeDecodeError:
-            return value.decode("latin-1")
-
-    try:
-        return data.astype(str)
-    except UnicodeDecodeError:
-        return np.array([decode(value) for value in data.flat]).reshape(data.shape)
 
 
 def _one_per_row(values: np.ndarray, place: Place) -> np.ndarray:

@@ -6,8 +6,8 @@ import pyarrow.compute as pc
 
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.tables._numbers import blank_missing
-from stratlearn_z.tables._stored import to_stored
-from stratlearn_z.tables._values import Place, Stored, is_text, to_numpy
+from stratlearn_z.tables._stored import Stored, is_text, to_numpy, to_stored
+from stratlearn_z.tables._values import Place
 
 # A vector in a cell of text: [1. 2.] from numpy, (1, 2) from TOPCAT, {1,2} from PostgreSQL.
 _BRACKETED = r"^\s*[\[({].*[\])}]\s*$"
@@ -15,10 +15,14 @@ _BRACKETED = r"^\s*[\[({].*[\])}]\s*$"
 
 def element(stored: Stored, index: int, place: Place) -> Stored:
     """Return element `index` of every row. A row without a vector gives a missing value."""
-    if isinstance(stored, np.ndarray):
-        if stored.ndim > 1 or stored.dtype.kind not in "OSU":
-            return _of_matrix(stored, index, place)
-        stored = to_stored(to_numpy(stored).tolist())
+    if not isinstance(stored, np.ndarray):
+        return _of_cells(stored, index, place)
+    if stored.ndim == 1 and stored.dtype.kind in "OSU":
+        return _of_cells(to_stored(to_numpy(stored).tolist()), index, place)
+    return _of_matrix(stored, index, place)
+
+
+def _of_cells(stored: pa.Array, index: int, place: Place) -> Stored:
     if isinstance(stored, pa.ExtensionArray):
         stored = stored.storage
     if is_text(stored.type):

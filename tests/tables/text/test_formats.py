@@ -88,12 +88,16 @@ def test_vizier(opened, delimiter, units):
         ("id,mag_g,mag_r\n1,[AB mag],(AB)\nID,21.5,-1.5\n8,---,22\n9,23.25,******", "AB mag"),
         ("# id mag_g mag_r\n# - nJy nJy\nID 21.5 -1.5\n8 \N{EM DASH} 22\n9 23.25 *", "nJy"),
         ("ID ,Mag g (AB),mag-r [AB]\nID,21.5,-1.5\n8,,22\n9,23.25,", "AB"),
+        ("id,mag_g,mag_r\n,W/m2,W/m2\nID,21.5,-1.5\n8,,22\n9,23.25,", "W/m2"),
+        ("```csv\nid,mag_g,mag_r\nID,21.5,-1.5\n8,,22\n9,23.25,\n```", None),
         ("id,mag_g,mag_r\nID,21.5,-1.5\nid,mag_g,mag_r\n8,,22\n9,23.25,", None),
         (
             "# 1 id\n# 2 mag_g [mag]\n# 3 mag_r Red [mag]\nID 21.5 -1.5\n8 nan 22\n9 23.25 nan",
             "mag",
         ),
         ("# 1 first step\n# 2 second\nid mag_g mag_r\nID 21.5 -1.5\n8 nan 22\n9 23.25 nan", None),
+        ("# 1 first\n# 2 second\n# id mag_g mag_r\nID 21.5 -1.5\n8 nan 22\n9 23.25 nan", None),
+        ("# 1 id\n# 2 mag_g\n# 3 mag_r\n# made by us\nID 21.5 -1.5\n8 nan 22\n9 23.25 nan", None),
         ("# 1 id x\n# 2 mag_g x\n# id mag_g mag_r\nID 21.5 -1.5\n8 nan 22\n9 23.25 nan", None),
         (
             r"""\begin{deluxetable*}{lcc} % 100 \\ galaxies

@@ -26,6 +26,7 @@ BARE = "g,r\n21.5,20.5\n22.5,21.5\n24.5,25.5\n23.5,23.5\n"
         NUMBERED + "10,92,89",
         NUMBERED + "(4 rows)",
         NUMBERED + "Source: our survey,,",
+        "id,name,g,r\n1,a,21.5,20\n2,b,22.5,21\n3,c,24.5,25\n4,d,23.5,23\n5,Mean,23,22.25",
         NAMED + "Average,23,22",
         NAMED + "Grand Total,92,",
         NAMED + "Gesamt,92,89",
@@ -53,6 +54,8 @@ def test_totals_are_left_out(opened, text):
         NAMED + "Totalis,25.5,19",
         NAMED + "#7,25.5,19",
         BARE + "---,---",
+        "id,kind,g\n1,a,21.5\n2,b,22.5\n3,c,24.5\n4,d,23.5\n5,total,25.5",
+        "id,x,y,g\n1,mag,1,21.5\n2,b,1,22.5\n3,c,1,24.5\n4,d,1,23.5\n5,e,1,25.5",
         "kind,g\naper,21.5\ntotal,22.5\naper,24.5\naper,23.5\ntotal,25.5",
     ],
 )

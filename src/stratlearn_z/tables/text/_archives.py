@@ -22,7 +22,7 @@ from stratlearn_z.tables.text._layout import Layout
 
 CDS_SECTION = re.compile(r"Byte-by-byte Description(?: of file:?(.*))?", re.IGNORECASE)
 NUMBERED_NAME = re.compile(r"#\s*(\d+)\s+[A-Za-z_][-\w]*(\s|$)")  # SExtractor's "#  3 MAG_AUTO"
-_CDS_RULE = re.compile(r"(-{20,}|={20,})\s*")  # the standard's have 80; a value never has 20
+_CDS_RULE = re.compile(r"(-{20,}|={20,})\s*")  # CDS draws 80; no value has 20
 
 
 def ipac_layout(head: Sequence[str]) -> Layout | None:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 _WORD = re.compile(r'"(?:[^"]|"")*+"|\S+')
 # A row that begins with #N/A, #DIV/0! or an overflowing #### must not vanish as a comment.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])([,;|\s]|$)|#{3,}[,;|]")
-# Three strokes, or Markdown's ":-" and "|-", among nothing but strokes and delimiters.
-_RULE = re.compile(r'(?=[-=_─+:|;,"\s]*$)(\|-|.*([-=_─]{3}|:-|-:))')
+# Three strokes, or Markdown's ":-" and "|-", among nothing but strokes and delimiters; or a fence.
+_RULE = re.compile(r'(?=[-=_─+:|;,"\s]*$)(\|-|.*([-=_─]{3}|:-|-:))|```\w*\s*$')
 
 
 def is_comment(line: str) -> bool:
@@ -40,9 +40,9 @@ class Dialect:
         return re.sub(rf'(^|{delimiter}) *("(?:[^"]|"")*+")', r"\1\2", line)
 
     def split(self, line: str) -> list[str]:
-        quoting = csv.QUOTE_MINIMAL if self.quoted else csv.QUOTE_NONE
+        quote = '"' if self.quoted else None
         try:
-            rows = csv.reader([self.normalise(line)], delimiter=self.separator, quoting=quoting)
+            rows = csv.reader([self.normalise(line)], delimiter=self.separator, quotechar=quote)
             fields = next(rows, [])
         except csv.Error:
             fields = [line]
@@ -86,10 +86,14 @@ def ruled_dialect(head: Sequence[str]) -> FixedWidth | None:
     starts = [stroke.start() for stroke in re.finditer(r"\S+", head[number])][1:]
     spans = tuple(zip([0, *starts], [*starts, None], strict=True))
     dialect = FixedWidth(spans=spans, gaps=tuple(start - 1 for start in starts))
-    rows = [line for line in head[number + 1 :] if not (is_comment(line) or is_rule(line))]
-    full = [line for line in rows if len(line.split()) == len(spans)]
-    aligned = [dialect.is_aligned(line) and dialect.split(line) == line.split() for line in full]
-    return dialect if 2 * sum(aligned) >= len(aligned) else None
+    rows = [line for line in head[number + 1 :] if line.strip() and not is_comment(line)]
+    # Short values may all fall within the first stroke of a rule that was typed above them.
+    kept = [
+        dialect.is_aligned(line)
+        and (len(line.split()) != len(spans) or dialect.split(line) == line.split())
+        for line in rows
+    ]
+    return dialect if 2 * sum(kept) >= len(kept) else None
 
 
 # In order of preference: rows of "1,5;2,5" divide evenly at their commas too.

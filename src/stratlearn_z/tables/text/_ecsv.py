@@ -13,8 +13,8 @@ from astropy.table.meta import YamlParseError, get_header_from_yaml
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.tables._files import damaged, naming_damage
 from stratlearn_z.tables._numbers import NotANumberError
-from stratlearn_z.tables._stored import to_stored
-from stratlearn_z.tables._values import Role, Stored
+from stratlearn_z.tables._stored import Stored, to_stored
+from stratlearn_z.tables._values import Role
 from stratlearn_z.tables.text._dialect import Dialect, is_comment
 from stratlearn_z.tables.text._layout import Layout
 from stratlearn_z.tables.text._lines import TextFile

@@ -20,7 +20,7 @@ _STATISTIC = re.compile(
 )
 _WORD = re.compile(r"[^\W\d_]{3}")
 _PHRASE = re.compile(r"[^\W\d_]{2}\W* [^\W\d_]{2}")
-_TYPICAL_ROWS = 50  # one galaxy in fifty outshines them all, and costs a pass over the file
+_TYPICAL_ROWS = 50  # few galaxies outshine fifty others, and each that does costs a pass
 _SUM_TOLERANCE = 1e-6  # relative; what single precision loses over a column
 
 Cells: TypeAlias = Sequence[str]
@@ -57,12 +57,11 @@ def _is_note(cells: Cells, sample: Sample) -> bool:
 
 
 def _names_statistic(cells: Cells, sample: Sample) -> bool:
-    return any(
-        _STATISTIC.fullmatch(cell) and sample.columns[field].count(cell) <= 1
-        for field, cell in enumerate(cells)
-        # Elsewhere the word may be a category, unless the id before it was left empty.
-        if field in sample.numeric | sample.ids
-        or (0 < field < len(sample.columns) and not cells[0])
+    """Only in place of an id or a number: after an id, "total" may be a kind of magnitude."""
+    field = next((field for field, cell in enumerate(cells) if cell), 0)
+    return (
+        bool({0, field} & sample.ids or field in sample.numeric)
+        and _STATISTIC.fullmatch(cells[field]) is not None
     )
 
 
@@ -70,6 +69,8 @@ def _looks_odd(cells: Cells, sample: Sample) -> bool:
     """Whether a row lacks the number that others begin with, or is far above the first rows."""
     if len(cells) != len(sample.columns) or not any(map(is_number, cells)):
         return False
+    if any(map(_STATISTIC.fullmatch, cells)):
+        return True
     if not cells[0] or (0 in sample.numeric and not is_number(cells[0])):
         return True
     rows = min(_TYPICAL_ROWS, max(3, len(sample.columns[0]) - MOST_FOOTER_ROWS))

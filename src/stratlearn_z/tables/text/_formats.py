@@ -46,5 +46,7 @@ def _plain_layout(head: Sequence[str], needs: Sequence[str], label: str) -> Layo
     except StratLearnError:
         return numbered
     held = count_held(layout.names, needs) - count_held(numbered.names, needs)
-    is_remark = layout.commented and not count_held(layout.names, numbered.names)
+    # A remark may happen to have a word for each column, and notes may happen to be numbered.
+    names_all = not numbered.spread and len(numbered.names) == len(layout.names)
+    is_remark = layout.commented and names_all and not count_held(layout.names, numbered.names)
     return numbered if held < 0 or (held == 0 and is_remark) else with_subheader(layout, head)

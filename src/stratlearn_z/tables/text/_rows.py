@@ -33,15 +33,19 @@ class Rows:
 
     def batches(self) -> Iterator[list[str]]:
         """Yield the galaxies, a batch of the file at a time."""
-        filler, count = self._filler, 0
+        count = 0
         for lines in self._records():
-            rows: list[str] = []
-            for line in lines:
-                if line.lstrip(filler)[:1].isdigit() or self._is_galaxy(line, count + len(rows)):
-                    rows.append(line)
+            rows = lines if _begin_with_digits(lines) else self._galaxies(lines, count)
             count += len(rows)
             if rows:
                 yield rows
+
+    def _galaxies(self, lines: list[str], first: int) -> list[str]:
+        rows: list[str] = []
+        for line in lines:
+            if line.lstrip(self._filler)[:1].isdigit() or self._is_galaxy(line, first + len(rows)):
+                rows.append(line)
+        return rows
 
     def _first(self, *, hashed: bool) -> list[str]:
         rows = (
@@ -58,6 +62,10 @@ class Rows:
         unfinished = ""
         for batch in self._file.batches():
             lines, above = batch[above:], max(0, above - len(batch))
+            text = "".join(lines)
+            if not (unfinished or "#" in text or '"' in text):
+                yield lines
+                continue
             records = []
             for line in lines:
                 if unfinished:
@@ -133,3 +141,8 @@ class Rows:
             f"A quotation mark is never closed in {self._label}, in the row that begins "
             f"{row[:60]!r}. Close it, or copy the file again if it is truncated."
         )
+
+
+def _begin_with_digits(lines: list[str]) -> bool:
+    """Whether all are surely galaxies, as in most batches of most files."""
+    return all(map(str.isdigit, {line[:1] for line in lines}))

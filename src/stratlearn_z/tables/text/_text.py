@@ -11,8 +11,9 @@ from collections.abc import Collection, Iterator, Mapping
 import pyarrow as pa
 
 from stratlearn_z.base._errors import warn
+from stratlearn_z.tables._stored import Stored
 from stratlearn_z.tables._table import Block, Table
-from stratlearn_z.tables._values import Place, Role, Stored, parse_column
+from stratlearn_z.tables._values import Place, Role, parse_column
 from stratlearn_z.tables.text._fields import ragged, split_fields
 from stratlearn_z.tables.text._footer import MOST_FOOTER_ROWS, count_footer_rows
 from stratlearn_z.tables.text._ids import IdType, find_id_type

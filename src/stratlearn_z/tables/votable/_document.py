@@ -10,7 +10,7 @@ from typing import Any
 
 from stratlearn_z.tables._files import naming_damage, open_bytes
 
-BLOCK_BYTES = 1 << 20  # astropy then spends a twentieth of its time on each block's header
+BLOCK_BYTES = 1 << 20  # a choice: enough rows to hide the header that astropy parses each time
 _DATA_TAG = re.compile(rb"</?DATA\s*>")
 _PREFIX = re.compile(rb"(</?)\w+:")  # of a namespace
 

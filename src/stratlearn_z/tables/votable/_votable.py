@@ -21,9 +21,9 @@ from astropy.io.votable import exceptions
 from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._groups import choose_table
-from stratlearn_z.tables._stored import to_stored
+from stratlearn_z.tables._stored import Stored, to_stored
 from stratlearn_z.tables._table import Block, Table
-from stratlearn_z.tables._values import Role, Stored
+from stratlearn_z.tables._values import Role
 from stratlearn_z.tables.votable._document import binary_rows, segments, text_rows
 
 _ENCODING = re.compile(rb"<(TABLEDATA|BINARY2?|FITS|PARQUET)\b[^>]*>(\s*<STREAM[^>]*href)?")
@@ -141,7 +141,7 @@ def _check_query(root: ElementTree.Element, label: str) -> None:
 
 def _plain_field(field: ElementTree.Element, number: int) -> bytes:
     """Keep only what decoding needs: astropy refuses repeated names and broken references."""
-    kept = {key: field.attrib[key] for key in ("datatype", "arraysize") if key in field.attrib}
+    kept = {key: value for key, value in field.items() if key in ("datatype", "arraysize")}
     plain = ElementTree.Element("FIELD", kept, name=f"c{number}")
     for values in field.iterfind("VALUES[@null]"):
         ElementTree.SubElement(plain, "VALUES", null=values.attrib["null"])

@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from stratlearn_z import report
 from stratlearn_z.comparison._sample import read_sample
-from survey import GRID
+from survey import GRID, estimate
 
 MEANS = np.linspace(0.5, 1.5, 9)
 
@@ -51,3 +51,12 @@ def test_the_plots_take_a_packed_file():
     pit = report.plot_pit("pz.hdf5", MEANS).axes[0].patches[0].get_data().values
     assert np.flatnonzero(pit).tolist() == [len(pit) // 2]
     assert len(report.plot_examples("pz.hdf5").axes) == 6
+
+
+def test_the_estimators_own_packed_output_is_read(paper_model, target):
+    pz = estimate(paper_model, target[:50], qp_representation="packed", output_mode="default")
+    zmean = pz.ancil["zmean"].ravel()
+    sample, _ = read_sample("output.hdf5", GRID)
+    np.testing.assert_allclose(GRID.moments(sample.objdata["yvals"])[0], zmean, atol=0.005)
+    z, nz = report.plot_nz(pz).axes[0].lines[0].get_data()
+    assert np.average(z, weights=nz) == pytest.approx(zmean.mean(), abs=0.001)

@@ -9,7 +9,6 @@ from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._training_sets import read_training_sets, valid_redshifts
 from stratlearn_z.comparison._peers import Peer, Problem, run_peer
 from stratlearn_z.comparison._sample import read_photometry
-from stratlearn_z.comparison._sample import read_sample as read_sample
 from stratlearn_z.comparison._scorecard import Scorecard
 from stratlearn_z.model._model import Model
 from stratlearn_z.recipes._adaptive import AdaptiveRecipe

@@ -11,8 +11,8 @@ from cases import Case, load, parser, quiet
 
 from stratlearn_z.base._threads import thread_count
 from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._training_sets import valid_redshifts
-from stratlearn_z.cli._run import Request, choose_columns, grid_options
+from stratlearn_z.catalog._labels import valid_redshifts
+from stratlearn_z.cli._request import Request, choose_columns, grid_options
 from stratlearn_z.comparison._peers import INSTALL_HINT
 from stratlearn_z.comparison._scorecard import TITLES, Scorecard
 

@@ -10,7 +10,7 @@ import qp
 
 from stratlearn_z.base._arrays import Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._training_sets import valid_redshifts
+from stratlearn_z.catalog._labels import valid_redshifts
 from stratlearn_z.comparison._arguments import as_ensemble
 from stratlearn_z.comparison._on_target import scorecards
 from stratlearn_z.comparison._peers import Peer

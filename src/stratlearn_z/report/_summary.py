@@ -24,7 +24,7 @@ def summary(findings: Findings) -> str:
     if model.suspects:
         notes.append(
             f"About {model.suspects.wrong_share:.1%} of the source's redshifts seem to be wrong. "
-            f"Galaxies more likely wrong than right: {len(model.suspects.id):,}."
+            f"suspects.csv lists the {len(model.suspects.id):,} more likely wrong than right."
         )
     if findings.warnings:
         notes.append(f"Warnings to read in the report: {len(findings.warnings)}.")

@@ -93,9 +93,10 @@ def everything(source, target):
     return pd.concat([target, source], ignore_index=True).drop(columns="redshift")
 
 
-@pytest.mark.parametrize("kind", [int, str])
+@pytest.mark.parametrize("kind", [int, str, float])
 def test_a_list_of_redshifts_takes_its_photometry_from_the_target(source, everything, kind):
-    source = source[::-1]
+    source = source[::-1].assign(object_id=source.object_id - 2**60)
+    everything["object_id"] -= 2**60
     labels = pd.DataFrame({"objectId": source.object_id.astype(kind), "z": source.redshift})
     everything = renamed(everything, "mag_{0}", "mag_err_{0}")
     with silence():

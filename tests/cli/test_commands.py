@@ -1,14 +1,17 @@
 import json
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 import qp
 from click.testing import CliRunner
 
 from stratlearn_z.cli._main import main
+from stratlearn_z.cli._request import Request
 from survey import BANDS, galaxies
 
 
@@ -35,7 +38,12 @@ def test_run_then_estimate_then_the_written_pipeline_agree(files):
     assert points.object_id.tolist() == [f"{i:05}" for i in range(600)]
     np.testing.assert_array_equal(points.zmean, qp.read("out/pz.hdf5").ancil["zmean"].ravel())
 
-    assert invoke("estimate out/model.pkl target.pq --out again").exit_code == 0
+    metadata = pq.read_schema("out/points.parquet").metadata
+    assert metadata[b"answer"] == b"zmean"
+    assert b"redshift is no estimate" in metadata[b"description"]
+    assert "Verdict: " in result.output
+
+    assert "is the column zmean" in invoke("estimate out/model.pkl target.pq --out again").output
     pd.testing.assert_frame_equal(pd.read_parquet("again/points.parquet"), points)
 
     subprocess.run(["ceci", "out/pipeline.yml"], check=True, capture_output=True)
@@ -64,6 +72,11 @@ def test_results_are_replaced_only_by_a_forced_run_that_succeeds(files):
         (f"{RUN} --bands g,r,ii", "'ii'"),
         (f"{RUN} --err-bands g_err", "--err-bands none"),
         (f"{RUN} --id-col objid", "object_id"),
+        (f"{RUN} --source-cut redshift>9", "--source-cut 'redshift>9' keeps 0"),
+        (f"{RUN} --weight-col trust", "'trust'"),
+        (f"{RUN} --band-wavelengths 4800,6220,7540,8690", "in nm"),
+        (f"{RUN} --band-extinction 3,two", "'two'"),
+        (f"{RUN} --flux-zero-point 31.4", "Leave --flux-zero-point out"),
         (f"{RUN} --compare bpz", "gpz,fzb,knn"),
         (f"{RUN} --tomography 500", "1 to 100"),
         ("run blind.pq target.pq --out out", "--redshift-col"),
@@ -109,6 +122,7 @@ def test_the_demo_says_how_to_get_a_missing_gpz(monkeypatch):
         "stratlearn_z.cli._demo.dc2_galaxies", lambda: galaxies(900).rename(columns=lsst)
     )
     monkeypatch.setattr("stratlearn_z.comparison._peers.Peer.installed", False)
+    monkeypatch.setattr("stratlearn_z.cli._demo.Request", partial(Request, recipe="paper"))
     output = invoke("demo").output
     assert all(text in output for text in ("Strata", "Median CRPS", "To see GPz beside it"))
     assert Path("stratlearn-demo/pz.hdf5").exists()

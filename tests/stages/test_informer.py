@@ -30,6 +30,12 @@ def no_fit(monkeypatch):
         ({"mag_limits": {"g": 99}}, "mag_limits"),
         ({"kernn_neighbours": [2.5]}, "kernn_neighbours"),
         ({"series_epsilons": []}, "series_epsilons"),
+        ({"band_wavelengths": [0.48, 0.62, 0.75, 0.87]}, "band_wavelengths.*nm"),
+        ({"band_wavelengths": "480,620,750,870"}, "list of numbers"),
+        ({"target_bands": ["g", "r"]}, "target_bands"),
+        ({"flux_zero_point": np.nan}, "flux_zero_point"),
+        ({"source_cut": "redshift >"}, "source_cut"),
+        ({"weight_col": "g_err"}, "g_err is named more than once"),
         ({"max_target": 0}, "max_target"),
     ],
 )
@@ -72,17 +78,13 @@ def test_bad_source_redshifts_are_left_out_and_counted(source, target):
 
 
 @pytest.mark.parametrize("recipe", ["adaptive", "paper"])
-def test_a_source_beyond_zmax_names_the_option(source, target, recipe):
-    with pytest.warns(StratLearnWarning, match="Raise zmax"):
+def test_a_source_beyond_zmax_and_a_target_far_from_it_are_warned_of(source, target, recipe):
+    target = target[:500].assign(**(target[BANDS] + 6))
+    with (
+        pytest.warns(StratLearnWarning, match="Raise zmax"),
+        pytest.warns(StratLearnWarning, match="barely overlaps"),
+    ):
         model = inform(source[:300], target, recipe=recipe, zmax=0.7)
-    assert_proper(estimate(model, target), len(target))
-
-
-@pytest.mark.parametrize("recipe", ["adaptive", "paper"])
-def test_a_target_far_from_the_source_is_warned_of(source, target, recipe):
-    target[BANDS] += 6
-    with pytest.warns(StratLearnWarning, match="barely overlaps"):
-        model = inform(source[:300], target, recipe=recipe)
     assert model["target"]["outside_share"] > 0.9
     assert_proper(estimate(model, target), len(target))
 

@@ -77,7 +77,8 @@ class Catalog:
         except StratLearnError as error:
             raise StratLearnError(
                 f"{error} The options bands, err_bands and redshift_col name the columns; "
-                "err_bands=[] says that there are no errors."
+                "err_bands=[] says that there are no errors. A fit's target may have its own "
+                "names, in target_bands and target_err_bands."
             ) from None
         refuse_empty(self.table)
         names, errors = ([found[name] for name in part] for part in (own.bands, own.err_bands))
@@ -155,6 +156,16 @@ def read_for_split(
 def encode_ids(ids: NDArray[Any]) -> NDArray[Any]:
     """Text as UTF-8 bytes, which is what HDF5 holds; numbers as they are."""
     return np.strings.encode(ids.astype(str), "utf-8") if ids.dtype.kind in "OU" else ids
+
+
+def ids_as_text(ids: NDArray[Any]) -> NDArray[np.str_]:
+    """One spelling for ids of any type: 7, 7.0 and b"7" are all "7", and NaN is empty."""
+    if ids.dtype.kind == "f":
+        whole = (ids == np.round(ids)) & (np.abs(ids) < 2.0**63)
+        digits = np.where(whole, ids, 0).astype(np.int64).astype(str)
+        return np.where(whole, digits, np.where(np.isnan(ids), "", ids.astype(str)))
+    text = np.strings.decode(ids, "utf-8") if ids.dtype.kind == "S" else ids.astype(str)
+    return np.strings.strip(text)
 
 
 def marker_counts(photometry: Photometry) -> NDArray[np.int64]:

@@ -81,9 +81,9 @@ def _bands(
     if own and (theirs or count_held(target.columns, own) > 1):
         return own, theirs or own
     if own:
-        return own, _translated(own, target.columns) or own
+        return own, translated(own, target.columns) or own
     if theirs:
-        return _translated(theirs, source) or theirs, theirs
+        return translated(theirs, source) or theirs, theirs
     if shared := families([column for column in source if count_held(target.columns, [column])]):
         return shared[0].columns, shared[0].columns
     in_source, in_target = families(source), families(target.columns)
@@ -102,7 +102,7 @@ def _bands(
     )
 
 
-def _translated(bands: list[str], columns: Sequence[str]) -> list[str] | None:
+def translated(bands: list[str], columns: Sequence[str]) -> list[str] | None:
     """The same filters under these columns' names, if they are all there."""
     names = [name for band in bands if (name := BandName.parse(band))]
     for family in families(columns):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stratlearn_z.base._arrays import Ints
 from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.catalog._catalog import Catalog, refuse_empty
+from stratlearn_z.catalog._catalog import Catalog, ids_as_text, refuse_empty
 from stratlearn_z.catalog._rows import SCAN_ROWS, take
 from stratlearn_z.catalog._usual_columns import same_name
 from stratlearn_z.tables._table import Table
@@ -53,12 +53,12 @@ def joined_source(labels: Table, target: Catalog) -> Catalog:
 def _partners(ids: NDArray[Any], target: Catalog) -> Ints:
     """The target's row for each id, or -1. Ids are compared as text, which loses no digit."""
     column = str(target.id_column)
-    wanted, own = np.unique(_as_text(ids), return_inverse=True)
+    wanted, own = np.unique(ids_as_text(ids), return_inverse=True)
     index, row, matches = pd.Index(wanted), np.full(len(wanted), -1), np.zeros(len(wanted), int)
     for number, chunk in enumerate(target.table.chunks([column], SCAN_ROWS, verbatim=[column])):
-        text = _as_text(chunk[column])
+        text = ids_as_text(chunk[column])
         position = index.get_indexer(text)
-        hit = np.flatnonzero((position >= 0) & (text != "") & (text != "nan"))
+        hit = np.flatnonzero((position >= 0) & (text != ""))
         row[position[hit]] = number * SCAN_ROWS + hit
         np.add.at(matches, position[hit], 1)
     if (repeated := matches > 1).any():
@@ -68,7 +68,3 @@ def _partners(ids: NDArray[Any], target: Catalog) -> Ints:
             "column that names each galaxy once."
         )
     return row[own]
-
-
-def _as_text(ids: NDArray[Any]) -> NDArray[np.str_]:
-    return np.strings.strip(ids.astype(str))

@@ -10,16 +10,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.base._threads import blocks
 from stratlearn_z.catalog import _recognise
-from stratlearn_z.catalog._choosing import choose_id
+from stratlearn_z.catalog._choosing import choose_id, translated
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._request import as_options
 from stratlearn_z.model._model import Flag, flag_counts
 from stratlearn_z.stages._inputs import load_model
+from stratlearn_z.tables._names import count_held
 from stratlearn_z.tables._open import open_table
 
 ROW_GROUP = 500_000  # about 20 MB
@@ -41,20 +42,29 @@ def estimate(*, model: Path, catalog: Path, out: Path, force: bool, **flags: Any
         _results.staging(out, _results.OF_ESTIMATE, force=force, inputs=[model, catalog]) as folder,
     ):
         options = as_options(flags)
-        options |= _recognised(catalog, load_model(model).schema.as_target(), options)
+        options |= _recognised(catalog, load_model(model).schema, options)
         write_estimates(model, catalog, folder, options)
     click.echo(f"Wrote {_results.PZ} and {_results.POINTS} in {out}. {ANSWER}")
 
 
 def _recognised(catalog: Path, schema: Schema, given: dict[str, Any]) -> dict[str, Any]:
-    """The ids where the catalogue lacks the model's, and the errors of bands that were named."""
-    group = given.get("hdf5_groupname", schema.hdf5_groupname)
-    table = open_table(catalog, group=group, needs=given.get("bands", schema.bands))
+    """The ids, bands and errors, where the catalogue has other names than the model's."""
+    bands = given.get("bands") or schema.target_bands or schema.bands
+    table = open_table(
+        catalog, group=given.get("hdf5_groupname", schema.hdf5_groupname), needs=bands
+    )
     found: dict[str, Any] = {}
     if "id_col" not in given and schema.id_col not in table.columns:
         found["id_col"] = choose_id(table)
-    if "bands" in given and "err_bands" not in given and schema.err_bands:
-        found["err_bands"] = _recognise.errors(given["bands"], table.columns) or None
+    lacking = "bands" not in given and not count_held(table.columns, [*bands, *schema.bands])
+    if lacking and (own := translated(bands, table.columns)):
+        warn(
+            f"The model's bands are not in {table.label}, so {', '.join(own)} are used. Check "
+            "that they are the same filters, measured in the same way."
+        )
+        found["bands"] = own
+    if (named := (found | given).get("bands")) and "err_bands" not in given and schema.err_bands:
+        found["err_bands"] = _recognise.errors(named, table.columns) or None
     return found
 
 

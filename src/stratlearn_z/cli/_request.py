@@ -105,7 +105,7 @@ def announce(options: dict[str, Any], target: Catalog) -> None:
         "Reference band": options["ref_band"],
         "Dust": unused and f"not removed (add --ebv-col {ebv} unless the bands are dereddened)",
         "True redshift": options["redshift_col"],
-        "Else": options.get("many_band_col"),
+        "Failing that": options.get("many_band_col"),
         "Redshift errors": options.get("redshift_err_col"),
         "Weights": options.get("weight_col"),
         "Source cut": options.get("source_cut"),

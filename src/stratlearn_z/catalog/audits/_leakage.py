@@ -6,7 +6,7 @@ import numpy as np
 
 from stratlearn_z.base._arrays import Floats
 from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.catalog._catalog import Sample, encode_ids
+from stratlearn_z.catalog._catalog import Sample, encode_ids, ids_as_text
 from stratlearn_z.catalog._source import Labels
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding
 from stratlearn_z.catalog.audits._twins import are_twins, fingerprints
@@ -50,7 +50,7 @@ def _same_ids(source: Sample, labels: Labels, target: Sample) -> int:
     except StratLearnError:  # the estimator will say what is wrong with them
         return 0
     if ids.dtype.kind != known.dtype.kind:
-        ids, known = ids.astype("S"), known.astype("S")
+        ids, known = ids_as_text(ids), ids_as_text(known)
     _, own, theirs = np.intersect1d(ids, known, return_indices=True)
     twins = are_twins(target.photometry.magnitude[own], source.photometry.magnitude[theirs])
     return len(own) if twins else 0

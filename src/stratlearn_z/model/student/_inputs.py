@@ -7,10 +7,9 @@ import numpy as np
 
 from stratlearn_z.base._arrays import Floats, Ints
 from stratlearn_z.base._product import product
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
 from stratlearn_z.shift._features import Galaxies, magnitude_and_colours
 
-POGSON = 2.5 / np.log(10)  # magnitudes per e-fold of flux
 KNOTS = 12  # enough to follow the one bend in a curve of error against magnitude
 SKY_ERROR = 0.2  # at 5 sigma, where the sky's noise is nearly all of the error
 SOFTENING = 2.0  # times the sky's noise: below it, flux is noise and should count linearly
@@ -53,12 +52,18 @@ class StudentInputs:
             product(self.whitening, levelled).T,
             _excess(photometry, self.knots, self.log_errors) / self.excess_scale,
             photometry.undetected,
+            _faint_flux(galaxies),
             photometry.unobserved,
             # The teacher's answer jumps from one stratum to the next.
             (stratum[:, None] > np.arange(self.n_strata - 1)) / 2,
             np.ones((len(stratum), 1)),
         ]
         return np.vstack([part.T for part in parts], dtype=np.float32)
+
+
+def as_flux(magnitude: Floats) -> Floats:
+    """At zero point 0."""
+    return np.exp(magnitude / -MAGNITUDES_PER_E_FOLD)
 
 
 def _error_curve(magnitude: Floats, error: Floats) -> tuple[Floats, Floats, float]:
@@ -72,13 +77,20 @@ def _error_curve(magnitude: Floats, error: Floats) -> tuple[Floats, Floats, floa
     knots, usual = np.transpose([np.median([magnitude[at], error[at]], axis=1) for at in slices])
     faint_error = min(SKY_ERROR, usual.max())
     depth = np.interp(faint_error, np.maximum.accumulate(usual), knots)
-    return knots, np.log(usual), SOFTENING * faint_error * np.exp(-depth / POGSON)
+    return knots, np.log(usual), SOFTENING * faint_error * float(as_flux(depth))
 
 
 def _colours(galaxies: Galaxies, softening: Floats) -> Floats:
-    """A magnitude and the colours, from m = -POGSON asinh(flux / 2 softening) (Lupton 1999)."""
-    flux = np.exp(galaxies.magnitude / -POGSON)
-    return magnitude_and_colours(-POGSON * np.arcsinh(flux / (2 * softening)), len(softening) // 2)
+    """A magnitude and the colours, from m = -1.086 asinh(flux / 2 softening) (Lupton 1999)."""
+    softened = -MAGNITUDES_PER_E_FOLD * np.arcsinh(as_flux(galaxies.magnitude) / (2 * softening))
+    return magnitude_and_colours(softened, len(softening) // 2)
+
+
+def _faint_flux(galaxies: Galaxies) -> Floats:
+    """asinh(a non-detection's flux / its band's limit), and 0 wherever there is no such flux."""
+    if galaxies.photometry.faint_flux is None:
+        return np.zeros(galaxies.magnitude.shape)
+    return np.arcsinh(galaxies.photometry.undetected_flux / as_flux(galaxies.magnitude))
 
 
 def _excess(photometry: Photometry, knots: Floats, log_errors: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """Galaxies that a later target might hold: like these, but noisier, dimmer or lacking bands."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stratlearn_z.base._arrays import Floats
-from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.model.student._inputs import POGSON
+from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
+from stratlearn_z.model.student._inputs import as_flux
 
 # The teacher answers for each copy, so none needs to be physical. These only set how far around
 # the real galaxies the student learns.
@@ -12,20 +14,25 @@ DIMMING = 0.3  # magnitudes, either way
 ERROR_GROWTH = 0.75  # d log(error) / d log(1 / flux): 1 in the sky's noise, 0.5 in a galaxy's own
 NOISE = 0.7  # times the error
 LEAST_NOISE = 0.02  # magnitudes; all that a catalogue without errors gets
-SHARE_WITH_GAPS = 0.25
+SHARE_WITH_GAPS = 0.5
 ONE_GAP = 0.7  # the chance that such a copy lacks only one band
 
 
 def jittered(photometry: Photometry, limits: Floats, rng: np.random.Generator) -> Photometry:
     """One copy of each galaxy. A band that it dims past its limit becomes a non-detection."""
     old, (rows, bands) = photometry.magnitude, photometry.magnitude.shape
-    noise = np.hypot(NOISE * np.nan_to_num(photometry.error), LEAST_NOISE)
-    flux = np.maximum(1 + noise / POGSON * rng.standard_normal(old.shape), 1e-3)
-    new = old + rng.normal(0, DIMMING, (rows, 1)) - POGSON * np.log(flux)
+    noise = np.hypot(NOISE * np.nan_to_num(photometry.error), LEAST_NOISE) / MAGNITUDES_PER_E_FOLD
+    gain = as_flux(rng.normal(0, DIMMING, (rows, 1))) * (1 + noise * rng.standard_normal(old.shape))
+    new = old - MAGNITUDES_PER_E_FOLD * np.log(np.maximum(gain, 1e-3))
     lost = (new > limits) & (new > old)
     new[lost] = np.nan
-    error = photometry.error * np.exp(ERROR_GROWTH * (new - old) / POGSON)
+    error = photometry.error * as_flux(old - new) ** ERROR_GROWTH
+    copies = replace(
+        photometry, magnitude=new, error=error, undetected=photometry.undetected | lost
+    )
+    if photometry.faint_flux is not None:
+        faint_flux = np.where(lost, gain * as_flux(old), photometry.faint_flux)
+        copies = replace(copies, faint_flux=faint_flux)
     gaps = np.minimum(rng.geometric(ONE_GAP, rows), bands - 1)
     gaps[rng.random(rows) > SHARE_WITH_GAPS] = 0
-    hidden = rng.random(old.shape).argsort(axis=1) < gaps[:, None]
-    return Photometry(new, error, photometry.undetected | lost).without(hidden)
+    return copies.without(rng.random(old.shape).argsort(axis=1) < gaps[:, None])

@@ -1,13 +1,17 @@
-"""What flag 4, a missing band and quantile output each cost in accuracy."""
+"""What flag 4, a missing band and quantile output each cost in accuracy; or, fluxes."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from cases import Case, load, parser, quiet
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator
 from rail.evaluation.metrics.crps import CRPS
+from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD
+from stratlearn_z.catalog._surveys import NANOJANSKY
 from stratlearn_z.comparison._arguments import tabulated
 from stratlearn_z.comparison._scorecard import Scorecard, as_markdown
 from stratlearn_z.density._scores import OUTLIER_ERROR, distance_from_uniform, scaled_error
@@ -53,10 +57,44 @@ def measure(case: Case) -> dict[str, str]:
     }
 
 
+def in_nanojanskys(table: pd.DataFrame, case: Case, rng: np.random.Generator) -> pd.DataFrame:
+    """A magnitude is missing where the flux was negative, so there one is drawn from the noise."""
+    table = table.copy()
+    for band, error in zip(case.options["bands"], case.options["err_bands"], strict=True):
+        seen = table[band] < 99
+        flux = 10 ** (-0.4 * (table[band] - NANOJANSKY))
+        noise = flux * table[error] / MAGNITUDES_PER_E_FOLD
+        sky = noise[seen & (flux < flux[seen].quantile(0.05))].median()
+        table[band] = flux.where(seen, -sky * abs(rng.standard_normal(len(table))))
+        table[error] = noise.where(seen, sky)
+    return table
+
+
+def measure_fluxes(name: str, data: Path) -> dict[str, str]:
+    rows = {}
+    for seed in range(3):
+        case, rng = load(name, seed, data), np.random.default_rng(seed)
+        source, target = (in_nanojanskys(table, case, rng) for table in (case.source, case.target))
+        options = case.options | {"flux_zero_point": NANOJANSKY}
+        before, after = (
+            form.scorecard(form.estimate(form.inform())).crps.mean()
+            for form in (case, replace(case, source=source, target=target, options=options))
+        )
+        rows[f"Mean CRPS of magnitudes, fluxes: seed {seed}"] = (
+            f"{before:.4f}, {after:.4f} ({after / before - 1:+.1%})"
+        )
+    return rows
+
+
 def main() -> None:
-    args = parser(__doc__, ("dc2-bright",)).parse_args()
+    arguments = parser(__doc__, ("dc2-bright",))
+    arguments.add_argument("--fluxes", action="store_true", help="compare fluxes with magnitudes")
+    args = arguments.parse_args()
     with quiet():
-        columns = [measure(load(name, 0, args.data)) for name in args.cases]
+        columns = [
+            measure_fluxes(name, args.data) if args.fluxes else measure(load(name, 0, args.data))
+            for name in args.cases
+        ]
     rows = [[title, *(column[title] for column in columns)] for title in columns[0]]
     print(as_markdown([["Measure", *args.cases], *rows]))
 

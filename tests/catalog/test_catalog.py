@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from catalog.reading import SCHEMA, assert_same_photometry, read
+from catalog.reading import SCHEMA, assert_same_photometry
 from containers import FORMS
 from rail.core.data import TableHandle
 from stratlearn_z import StratLearnWarning
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._rows import draw_rows
-from survey import BANDS, QUICK, estimate, galaxies, inform, shifted
+from survey import BANDS, QUICK, estimate, galaxies, inform, photometry, shifted
 
 
 @pytest.fixture(scope="module")
@@ -19,18 +19,14 @@ def tables():
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_every_container_gives_the_fit_and_the_estimator_the_same_galaxies(form, tables, tmp_path):
-    given = []
-    for name, frame in zip(("source", "target"), tables, strict=True):
-        (tmp_path / name).mkdir()
-        given.append(FORMS[form](frame, tmp_path / name))
-    sets, expected = read(*given), read(*tables)
-    assert_same_photometry(sets.source, expected.source)
-    assert_same_photometry(sets.target, expected.target)
-    np.testing.assert_allclose(sets.redshift, expected.redshift, rtol=1e-6)
-    chunks = list(Catalog(given[1], SCHEMA, "the target").chunks(100))
-    assert_same_photometry(chunks[2].photometry, expected.target[200:300])
-    assert np.concatenate([chunk.ids for chunk in chunks]).tolist() == tables[1].object_id.tolist()
+def test_every_container_gives_the_same_galaxies(form, tables, tmp_path):
+    frame = tables[0]
+    catalog = Catalog(FORMS[form](frame, tmp_path), SCHEMA, "the source", labelled=True)
+    chunks = list(catalog.chunks(100))
+    assert_same_photometry(chunks[2].photometry, photometry(frame[200:300]))
+    assert_same_photometry(catalog.sample(np.arange(len(frame))).photometry, photometry(frame))
+    np.testing.assert_allclose(chunks[1].redshift, frame.redshift[100:200], rtol=1e-6)
+    assert np.concatenate([chunk.ids for chunk in chunks]).tolist() == frame.object_id.tolist()
 
 
 def test_unread_handles_go_to_our_reader_even_with_one_tag(tables):

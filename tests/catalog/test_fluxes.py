@@ -120,7 +120,8 @@ def test_fluxes_that_were_converted_in_place_are_magnitudes(source):
 @pytest.mark.parametrize(
     ("flux", "error", "meaning"),  # m measured, f faint, d not detected, o not observed
     [
-        (100, 10, "m"), (100, np.nan, "m"), (99, 10, "m"), (5, 10, "f"), (0, 10, "f"),
+        (100, 10, "m"), (100, np.nan, "m"), (99, 10, "m"), (5, 10, "m"), (0.1, 10, "f"),
+        (0, 10, "f"),
         (-20, 10, "f"), (99, 99, "d"), (np.nan, 10, "o"), (-99, 10, "o"), (-9999, 10, "o"),
         (0, 0, "o"), (0, np.inf, "o"), (7, np.inf, "o"), (1e20, 1e20, "o"), (-5, -1, "o"),
     ],
@@ -138,7 +139,7 @@ def test_what_each_flux_means(flux, error, meaning):
 
 
 def test_faint_fluxes_follow_their_galaxies(source):
-    flux = np.array([[50.0, -2, 50, 50], [50, 50, 0.5, 50]])
+    flux = np.array([[50.0, -2, 50, 50], [50, 50, 0.01, 50]])
     faint = Photometry.from_fluxes(flux, np.ones((2, 4)), Markers(), np.full(4, 25.0))
     both = photometry(source[:1]).joined(faint)[::-1].without(np.arange(4) == 2)
     np.testing.assert_allclose(both.undetected_flux * 1e10, [[0] * 4, [0, -2, 0, 0], [0] * 4], 1e-6)

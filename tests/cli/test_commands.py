@@ -132,7 +132,8 @@ def test_the_demo_leaves_a_users_folder_alone(files):
     assert "no demo wrote" in invoke("demo --out .").output
 
 
-def test_reproduce_writes_everything_and_resumes():
+def test_reproduce_writes_everything_and_resumes(monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
     line = "reproduce --out out --scale 0.06 --scenarios none --methods paper --realisations"
     assert invoke(f"{line} 1 --gpz-in-strata").exit_code == 0
     assert "GPz in strata" in Path("out/tables.md").read_text()

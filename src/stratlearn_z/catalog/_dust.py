@@ -85,13 +85,12 @@ def _transmission(table: Table, bands: list[str]) -> Transmission | None:
 
 def _coefficients(table: Table, bands: list[str], schema: Schema) -> Floats:
     """As given, else the survey's. A band that is already dereddened gets 0."""
-    coefficients = schema.band_extinction or [
+    stated = schema.band_extinction or [
         extinction_coefficient(band, table.columns) or extinction_coefficient(own, table.columns)
         for band, own in zip(bands, schema.bands, strict=True)
     ]
     coefficients = [
-        0.0 if is_dereddened(band) else value
-        for band, value in zip(bands, coefficients, strict=True)
+        0.0 if is_dereddened(band) else value for band, value in zip(bands, stated, strict=True)
     ]
     if unknown := [band for band, value in zip(bands, coefficients, strict=True) if value is None]:
         raise StratLearnError(

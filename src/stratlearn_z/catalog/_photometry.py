@@ -11,8 +11,6 @@ from stratlearn_z.catalog._markers import BRIGHTEST, FAINTEST, Markers
 ABSURD_ERROR = 20.0
 # Magnitudes per unit of relative flux: 2.5 / ln 10.
 MAGNITUDES_PER_E_FOLD = 2.5 / np.log(10)
-# Below this signal-to-noise a magnitude says more of the noise than of the galaxy.
-DETECTION = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,10 @@ class Photometry:
     def from_fluxes(
         cls, flux: Floats, error: Floats | None, markers: Markers, zero_point: Floats
     ) -> "Photometry":
-        """m = zero_point - 2.5 log10(f) and its error 1.0857 e / f, for flux f of error e < f.
+        """m = zero_point - 2.5 log10(f) and its error 1.0857 e / f, for a flux f of error e.
+
+        A flux that is negative, or so faint that this error is absurd, is a non-detection. The
+        others give what a catalogue of magnitudes would hold, so that one model serves both.
 
         `zero_point` has one value for each band or for each entry; NaN there hides a band.
         """
@@ -63,14 +64,16 @@ class Photometry:
         )
         with np.errstate(all="ignore"):
             magnitude = zero_point - MAGNITUDES_PER_E_FOLD * np.log(np.abs(flux))
-            relative = spread / flux
+            in_magnitudes = MAGNITUDES_PER_E_FOLD * spread / flux
             known = ~(undetected | unobserved)
-            faint = known & ((flux <= 0) | (DETECTION * relative > 1) | (magnitude >= FAINTEST))
+            faint = known & (
+                (flux <= 0) | (in_magnitudes >= ABSURD_ERROR) | (magnitude >= FAINTEST)
+            )
             measured = known & ~faint & (magnitude > BRIGHTEST)
             scale = np.exp(-zero_point / MAGNITUDES_PER_E_FOLD)
             return cls(
                 _stored(magnitude, measured),
-                _credible(MAGNITUDES_PER_E_FOLD * relative, measured),
+                _credible(in_magnitudes, measured),
                 undetected | faint,
                 _stored(flux * scale, faint),
                 _stored(spread * scale, faint),

@@ -74,11 +74,11 @@ def usable_rows(sample: Sample, labels: Labels, doubted: Bools, unlabelled: int)
     keep = ~doubted & sample.photometry.usable
     reasons = {
         f"whose {source.redshift_column} is NaN, negative or a marker": unlabelled,
-        "with no measured band": np.sum(~doubted & ~keep),
+        "with no measured band": int(np.sum(~doubted & ~keep)),
     }
     if labels.weight is not None and keep.any():
         check_weights(labels.weight[keep], str(schema.weight_col), source.label)
-        reasons[f"whose {schema.weight_col} is 0"] = np.sum(keep & (labels.weight == 0))
+        reasons[f"whose {schema.weight_col} is 0"] = int(np.sum(labels.weight[keep] == 0))
         keep &= labels.weight > 0
     left_out = ", and ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
     _refuse_unlearnable(sample, labels.redshift, keep, left_out or "none")

@@ -43,7 +43,8 @@ def options_from_model() -> dict[str, Param]:
 
 def source_schema(config: StageConfig) -> Schema:
     given = _given(config, [*RAILS, *OF_BOTH, *OF_INFORMER])
-    return Schema(**given | {"object_id_col": tagged_id(given["object_id_col"])})
+    given["object_id_col"] = tagged_id(given["object_id_col"])
+    return Schema(**given)
 
 
 def overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:

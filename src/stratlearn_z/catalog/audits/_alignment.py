@@ -81,8 +81,8 @@ def _points(magnitude: Floats) -> Floats:
 def _probes(points: Floats, others: Floats) -> Floats:
     """Bright galaxies, but none brighter than the other catalogue reaches, if that leaves any."""
     ordered = points[np.argsort(points[:, -1], kind="stable")]
-    first = np.searchsorted(ordered[:, -1], np.quantile(others[:, -1], 0.02))
-    first = max(0, min(int(first), len(ordered) - PROBES))
+    too_bright = int(np.sum(points[:, -1] < np.quantile(others[:, -1], 0.02)))
+    first = max(0, min(too_bright, len(ordered) - PROBES))
     bright = ordered[first : first + max(PROBES, int(BRIGHT_SHARE * (len(ordered) - first)))]
     return bright[np.linspace(0, len(bright) - 1, min(PROBES, len(bright))).astype(int)]
 

@@ -28,9 +28,9 @@ def odd_errors(evidence: Evidence) -> Iterator[Finding]:
         columns = {name: values[::stride] for name, values in sample.columns.items()}
         if (errors := bands.standard_errors(columns)) is None:
             continue
-        values, judge = bands.values(columns), _of_fluxes
-        if bands.zero_points is None:
-            values, judge = bands.markers.measured(values), _of_magnitudes
+        in_flux = bands.zero_points is not None
+        values, judge = bands.values(columns), _of_fluxes if in_flux else _of_magnitudes
+        values = values if in_flux else bands.markers.measured(values)
         faults: dict[str, list[str]] = {}
         for name, value, error in zip(bands.errors, values.T, errors.T, strict=True):
             known = np.isfinite(value) & np.isfinite(error) & (error > 0)

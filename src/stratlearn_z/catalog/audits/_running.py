@@ -29,7 +29,7 @@ AUDITS: tuple[Audit, ...] = (
     offsets,
 )
 # A later target is judged by its first rows, so that the checks cost the same at any size.
-HEAD_ROWS = 50_000
+HEAD_ROWS = 30_000
 
 
 def audit(evidence: Evidence) -> list[Finding]:

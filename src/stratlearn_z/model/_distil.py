@@ -19,13 +19,13 @@ from stratlearn_z.model.student._training import trained
 
 log = logging.getLogger(__name__)
 
-# These make distilling about a third of the fit for a source of USUAL_SOURCE galaxies. A larger
+# These make distilling about a quarter of the fit for a source of USUAL_SOURCE galaxies. A larger
 # source gives a sharper teacher and a longer fit, so both grow as the root of its size.
 LESSONS, STEPS = 40 * BLOCK_ROWS, 1000
 USUAL_SOURCE, MOST_EFFORT = 7000, 4
 # Of the lessons: the most that are the target's own, and the source's. The rest are copies.
 TARGET_SHARE, SOURCE_SHARE = 0.7, 0.04
-HELD_OUT, HELD_OUT_COPIES = 4 * BLOCK_ROWS, 2 * BLOCK_ROWS  # the CDE figure is then good to a tenth
+HELD_OUT, HELD_OUT_COPIES = 4 * BLOCK_ROWS, 2 * BLOCK_ROWS  # a seventh of the teacher's work
 FEWEST_GALAXIES = 5000  # in the target: with fewer, the check would take about half of them
 
 

@@ -21,7 +21,7 @@ WORDS = {
 # Copies are there to show that nothing breaks near the target. The teacher is rougher on them.
 COPIES_SLACK = 3
 # Shares of the target to leave to the teacher, tried in turn. The first costs about 1 microsecond
-# a galaxy and buys a third of the excess CRPS; past the last, a student gains too little.
+# a galaxy and removes a quarter of the excess CRPS; past the last, a student gains too little.
 REFERRED_SHARES = (0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.3)
 PIT_LEVELS = np.linspace(0.05, 0.95, 19)
 BINS = 5  # as in LSST's weak-lensing analysis
@@ -90,7 +90,10 @@ def judged(target: Gaps, copies: Gaps) -> tuple[Distillation, float]:
                 f"{figures['cde_loss']:.1%} in CDE loss, and leaves it {share:.0%} of the target."
             )
             return Distillation("student", reason, share, **figures), limit
-    reason = f"The teacher is kept, which is slower, as the student fell short: {faults}."
+    reason = (
+        "The teacher is kept, which is slower, as the student fell short even with "
+        f"{share:.0%} of the target left to the teacher: {faults}."
+    )
     return Distillation("teacher", reason, share, **figures), limit
 
 

@@ -77,7 +77,7 @@ def _error_curve(magnitude: Floats, error: Floats) -> tuple[Floats, Floats, floa
     knots, usual = np.transpose([np.median([magnitude[at], error[at]], axis=1) for at in slices])
     faint_error = min(SKY_ERROR, usual.max())
     depth = np.interp(faint_error, np.maximum.accumulate(usual), knots)
-    return knots, np.log(usual), SOFTENING * faint_error * float(as_flux(depth))
+    return knots, np.log(usual), SOFTENING * faint_error * 10 ** (-0.4 * depth)
 
 
 def _colours(galaxies: Galaxies, softening: Floats) -> Floats:

@@ -42,7 +42,8 @@ def run(arguments, **options):
 
 def assert_as_serial(path, model, catalogue):
     result, serial = qp.read(path), estimate(model, catalogue)
-    np.testing.assert_allclose(densities(result), densities(serial), rtol=1e-5)  # qp renormalises
+    tiny = np.finfo(np.float32).tiny  # qp renormalises, and below this, few digits are left
+    np.testing.assert_allclose(densities(result), densities(serial), rtol=1e-5, atol=tiny)
     np.testing.assert_equal(dict(result.ancil), serial.ancil)
 
 
@@ -116,8 +117,8 @@ def test_ranks_estimate_and_score_every_format_and_may_outnumber_the_rows(
 
 
 def test_a_late_bad_row_ends_the_job_and_spares_the_earlier_output(target):
-    frame = pd.concat([target] * 20, ignore_index=True)[:60_000].astype({"g": object})
-    frame.loc[59_990, "g"] = "oops"
+    frame = pd.concat([target] * 20, ignore_index=True)[:51_000].astype({"g": object})
+    frame.loc[50_990, "g"] = "oops"  # beyond the rows that are inspected first
     frame.to_csv("target.csv", index=False)
     Path("pz.hdf5").write_text("earlier")
     with pytest.raises(StratLearnError, match="oops"):

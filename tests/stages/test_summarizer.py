@@ -1,7 +1,10 @@
+from importlib.metadata import version
+
 import numpy as np
 import pytest
 import qp
 import tables_io
+from packaging.version import Version
 
 from rail.core.data import QPHandle, TableHandle
 from rail.estimation.algos.naive_stack import NaiveStackMaskedSummarizer
@@ -100,6 +103,9 @@ def test_an_empty_bin_is_warned_of(paper_model, paper_estimates):
     assert np.isnan(ancil["zmean"]).tolist() == [False, True]
 
 
+@pytest.mark.skipif(
+    Version(version("pz-rail-base")) < Version("2.0.11"), reason="its stages read only class_id"
+)
 def test_rails_own_stages_read_the_bins(paper_model, target):
     target["object_id"] = [f"é{i}" for i in range(len(target))]
     pz = estimate(paper_model, target, output_mode="default")

@@ -62,6 +62,11 @@ def test_another_instrument_adds_its_own_passbands():
     assert schema.wavelengths[-4:] == [971, 1060, 1290, 1580]
 
 
+def test_an_infrared_band_that_no_galaxy_has_is_passed_over(source):
+    columns = source.assign(J=source.z, J_err=0.1, K=-99.0, K_err=np.nan)
+    assert chosen(columns, columns).bands == [*"griz", "J"]
+
+
 def test_numbered_filters_are_in_their_telescopes_units():
     names = ["f435w", "mag_f814w", "mag_f125w", "roman_obs_H158", "f444w", "jwst_f356w_mag"]
     assert usual_wavelengths(names) == [435, 814, 1250, 1580, 4440, 3560]

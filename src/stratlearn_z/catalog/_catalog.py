@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from stratlearn_z.base._arrays import Columns, Floats, Ints
 from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.catalog._bands import Bands
+from stratlearn_z.catalog._ids import encode_ids
 from stratlearn_z.catalog._labels import look_like_a_band
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
 from stratlearn_z.catalog._photometry import Photometry
@@ -151,21 +152,6 @@ def read_for_split(
     if pile := find_pile(magnitude[np.isfinite(magnitude)]):
         magnitude[magnitude > pile[0] - PILE_RADIUS] = np.nan
     return table.to_frame(), magnitude
-
-
-def encode_ids(ids: NDArray[Any]) -> NDArray[Any]:
-    """Text as UTF-8 bytes, which is what HDF5 holds; numbers as they are."""
-    return np.strings.encode(ids.astype(str), "utf-8") if ids.dtype.kind in "OU" else ids
-
-
-def ids_as_text(ids: NDArray[Any]) -> NDArray[np.str_]:
-    """One spelling for ids of any type: 7, 7.0 and b"7" are all "7", and NaN is empty."""
-    if ids.dtype.kind == "f":
-        whole = (ids == np.round(ids)) & (np.abs(ids) < 2.0**63)
-        digits = np.where(whole, ids, 0).astype(np.int64).astype(str)
-        return np.where(whole, digits, np.where(np.isnan(ids), "", ids.astype(str)))
-    text = np.strings.decode(ids, "utf-8") if ids.dtype.kind == "S" else ids.astype(str)
-    return np.strings.strip(text)
 
 
 def marker_counts(photometry: Photometry) -> NDArray[np.int64]:

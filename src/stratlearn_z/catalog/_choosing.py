@@ -7,10 +7,11 @@ import numpy as np
 
 from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.catalog import _recognise
-from stratlearn_z.catalog._band_names import BandName
+from stratlearn_z.catalog._band_names import OPTICAL, BandName
 from stratlearn_z.catalog._recognise import FEWEST_BANDS, counterparts, families
-from stratlearn_z.catalog._rows import SCAN_ROWS
+from stratlearn_z.catalog._rows import SCAN_ROWS, head
 from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog._source import MIN_SOURCE
 from stratlearn_z.catalog._usual_columns import (
     id_candidates,
     many_band_column,
@@ -25,6 +26,9 @@ def choose_schema(source: Table, target: Table, given: dict[str, Any]) -> Schema
     """`given` holds the fields of `Schema` that the user set. The others are recognised."""
     named = [given.get(option) for option in ("redshift_col", "id_col")]
     columns = [column for column in source.columns if column not in named]
+    if not {"bands", "target_bands"} & set(given):
+        unfilled = _unfilled(source)
+        columns = [column for column in columns if column not in unfilled]
     bands, theirs = _bands(columns, target, given.get("bands"), given.get("target_bands"))
     joined = count_held(columns, bands) < min(2, len(bands))
     errors = given.get("err_bands", _recognise.errors(bands, target.columns if joined else columns))
@@ -66,6 +70,20 @@ def choose_id(table: Table, partner: Table | None = None) -> str | None:
         "apart. Name a better column with id_col, or match the estimates by their rows' order."
     )
     return candidates[0]
+
+
+def _unfilled(source: Table) -> list[str]:
+    """Bands beyond ugrizy that hardly any galaxy has, as a cross-match leaves them."""
+    best = families(source.columns)[:1]
+    extra = [band.column for family in best for band in family.bands if band.filter not in OPTICAL]
+    if not extra or len(source) == 0:
+        return []
+    first = head(source, extra, SCAN_ROWS)
+    return [
+        name
+        for name, values in first.items()
+        if len(np.unique(values[np.isfinite(values)])) < min(MIN_SOURCE, len(values))
+    ]
 
 
 def _repeats(table: Table, column: str) -> bool:

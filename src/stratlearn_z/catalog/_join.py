@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from stratlearn_z.base._arrays import Ints
 from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.catalog._catalog import Catalog, ids_as_text, refuse_empty
+from stratlearn_z.catalog._catalog import Catalog, refuse_empty
+from stratlearn_z.catalog._ids import ids_as_text
 from stratlearn_z.catalog._rows import SCAN_ROWS, take
 from stratlearn_z.catalog._usual_columns import same_name
 from stratlearn_z.tables._table import Table

@@ -140,6 +140,6 @@ def _refuse_fluxes(values: Floats, name: str, label: str) -> None:
         raise StratLearnError(
             f"In {label}, the values of {name} look like fluxes, not magnitudes: {odd.mean():.0%} "
             f"lie outside {PLAUSIBLE[0]:g} to {PLAUSIBLE[1]:g}. Name the magnitude columns in "
-            "bands, or set flux_zero_point to the magnitude of unit flux: 31.4 for nJy, 23.9 for "
-            "microjanskys, 22.5 for nanomaggies."
+            "bands, convert them, or set flux_zero_point to the magnitude of unit flux: 31.4 for "
+            "nJy, 23.9 for microjanskys, 22.5 for nanomaggies."
         )

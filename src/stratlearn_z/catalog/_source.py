@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from stratlearn_z.base._arrays import Bools, Columns, Floats
 from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.catalog._catalog import Catalog, Sample, encode_ids
+from stratlearn_z.catalog._catalog import Catalog, Sample
 from stratlearn_z.catalog._cut import Cut
+from stratlearn_z.catalog._ids import encode_ids
 from stratlearn_z.catalog._labels import check_redshift_errors, check_weights, valid_redshifts
 from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows
 from stratlearn_z.catalog._usual_columns import id_candidates

@@ -6,7 +6,8 @@ import numpy as np
 
 from stratlearn_z.base._arrays import Floats
 from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.catalog._catalog import Sample, encode_ids, ids_as_text
+from stratlearn_z.catalog._catalog import Sample
+from stratlearn_z.catalog._ids import encode_ids, ids_as_text
 from stratlearn_z.catalog._source import Labels
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding
 from stratlearn_z.catalog.audits._twins import are_twins, fingerprints

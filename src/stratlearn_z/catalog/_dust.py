@@ -1,5 +1,6 @@
 """Galactic extinction: which columns give it, and when it must not be removed again."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,7 +86,7 @@ def _transmission(table: Table, bands: list[str]) -> Transmission | None:
 
 def _coefficients(table: Table, bands: list[str], schema: Schema) -> Floats:
     """As given, else the survey's. A band that is already dereddened gets 0."""
-    stated = schema.band_extinction or [
+    stated: Sequence[float | None] = schema.band_extinction or [
         extinction_coefficient(band, table.columns) or extinction_coefficient(own, table.columns)
         for band, own in zip(bands, schema.bands, strict=True)
     ]

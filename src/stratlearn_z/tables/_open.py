@@ -1,7 +1,6 @@
 """Recognise a container by its content, and open it."""
 
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,10 +15,10 @@ from stratlearn_z.tables._hdf5 import open_hdf5
 from stratlearn_z.tables._memory import open_memory
 from stratlearn_z.tables._table import Table
 from stratlearn_z.tables.text._formats import open_text
+from stratlearn_z.tables.votable._document import is_votable
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _FITS_MAGIC = b"SIMPLE  ="
-_VOTABLE = re.compile(rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<(\w+:)?VOTABLE\b", re.DOTALL)
 _HEAD_BYTES = 1 << 14  # room for the comments that an archive puts before <VOTABLE>
 # Formats that people try, by their first bytes.
 _UNSUPPORTED = {
@@ -88,7 +87,7 @@ def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) 
         from stratlearn_z.tables._fits import open_fits  # astropy is slow to import
 
         return open_fits(path, group, needs, label)
-    if _VOTABLE.match(head):
+    if is_votable(head):
         from stratlearn_z.tables.votable._votable import open_votable
 
         return open_votable(path, group, needs, label)

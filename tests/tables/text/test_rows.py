@@ -123,7 +123,7 @@ def test_round_ids_as_r_writes_them(tmp_path):
 
 
 def test_asterisks_are_missing_among_numbers_and_flags_elsewhere(tmp_path):
-    (tmp_path / "table").write_text("g,note\n1.5,*\n****,\n")
+    (tmp_path / "table").write_text("g,note\n1.5,*\n****,\n---,\n")
     columns = open_table(tmp_path / "table").read()
-    np.testing.assert_array_equal(columns["g"], [1.5, np.nan])
-    assert columns["note"].tolist() == ["*", ""]
+    np.testing.assert_array_equal(columns["g"], [1.5, np.nan, np.nan])
+    assert columns["note"].tolist() == ["*", "", ""]

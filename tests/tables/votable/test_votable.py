@@ -65,6 +65,14 @@ def test_tables_names_and_nulls(prefix, tmp_path):
     assert opened(text, tmp_path, group="empty").to_frame().shape == (0, 1)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "gbk"])
+def test_text_in_any_encoding_and_longer_than_declared(encoding, tmp_path):
+    text = SMALL.replace('"1.0"', f'"1.0" encoding="{encoding}"').replace(">5<", ">星系 5<")
+    text = text.replace('"tract" datatype="int"', '"tract" datatype="char" arraysize="2"')
+    (tmp_path / "table").write_text(text, encoding)
+    assert open_table(tmp_path / "table", group="fields").read() == {"tract": "星系 5"}
+
+
 def test_a_query_that_was_cut_short(tmp_path):
     text = SMALL.replace("</RESOURCE>", '<INFO name="QUERY_STATUS" value="OVERFLOW"/></RESOURCE>')
     with pytest.warns(StratLearnWarning, match="MAXREC"):

@@ -29,7 +29,7 @@ class TextFile:
     def __init__(self, path: Path, label: str) -> None:
         self._path, self._label = path, label
         with open_bytes(path, label) as stream:
-            self._encoding = _detect_encoding(stream.read(1024))
+            self._encoding = detect_encoding(stream.read(1024))
         self._warned = False
 
     def batches(self) -> Iterator[list[str]]:
@@ -62,7 +62,7 @@ class TextFile:
         return repaired
 
 
-def _detect_encoding(head: bytes) -> str:
+def detect_encoding(head: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

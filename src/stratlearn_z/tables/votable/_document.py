@@ -9,21 +9,34 @@ from pathlib import Path
 from typing import Any
 
 from stratlearn_z.tables._files import naming_damage, open_bytes
+from stratlearn_z.tables.text._lines import detect_encoding
 
 BLOCK_BYTES = 1 << 20  # a choice: enough rows to hide the header that astropy parses each time
+_ROOT = re.compile(r"\s*(<[?!].*)?<(\w+:)?VOTABLE\b", re.DOTALL)
+_DECLARATION_BYTES = 128  # <?xml ... ?> has three short attributes at most
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([-\w]+)""")
 _DATA_TAG = re.compile(rb"</?DATA\s*>")
 _PREFIX = re.compile(rb"(</?)\w+:")  # of a namespace
 
 
+def is_votable(head: bytes) -> bool:
+    return _ROOT.match(head.decode(detect_encoding(head), "ignore")) is not None
+
+
 def segments(path: Path, label: str) -> Iterator[tuple[int, bytes]]:
-    """Yield the document in pieces that split no tag, each with the DATA tags before it.
+    """Yield the document as UTF-8, in pieces that split no tag, each with the DATA tags before it.
 
     So pieces with an odd number lie inside a DATA element, and those with an even one outside.
     """
     tags, held = 0, b""
-    with open_bytes(path, label) as stream:
-        while block := stream.read(BLOCK_BYTES):
-            text, held = held + block, b""
+    with open_bytes(path, label) as stream, naming_damage(label, "VOTable", LookupError):
+        head = stream.read(_DECLARATION_BYTES)
+        declared = _DECLARED_ENCODING.match(head)
+        stream.seek(0)
+        encoding = declared[1].decode() if declared else detect_encoding(head)
+        file = io.TextIOWrapper(stream, encoding, "replace")  # descriptions are often miscoded
+        while block := file.read(BLOCK_BYTES):
+            text, held = held + block.encode(), b""
             if (cut := text.rfind(b"<")) > text.rfind(b">"):
                 text, held = text[:cut], text[cut:]
             for number, piece in enumerate(_DATA_TAG.split(_PREFIX.sub(rb"\1", text))):

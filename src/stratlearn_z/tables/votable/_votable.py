@@ -27,9 +27,10 @@ from stratlearn_z.tables._values import Role
 from stratlearn_z.tables.votable._document import binary_rows, segments, text_rows
 
 _ENCODING = re.compile(rb"<(TABLEDATA|BINARY2?|FITS|PARQUET)\b[^>]*>(\s*<STREAM[^>]*href)?")
+_TEXT = ("char", "unicodeChar")
 _OPENING_BYTES = 1024  # of the data; enough for their opening tags
-# astropy would mask a number that it cannot read, cut long text short, and clip an integer.
-_CHANGED_VALUE = (exceptions.W30, exceptions.W46, exceptions.W51)
+# astropy would mask a number that it cannot read, and clip an integer.
+_CHANGED_VALUE = (exceptions.W30, exceptions.W51)
 
 
 class VoTable(Table):
@@ -40,7 +41,8 @@ class VoTable(Table):
         self._elements = element.findall("FIELD")
         super().__init__(label, [f.get("name") or f.get("ID", "") for f in self._elements])
         self._path, self._data, self._encoding = path, data, _ENCODING.search(opening)
-        self._header = b"".join(_plain_field(f, n) for n, f in enumerate(self._elements))
+        as_text = self._encoding is not None and self._encoding[1] == b"TABLEDATA"
+        self._header = b"".join(_plain_field(f, n, as_text) for n, f in enumerate(self._elements))
 
     def _declared_units(self) -> Mapping[str, object]:
         return {name: f.get("unit") for name, f in zip(self._fields, self._elements, strict=True)}
@@ -108,7 +110,7 @@ def open_votable(path: Path, group: str | None, needs: Sequence[str], label: str
             outline.append(b'<DATA segment="%d"/>' % number)
         openings[number] = (openings.get(number, b"") + piece[:_OPENING_BYTES])[:_OPENING_BYTES]
     with naming_damage(label, "VOTable", ElementTree.ParseError):
-        root = ElementTree.fromstring(b"".join(outline).removeprefix(b"\xef\xbb\xbf").lstrip())
+        root = ElementTree.fromstring(b"".join(outline).decode().lstrip())
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     _check_query(root, label)
@@ -139,9 +141,11 @@ def _check_query(root: ElementTree.Element, label: str) -> None:
             )
 
 
-def _plain_field(field: ElementTree.Element, number: int) -> bytes:
+def _plain_field(field: ElementTree.Element, number: int, as_text: bool) -> bytes:
     """Keep only what decoding needs: astropy refuses repeated names and broken references."""
     kept = {key: value for key, value in field.items() if key in ("datatype", "arraysize")}
+    if as_text and kept.get("datatype") in _TEXT:  # tags delimit it, whatever length is declared
+        kept = {"datatype": "unicodeChar", "arraysize": "*"}
     plain = ElementTree.Element("FIELD", kept, name=f"c{number}")
     for values in field.iterfind("VALUES[@null]"):
         ElementTree.SubElement(plain, "VALUES", null=values.attrib["null"])
@@ -151,6 +155,6 @@ def _plain_field(field: ElementTree.Element, number: int) -> bytes:
 def _stored(values: np.ndarray, field: ElementTree.Element) -> Stored:
     if values.dtype.kind != "O":
         return values
-    if field.get("datatype") in ("char", "unicodeChar"):
+    if field.get("datatype") in _TEXT:
         return np.ma.getdata(values).astype(str)
     return to_stored([None if cell is None else cell.tolist() for cell in np.ma.getdata(values)])

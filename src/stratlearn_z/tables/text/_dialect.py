@@ -5,7 +5,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-_WORD = re.compile(r'"(?:[^"]|"")*+"|\S+')
+# Groups are atomic, not possessive: Python before 3.11.5 matches possessive groups wrongly.
+_WORD = re.compile(r'"(?>(?:[^"]|"")*)"|\S+')
 # A row that begins with #N/A, #DIV/0! or an overflowing #### must not vanish as a comment.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])([,;|\s]|$)|#{3,}[,;|]")
 # Three strokes, or Markdown's ":-" and "|-", among nothing but strokes and delimiters; or a fence.
@@ -37,7 +38,7 @@ class Dialect:
         if ' "' not in line:
             return line
         delimiter = re.escape(self.delimiter)
-        return re.sub(rf'(^|{delimiter}) *("(?:[^"]|"")*+")', r"\1\2", line)
+        return re.sub(rf'(^|{delimiter}) *("(?>(?:[^"]|"")*)")', r"\1\2", line)
 
     def split(self, line: str) -> list[str]:
         quote = '"' if self.quoted else None
@@ -53,9 +54,9 @@ class Dialect:
         if '"' not in line or not self.quoted:
             return False
         delimiter = r"\s" if self.delimiter == " " else re.escape(self.delimiter)
-        opened = r' *+"(?:[^"]|"")*+'
+        opened = r' *+"(?>(?:[^"]|"")*)'
         field = rf'(?:{opened}"|(?! *"))[^{delimiter}]*+'
-        return re.fullmatch(rf"(?:{field}{delimiter})*+{opened}", line) is not None
+        return re.fullmatch(rf"(?>(?:{field}{delimiter})*){opened}", line) is not None
 
 
 @dataclass(frozen=True)

@@ -117,6 +117,15 @@ def test_the_teacher_can_be_chosen_and_the_student_stored(taught, teacher, mixed
     np.testing.assert_equal(stored.estimate(mixed, teacher=True), teacher.estimate(mixed))
 
 
+def test_the_stage_uses_the_student_unless_asked_for_the_teacher(taught, later):
+    frame, stored = later[:50], to_plain(taught)
+    own, theirs = (taught.estimate(photometry(frame), teacher=ask) for ask in (False, True))
+    assert not np.array_equal(own["density"], theirs["density"])
+    for options, expected in (({}, own), ({"use_teacher": True}, theirs)):
+        pz = survey.estimate(stored, frame, **options)
+        np.testing.assert_array_equal(survey.densities(pz), expected["density"])
+
+
 def test_a_poor_student_is_dropped_and_the_model_says_so(teacher, catalogues, monkeypatch, caplog):
     monkeypatch.setattr(_distil, "STEPS", 5)
     monkeypatch.setattr(_distil, "LESSONS", 1000)

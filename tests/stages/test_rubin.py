@@ -78,6 +78,7 @@ def test_options_that_are_set_come_back_too(paper_model):
         "mag_limits": {"g": 27.0},
         "nzbins": 51,
         "zmin": 0.0,
+        "use_teacher": True,
     }
     changes |= {"id_col": "objectId", "hdf5_groupname": "", "calculated_point_estimates": ["zbest"]}
     config = task(paper_model, **changes).config

@@ -57,6 +57,8 @@ class Plan:
                 "qp interpolates quantiles quadratically, so its cdf from them is not monotone and "
                 "can pass 1. qp_representation='packed' is as small, and qp reads it rightly."
             )
+        if config.use_teacher:
+            model = replace(model, student=None)
         return cls(model, fingerprint, representation, extra_ancil(config, grid), config)
 
     def open(self, data: Any, *, check: bool) -> Catalog:

@@ -88,6 +88,13 @@ class StratLearnEstimator(Wired, CatEstimator):
             "the choice for large catalogues; or 'quant', quantiles, whose cdf qp gets wrong",
         ),
         "n_quantiles": Param(int, 80, msg="Number of quantiles, 5 to 1000, for 'quant'"),
+        "use_teacher": Param(
+            bool,
+            False,
+            msg="Estimate every galaxy with the model's teacher, the full fit, and not with its "
+            "student, the small network that imitates it several times as fast. It changes "
+            "nothing for a model without a student",
+        ),
     }
 
     def __init__(self, args: Any, **kwargs: Any) -> None:

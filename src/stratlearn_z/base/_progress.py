@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from threading import Lock
 
 from tqdm import tqdm
 
@@ -15,7 +16,19 @@ SECONDS_BETWEEN_LINES = 10.0  # our own choice: signs of life, without flooding 
 
 @contextmanager
 def progress(total: int, title: str, *, bar: bool = True) -> Iterator[Callable[[int], object]]:
-    """Yields a function to call with each number of galaxies done."""
+    """Yields a function that any thread may call with each number of galaxies done."""
+    turn = Lock()
+    with _shown(total, title, bar) as show:
+
+        def advance(count: int) -> None:
+            with turn:
+                show(count)
+
+        yield advance
+
+
+@contextmanager
+def _shown(total: int, title: str, bar: bool) -> Iterator[Callable[[int], object]]:
     if bar and sys.stderr.isatty():
         with tqdm(total=total, desc=title, unit=" galaxies", unit_scale=True) as shown:
             yield shown.update

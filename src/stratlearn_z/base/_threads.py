@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -12,7 +13,7 @@ Result = TypeVar("Result")
 
 
 class Spread(Protocol):
-    """Like `map`, with the results in order."""
+    """Like `map`, with the results in order. Items are drawn only just before they are needed."""
 
     def __call__(self, work: Callable[[Any], Result], items: Iterable[Any], /) -> list[Result]: ...
 
@@ -45,9 +46,25 @@ def workers(threads: int) -> Iterator[Spread]:
             return
         pool = ThreadPoolExecutor(threads)
         try:
-            yield lambda work, items: list(pool.map(work, items))
+            yield partial(_in_pool, pool, threads + 1)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _in_pool(
+    pool: ThreadPoolExecutor, most: int, work: Callable[[Any], Result], items: Iterable[Any], /
+) -> list[Result]:
+    """As `pool.map`, which would draw every item at once, but with at `most` so many unfinished."""
+    futures: list[Future[Result]] = []
+    unfinished: set[Future[Result]] = set()
+    for item in items:
+        futures.append(pool.submit(work, item))
+        unfinished.add(futures[-1])
+        if len(unfinished) >= most:
+            done, unfinished = wait(unfinished, return_when=FIRST_COMPLETED)
+            if any(future.exception() for future in done):
+                break
+    return [future.result() for future in futures]
 
 
 def blocks(count: int, size: int) -> list[slice]:

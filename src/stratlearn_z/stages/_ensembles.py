@@ -70,15 +70,21 @@ class Representation:
             return qp.Ensemble(
                 qp.packed_interp, {"xvals": self.grid.nodes, **packing, **data}, ancil
             )
-        # Normalising or padding would turn float32 into float64.
+        # Normalising or padding would turn float32 into float64. To `warn` of improper densities,
+        # which ours never are, qp would read them all four times.
         if self.name == "interp":
-            return qp.Ensemble(qp.interp, {"xvals": self.grid.nodes, "norm": False, **data}, ancil)
+            as_given = {"norm": False, "warn": False}
+            return qp.Ensemble(qp.interp, {"xvals": self.grid.nodes, **as_given, **data}, ancil)
         return qp.Ensemble(qp.quant, {"quants": self.levels, "ensure_extent": False, **data}, ancil)
 
+    def example(self) -> Columns:
+        """The columns data/... of two flat densities, which show their shapes and types."""
+        flat = self.grid.closed(np.ones((2, self.grid.size))).astype(np.float32)
+        return {f"data/{name}": rows for name, rows in self.data(flat).items()}
+
     def metadata(self) -> Columns:
-        flat = self.grid.closed(np.ones((2, self.grid.size), dtype=np.float32))
-        example = self.ensemble({f"data/{name}": rows for name, rows in self.data(flat).items()})
-        return {f"meta/{name}": value for name, value in example.build_tables()["meta"].items()}
+        meta = self.ensemble(self.example()).build_tables()["meta"]
+        return {f"meta/{name}": value for name, value in meta.items()}
 
 
 def ancil_columns(estimates: Columns, chunk: Chunk, id_names: list[str]) -> Columns:

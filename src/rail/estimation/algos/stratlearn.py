@@ -10,11 +10,12 @@ from rail.estimation.informer import CatInformer
 from stratlearn_z.base._forks import refuse_inherited_jax
 from stratlearn_z.base._threads import thread_count, workers
 from stratlearn_z.stages import _options as options
-from stratlearn_z.stages._estimating import Estimation, Plan
+from stratlearn_z.stages._estimating import Estimation
 from stratlearn_z.stages._fit_options import fit_options
 from stratlearn_z.stages._informing import informed
 from stratlearn_z.stages._inputs import optional_input, required_input
 from stratlearn_z.stages._placeholders import Placeholders
+from stratlearn_z.stages._plan import Plan
 from stratlearn_z.stages._running import rank_threads, running, temporary_path, writes_files
 from stratlearn_z.stages._wiring import Wired
 

@@ -1,14 +1,19 @@
-# `make demo` and `make test` each work on a machine that has only Python 3.11 or later.
+# `make demo`, `make docs` and `make test` each work on a machine that has only Python 3.11 or later.
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
 OLDEST ?= .venv-oldest
 
-.PHONY: demo test test-oldest lint
+.PHONY: demo docs test test-oldest lint
 
 demo: $(VENV)/has-gpz
 	$(BIN)/stratlearn-z demo
+
+# From scratch, since Sphinx cannot tell that the code behind the tutorial or an option has changed.
+docs: $(VENV)/has-docs
+	rm -rf site build/docs jupyter_execute
+	$(BIN)/sphinx-build --fail-on-warning --builder html --doctree-dir build/docs docs site
 
 test: $(VENV)/has-dev
 	$(BIN)/pytest

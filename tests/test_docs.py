@@ -1,0 +1,98 @@
+"""The tutorial and the how-to pages, run as they are written but on fewer galaxies."""
+
+import re
+import shlex
+import shutil
+from contextlib import chdir
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import qp
+from click.testing import CliRunner
+
+from stratlearn_z.cli._main import main
+from survey import QUICK
+
+DOCS = Path(__file__).parents[1] / "docs"
+GALAXIES = 3000
+
+
+def blocks(page, language, replacing=("", "")):
+    text = (DOCS / page).read_text()
+    assert replacing[0] in text
+    fence = rf"^```{re.escape(language)}\n(.*?)^```$"
+    return re.findall(fence, text.replace(*replacing), re.DOTALL | re.MULTILINE)
+
+
+def run_command(line):
+    program, *words = shlex.split(line)
+    assert program == "stratlearn-z"
+    result = CliRunner().invoke(main, words, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
+
+
+@pytest.fixture(scope="module")
+def tutorial(tmp_path_factory):
+    """The tutorial's variables, and the `folder` that it ran in."""
+    names = {"folder": tmp_path_factory.mktemp("tutorial")}
+    with chdir(names["folder"]):
+        for cell in blocks("tutorial.md", "{code-cell} ipython3", ("16_000", str(GALAXIES))):
+            # Lines that begin with ":" are the cell's options, and those with "%" are Jupyter's.
+            code = re.sub(r"(?m)^[:%].*\n", "", cell)
+            if cell.startswith("%%bash"):
+                command, log = code.replace("\\\n", "").split("2>&1 | tee")
+                Path(log.strip()).write_text(run_command(command))
+            else:
+                exec(code, names)
+    return names
+
+
+@pytest.fixture
+def after_tutorial(tutorial):
+    shutil.copytree(tutorial["folder"], ".", dirs_exist_ok=True)
+
+
+def test_the_tutorial_reaches_a_verdict_and_good_redshifts(tutorial):
+    verdict = tutorial["forecast"]["verdict"]
+    assert verdict in ("good", "care")
+    assert f"Verdict: {verdict}" in tutorial["log"]
+    np.testing.assert_array_equal(tutorial["points"]["id"], tutorial["objects"]["objectId"])
+    assert tutorial["outlier_share"] < 0.15
+
+
+def test_the_tutorial_reaches_a_true_nz(tutorial):
+    bins = tutorial["bins"]
+    assert bins["n_objects"].sum() == GALAXIES
+    assert (abs(bins["zmean"] - bins["true_mean"]) < 3 * bins["zmean_err"]).all()
+    z, *nz = np.loadtxt(tutorial["folder"] / "nz.txt", unpack=True)
+    np.testing.assert_allclose(np.trapezoid(z * nz, z), bins["zmean"], atol=0.01)
+
+
+def test_more_rubin_fluxes_are_read_as_the_first_were(tutorial, after_tutorial):
+    (command,) = blocks("rubin.md", "sh")
+    run_command(command)
+    np.testing.assert_allclose(
+        pd.read_parquet("more/points.parquet")["zmean"], tutorial["points"]["zmean"], atol=1e-5
+    )
+
+
+def test_rubin_fluxes_go_through_the_stages(tutorial, after_tutorial):
+    (code,) = blocks("rubin.md", "python", ('name="inform",', f'name="inform", **{QUICK},'))
+    exec(code, names := {})
+    error = names["pz"].data.ancil["zmean"].ravel() - tutorial["truth"]
+    assert np.median(abs(error)) < 0.15
+    assert names["nz"]["single_NZ"].data.npdf == 4
+
+
+def test_txpipes_first_bin_is_class_1(tutorial, after_tutorial):
+    with h5py.File("tomography.hdf5", "w") as file:
+        file["tomography/class_id"] = tutorial["bin_index"] + 1
+    (code,) = blocks("txpipe.md", "python")
+    exec(code, {})
+    ancil, first = qp.read("nz.hdf5").ancil, tutorial["bins"].iloc[0]
+    assert ancil["n_objects"] == first["n_objects"]
+    assert abs(ancil["zmean"] - first["zmean"]) < first["zmean_err"]

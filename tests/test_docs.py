@@ -43,7 +43,7 @@ def tutorial(tmp_path_factory):
         for cell in blocks("tutorial.md", "{code-cell} ipython3", ("16_000", str(GALAXIES))):
             # Lines that begin with ":" are the cell's options, and those with "%" are Jupyter's.
             code = re.sub(r"(?m)^[:%].*\n", "", cell)
-            if cell.startswith("%%bash"):
+            if "%%bash" in cell:
                 command, log = code.replace("\\\n", "").split("2>&1 | tee")
                 Path(log.strip()).write_text(run_command(command))
             else:

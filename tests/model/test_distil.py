@@ -79,8 +79,9 @@ def test_the_teacher_answers_for_few_galaxies_like_the_target_s(taught, later):
         lambda frame: frame.assign(r=frame.r + 2),
         lambda frame: frame.assign(**{name: frame[name] * 10 for name in survey.ERRORS}),
         lambda frame: frame.assign(r=99.0, z=99.0),
+        lambda frame: frame.assign(z=np.nan),
     ],
-    ids=["fainter", "odd colours", "noisier", "undetected"],
+    ids=["fainter", "odd colours", "noisier", "undetected", "a band unobserved"],
 )
 def test_galaxies_unlike_the_lessons_go_to_the_teacher(taught, later, change):
     assert referred(taught, photometry(change(later[:200]))).mean() > 0.95

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Columns, joined
+from stratlearn_z.base._arrays import Columns, Floats, joined
 from stratlearn_z.base._threads import Spread, blocks, in_turn
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.model._finishing import close
 from stratlearn_z.model._model import BLOCK_ROWS, Flag, Model
 from stratlearn_z.model.student._check import Distillation, Gaps, judged
+from stratlearn_z.model.student._coverage import often_lacking
 from stratlearn_z.model.student._inputs import StudentInputs
 from stratlearn_z.model.student._jitter import jittered
 from stratlearn_z.model.student._lessons import Lessons, as_points
@@ -62,17 +63,21 @@ def _student(
     if source is not target:  # else it would bring the held-out galaxies back
         real = own.joined(source[rng.permutation(len(source))[: int(SOURCE_SHARE * count)]])
     inputs = StudentInputs.fit(model.features(real), len(model.strata))
-    pupils = real.joined(_copies(model, real, count - len(real), rng))
-    student = trained(inputs, _lessons(model, inputs, pupils, spread), int(effort * STEPS), rng)
+    lacking = own.unobserved.mean(axis=0)
+    pupils = real.joined(_copies(model, lacking, real, count - len(real), rng))
+    lessons = _lessons(model, inputs, pupils, spread)
+    student = trained(inputs, lacking, lessons, int(effort * STEPS), rng)
 
-    copies = _copies(model, held_out, HELD_OUT_COPIES, rng)
+    copies = _copies(model, lacking, held_out, HELD_OUT_COPIES, rng)
     verdict, limit = judged(*(_gaps(model, student, rows, spread) for rows in (held_out, copies)))
     return replace(student, novelty_limit=limit) if verdict.chosen == "student" else None, verdict
 
 
-def _copies(model: Model, real: Photometry, count: int, rng: np.random.Generator) -> Photometry:
+def _copies(
+    model: Model, lacking: Floats, real: Photometry, count: int, rng: np.random.Generator
+) -> Photometry:
     rows = np.resize(rng.permutation(len(real)), count)
-    copies = jittered(real[rows], model.features.limits, rng)
+    copies = jittered(real[rows], model.features.limits, often_lacking(lacking), rng)
     return copies[copies.usable]
 
 

@@ -47,3 +47,11 @@ def test_a_student_that_falls_short_is_refused_with_the_reason(target, copies, r
     verdict, _ = judged(gaps(**target), gaps(**copies))
     assert verdict.chosen == "teacher"
     assert reason in verdict.reason
+
+
+def test_galaxies_with_unlearnt_bands_count_as_referred_and_set_no_limit():
+    odd = NOVELTY >= 0.8 * COUNT
+    verdict, limit = judged(gaps(3 * odd, novelty=np.where(odd, np.inf, NOVELTY)), gaps())
+    assert verdict.chosen == "student"
+    assert verdict.referred_share == pytest.approx(0.2 + 0.8 * 0.02)
+    assert limit == pytest.approx(0.98 * 0.8 * COUNT, abs=1)

@@ -51,7 +51,8 @@ def test_errors_that_no_lesson_had_are_not_read(fluxes):
 
 
 def test_copies_lose_bands_and_keep_the_flux_of_a_new_non_detection(fluxes):
-    copies = jittered(fluxes, LIMITS, np.random.default_rng(0))
+    copies = jittered(fluxes, LIMITS, np.array([0, 1, 0, 1], bool), np.random.default_rng(0))
+    assert copies.unobserved.any(axis=0).tolist() == [False, True, False, True]
     assert copies.unobserved.any(axis=1).mean() == pytest.approx(SHARE_WITH_GAPS, abs=0.04)
     lost = copies.undetected & ~fluxes.undetected
     assert lost.any()

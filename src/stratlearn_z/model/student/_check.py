@@ -76,9 +76,11 @@ class Gaps:
 
 def judged(target: Gaps, copies: Gaps) -> tuple[Distillation, float]:
     """The verdict, and the highest limit on novelty under which the student passes."""
-    for share in REFERRED_SHARES:
-        limit = float(np.quantile(target.novelty, 1 - share))
-        figures = target.figures(target.novelty <= limit)
+    learnt = target.novelty[~np.isinf(target.novelty)]
+    for tried in REFERRED_SHARES:
+        limit = float(np.quantile(learnt, 1 - tried)) if len(learnt) else 0.0
+        answered = target.novelty <= limit
+        share, figures = float(np.mean(~answered)), target.figures(answered)
         faults = _faults(figures, 1, "on the target") or _faults(
             copies.figures(copies.novelty <= limit), COPIES_SLACK, "on noisier copies of the target"
         )

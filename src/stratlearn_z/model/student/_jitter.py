@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base._arrays import Bools, Floats
 from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
 from stratlearn_z.model.student._inputs import as_flux
 
@@ -18,8 +18,13 @@ SHARE_WITH_GAPS = 0.5
 ONE_GAP = 0.7  # the chance that such a copy lacks only one band
 
 
-def jittered(photometry: Photometry, limits: Floats, rng: np.random.Generator) -> Photometry:
-    """One copy of each galaxy. A band that it dims past its limit becomes a non-detection."""
+def jittered(
+    photometry: Photometry, limits: Floats, hideable: Bools, rng: np.random.Generator
+) -> Photometry:
+    """One copy of each galaxy. A band that it dims past its limit becomes a non-detection.
+
+    `limits` and `hideable`, the bands that a copy may lose, have shape (bands,).
+    """
     old, (rows, bands) = photometry.magnitude, photometry.magnitude.shape
     noise = np.hypot(NOISE * np.nan_to_num(photometry.error), LEAST_NOISE) / MAGNITUDES_PER_E_FOLD
     gain = as_flux(rng.normal(0, DIMMING, (rows, 1))) * (1 + noise * rng.standard_normal(old.shape))
@@ -35,4 +40,5 @@ def jittered(photometry: Photometry, limits: Floats, rng: np.random.Generator) -
         copies = replace(copies, faint_flux=faint_flux)
     gaps = np.minimum(rng.geometric(ONE_GAP, rows), bands - 1)
     gaps[rng.random(rows) > SHARE_WITH_GAPS] = 0
-    return copies.without(rng.random(old.shape).argsort(axis=1) < gaps[:, None])
+    turn = (rng.random(old.shape) - hideable).argsort(axis=1).argsort(axis=1)  # hideable first
+    return copies.without((turn < gaps[:, None]) & hideable)

@@ -7,6 +7,7 @@ import numpy as np
 
 from stratlearn_z.base._arrays import Bools, Floats, Ints
 from stratlearn_z.base._product import product
+from stratlearn_z.model.student._coverage import unusual_bands
 from stratlearn_z.model.student._inputs import StudentInputs
 from stratlearn_z.model.student._mixture import Mixture
 from stratlearn_z.shift._features import Galaxies
@@ -20,7 +21,7 @@ RIDGE = 1e-4  # of the units' mean square, so that a unit that never varied can 
 class Answers(NamedTuple):
     density: Floats  # (galaxies, nodes), not normalised
     outside_odds: Floats  # the log odds of flag 4
-    novelty: Floats
+    novelty: Floats  # infinite where the student has not learnt such a set of bands
 
     @property
     def unsure(self) -> Bools:
@@ -30,6 +31,7 @@ class Answers(NamedTuple):
 @dataclass(frozen=True)
 class Student:
     inputs: StudentInputs
+    lacking: Floats  # (bands,): the share of the target in which each is unobserved
     layers: list[Floats]  # each (outputs, inputs + 1); the last column holds the biases
     centre: float  # the network works in units of `scale` nodes about node `centre`
     scale: float
@@ -41,7 +43,9 @@ class Student:
         signals, _, outputs = forward(self.layers, self.inputs(galaxies, stratum))
         whitened = product(self.novelty_axes, _described(signals))
         density = Mixture.of(outputs[:-1], self.centre, self.scale).on_nodes(size)
-        return Answers(density, outputs[-1], np.square(whitened, out=whitened).sum(axis=0))
+        novelty = np.square(whitened, out=whitened).sum(axis=0)
+        novelty[unusual_bands(galaxies.photometry, self.lacking)] = np.inf
+        return Answers(density, outputs[-1], novelty)
 
 
 def forward(layers: list[Floats], x: Floats) -> tuple[list[Floats], list[Floats], Floats]:

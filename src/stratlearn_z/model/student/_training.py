@@ -24,7 +24,11 @@ NOVELTY_ROWS = 10_000  # a hundred for each unit whose moments are measured
 
 
 def trained(
-    inputs: StudentInputs, lessons: Lessons, steps: int, rng: np.random.Generator
+    inputs: StudentInputs,
+    lacking: Floats,
+    lessons: Lessons,
+    steps: int,
+    rng: np.random.Generator,
 ) -> Student:
     """A student that has yet to be checked, and so refers no galaxy to its teacher."""
     means, deviations = moments(lessons)
@@ -43,7 +47,7 @@ def trained(
         for weights, optimiser, gradient in zip(layers, optimisers, gradients, strict=True):
             weights -= rate * optimiser.direction(gradient)
     axes = novelty_axes(layers, lessons.inputs[order[:NOVELTY_ROWS]].T)
-    return Student(inputs, layers, centre, scale, axes, np.inf)
+    return Student(inputs, lacking, layers, centre, scale, axes, np.inf)
 
 
 def backward(

@@ -15,40 +15,39 @@ from stratlearn_z.comparison._peers import PEERS, find_peers, run_peer
 from stratlearn_z.comparison._scorecard import as_markdown
 
 TIMED_CASE = "dc2-bright"
+TEACHER_ROWS = 50_000  # enough to hide the stage's fixed costs
 BINS = 5
 
 
-def teacher_of(model: dict[str, Any]) -> dict[str, Any]:
-    return {name: part for name, part in model.items() if name != "student"}
-
-
-def rates(case: Case, rows: int, peers: list[str]) -> str:
-    """Through each estimator's stage, on a target in memory whose rows repeat as needed."""
-    start = time.perf_counter()
-    model = case.inform()
-    fit = time.perf_counter() - start
+def microseconds(case: Case, model: dict[str, Any], rows: int, **options: Any) -> float:
+    """A galaxy's, through the stage, on a target in memory whose rows repeat as needed."""
     index = np.resize(np.arange(len(case.target)), rows)
     target = {name: column.to_numpy()[index] for name, column in case.target.items()}
-    seconds = {}
-    for title, own in (("StratLearn-z", model), ("Its teacher alone", teacher_of(model))):
-        start = time.perf_counter()
-        case.estimate(own, target)
-        seconds[title] = fit, time.perf_counter() - start
+    start = time.perf_counter()
+    case.estimate(model, target, **options)
+    return 1e6 * (time.perf_counter() - start) / rows
+
+
+def rates(case: Case, model: dict[str, Any], fit: float, rows: int, peers: list[str]) -> str:
+    ours = microseconds(case, model, rows)
+    teacher = microseconds(case, model, min(rows, TEACHER_ROWS), use_teacher=True)
+    table = [
+        ["Estimator", "Estimate, µs a galaxy", "Over ours", "Fit, s", "Over ours"],
+        ["StratLearn-z", f"{ours:.1f}", "1.0", f"{fit:.1f}", "1.0"],
+        ["Its teacher alone", f"{teacher:.1f}", f"{teacher / ours:.1f}", "", ""],
+    ]
     problem = case.for_peers(model)
-    problem = replace(problem, target=problem.target[index % len(problem.target)])
+    problem = replace(problem, target=problem.target[np.arange(rows) % len(problem.target)])
     for peer in find_peers(peers):
         result = run_peer(peer, problem)
-        seconds[peer.title] = result.fit_seconds, result.estimate_seconds
-    estimate = seconds["StratLearn-z"][1]
-    table = [["Estimator", "Estimate, µs a galaxy", "Over ours", "Fit, s", "Over ours"]]
-    for title, (own_fit, own) in seconds.items():
-        figures = (1e6 * own / rows, own / estimate, own_fit, own_fit / fit)
-        table.append([title, *(f"{figure:.1f}" for figure in figures)])
+        theirs = 1e6 * result.estimate_seconds / rows
+        figures = (theirs, theirs / ours, result.fit_seconds, result.fit_seconds / fit)
+        table.append([peer.title, *(f"{figure:.1f}" for figure in figures)])
     return as_markdown(table)
 
 
-def scores(case: Case, model: dict[str, Any]) -> dict[str, Any]:
-    pz = case.estimate(model)
+def scores(case: Case, model: dict[str, Any], **options: Any) -> dict[str, Any]:
+    pz = case.estimate(model, **options)
     stage = StratLearnSummarizer.make_stage(
         model=model, n_bins=BINS, n_samples=2, output_mode="return"
     )
@@ -59,12 +58,11 @@ def scores(case: Case, model: dict[str, Any]) -> dict[str, Any]:
     return case.scorecard(pz).summary() | {"bin_error": error.mean(), "flags": pz.ancil["flags"]}
 
 
-def student_row(case: Case) -> list[str]:
+def student_row(case: Case, model: dict[str, Any]) -> list[str]:
     """The student's scores less the teacher's, on the true redshifts: positive is worse."""
-    model = case.inform()
     if "student" not in model:
         return ["teacher kept", *[""] * 5]
-    own, theirs = scores(case, model), scores(case, teacher_of(model))
+    own, theirs = scores(case, model), scores(case, model, use_teacher=True)
     return [
         f"{model['distillation']['referred_share']:.0%}",
         *(f"{(own[k] - theirs[k]) / abs(theirs[k]):+.1%}" for k in ("crps_mean", "cde_loss")),
@@ -80,12 +78,20 @@ def main() -> None:
     options.add_argument("--peers", nargs="*", choices=PEERS, default=["fzb", "gpz"])
     options.add_argument("--seed", type=int, default=0, help="of the split")
     args = options.parse_args()
-    header = ["Case", "Referred", "Mean CRPS", "CDE loss", "PIT KS", "Bin error", "Other flags"]
+    table = [["Case", "Referred", "Mean CRPS", "CDE loss", "PIT KS", "Bin error", "Other flags"]]
+    # The timed fit comes first, so that it pays for JAX's import and compilation as a user's would.
+    names = [TIMED_CASE] * bool(args.rows) + list(args.cases)
     with quiet():
-        if args.rows:
-            print(rates(load(TIMED_CASE, args.seed), args.rows, args.peers), end="\n\n", flush=True)
-        rows = [[name, *student_row(load(name, args.seed, args.data))] for name in args.cases]
-    print(as_markdown([header, *rows]))
+        for name in dict.fromkeys(names):
+            case = load(name, args.seed, args.data)
+            start = time.perf_counter()
+            model = case.inform()
+            fit = time.perf_counter() - start
+            if args.rows and name == TIMED_CASE:
+                print(rates(case, model, fit, args.rows, args.peers), end="\n\n", flush=True)
+            table.append([f"`{name}`", *student_row(case, model)])
+            print(f"{name}: {model['distillation']['reason']}", flush=True)
+    print(f"\n{as_markdown(table)}")
 
 
 if __name__ == "__main__":

@@ -127,14 +127,17 @@ class Estimation:
         if self._rank == 0:
             markers, flagged = (np.sum(kind, axis=0) for kind in zip(*counts, strict=True))
             log_marker_counts(markers, self.catalog.schema.bands, self.catalog.label)
-            self._report_flags(dict(zip(Flag, flagged / len(self.catalog), strict=True)))
+            report_flags(flagged, len(self.catalog), self.catalog.label)
 
-    def _report_flags(self, share: dict[Flag, float]) -> None:
-        log.info("Flags: " + ", ".join(f"{flag.value} on {share[flag]:.1%}" for flag in Flag) + ".")
-        lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
-        if lost > POOR_OVERLAP and len(self.catalog) >= FEWEST_TO_JUDGE_OVERLAP:
-            warn(
-                f"{lost:.0%} of {self.catalog.label} lies outside the source's support (flag 4) or "
-                "has no photometry (flag 8), so it barely overlaps the source. Check that its "
-                "bands, their order, zero points and markers are the model's."
-            )
+
+def report_flags(counts: Ints, rows: int, label: str) -> None:
+    """Log each flag's share, and warn if most rows are lost. `counts` is as from `flag_counts`."""
+    share = dict(zip(Flag, counts / rows, strict=True))
+    log.info("Flags: " + ", ".join(f"{flag.value} on {share[flag]:.1%}" for flag in Flag) + ".")
+    lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
+    if lost > POOR_OVERLAP and rows >= FEWEST_TO_JUDGE_OVERLAP:
+        warn(
+            f"{lost:.0%} of {label} lies outside the source's support (flag 4) or has no "
+            "photometry (flag 8), so it barely overlaps the source. Check that its bands, their "
+            "order, zero points and markers are the model's."
+        )

@@ -75,3 +75,14 @@ def test_partitions_that_differ_from_the_list(listed, message, rows, tmp_path):
     (catalogue(tmp_path) / "partition_info.csv").write_text(f"Norder,Npix\n{listed}")
     with pytest.warns(StratLearnWarning, match=message):
         assert len(ids(tmp_path)) == rows
+
+
+@pytest.mark.parametrize("within", ["", "main", "main/dataset"])
+@pytest.mark.parametrize("mark", ["done/1_2_done", "_unfinished_hats/.empty-1-3"])
+def test_unfinished(mark, within, tmp_path):
+    root = catalogue(tmp_path / "main")
+    (root / "hats.properties").unlink()
+    (root / mark).parent.mkdir()
+    (root / mark).touch()
+    with pytest.raises(StratLearnError, match="unfinished HATS"):
+        open_table(tmp_path / within)

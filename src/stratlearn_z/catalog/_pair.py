@@ -9,6 +9,7 @@ from stratlearn_z.catalog._band_names import is_dereddened, usual_wavelengths
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._join import joined_source
 from stratlearn_z.catalog._schema import NO_DUST, Schema
+from stratlearn_z.tables._lsdb import LsdbTable
 from stratlearn_z.tables._names import count_held
 from stratlearn_z.tables._open import open_table
 
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 def open_pair(source: Any, target: Any, schema: Schema) -> tuple[Catalog, Catalog | None]:
     """`source` and `target` are tables or paths; `target` may be None."""
     table = open_table(source, group=schema.hdf5_groupname, needs=schema.bands, label="the source")
+    if isinstance(table, LsdbTable):
+        table = table.in_memory()
     # A list of redshifts often calls them z, which is also a band.
     bands = [band for band in schema.bands if band.lower() != "z"]
     if target is not None and count_held(table.columns, bands) == 0:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stratlearn_z.base._arrays import Columns, Ints, joined
+from stratlearn_z.tables._lsdb import LsdbTable
 from stratlearn_z.tables._table import Table
 
 SCAN_ROWS = 50_000  # read at a time; a few megabytes
@@ -20,6 +21,8 @@ def take(
 ) -> Columns:
     """Some columns at these rows, which must be in order."""
     names, stop = [*numeric, *verbatim], int(rows.max(initial=0)) + 1
+    if isinstance(table, LsdbTable) and names:
+        return table.subset(rows, names).read(names, numeric=numeric, verbatim=verbatim)
     parts = []
     for number, chunk in enumerate(
         table.chunks(names, SCAN_ROWS, stop=stop, numeric=numeric, verbatim=verbatim)

@@ -11,6 +11,8 @@ JANSKY = 8.9
 MICROJANSKY, NANOJANSKY, NANOMAGGY = 23.9, 31.4, 22.5
 
 # Each band's extinction per unit of Schlegel et al.'s (1998) E(B-V), as its survey applies it.
+# The Legacy Surveys' are from their catalogues' description, SDSS's from Schlafly and Finkbeiner
+# (2011), and HSC's from the configuration of its pipeline.
 EXTINCTION = {
     "lsst": {"u": 4.81, "g": 3.64, "r": 2.70, "i": 2.06, "z": 1.58, "y": 1.31},
     "legacy": {

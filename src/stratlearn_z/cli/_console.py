@@ -1,5 +1,7 @@
 """Plain messages for a person at a terminal, in place of RAIL's log and Python's warnings."""
 
+import logging
+import sys
 import traceback
 import warnings
 from collections.abc import Iterator, MutableMapping
@@ -46,6 +48,20 @@ def console(*, quiet: bool = False) -> Iterator[list[str]]:
             yield heard
     finally:
         structlog.configure(**before)
+
+
+@contextmanager
+def echoed_log() -> Iterator[None]:
+    """Show the package's own log, where no stage is running to relay it."""
+    logger, handler = logging.getLogger("stratlearn_z"), logging.StreamHandler(sys.stdout)
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _concerns_the_user(category: type[Warning]) -> bool:

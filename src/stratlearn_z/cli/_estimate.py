@@ -22,6 +22,7 @@ from stratlearn_z.model._model import Flag, flag_counts
 from stratlearn_z.stages._inputs import load_model
 from stratlearn_z.tables._names import count_held
 from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables._table import Table
 
 ROW_GROUP = 500_000  # about 20 MB
 ANSWER = (
@@ -53,9 +54,16 @@ def _recognised(catalog: Path, schema: Schema, given: dict[str, Any]) -> dict[st
     table = open_table(
         catalog, group=given.get("hdf5_groupname", schema.hdf5_groupname), needs=bands
     )
-    found: dict[str, Any] = {}
+    found = recognised_bands(table, schema, given)
     if "id_col" not in given and schema.id_col not in table.columns:
         found["id_col"] = choose_id(table)
+    return found
+
+
+def recognised_bands(table: Table, schema: Schema, given: dict[str, Any]) -> dict[str, Any]:
+    """The bands and errors alone, for which no row is read."""
+    bands = given.get("bands") or schema.target_bands or schema.bands
+    found: dict[str, Any] = {}
     lacking = "bands" not in given and not count_held(table.columns, [*bands, *schema.bands])
     if lacking and (own := translated(bands, table.columns)):
         warn(

@@ -63,6 +63,7 @@ def _catalogue_options(command: Any) -> Any:
             show_default=True,
             help="How pz.hdf5 stores the densities; packed takes a third of the space.",
         ),
+        click.option("--use-teacher", is_flag=True, help="Use the full fit, not its fast student."),
         click.option("--force", is_flag=True, help="Replace the results already in the folder."),
     ]
     for option in reversed(options):
@@ -116,14 +117,27 @@ def run(**options: Any) -> None:
 @click.argument("model", type=_INPUT)
 @click.argument("catalog", type=_INPUT)
 @_catalogue_options
-def estimate(**options: Any) -> None:
+@click.option("--hats", is_flag=True, help="Write a HATS catalogue from one, on Dask. It resumes.")
+@click.option("--densities", is_flag=True, help="With --hats: add the packed densities.")
+@click.option("--workers", type=click.IntRange(1), help="With --hats: processes (default: cores).")
+@click.option("--scheduler", metavar="ADDRESS", help="With --hats: use this running Dask cluster.")
+def estimate(hats: bool, **options: Any) -> None:
     """Apply a stored MODEL to CATALOG.
 
     Columns and markers default to the model's. MODEL is a pickle: open only one that you trust.
     """
     from stratlearn_z.cli._estimate import estimate
+    from stratlearn_z.cli._hats import estimate_hats
 
-    estimate(**options)
+    of_hats = {name: options.pop(name) for name in ("densities", "workers", "scheduler")}
+    if of_hats["workers"] and of_hats["scheduler"]:
+        raise click.UsageError("A --scheduler has its own workers. Leave --workers out.")
+    if hats:
+        estimate_hats(**options, **of_hats)
+    elif given := [name for name, value in of_hats.items() if value]:
+        raise click.UsageError(f"--{given[0]} is for a HATS catalogue. Add --hats.")
+    else:
+        estimate(**options)
 
 
 @main.command()

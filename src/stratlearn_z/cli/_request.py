@@ -58,6 +58,7 @@ class Request:
     recipe: str = "adaptive"
     seed: int = 0
     qp_representation: str = "interp"
+    use_teacher: bool = False
     compare: list[str] | None = None
     tomography: int | None = None
     force: bool = False

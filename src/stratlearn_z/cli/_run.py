@@ -32,7 +32,10 @@ def run(request: Request) -> None:
     out, inputs = request.out, [request.source, request.target]
     peers = find_peers(request.compare or [])
     configs: dict[str, dict[str, Any]] = {"inform": {}}
-    configs["estimate"] = {"qp_representation": request.qp_representation}
+    configs["estimate"] = {
+        "qp_representation": request.qp_representation,
+        "use_teacher": request.use_teacher,
+    }
     if request.tomography:
         configs["summarize"] = {"n_bins": Binning(request.tomography).n_bins, "seed": request.seed}
     with (

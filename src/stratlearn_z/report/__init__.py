@@ -7,6 +7,7 @@ from stratlearn_z.report._model_plots import (
     plot_weights,
 )
 from stratlearn_z.report._output_plots import plot_examples, plot_nz, plot_tomography
+from stratlearn_z.report._sky import plot_sky
 from stratlearn_z.report._truth_plots import plot_crps, plot_pit, plot_scatter
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "plot_overlap",
     "plot_pit",
     "plot_scatter",
+    "plot_sky",
     "plot_tomography",
     "plot_weights",
 ]

@@ -1,6 +1,6 @@
 """What a run found, gathered from its model and its files for the page and the summary."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,14 +9,19 @@ import numpy as np
 import qp
 
 from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.base._threads import blocks
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._labels import valid_redshifts
+from stratlearn_z.catalog._rows import SCAN_ROWS
+from stratlearn_z.catalog._usual_columns import position_columns
 from stratlearn_z.comparison._arguments import as_ensemble
 from stratlearn_z.comparison._on_target import scorecards
 from stratlearn_z.comparison._peers import Peer
 from stratlearn_z.comparison._sample import read_photometry, read_sample
 from stratlearn_z.comparison._scorecard import Scorecard
 from stratlearn_z.model._model import Flag, Model
+from stratlearn_z.report._sky import SkyMaps, sky_maps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +37,7 @@ class Findings:
     tomography: tuple[qp.Ensemble, qp.Ensemble] | None = None  # single_NZ and its realisations
     magnitude: Floats | None = None  # of each row of `sample`, in the reference band
     bin_index: Ints | None = None  # of each row of `sample`
+    sky: SkyMaps | None = None  # of every row, if the target has positions
     files: Mapping[str, str] = field(default_factory=dict)  # what each one holds, by name
 
     @property
@@ -68,6 +74,7 @@ def gather(
     sample, stride = read_sample(ensemble, model.grid)
     photometry = read_photometry(target, stride)
     cards = scorecards(model, sample, stride, source, target, peers)  # may add to `warnings`
+    sky = _sky(target, ensemble)  # as may this
     audited = map(reword, model.audit.findings if model.audit else [])
     nz, bin_index = None, None
     if tomography:
@@ -86,5 +93,23 @@ def gather(
         tomography=nz,
         magnitude=photometry.magnitude[:, model.schema.ref_index],
         bin_index=bin_index,
+        sky=sky,
         files=files,
     )
+
+
+def _sky(target: Catalog, ensemble: Path) -> SkyMaps | None:
+    names = position_columns(target.table.columns)
+
+    def rows() -> Iterator[Floats]:
+        with h5py.File(ensemble) as file:
+            chunks = target.table.chunks(names, SCAN_ROWS, numeric=names)
+            for own, chunk in zip(blocks(len(target), SCAN_ROWS), chunks, strict=True):
+                estimates = (file["ancil"][name][own].ravel() for name in ("zmean", "flags"))
+                yield np.stack([*(chunk[name] for name in names), *estimates])
+
+    try:
+        return sky_maps(rows) if names else None
+    except StratLearnError as error:  # such as hours and minutes, which must not cost the run
+        warn(f"The report has no sky maps, which need positions in degrees. {error}")
+        return None

@@ -13,6 +13,7 @@ from stratlearn_z import report
 from stratlearn_z.model._model import Flag
 from stratlearn_z.report import _rows
 from stratlearn_z.report._findings import Findings
+from stratlearn_z.report._sky import draw_sky
 from stratlearn_z.report._trend_plots import Errors, plot_reach, plot_trends
 
 DOTS_PER_INCH = 170  # our own choice: about two dots to a pixel at the width of a phone
@@ -56,6 +57,8 @@ def _figures(findings: Findings) -> dict[str, Figure]:
         figures["scatter"] = report.plot_scatter(cards, truth)
         figures["pit"] = report.plot_pit(cards, truth)
         figures["crps"] = report.plot_crps(cards, truth)
+    if findings.sky:
+        figures["sky"] = draw_sky(findings.sky)
     if findings.tomography:
         binned_truth = None if findings.bin_index is None else truth
         figures["tomography"] = report.plot_tomography(

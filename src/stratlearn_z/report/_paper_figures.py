@@ -1,6 +1,7 @@
 """The paper's figures, from our trials."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import LogNorm
@@ -59,9 +60,8 @@ def _violins(results: Results) -> Figure:
                 values = [trial["scores"][name] for trial in trials]
                 x = place + 0.2 * (i - (len(methods) - 1) / 2)
                 if np.ptp(values) > 0:
-                    ax.violinplot(
-                        values, [x], widths=0.2, showextrema=False, facecolor=(COLOURS[i], 0.3)
-                    )
+                    violin: Any = ax.violinplot(values, [x], widths=0.2, showextrema=False)
+                    violin["bodies"][0].set(facecolor=COLOURS[i], alpha=0.3)
                 label = None if place else METHODS[method]
                 ax.errorbar(x, np.mean(values), np.std(values), fmt=".", c=COLOURS[i], label=label)
         ax.set(

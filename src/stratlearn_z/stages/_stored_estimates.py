@@ -1,4 +1,4 @@
-"""The estimator's output read back in chunks, from memory or from its HDF5 file."""
+"""The estimator's output read back in chunks, from memory, its HDF5 file or a HATS catalogue."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,6 +9,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+import pandas as pd
 import qp
 
 from stratlearn_z.base._arrays import Bools, Columns, Floats
@@ -18,8 +19,11 @@ from stratlearn_z.base._threads import blocks
 from stratlearn_z.catalog._catalog import encode_ids
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.stages._ensembles import OWN_ANCIL
+from stratlearn_z.stages._estimate_rows import read_rows
 from stratlearn_z.stages._fingerprint import FINGERPRINT
-from stratlearn_z.stages._packing import LOG_FROM_ROW_MAXIMUM, unpacked_shapes
+from stratlearn_z.stages._packing import LOG_FLOOR, LOG_FROM_ROW_MAXIMUM, unpacked_shapes
+from stratlearn_z.tables._lsdb import is_lsdb
+from stratlearn_z.tables._open import open_table
 
 SCAN_ROWS = 1_000_000  # a few megabytes of one column
 _REMEDY = "Pass the ensemble that StratLearnEstimator wrote."
@@ -28,7 +32,7 @@ _REMEDY = "Pass the ensemble that StratLearnEstimator wrote."
 @dataclass(frozen=True)
 class StoredEstimates:
     grid: Grid
-    values: Any  # an array, or an HDF5 dataset
+    values: Any  # an array, or what can be sliced like one
     ancil: Mapping[str, Any]
     levels: Floats | None = None  # of the quantiles, if that is how the densities are stored
     log_floor: float | None = None  # of the codes, if they are packed
@@ -94,6 +98,11 @@ def open_estimates(
             {"meta": data.metadata, "data": values, "ancil": ancil}, default_grid, needs
         )
         return
+    if _holds_rows(data):
+        grid, codes, columns = read_rows(open_table(data, label="the estimates"))
+        _require(columns, needs)
+        yield StoredEstimates(grid, codes, columns, log_floor=LOG_FLOOR)
+        return
     if not isinstance(data, str | os.PathLike):
         raise StratLearnError(f"The input is a {type(data).__name__}, not an ensemble. {_REMEDY}")
     try:
@@ -104,11 +113,23 @@ def open_estimates(
         yield _from_tables(file, default_grid, needs)
 
 
+def _holds_rows(data: Any) -> bool:
+    """Whether this is a HATS output, or some of its rows."""
+    if isinstance(data, str | os.PathLike):
+        return expanded(data).is_dir()
+    return is_lsdb(data) or (isinstance(data, pd.DataFrame) and "zmean" in data)
+
+
+def _require(ancil: Mapping[str, Any], needs: Sequence[str]) -> None:
+    if lacking := sorted({"zmean", "zstd", "flags", "id", *needs} - set(ancil)):
+        raise StratLearnError(f"The input lacks {', '.join(lacking)}. {_REMEDY}")
+
+
 def _from_tables(tables: Any, default_grid: Grid, needs: Sequence[str]) -> StoredEstimates:
     meta, data, ancil = (tables.get(group, {}) for group in ("meta", "data", "ancil"))
-    lacking = sorted({"zmean", "zstd", "flags", "id", *needs} - set(ancil))
-    if lacking or not {"locs", "yvals", "ypacked"} & set(data):
-        raise StratLearnError(f"The input lacks {', '.join(lacking) or 'densities'}. {_REMEDY}")
+    _require(ancil, needs)
+    if not {"locs", "yvals", "ypacked"} & set(data):
+        raise StratLearnError(f"The input lacks densities. {_REMEDY}")
     if "locs" in data:
         return StoredEstimates(default_grid, data["locs"], ancil, levels=np.ravel(meta["quants"]))
     nodes = np.ravel(meta["xvals"])

@@ -18,12 +18,26 @@ _PROPERTY = re.compile(r"^[ \t]*(\w+)[ \t]*[=:][ \t]*(.*?)\s*$", re.MULTILINE)  
 _PARTITION = re.compile(r"(.*/)Norder=(\d+)/(?:Dir=\d+/)?Npix=(\d+)(?:[./].*)?")
 _AUXILIARY = ("margin", "index", "association", "map")  # values of dataproduct_type
 _DESCRIPTIONS = ("hats.properties", "properties", "catalog_info.json")
+UNFINISHED = "_unfinished_hats"  # where our job keeps its shards until all are there
 
 _Pixels = dict[Path, tuple[int, int]]  # each file's Norder and Npix
 
 
+def refuse_unfinished(root: Path, label: str) -> None:
+    """Refuse a catalogue that our job, or LSDB's `write_catalog`, is writing or did not finish."""
+    by_lsdb = not properties(root) and any(root.glob("done/*_done"))
+    if by_lsdb or UNFINISHED in root.parts or (root / UNFINISHED).is_dir():
+        remedy = "Call write_catalog with resume=True" if by_lsdb else "Repeat the command"
+        raise StratLearnError(
+            f"Cannot read {label}: it is an unfinished HATS catalogue, which may lack shards. "
+            f"{remedy} to finish it."
+        )
+
+
 def main_folder(folder: Path, label: str) -> Path:
     """Return the main catalogue of a collection, and any other folder as it is."""
+    for root in (folder, *(work.parent for work in folder.glob(f"*/{UNFINISHED}"))):
+        refuse_unfinished(root, label)
     named = _read_properties(folder / "collection.properties").get("hats_primary_table_url")
     if not named:
         return folder
@@ -53,6 +67,7 @@ def main_files(folder: Path, files: Sequence[Path], label: str) -> list[Path]:
         if kind in _AUXILIARY and not folder.is_relative_to(root):
             left_out |= inside
         elif pixels:
+            refuse_unfinished(root, label)
             if kind == "margin":
                 warn(
                     f"Reading {label}, which is a HATS margin cache: it repeats the galaxies near "

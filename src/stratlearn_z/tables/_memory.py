@@ -34,6 +34,8 @@ class MemoryTable(Table):
         return next(iter(lengths), 0)
 
     def _declared_units(self) -> Mapping[str, object]:
+        if isinstance(self._source, pa.Schema):
+            return arrow_units(self._source)
         if isinstance(self._source, pa.Table | pa.RecordBatch):
             return arrow_units(self._source.schema)
         # FITS records keep units with their column definitions, and astropy with the values.

@@ -12,6 +12,7 @@ from stratlearn_z.tables import _parquet
 from stratlearn_z.tables._files import damaged, decompressor, open_bytes
 from stratlearn_z.tables._folders import open_folder
 from stratlearn_z.tables._hdf5 import open_hdf5
+from stratlearn_z.tables._lsdb import LsdbTable, is_lsdb
 from stratlearn_z.tables._memory import open_memory
 from stratlearn_z.tables._table import Table
 from stratlearn_z.tables.text._formats import open_text
@@ -57,6 +58,8 @@ def open_table(
         return _open_path(path, group, needs, f"{label} ({path})")
     if isinstance(data, h5py.Group | h5py.Dataset):
         return open_hdf5(data, group, needs, f"{label} ({data.file.filename})" if data else label)
+    if is_lsdb(data):
+        return LsdbTable(label, data)
     return open_memory(data, group, needs, label)
 
 

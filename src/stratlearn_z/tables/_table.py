@@ -117,6 +117,17 @@ class Table(ABC):
         columns = self.columns if columns is None else columns
         return join(list(self._pieces(columns, 0, None, numeric, verbatim)))
 
+    def stored(self, columns: Sequence[str], start: int) -> Iterator[dict[str, Stored]]:
+        """Yield the rows from `start` on in blocks, unconverted, as bytes must be."""
+        blocks = self._selected(dict.fromkeys(columns, Role.PLAIN), start, None)
+        return (block for _, block in blocks)
+
+    def holding(self, names: Sequence[str]) -> list[str]:
+        """Return the fields that must be read for these columns: whole vectors, and masks too."""
+        fields = [self._locate(name)[0] for name in names]
+        fields += [self._masks[field] for field in fields if field in self._masks]
+        return [self._fields[field] for field in fields]
+
     def to_frame(self) -> pd.DataFrame:
         """Return every column with its values and dtype, and masks as pandas' missing values."""
         blocks = list(self._selected(dict.fromkeys(self.columns, Role.PLAIN), 0, None))

@@ -57,7 +57,7 @@ class StratLearnSummarizer(Wired, PZSummarizer):
         Parameters
         ----------
         input_data : qp.Ensemble
-            The output of StratLearnEstimator, its handle or its path
+            The output of StratLearnEstimator, its handle or its path; or HATS with densities
 
         Returns
         -------
@@ -141,7 +141,7 @@ class StratLearnMaskedSummarizer(Wired, PZSummarizer):
         Parameters
         ----------
         input_data : qp.Ensemble
-            The output of StratLearnEstimator, its handle or its path
+            The output of StratLearnEstimator, its handle or its path; or HATS with densities
         tomo_bins : TableLike, optional
             Each galaxy's bin, in a column class_id or tomo_bin_index: a table, a path or a handle
 

@@ -1,0 +1,117 @@
+"""An LSDB catalogue in, a lazy LSDB catalogue of estimates out."""
+
+import difflib
+import warnings
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+import pandas as pd
+
+from rail.core.data import DataHandle
+from rail.estimation.algos.stratlearn import StratLearnEstimator
+from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._usual_columns import id_candidates
+from stratlearn_z.catalog.audits._running import HEAD_ROWS
+from stratlearn_z.hats._extra import require_extra
+from stratlearn_z.hats._shards import Job, Parcel
+from stratlearn_z.stages._plan import Plan
+from stratlearn_z.tables._lsdb import LsdbTable, is_lsdb, shard_name
+
+# Our own choice: enough that a first shard of one row does not decide, and few enough to be quick.
+HEAD_SHARDS = 4
+_NOT_OPTIONS = ("output_mode", "qp_representation", "n_quantiles")
+
+
+def estimate(catalog: Any, model: Any, *, densities: bool = False, **options: Any) -> Any:
+    """Estimate every row of an LSDB catalogue, lazily.
+
+    Only the first rows are read at once, to check the columns.
+
+    Parameters
+    ----------
+    catalog : lsdb.Catalog
+        The photometry
+    model : path or dict
+        What StratLearnInformer made
+    densities : bool
+        Add the packed densities, which `to_ensemble` and the summarizers need
+    **options
+        StratLearnEstimator's, such as `bands`, `id_col` or `use_teacher`
+
+    Returns
+    -------
+    lsdb.Catalog
+        Partitioned alike: each row's id, position, spatial index, point estimates and flags
+    """
+    require_extra()
+    if not is_lsdb(catalog):
+        raise StratLearnError(
+            f"hats.estimate needs an LSDB catalogue, not a {type(catalog).__name__}. Open one with "
+            "lsdb.open_catalog, or use StratLearnEstimator."
+        )
+    plan, table = _plan(model, options), LsdbTable("the catalogue", catalog)
+    header = _header(table, plan)
+    id_column = header.id_column or next(iter(id_candidates(table.columns)), None)
+    named = table.match([], [header.schema.redshift_col]).values()
+    narrowed = table.narrowed([*header.bands.columns, *named, *filter(None, [id_column])])
+    first_rows = _first_rows(table, narrowed)
+    head = plan.open(table.like(first_rows), check=True)
+    if id_column is None:
+        warn(f"No column of ids is known in {table.label}, so id is the spatial index. Set id_col.")
+    info = catalog.hc_structure.catalog_info
+    plan = replace(plan, config=SimpleNamespace(**plan.config.to_dict()))  # ceci's does not pickle
+    positions = [info.ra_column, info.dec_column]
+    job = Job(plan, head.bands, id_column, head.redshift_column, positions, densities)
+    parcel = Parcel.of(job)
+    empty = parcel.open().estimates(first_rows.iloc[:1], table.label).iloc[:0]
+    return narrowed.map_partitions(_estimate_shard, parcel, empty, include_pixel=True, meta=empty)
+
+
+def _estimate_shard(shard: pd.DataFrame, pixel: Any, parcel: Parcel, empty: pd.DataFrame) -> Any:
+    if len(shard) == 0:
+        return empty
+    return parcel.open().estimates(pd.DataFrame(shard), f"the shard {shard_name(pixel)}")
+
+
+def _plan(model: Any, options: dict[str, Any]) -> Plan:
+    known = [name for name in StratLearnEstimator.config_options if name not in _NOT_OPTIONS]
+    for name in options.keys() - known:
+        close = difflib.get_close_matches(name, [*known, "densities"], n=1, cutoff=0)
+        raise StratLearnError(f"hats.estimate has no option {name!r}. Did you mean {close[0]!r}?")
+    if isinstance(model, DataHandle):
+        model = model.data if model.has_data else model.path
+    stage = StratLearnEstimator.make_stage(qp_representation="packed", **options)
+    return Plan.of(model, stage.config)
+
+
+def _header(table: LsdbTable, plan: Plan) -> Catalog:
+    """Which columns are needed, as their names and units alone say."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the first rows give them again
+            return plan.open(table.like(pd.DataFrame(index=[0])), check=False)
+    except StratLearnError as error:
+        if set(table.catalog.all_columns) <= set(table.catalog.columns):
+            raise
+        raise StratLearnError(
+            f"{error} Not every column was opened: lsdb.open_catalog has columns='all'."
+        ) from None
+
+
+def _first_rows(table: LsdbTable, narrowed: Any) -> pd.DataFrame:
+    """A damaged shard is passed over here. It fails, by itself, when it is computed."""
+    parts: list[pd.DataFrame] = []
+    problem = StratLearnError(f"There are no rows in {table.label}: it is empty. Check its cuts.")
+    for pixel in table.pixels:
+        try:
+            shard = table.shard(narrowed, pixel)
+        except StratLearnError as error:
+            problem = error
+            continue
+        parts += [shard.iloc[:HEAD_ROWS]] if len(shard) else []
+        if len(parts) == HEAD_SHARDS or sum(map(len, parts)) >= HEAD_ROWS:
+            break
+    if not parts:
+        raise problem
+    return pd.concat(parts)

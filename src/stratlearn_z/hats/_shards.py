@@ -1,0 +1,126 @@
+"""What a worker does with one shard, and how the model reaches it once."""
+
+import hashlib
+import pickle
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from stratlearn_z.base._threads import workers
+from stratlearn_z.catalog._bands import Bands
+from stratlearn_z.catalog._catalog import Catalog, Chunk
+from stratlearn_z.stages._ensembles import id_names
+from stratlearn_z.stages._estimate_rows import density_columns
+from stratlearn_z.stages._estimating import LARGEST_CHUNK_VALUES
+from stratlearn_z.stages._plan import Plan
+
+KEPT_JOBS = 4  # in a process; our own choice, for a graph that compares a few models
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that is settled once for a catalogue, so that no shard is read in a way of its own."""
+
+    plan: Plan
+    bands: Bands
+    id_column: str | None
+    redshift_column: str | None
+    positions: list[str]
+    densities: bool
+
+    def estimates(self, shard: pd.DataFrame, label: str) -> pd.DataFrame:
+        """The output's rows for a shard that has some."""
+        catalog = Catalog(shard, self.plan.model.schema, label, bands=self.bands)
+        catalog.id_column, catalog.redshift_column = self.id_column, self.redshift_column
+        largest = LARGEST_CHUNK_VALUES // self.plan.representation.grid.size
+        with _one_blas_thread():
+            chunks = catalog.chunks(min(self.plan.config.chunk_size, largest))
+            table = pa.concat_tables(map(self._table, chunks))
+        kept = dict.fromkeys(id_names(self.id_column), self._ids(shard))
+        kept |= {name: shard[name].array for name in self.positions}
+        made = {name: pd.arrays.ArrowExtensionArray(table[name]) for name in table.column_names}
+        return pd.DataFrame(kept | made, index=shard.index, copy=False)
+
+    def _ids(self, shard: pd.DataFrame) -> Any:
+        """A row's number in its shard would name nothing, so the spatial index stands in."""
+        if self.id_column:
+            return shard[self.id_column].array
+        from hats.pixel_math import compute_spatial_index
+
+        index = compute_spatial_index(*(shard[name].to_numpy(float) for name in self.positions))
+        return pd.arrays.ArrowExtensionArray(pa.array(index, pa.int64()))
+
+    def _table(self, chunk: Chunk) -> pa.Table:
+        groups: dict[str, dict[str, Any]] = {"data": {}, "ancil": {}}
+        for path, values in self.plan.columns(chunk, None).items():
+            group, name = path.split("/")
+            groups[group][name] = values
+        skipped = ("id", "distribution_type")
+        columns = {n: np.ravel(values) for n, values in groups["ancil"].items() if n not in skipped}
+        if self.densities:
+            columns |= density_columns(groups["data"], self.plan.representation.grid)
+        return pa.table(columns)
+
+
+class Parcel:
+    """A job as it travels in Dask's tasks. A process keeps one copy, and opens it once."""
+
+    def __init__(self, payload: bytes, digest: str) -> None:
+        self._payload, self._digest = payload, digest
+        self._job: Job | None = None
+
+    @staticmethod
+    def of(job: Job) -> "Parcel":
+        import cloudpickle
+
+        payload = cloudpickle.dumps(job)
+        return _received(payload, hashlib.sha256(payload).hexdigest())
+
+    def open(self) -> Job:
+        with _lock:
+            if self._job is None:
+                self._job = pickle.loads(self._payload)
+            return self._job
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _received, (self._payload, self._digest)
+
+    def __dask_tokenize__(self) -> str:
+        return self._digest
+
+
+_lock = threading.Lock()
+_parcels: dict[str, Parcel] = {}
+_blas_limit = ExitStack()
+_busy_threads = 0
+
+
+def _received(payload: bytes, digest: str) -> Parcel:
+    with _lock:
+        _parcels[digest] = _parcels.pop(digest, None) or Parcel(payload, digest)
+        if len(_parcels) > KEPT_JOBS:
+            del _parcels[next(iter(_parcels))]
+        return _parcels[digest]
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """The limit is the whole process's, so Dask's first thread sets it and its last lifts it."""
+    global _busy_threads
+    with _lock:
+        if _busy_threads == 0:
+            _blas_limit.enter_context(workers(1))
+        _busy_threads += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _busy_threads -= 1
+            if _busy_threads == 0:
+                _blas_limit.close()

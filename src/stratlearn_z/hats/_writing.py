@@ -1,0 +1,140 @@
+"""A job that estimates one HATS catalogue into another, and resumes where it was stopped."""
+
+import hashlib
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import lsdb
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+from distributed import Client, as_completed
+from hats.pixel_math.healpix_shim import order2npix, radec2pix
+
+from stratlearn_z.base._arrays import Ints
+from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.base._progress import progress
+from stratlearn_z.hats._cluster import connected
+from stratlearn_z.hats._estimate import estimate
+from stratlearn_z.hats._folder import SKYMAP_ORDER, Folder
+from stratlearn_z.model._model import Flag, flag_counts
+from stratlearn_z.shift._support import POOR_OVERLAP
+from stratlearn_z.stages._estimating import FEWEST_TO_JUDGE_OVERLAP
+from stratlearn_z.tables._hats import refuse_unfinished
+from stratlearn_z.tables._lsdb import shard_name
+
+log = logging.getLogger(__name__)
+
+FAILURES_SHOWN = 10  # our own choice: enough to show a pattern
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What the catalogue's description needs of one shard."""
+
+    cells: Ints  # of the sky map
+    counts: Ints  # of rows in each
+    flagged: Ints  # rows with each flag
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, positions: list[str]) -> "Tally":
+        cells = radec2pix(SKYMAP_ORDER, *(rows[name].to_numpy(float) for name in positions))
+        return cls(*np.unique(cells, return_counts=True), flag_counts(rows["flags"].to_numpy(int)))
+
+
+def open_hats(path: Path) -> Any:
+    """With every column, since `estimate` reads only those that it needs."""
+    refuse_unfinished(path, str(path))
+    try:
+        return lsdb.open_catalog(path.resolve(), columns="all")
+    except (OSError, ValueError, TypeError) as error:
+        raise StratLearnError(
+            f"LSDB cannot open {path} as a HATS catalogue ({error}). Give the folder that holds "
+            "hats.properties or collection.properties, or leave --hats out."
+        ) from error
+
+
+def write_estimates(
+    catalog: Any, model: Path, out: Path, options: dict[str, Any], *,
+    scheduler: str | None = None, workers: int | None = None, force: bool = False,
+) -> None:  # fmt: skip
+    """`catalog` is from `open_hats`, and `options` are `estimate`'s."""
+    folder, info = Folder(out.resolve()), catalog.hc_structure.catalog_info
+    source, pixels = catalog.hc_structure.catalog_base_dir, catalog.get_ordered_healpix_pixels()
+    if folder.out.is_relative_to(str(source)):
+        raise StratLearnError(f"The results would overwrite or join {source}. Change --out.")
+    estimates = estimate(catalog, model, **options)
+    described = {"path": str(source), "rows": info.total_rows, "shards": len(pixels)}
+    digest = hashlib.sha256(model.read_bytes()).hexdigest()
+    folder.claim({"model": digest, "catalogue": described, **options}, force=force)
+    if folder.is_whole:
+        log.info(f"{out} is already whole.")
+        return
+    counts, flagged = np.zeros(order2npix(SKYMAP_ORDER), np.int64), np.zeros(len(Flag), np.int64)
+    positions, done = [info.ra_column, info.dec_column], set(filter(folder.is_done, pixels))
+    log.info(f"{len(done):,} of {len(pixels):,} shards are already done.")
+
+    def add(tally: Tally) -> int:
+        counts[tally.cells] += tally.counts
+        flagged[:] += tally.flagged
+        return int(tally.counts.sum())
+
+    with connected(scheduler, workers, len(pixels)) as client:
+        files = [path for pixel in done if (path := folder.shard(pixel)).exists()]
+        earlier = client.map(_tally_file, files, positions=positions, pure=False)
+        left = info.total_rows - sum(map(add, client.gather(earlier)))
+        with progress(left, "Estimating") as advance:
+            for tally in _write_shards(client, estimates, folder, done, positions):
+                if rows := add(tally):
+                    advance(rows)
+    folder.publish(pixels, info, counts)
+    _report_flags(dict(zip(Flag, flagged / counts.sum(), strict=True)), counts.sum())
+
+
+def _write_shards(
+    client: Client, estimates: Any, folder: Folder, done: set[Any], positions: list[str]
+) -> Iterator[Tally]:
+    """Yields as each shard is written. Those that failed are named once all others are safe."""
+    tasks = estimates.map_partitions(
+        _write_shard, folder, positions, include_pixel=True, meta={"tally": object}
+    ).to_delayed()
+    pairs = zip(tasks, estimates.get_ordered_healpix_pixels(), strict=True)
+    pixels = {task.key: pixel for task, pixel in pairs if pixel not in done}
+    failures = {}
+    # The tasks share one graph, which `client.compute` would merge once for each.
+    futures = client.get(tasks[0].dask, list(pixels), sync=False) if pixels else []
+    for future in as_completed(futures, loop=client.loop):
+        try:
+            yield future.result()["tally"].iloc[0]
+        except Exception as error:
+            failures[pixels[future.key]] = error.__cause__ or error
+    if failures:
+        lines = [f"  {shard_name(pixel)}: {failures[pixel]}" for pixel in sorted(failures)]
+        raise StratLearnError(
+            f"{len(failures):,} of {len(tasks):,} shards failed, so {folder.out} is unfinished. "
+            "The others are kept: mend these or copy them again, then repeat the command.\n"
+            + "\n".join(lines[:FAILURES_SHOWN])
+        )
+
+
+def _write_shard(rows: pd.DataFrame, pixel: Any, folder: Folder, positions: list[str]) -> Any:
+    folder.write(pd.DataFrame(rows), pixel)
+    return pd.DataFrame({"tally": [Tally.of(rows, positions)]})
+
+
+def _tally_file(path: Path, positions: list[str]) -> Tally:
+    with pq.ParquetFile(path) as file:
+        return Tally.of(file.read([*positions, "flags"]).to_pandas(), positions)
+
+
+def _report_flags(share: dict[Flag, float], rows: int) -> None:
+    log.info("Flags: " + ", ".join(f"{flag.value} on {share[flag]:.1%}" for flag in Flag) + ".")
+    lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
+    if lost > POOR_OVERLAP and rows >= FEWEST_TO_JUDGE_OVERLAP:
+        warn(
+            f"{lost:.0%} of the catalogue has flag 4 or 8, so it barely overlaps the source. Check "
+            "that its bands are the model's, and look for bad fields with report.plot_sky."
+        )

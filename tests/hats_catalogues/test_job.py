@@ -95,7 +95,7 @@ def test_a_damaged_shard_costs_no_other(job, lsdb, survey_path, adaptive_model, 
     shard.write_bytes(whole)
     Path("other.pkl").write_bytes(pickle.dumps(adaptive_model | {"seed": 7}))
     assert "another model" in job(catalogue="copy", model="other.pkl").output
-    assert "another use_teacher" in job("--use-teacher", catalogue="copy").output
+    assert "another --use-teacher" in job("--use-teacher", catalogue="copy").output
     assert "another catalogue" in job().output
     result = job(catalogue="copy")
     assert "6 of 7 shards are already done" in result.output

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
+from stratlearn_z import StratLearnWarning
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog.audits._record import AuditRecord
 from stratlearn_z.model._format import from_plain
@@ -37,12 +38,13 @@ def run(paper_model, _pair, tmp_path_factory):
     stage.run()
     stage.finalize()
 
-    def findings(blind=False, warnings=(), reword=str, **fields):
+    def findings(blind=False, warnings=(), reword=str, sky=(), **fields):
         model = replace(from_plain(paper_model), **fields)
+        shown = target.drop(columns=["redshift"] * blind).assign(**dict(sky))
         return gather(
             model,
             Catalog(source, model.schema, "the source", labelled=True),
-            Catalog(target.drop(columns=["redshift"] * blind), model.schema, "the target"),
+            Catalog(shown, model.schema, "the target"),
             names=("spectra.pq", "<wide>.pq"),
             ensemble=pz,
             flag_shares=dict(zip(Flag, [0.0, 0.0, 0.123, 0.0], strict=True)),
@@ -94,6 +96,15 @@ def test_bins_show_their_edges_and_true_means_even_beside_an_empty_one(run, targ
     assert column(rows, "True mean z")[::3] == [f"{first:.4f}", "-"]
     single_nz.add_to_ancil({"trusted": np.array([True, True, False, False])})
     assert column(bin_mean_rows(single_nz, None, None), "Trusted") == ["yes", "yes", "no", "no"]
+
+
+def test_a_target_with_positions_is_mapped(run, target, undrawn):
+    findings = run(blind=True, sky={"coord_ra": 150.0, "coord_dec": target.redshift})
+    along_dec = findings.sky.zmean[0]
+    assert np.all(np.diff(along_dec[np.isfinite(along_dec)][::4]) > 0)
+    assert "On the sky" in text_of(render(findings))
+    with pytest.warns(StratLearnWarning, match="no sky maps"):
+        assert run(blind=True, sky={"ra": "10:00:00", "dec": 2.0}).sky is None
 
 
 def test_strata_weigh_the_sources_rows(paper_model):

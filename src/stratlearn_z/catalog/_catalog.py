@@ -163,8 +163,9 @@ def log_marker_counts(counts: NDArray[np.int64], bands: list[str], label: str) -
     lines = [
         f"  {band}: {undetected:,} not detected, {unobserved:,} not observed"
         for band, undetected, unobserved in zip(bands, *counts, strict=True)
+        if undetected or unobserved
     ]
-    log.info("\n".join([f"Markers in {label}:", *lines]))
+    log.info("\n".join([f"Markers in {label}:{'' if lines else ' none.'}", *lines]))
 
 
 def refuse_empty(table: Table) -> None:

@@ -92,9 +92,13 @@ def main() -> None:
 @click.option("--band-wavelengths", type=_Numbers(), help="The bands' wavelengths in nm.")
 @click.option("--zmax", type=float, help="End of the redshift grid (default: past the source).")
 @click.option(
-    "--recipe", type=click.Choice(["adaptive", "paper"]), default="adaptive", show_default=True
+    "--recipe",
+    type=click.Choice(["adaptive", "paper"]),
+    default="adaptive",
+    show_default=True,
+    help="How densities are estimated: this package's way, or the paper's.",
 )
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Random seed.")
 @click.option("--compare", type=_Names(("gpz", "fzb", "knn")), help="Peers to score: gpz,fzb,knn.")
 @click.option(
     "--tomography", type=click.IntRange(1), metavar="N", help="Also make N bins and their n(z)."
@@ -151,12 +155,34 @@ def demo(out: Path) -> None:
 
 
 @main.command()
-@click.option("--out", type=_FOLDER, default="stratlearn-reproduction", show_default=True)
-@click.option("--realisations", type=click.IntRange(1), default=15, show_default=True)
 @click.option(
-    "--scenarios", type=_Names(_SCENARIOS), default=",".join(_SCENARIOS), show_default=True
+    "--out",
+    type=_FOLDER,
+    default="stratlearn-reproduction",
+    show_default=True,
+    help="Folder for the trials, tables and figures.",
 )
-@click.option("--methods", type=_Names(_METHODS), default=",".join(_METHODS), show_default=True)
+@click.option(
+    "--realisations",
+    type=click.IntRange(1),
+    default=15,
+    show_default=True,
+    help="Random splits of the catalogue, for each scenario.",
+)
+@click.option(
+    "--scenarios",
+    type=_Names(_SCENARIOS),
+    default=",".join(_SCENARIOS),
+    show_default=True,
+    help="Strengths of the covariate shift.",
+)
+@click.option(
+    "--methods",
+    type=_Names(_METHODS),
+    default=",".join(_METHODS),
+    show_default=True,
+    help="The recipes and the peer to fit.",
+)
 @click.option("--gpz-in-strata", is_flag=True, help="Add GPz fitted within each stratum.")
 @click.option("--scale", type=click.FloatRange(0.01, 1), default=1.0, show_default=True,
               help="Share of the paper's sample sizes, for a quick look.")  # fmt: skip

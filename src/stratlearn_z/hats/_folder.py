@@ -68,7 +68,7 @@ class Folder:
         (self.work / RECORD).replace(path)
 
     def shard(self, pixel: Any) -> Path:
-        return Path(hats.io.pixel_catalog_file(self.work, pixel))
+        return Path(hats.io.pixel_catalog_file(self.work, pixel).path)
 
     def is_done(self, pixel: Any) -> bool:
         return self.shard(pixel).exists() or self._empty_mark(pixel).exists()
@@ -96,14 +96,14 @@ class Folder:
         partitions.write_to_file(self.work / "partition_info.csv")
         write_skymap(counts.astype(np.int64), self.work)
         same = ("ra_column", "dec_column", "healpix_column", "healpix_order")
-        TableProperties(
-            catalog_name=f"{like.catalog_name}_photoz",
-            catalog_type="object",
-            total_rows=rows,
-            hats_order=partitions.get_highest_order(),
-            skymap_order=SKYMAP_ORDER,
-            **{name: getattr(like, name) for name in same},
-        ).to_properties_file(self.work)
+        properties = {name: getattr(like, name) for name in same} | {
+            "catalog_name": f"{like.catalog_name}_photoz",
+            "catalog_type": "object",
+            "total_rows": rows,
+            "hats_order": partitions.get_highest_order(),
+            "skymap_order": SKYMAP_ORDER,
+        }
+        TableProperties(**properties).to_properties_file(self.work)
         for path in sorted(self.work.glob("[!.]*"), key=lambda path: path.name in _PROPERTIES):
             path.replace(self.out / path.name)
         shutil.rmtree(self.work)

@@ -103,7 +103,7 @@ _busy_threads = 0
 
 def _received(payload: bytes, digest: str) -> Parcel:
     with _lock:
-        _parcels[digest] = _parcels.pop(digest, None) or Parcel(payload, digest)
+        _parcels[digest] = _parcels.pop(digest, Parcel(payload, digest))  # the latest goes last
         if len(_parcels) > KEPT_JOBS:
             del _parcels[next(iter(_parcels))]
         return _parcels[digest]

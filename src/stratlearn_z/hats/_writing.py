@@ -4,6 +4,7 @@ import hashlib
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ class Tally:
 
     cells: Ints  # of the sky map
     counts: Ints  # of rows in each
-    flagged: Ints  # rows with each flag
+    flagged: list[int]  # rows with each flag
 
     @classmethod
     def of(cls, rows: pd.DataFrame, positions: list[str]) -> "Tally":
@@ -69,7 +70,8 @@ def write_estimates(
     estimates = estimate(catalog, model, **options)
     described = {"path": str(source), "rows": info.total_rows, "shards": len(pixels)}
     digest = hashlib.sha256(model.read_bytes()).hexdigest()
-    folder.claim({"model": digest, "catalogue": described, **options}, force=force)
+    record = {"version": version("pz-rail-stratlearn"), "model": digest, "catalogue": described}
+    folder.claim(record | options, force=force)
     if folder.is_whole:
         log.info(f"{out} is already whole.")
         return

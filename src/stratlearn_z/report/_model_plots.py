@@ -52,7 +52,7 @@ def plot_magnitudes(model: Any) -> Figure:
         chosen = [r.magnitude[(r.stratum == j) | (j > count)] for r in records]
         source_and_target(ax, edges, *(np.histogram(values, edges)[0] for values in chosen))
         ax.set_title(f"Stratum {j}" if j <= count else "All", fontsize="medium")
-    figure.supxlabel(model.schema.ref_band, parse_math=False, fontsize="medium")
+    figure.supxlabel(f"Magnitude ({model.schema.ref_band})", parse_math=False, fontsize="medium")
     axes[-1].legend(fontsize="small")
     return figure
 

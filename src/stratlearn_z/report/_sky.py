@@ -78,7 +78,7 @@ def sky_maps(rows: Rows) -> SkyMaps | None:
             total += np.bincount(cell, usable * values, len(total))
     typical = np.median(sums[0][sums[0] > 0]) if sums[0].any() else 1
     means = sums[1:] / np.where(sums[0] >= FEWEST_SHOWN * typical, sums[0], np.nan)
-    ra, sines = (np.linspace(*ends, size + 1) for ends, size in zip(box, shape, strict=True))
+    ra, sines = (np.linspace(box[j, 0], box[j, 1], shape[j] + 1) for j in range(2))
     return SkyMaps(ra, np.degrees(np.arcsin(sines.clip(-1, 1))), *means.reshape(2, *shape))
 
 

@@ -59,7 +59,8 @@ def _values(table: Table, name: str, start: int) -> Iterator[np.ndarray]:
 
 def _codes(table: Table, grid: Grid, start: int) -> Iterator[np.ndarray]:
     for block in table.stored([CODES, *GRID_ENDS], start):
-        codes, (low, high) = block[CODES], (np.asarray(block[name]) for name in GRID_ENDS)
+        codes: pa.Array = block[CODES]
+        low, high = (np.asarray(block[name]) for name in GRID_ENDS)
         sizes = np.asarray(pc.binary_length(codes))  # NaN for a null
         if np.any((sizes != grid.size) | (low != grid.zmin) | (high != grid.zmax)):
             raise StratLearnError(

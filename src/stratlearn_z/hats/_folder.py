@@ -96,7 +96,7 @@ class Folder:
         partitions.write_to_file(self.work / "partition_info.csv")
         write_skymap(counts.astype(np.int64), self.work)
         same = ("ra_column", "dec_column", "healpix_column", "healpix_order")
-        properties = {name: getattr(like, name) for name in same} | {
+        properties: dict[str, Any] = {name: getattr(like, name) for name in same} | {
             "catalog_name": f"{like.catalog_name}_photoz",
             "catalog_type": "object",
             "total_rows": rows,

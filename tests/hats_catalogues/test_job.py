@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from stratlearn_z import StratLearnError, StratLearnWarning, hats
+from stratlearn_z import StratLearnError, hats
 from stratlearn_z.cli._main import main
 from stratlearn_z.tables._open import open_table
 
@@ -99,6 +99,7 @@ def test_a_damaged_shard_costs_no_other(job, lsdb, survey_path, adaptive_model, 
     assert "another catalogue" in job().output
     result = job(catalogue="copy")
     assert "6 of 7 shards are already done" in result.output
+    assert "2 on 20.0%" in result.output  # of all shards, the earlier ones too
     assert before.items() < shards("out").items()
     assert_whole()
 
@@ -171,10 +172,3 @@ def test_mistakes_are_named(job, model_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "lsdb", None)
     assert "pz-rail-stratlearn[hats]" in job().output
     assert Path("out/notes.txt").read_text() == "mine"
-
-
-def test_a_catalogue_unlike_the_source(lsdb):
-    from stratlearn_z.hats._writing import Flag, _report_flags
-
-    with pytest.warns(StratLearnWarning, match="90% of the catalogue has flag 4 or 8"):
-        _report_flags(dict(zip(Flag, (0, 0, 0.5, 0.4), strict=True)), 100)

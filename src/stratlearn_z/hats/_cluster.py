@@ -4,24 +4,30 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+import dask.config
 from distributed import Client, LocalCluster
 
 from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.base._threads import visible_cores
 
 LOOPBACK = "127.0.0.1"  # a Dask scheduler runs whatever reaches it, so only this machine may
+# Dask has glibc give back all but 64 kB of freed memory, so that every array of the estimator's
+# would lie on fresh pages. These are the limits to which glibc rises when it is left alone.
+MALLOC = {"MALLOC_MMAP_THRESHOLD_": 2**25, "MALLOC_TRIM_THRESHOLD_": 2**26}
 
 
 def local_cluster(workers: int) -> LocalCluster:
     """Processes of one thread each, with no dashboard."""
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host=LOOPBACK,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},  # its health checks' server
-        silence_logs=logging.CRITICAL,  # the job itself names each shard that fails
-    )
+    environ = "distributed.nanny.pre-spawn-environ"
+    with dask.config.set({environ: dask.config.get(environ) | MALLOC}):
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host=LOOPBACK,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},  # its health checks' server
+            silence_logs=logging.CRITICAL,  # the job itself names each shard that fails
+        )
 
 
 @contextmanager

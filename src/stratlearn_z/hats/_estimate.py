@@ -15,9 +15,9 @@ from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._usual_columns import id_candidates
 from stratlearn_z.catalog.audits._running import HEAD_ROWS
 from stratlearn_z.hats._extra import require_extra
-from stratlearn_z.hats._shards import Job, Parcel
+from stratlearn_z.hats._shards import Job, Parcel, ShardEstimator
 from stratlearn_z.stages._plan import Plan
-from stratlearn_z.tables._lsdb import LsdbTable, is_lsdb, shard_name
+from stratlearn_z.tables._lsdb import LsdbTable, is_lsdb
 
 # Our own choice: enough that a first shard of one row does not decide, and few enough to be quick.
 HEAD_SHARDS = 4
@@ -51,6 +51,14 @@ def estimate(catalog: Any, model: Any, *, densities: bool = False, **options: An
             f"hats.estimate needs an LSDB catalogue, not a {type(catalog).__name__}. Open one with "
             "lsdb.open_catalog, or use StratLearnEstimator."
         )
+    narrowed, each = prepared(catalog, model, densities=densities, **options)
+    return narrowed.map_partitions(each, include_pixel=True, meta=each.empty)
+
+
+def prepared(
+    catalog: Any, model: Any, *, densities: bool, **options: Any
+) -> tuple[Any, ShardEstimator]:
+    """The catalogue with only the columns that are needed, and what estimates each shard of it."""
     plan, table = _plan(model, options), LsdbTable("the catalogue", catalog)
     header = _header(table, plan)
     id_column = header.id_column or next(iter(id_candidates(table.columns)), None)
@@ -66,13 +74,7 @@ def estimate(catalog: Any, model: Any, *, densities: bool = False, **options: An
     job = Job(plan, head.bands, id_column, head.redshift_column, positions, densities)
     parcel = Parcel.of(job)
     empty = parcel.open().estimates(first_rows.iloc[:1], table.label).iloc[:0]
-    return narrowed.map_partitions(_estimate_shard, parcel, empty, include_pixel=True, meta=empty)
-
-
-def _estimate_shard(shard: pd.DataFrame, pixel: Any, parcel: Parcel, empty: pd.DataFrame) -> Any:
-    if len(shard) == 0:
-        return empty
-    return parcel.open().estimates(pd.DataFrame(shard), f"the shard {shard_name(pixel)}")
+    return narrowed, ShardEstimator(parcel, empty)
 
 
 def _plan(model: Any, options: dict[str, Any]) -> Plan:

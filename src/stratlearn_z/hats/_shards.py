@@ -19,6 +19,7 @@ from stratlearn_z.stages._ensembles import id_names
 from stratlearn_z.stages._estimate_rows import density_columns
 from stratlearn_z.stages._estimating import LARGEST_CHUNK_VALUES
 from stratlearn_z.stages._plan import Plan
+from stratlearn_z.tables._lsdb import shard_name
 
 KEPT_JOBS = 4  # in a process; our own choice, for a graph that compares a few models
 
@@ -93,6 +94,22 @@ class Parcel:
 
     def __dask_tokenize__(self) -> str:
         return self._digest
+
+
+@dataclass(frozen=True)
+class ShardEstimator:
+    """From a shard and its pixel to its estimates."""
+
+    parcel: Parcel
+    empty: pd.DataFrame  # the output's columns, with no rows
+
+    def __call__(self, shard: pd.DataFrame, pixel: Any) -> pd.DataFrame:
+        if len(shard) == 0:
+            return self.empty
+        return self.parcel.open().estimates(pd.DataFrame(shard), f"the shard {shard_name(pixel)}")
+
+    def __dask_tokenize__(self) -> str:
+        return self.parcel.__dask_tokenize__()
 
 
 _lock = threading.Lock()

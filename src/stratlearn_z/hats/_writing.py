@@ -16,14 +16,14 @@ from distributed import Client, as_completed
 from hats.pixel_math.healpix_shim import order2npix, radec2pix
 
 from stratlearn_z.base._arrays import Ints
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.base._progress import progress
 from stratlearn_z.hats._cluster import connected
-from stratlearn_z.hats._estimate import estimate
+from stratlearn_z.hats._estimate import prepared
 from stratlearn_z.hats._folder import SKYMAP_ORDER, Folder
+from stratlearn_z.hats._shards import ShardEstimator
 from stratlearn_z.model._model import Flag, flag_counts
-from stratlearn_z.shift._support import POOR_OVERLAP
-from stratlearn_z.stages._estimating import FEWEST_TO_JUDGE_OVERLAP
+from stratlearn_z.stages._estimating import report_flags
 from stratlearn_z.tables._hats import refuse_unfinished
 from stratlearn_z.tables._lsdb import shard_name
 
@@ -67,7 +67,7 @@ def write_estimates(
     source, pixels = catalog.hc_structure.catalog_base_dir, catalog.get_ordered_healpix_pixels()
     if folder.out.is_relative_to(str(source)):
         raise StratLearnError(f"The results would overwrite or join {source}. Change --out.")
-    estimates = estimate(catalog, model, **options)
+    narrowed, each = prepared(catalog, model, **options)
     described = {"path": str(source), "rows": info.total_rows, "shards": len(pixels)}
     digest = hashlib.sha256(model.read_bytes()).hexdigest()
     record = {"version": version("pz-rail-stratlearn"), "model": digest, "catalogue": described}
@@ -89,21 +89,21 @@ def write_estimates(
         earlier = client.map(_tally_file, files, positions=positions, pure=False)
         left = info.total_rows - sum(map(add, client.gather(earlier)))
         with progress(left, "Estimating") as advance:
-            for tally in _write_shards(client, estimates, folder, done, positions):
+            # One task estimates and writes, so that no worker holds two shards' densities.
+            tallies = narrowed.map_partitions(
+                _write_shard, each, folder, positions, include_pixel=True, meta={"tally": object}
+            )
+            for tally in _finishing(client, tallies, folder, done):
                 if rows := add(tally):
                     advance(rows)
     folder.publish(pixels, info, counts)
-    _report_flags(dict(zip(Flag, flagged / counts.sum(), strict=True)), counts.sum())
+    report_flags(flagged, int(counts.sum()), "the catalogue")
 
 
-def _write_shards(
-    client: Client, estimates: Any, folder: Folder, done: set[Any], positions: list[str]
-) -> Iterator[Tally]:
+def _finishing(client: Client, tallies: Any, folder: Folder, done: set[Any]) -> Iterator[Tally]:
     """Yields as each shard is written. Those that failed are named once all others are safe."""
-    tasks = estimates.map_partitions(
-        _write_shard, folder, positions, include_pixel=True, meta={"tally": object}
-    ).to_delayed()
-    pairs = zip(tasks, estimates.get_ordered_healpix_pixels(), strict=True)
+    tasks = tallies.to_delayed()
+    pairs = zip(tasks, tallies.get_ordered_healpix_pixels(), strict=True)
     pixels = {task.key: pixel for task, pixel in pairs if pixel not in done}
     failures = {}
     # The tasks share one graph, which `client.compute` would merge once for each.
@@ -122,21 +122,13 @@ def _write_shards(
         )
 
 
-def _write_shard(rows: pd.DataFrame, pixel: Any, folder: Folder, positions: list[str]) -> Any:
-    folder.write(pd.DataFrame(rows), pixel)
+def _write_shard(
+    shard: pd.DataFrame, pixel: Any, each: ShardEstimator, folder: Folder, positions: list[str]
+) -> pd.DataFrame:
+    folder.write(rows := each(shard, pixel), pixel)
     return pd.DataFrame({"tally": [Tally.of(rows, positions)]})
 
 
 def _tally_file(path: Path, positions: list[str]) -> Tally:
     with pq.ParquetFile(path) as file:
         return Tally.of(file.read([*positions, "flags"]).to_pandas(), positions)
-
-
-def _report_flags(share: dict[Flag, float], rows: int) -> None:
-    log.info("Flags: " + ", ".join(f"{flag.value} on {share[flag]:.1%}" for flag in Flag) + ".")
-    lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
-    if lost > POOR_OVERLAP and rows >= FEWEST_TO_JUDGE_OVERLAP:
-        warn(
-            f"{lost:.0%} of the catalogue has flag 4 or 8, so it barely overlaps the source. Check "
-            "that its bands are the model's, and look for bad fields with report.plot_sky."
-        )

@@ -7,8 +7,10 @@ from scipy.special import expit
 from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
 from stratlearn_z.catalog._markers import Markers
 from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.copies._depth import Depth
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._protocol import Training
+from stratlearn_z.density.labels._labels import Labels
 from stratlearn_z.shift._features import Features
 
 BANDS = ["g", "r", "i", "z"]
@@ -61,7 +63,23 @@ def training(count=200):
     features = Features.fit(photometry(frame), 2, np.full(4, 28.0))
     both, redshift = features(photometry(frame)), frame.redshift.to_numpy()[:count]
     fold = np.arange(count) % 2
-    return Training(both[:count], redshift, np.ones(count), fold, both[count:], features, GRID)
+    source, target = both[:count], both[count:]
+    depth = Depth.fit(
+        source.photometry, target.photometry, features.limits, 2, np.random.default_rng(0)
+    )
+    labels = Labels.given(redshift)
+    return Training(
+        source,
+        redshift,
+        np.ones(count),
+        fold,
+        target,
+        features,
+        GRID,
+        labels,
+        source.photometry,
+        depth,
+    )
 
 
 def assert_proper(ensemble, count):

@@ -89,7 +89,6 @@ def test_galaxies_unlike_the_lessons_go_to_the_teacher(taught, later, change):
 
 @pytest.mark.parametrize("grid", [None, Grid(0.3, 1.2, 46)])
 def test_the_student_s_answer_depends_on_its_own_galaxy_alone(taught, mixed, grid):
-    mixed = mixed[~referred(taught, mixed)]
     whole, order = taught.estimate(mixed, grid), np.random.default_rng(0).permutation(len(mixed))
     with workers(3) as spread:
         for rows in (order[:1], order[1:40], order[40:], np.array([5])):

@@ -1,17 +1,41 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
-from stratlearn_z.model._forecast import _verdict
+from stratlearn_z.model._forecast import forecast
+from stratlearn_z.model._format import from_plain
+from stratlearn_z.model._verdict import Evidence, verdict
 
 
 @pytest.mark.parametrize(
-    ("effective", "unspoken", "level"),
+    ("findings", "level", "reason"),
     [
-        (2000, 0.05, "good"),
-        (2000, 0.3, "care"),
-        (100, 0.05, "care"),
-        (2000, 0.6, "unreliable"),
-        (10, 0.05, "unreliable"),
+        ({}, "good", "covers"),
+        ({"outside_share": 0.3}, "care", "30%"),
+        ({"effective_source": 100}, "care", "only 100"),
+        ({"outside_share": 0.6}, "unreliable", "no redshifted copies"),
+        ({"effective_source": 10}, "unreliable", "only 10"),
+        ({"outside_share": 0.6, "incomplete": True, "shift": 0.005}, "care", "extrapolation"),
+        ({"incomplete": True, "shift": 0.005}, "good", "covers"),
+        ({"incomplete": True, "shift": 0.03}, "care", "0.03"),
+        ({"incomplete": True, "shift": 0.1}, "unreliable", "lacks redshifts"),
+        ({"incomplete": True}, "care", "incomplete"),
+        ({"noisier_source": True}, "care", "noisier"),
+        ({"has_target": False}, "care", "no target"),
+        ({"pit_excess": 3}, "care", "miscalibrated"),
     ],
 )
-def test_the_verdict(effective, unspoken, level):
-    assert _verdict(unspoken, effective)[0] == level
+def test_the_verdict(findings, level, reason):
+    found = verdict(Evidence(**{"effective_source": 2000, "outside_share": 0.05} | findings))
+    assert found[0] == level
+    assert reason in found[1]
+
+
+def test_the_pit_comes_from_reserved_galaxies_alone(adaptive_model):
+    model = from_plain(adaptive_model)
+    source = model.source
+    spoiled = np.zeros_like(source.pit)
+    spoiled[source.reserved] = source.pit[source.reserved]
+    assert 0.04 < len(source.reserved) / len(spoiled) < 0.06
+    assert forecast(replace(source, pit=spoiled), model.target) == model.forecast

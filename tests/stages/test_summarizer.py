@@ -37,14 +37,26 @@ def test_equal_bins_whose_means_are_right_within_their_errors(model, estimates, 
     np.testing.assert_allclose(samples.mean().reshape(4, 300).std(1), ancil["zmean_err"], rtol=0.15)
 
 
-def test_the_sources_residuals_correct_the_stack_and_set_the_error(
-    adaptive_model, adaptive_estimates
-):
-    pz, record = adaptive_estimates, adaptive_model["source"]
+def moved_source(model, estimates, offset):
+    record = model["source"] | {"redshift": model["source"]["redshift"] + offset}
+    return summarize(model | {"source": record}, estimates, n_bins=2)[0].ancil
+
+
+def test_beside_copies_only_evident_residuals_correct_the_stack(adaptive_model, adaptive_estimates):
+    plain, slight, evident = (
+        moved_source(adaptive_model, adaptive_estimates, offset)["zmean"][1]
+        for offset in (0, 0.002, 0.2)
+    )
+    assert "reach" in adaptive_model
+    assert 0 < slight - plain < 0.001
+    assert evident - plain == pytest.approx(0.2, rel=0.05)
+
+
+def test_the_sources_residuals_correct_the_stack_and_set_the_error(paper_model, paper_estimates):
+    record = paper_model["source"]
 
     def with_offset(offset):
-        model = adaptive_model | {"source": record | {"redshift": record["redshift"] + offset}}
-        return summarize(model, pz, n_bins=2)[0].ancil
+        return moved_source(paper_model, paper_estimates, offset)
 
     plain = with_offset(0)
     np.testing.assert_allclose(with_offset(0.03)["zmean"] - plain["zmean"], 0.03, atol=0.002)

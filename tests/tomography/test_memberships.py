@@ -4,6 +4,7 @@ import pytest
 from stratlearn_z.model._format import from_plain
 from stratlearn_z.tomography._bins import BinSums
 from stratlearn_z.tomography._nz import estimate_bin
+from stratlearn_z.tomography._systematics import TERMS
 from survey import GRID, densities
 
 
@@ -13,7 +14,14 @@ def test_doubtful_members_count_as_the_few_that_they_stand_for(paper_model, pape
     stack = densities(paper_estimates).sum(axis=0)
     sums.add(stack, ancil["zmean"].ravel(), ancil["zstd"].ravel(), ancil["flags"] < 0)
     sure, doubtful = (
-        estimate_bin(GRID, sums, source, np.full(len(source.zmean), m), 2, np.random.default_rng(0))
+        estimate_bin(
+            GRID,
+            sums,
+            source,
+            np.full(len(source.zmean), m),
+            np.zeros((2, TERMS)),
+            np.random.default_rng(0),
+        )
         for m in (1.0, 0.01)
     )
     assert doubtful.effective_source == pytest.approx(sure.effective_source / 100)

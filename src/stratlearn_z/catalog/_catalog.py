@@ -93,6 +93,11 @@ class Catalog:
     def __len__(self) -> int:
         return len(self.table)
 
+    @property
+    def has_redshifts(self) -> bool:
+        """By the header alone, since a fit never reads the target's redshifts."""
+        return self._redshift is not None
+
     @cached_property
     def redshift_column(self) -> str | None:
         """None if there is none, or if what has its name is a band, as `z` often is."""

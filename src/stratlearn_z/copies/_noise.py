@@ -1,23 +1,19 @@
-"""The noise that the catalogues show at each magnitude, and fresh copies of galaxies under it."""
+"""The noise that the catalogues show at each magnitude."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.base._arrays import Bools, Floats
+from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
 
-POGSON = 2.5 / np.log(10)
+POGSON = MAGNITUDES_PER_E_FOLD  # 2.5 / ln 10
+# The rest are our own choices, but for FIVE_SIGMA_ERROR = 1 / 5, which defines a survey's depth.
 # Slices of each band by quantile: finer at the ends, where the curve bends.
 SLICES = np.array([0, 0.003, 0.01, 0.03, 0.06, *np.arange(1, 10) / 10, 0.94, 0.97, 0.99, 0.997, 1])
 FIVE_SIGMA_ERROR = 0.2
 LARGEST_EXCESS = 2.0
-
-BRIGHTNESS_SHIFT = 0.4
-EXTRA_NOISE = 0.5
-# Exact errors are fingerprints by which a network would recognise single galaxies.
-ERROR_JITTER = 0.25
 
 # For a catalogue without errors: guesses at the error of a galaxy of median brightness.
 GUESSED_ERRORS = (0.03, 0.12)
@@ -52,6 +48,14 @@ class NoiseModel:
             sky[band] = error_there * 10 ** (-0.4 * depth)
         return cls(magnitudes, log_errors, sky)
 
+    def where(self, bands: Bools, other: "NoiseModel") -> "NoiseModel":
+        """This model in the chosen bands, and the other in the rest."""
+        return NoiseModel(
+            np.where(bands[:, None], self.magnitudes, other.magnitudes),
+            np.where(bands[:, None], self.log_errors, other.log_errors),
+            np.where(bands, self.sky, other.sky),
+        )
+
     def typical(self, magnitude: Floats) -> Floats:
         curves = zip(magnitude.T, self.magnitudes, self.log_errors, strict=True)
         return np.exp(np.column_stack([np.interp(*curve) for curve in curves]))
@@ -61,24 +65,15 @@ class NoiseModel:
         ratio = np.log(photometry.error / self.typical(photometry.magnitude))
         return np.clip(np.nan_to_num(ratio), -LARGEST_EXCESS, LARGEST_EXCESS)
 
-    def renoised(
-        self, photometry: Photometry, limits: Floats, rng: np.random.Generator
-    ) -> Photometry:
-        """The same galaxies at the same colours, a little brighter or fainter, observed again."""
-        old, shape = photometry.magnitude, photometry.magnitude.shape
-        factor = np.exp(self.excess(photometry))
-        shifted = old + rng.normal(0, BRIGHTNESS_SHIFT, (len(old), 1))
-        before, after = factor * self.typical(old), factor * self.typical(shifted)
-        variance = np.maximum(after**2 - before**2, 0) + (EXTRA_NOISE * after) ** 2
-        flux = 1 + np.sqrt(np.nan_to_num(variance)) / POGSON * rng.standard_normal(shape)
-        new = shifted - POGSON * np.log(np.maximum(flux, 1e-6))
-        # Some limits are 5-sigma depths, well short of the faintest that a catalogue reports.
-        faintest = np.fmax(limits, self.magnitudes[:, -2])
-        lost = (flux < 1) & (new > faintest) & (new > old)
-        new[lost] = np.nan
-        error = factor * self.typical(new) * rng.lognormal(0, ERROR_JITTER, shape)
-        error[np.isnan(photometry.error)] = np.nan
-        return Photometry(new, error, photometry.undetected | lost)
+    def flux_error(self, flux: Floats) -> Floats:
+        """The typical error of each flux, which levels off at the sky's for faint galaxies.
+
+        sigma = f typical(m) / POGSON, for f = 10^(-0.4 m) no smaller than at the 5-sigma depth.
+        Past that depth an error in magnitudes no longer tells the error in flux.
+        """
+        faintest = self.sky / np.minimum(FIVE_SIGMA_ERROR, np.exp(self.log_errors[:, -1]))
+        flux = np.maximum(flux, faintest)
+        return flux * self.typical(-2.5 * np.log10(flux)) / POGSON
 
 
 def candidate_noise(pooled: Photometry, limits: Floats) -> list[NoiseModel]:

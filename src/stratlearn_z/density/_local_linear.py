@@ -8,12 +8,14 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from stratlearn_z.base._arrays import Floats
+from stratlearn_z.density._folds import RESERVED
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._protocol import CrossFit, Training
 from stratlearn_z.density._scores import cde_loss
 from stratlearn_z.shift._features import Galaxies
 from stratlearn_z.shift._neighbour_search import NeighbourSearch
 
+# Our own choices, from trials on the benchmarks' five plain cases.
 NEIGHBOURS = 24
 MAGNITUDE_WEIGHT = 0.4  # colours say more about redshift than brightness does
 MAX_AXES = 8  # trees are slow, and planes ill-defined, in more dimensions
@@ -40,6 +42,10 @@ class LocalLinear:
         return self.smoothed(self.histogram(galaxies))
 
     def histogram(self, galaxies: Galaxies) -> Floats:
+        """Of z_j - b.(x_j - x) over the neighbours j, weighted by 1 / (d_j + 0.1 max d).
+
+        b = (C + ridge tr(C) I)^-1 cov(x_j, z_j) for the neighbours' weighted covariance C.
+        """
         queries = galaxies.covariates @ self.axes
         distance, nearest = self._search.nearest(queries, NEIGHBOURS)
         weight = 1 / (distance + 0.1 * distance[:, -1:] + 1e-9)
@@ -66,7 +72,9 @@ def fit_local_linear(training: Training, rng: np.random.Generator) -> CrossFit:
     scale = np.r_[MAGNITUDE_WEIGHT, np.ones(source.covariates.shape[1] - 1)]
     principal = np.linalg.eigh(np.cov((source.covariates * scale).T))[1]
     axes = scale[:, None] * principal[:, -MAX_AXES:]
-    kept = rng.permutation(len(source))[:MAX_POINTS]
+    # A galaxy that the user trusts less is a neighbour less often.
+    trusted = rng.random(len(source)) * np.median(training.labels.trust) < training.labels.trust
+    kept = rng.permutation(np.flatnonzero(trusted & (training.fold != RESERVED)))[:MAX_POINTS]
     points, z, fold = source.covariates[kept] @ axes, training.redshift[kept], training.fold[kept]
     whole = LocalLinear(grid, axes, points, z, RIDGES[0], BANDWIDTHS[0])
     partial = [

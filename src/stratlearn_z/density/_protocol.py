@@ -8,7 +8,11 @@ import numpy as np
 
 from stratlearn_z.base._arrays import Floats, Ints
 from stratlearn_z.base._threads import Spread, in_turn
+from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.copies._depth import Depth
+from stratlearn_z.density._folds import RESERVED
 from stratlearn_z.density._grid import Grid
+from stratlearn_z.density.labels._labels import Labels
 from stratlearn_z.shift._features import Features, Galaxies
 
 
@@ -24,13 +28,16 @@ class Member(Protocol):
 
 @dataclass(frozen=True)
 class Training:
-    source: Galaxies
-    redshift: Floats
+    source: Galaxies  # as the target's survey would have seen it
+    redshift: Floats  # true: each label, or a draw in its place where it is in doubt
     weight: Floats  # toward the target, mean 1
-    fold: Ints  # from 0
+    fold: Ints  # from 0, or RESERVED for a galaxy that must not be learned from
     target: Galaxies  # the source itself when there is no target
     features: Features
     grid: Grid
+    labels: Labels
+    originals: Photometry  # the source as it was given
+    depth: Depth
     spread: Spread = in_turn
 
     @property
@@ -48,8 +55,14 @@ class CrossFit:
     def held_out(self, galaxies: Galaxies, fold: Ints) -> Floats:
         """Out-of-fold densities of source galaxies."""
         present = np.unique(fold)
-        parts = [self.without_fold[f].density(galaxies[fold == f]) for f in present]
+        members = {**dict(enumerate(self.without_fold)), RESERVED: self.whole}
+        parts = [members[f].density(galaxies[fold == f]) for f in present]
         return np.vstack(parts)[np.argsort(np.argsort(fold, kind="stable"))]
+
+    def out_of_fold(self, training: Training) -> Callable[[slice], Floats]:
+        """The same for rows of the source, normalised."""
+        source, fold = training.source, training.fold
+        return lambda rows: training.grid.normalised(self.held_out(source[rows], fold[rows]))
 
 
 Fitter = Callable[[Training, np.random.Generator], CrossFit]

@@ -116,3 +116,9 @@ POINT_SCORES: dict[str, Callable[[Floats, Floats], float]] = {
     "fr15": lambda estimate, z: _fraction_retained(estimate, z, OUTLIER_ERROR),
     "fr05": lambda estimate, z: _fraction_retained(estimate, z, SMALL_ERROR),
 }
+
+
+def expected_crps(grid: Grid, density: Floats) -> Floats:
+    """The mean CRPS of each density over truths drawn from itself: the integral of F (1 - F)."""
+    cdf = grid.cdf(density)
+    return grid.integral(cdf * (1 - cdf))

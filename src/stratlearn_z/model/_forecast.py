@@ -1,48 +1,67 @@
-"""The accuracy to expect on the target, from the source's weighted out-of-fold scores."""
+"""The accuracy to expect on the target, and how far that forecast can be trusted.
+
+A calibrated density knows its own expected error, even where no redshift can check it. So each
+score is read off the target's densities, and corrected by how the source's out-of-fold densities
+fared against their own expectations. Label noise is not counted: the source is scored on draws of
+its true redshifts.
+"""
 
 import numpy as np
+from scipy.stats import kstwobign
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.density._scores import OUTLIER_ERROR, distance_from_uniform, scaled_error
-from stratlearn_z.model._records import Forecast, SourceRecord, TargetRecord
+from stratlearn_z.base._arrays import Ints
+from stratlearn_z.density._scores import distance_from_uniform, robust_scores
+from stratlearn_z.model._records import Forecast, Probe, SourceRecord, TargetRecord
+from stratlearn_z.model._verdict import Evidence, verdict
 from stratlearn_z.shift._propensity import effective_count
-from stratlearn_z.shift._support import POOR_OVERLAP
 
-NOTABLE_SHARE = 0.15
-FEW, TOO_FEW = 500, 30
+WEIGHT_POWER = (
+    0.5  # a ratio hardly varies across the source, so mild weights serve, with less noise
+)
 
 
 def forecast(source: SourceRecord, target: TargetRecord) -> Forecast:
-    weight, signed = source.weight, scaled_error(source.zmean, source.redshift)
-    error, bias = np.abs(signed), _median(signed, weight)
-    verdict, reason = _verdict(target.outside_share, effective_count(weight))
-    # Weights cannot reach where the source has no galaxies. The densities' widths can, so errors
-    # are scaled by how much wider the target's are than the weighted source's.
+    probe, weight = target.probe, source.weight
+    scores = _by_widths(source, target) if probe is None else _by_expectation(source, probe)
+    tested: Ints = np.arange(len(weight))
+    if source.reserved is not None and len(source.reserved):
+        tested = source.reserved
+    mild = weight[tested] ** WEIGHT_POWER
+    pit_ks = distance_from_uniform(source.pit[tested], mild)
+    pit_noise = float(kstwobign.median() / np.sqrt(effective_count(mild)))
+    evidence = Evidence(
+        has_target=target.catalogue_rows > 0,
+        effective_source=effective_count(weight),
+        outside_share=target.outside_share,
+        pit_excess=pit_ks / pit_noise,
+    )
+    level, reason = verdict(evidence if probe is None else evidence.with_probe(probe))
+    return Forecast(
+        **scores, pit_ks=pit_ks, pit_noise=pit_noise, effective_source=evidence.effective_source,
+        verdict=level, reason=reason,
+    )  # fmt: skip
+
+
+def _by_expectation(source: SourceRecord, probe: Probe) -> dict[str, float]:
+    """CRPS = mean_target(E) * mean_source(CRPS) / mean_source(E), with E the expected CRPS.
+
+    The point scores are those of redshifts drawn from the target's densities.
+    """
+    assert source.expected_crps is not None
+    mild = source.weight**WEIGHT_POWER
+    ratio = (mild @ source.crps) / (mild @ source.expected_crps)
+    return robust_scores(probe.zmean, probe.drawn) | {
+        "crps_mean": float(ratio * probe.expected_crps.mean(dtype=float)),
+        "rmse": float(ratio * np.sqrt(np.mean(np.square(probe.zstd, dtype=float)))),
+    }
+
+
+def _by_widths(source: SourceRecord, target: TargetRecord) -> dict[str, float]:
+    """For format 1: the weighted source's scores, scaled by how much wider the target's are."""
+    weight = source.weight
     stretch = target.mean_zstd / np.average(source.zstd, weights=weight)
     square = np.average((source.zmean - source.redshift) ** 2, weights=weight)
-    return Forecast(
-        crps_mean=float(stretch * np.average(source.crps, weights=weight)),
-        rmse=float(stretch * np.sqrt(square)),
-        typical_error=_median(error, weight),
-        bias=bias,
-        nmad=1.4826 * _median(np.abs(signed - bias), weight),
-        verdict=verdict,
-        reason=reason,
-        outlier_share=float(np.average(error >= OUTLIER_ERROR, weights=weight)),
-        pit_ks=distance_from_uniform(source.pit, weight),
-        effective_source=effective_count(weight),
-    )
-
-
-def _median(values: Floats, weight: Floats) -> float:
-    return float(np.quantile(values, 0.5, weights=weight, method="inverted_cdf"))
-
-
-def _verdict(outside: float, effective: float) -> tuple[str, str]:
-    if outside > POOR_OVERLAP or effective < TOO_FEW:
-        return "unreliable", "Do not rely on these redshifts: the source hardly covers the target."
-    if outside > NOTABLE_SHARE:
-        return "care", "Use these redshifts with care: the source covers only part of the target."
-    if effective < FEW:
-        return "care", "Use these redshifts with care: few source galaxies resemble the target."
-    return "good", "The source covers the target well enough to use these redshifts."
+    return robust_scores(source.zmean, source.redshift, weight) | {
+        "crps_mean": float(stretch * np.average(source.crps, weights=weight)),
+        "rmse": float(stretch * np.sqrt(square)),
+    }

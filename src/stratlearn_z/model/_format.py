@@ -21,12 +21,13 @@ from stratlearn_z.density.networks._pool import Networks
 from stratlearn_z.density.series._series import Series
 from stratlearn_z.model._forecast import forecast
 from stratlearn_z.model._model import Model
-from stratlearn_z.model._records import Forecast, SourceRecord, Suspects, TargetRecord
+from stratlearn_z.model._records import Forecast, Probe, SourceRecord, Suspects, TargetRecord
 from stratlearn_z.model.student._check import Distillation
 from stratlearn_z.model.student._inputs import StudentInputs
 from stratlearn_z.model.student._student import Student
 from stratlearn_z.recipes._adaptive import AdaptiveBlend
 from stratlearn_z.recipes._paper import PaperBlend
+from stratlearn_z.recipes._reach import Reach
 from stratlearn_z.shift._balance import Balance
 from stratlearn_z.shift._features import Features
 from stratlearn_z.shift._propensity import Propensity
@@ -53,6 +54,8 @@ KINDS: dict[str, type] = {
     "noise": NoiseModel,
     "paper_blend": PaperBlend,
     "propensity": Propensity,
+    "reach": Reach,
+    "probe": Probe,
     "schema": Schema,
     "series": Series,
     "source": SourceRecord,

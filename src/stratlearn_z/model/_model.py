@@ -20,6 +20,7 @@ from stratlearn_z.model._records import Forecast, SourceRecord, Suspects, Target
 from stratlearn_z.model.student._check import Distillation
 from stratlearn_z.model.student._student import Student
 from stratlearn_z.recipes._protocol import Blend
+from stratlearn_z.recipes._reach import Reach
 from stratlearn_z.shift._balance import Balance
 from stratlearn_z.shift._features import Features, Galaxies
 from stratlearn_z.shift._propensity import Propensity
@@ -29,6 +30,7 @@ from stratlearn_z.shift._support import Support
 # Galaxies that are worked at once: enough to hide Python's own time, few enough to stay in cache.
 BLOCK_ROWS, STUDENT_ROWS = 512, 1024
 REFERRED_ROWS = 128  # a chunk refers few galaxies to the teacher, and a block is paid for in full
+FLAGGED_SHARE = 1 / 3  # of a density that comes from copies, for flag 4; our own choice
 _COLUMNS = dict.fromkeys(POINT_NAMES, "f4") | {"stratum": "i2", "propensity": "f4", "flags": "i2"}
 
 
@@ -61,6 +63,7 @@ class Model:
     forecast: Forecast
     suspects: Suspects | None = None  # None where wrong redshifts were not looked for
     audit: AuditRecord | None = None
+    reach: Reach | None = None  # None where no redshifted copies were made
     student: Student | None = None  # stands in for the rest, its teacher
     distillation: Distillation | None = None  # None where no student was asked for
 
@@ -103,8 +106,12 @@ class Model:
     def _by_teacher(self, grid: Grid, photometry: Photometry) -> Columns:
         galaxies, logit, stratum = self._placed(photometry)
         native = self.blend.density(galaxies, stratum)
+        outside = self.support.outside(galaxies.covariates, logit)
+        if self.reach is not None:
+            native, share = self.reach.extended(native, galaxies, logit)
+            outside |= share > FLAGGED_SHARE
         columns = self._densities(self.blend.grid, native, grid, photometry.usable)
-        flags = _flags(photometry, self._outside(galaxies, logit))
+        flags = _flags(photometry, outside)
         return columns | {"stratum": stratum + 1, "propensity": expit(logit), "flags": flags}
 
     def _by_student(self, student: Student, grid: Grid, photometry: Photometry) -> Columns:
@@ -123,7 +130,10 @@ class Model:
         return {"flags": _flags(photometry, self._outside(galaxies, logit))}
 
     def _outside(self, galaxies: Galaxies, logit: Floats) -> Bools:
-        return self.support.outside(galaxies.covariates, logit)
+        outside = self.support.outside(galaxies.covariates, logit)
+        if self.reach is None:
+            return outside
+        return outside | (self.grid.integral(self.reach.addition(galaxies, logit)) > FLAGGED_SHARE)
 
     def _densities(self, own: Grid, native: Floats, grid: Grid, usable: Bools) -> Columns:
         """From `native` densities on their `own` grid, those on `grid` with point estimates."""

@@ -10,7 +10,11 @@ from stratlearn_z.base._arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class SourceRecord:
-    """The source galaxies that were used, each with its out-of-fold estimate and scores."""
+    """The source galaxies that were used, each with its out-of-fold estimate and scores.
+
+    They are as the target's survey would have seen them. A label in doubt is replaced by a draw of
+    the true redshift. Redshifted copies have no part in these estimates.
+    """
 
     catalogue_rows: int
     redshift: Floats
@@ -25,6 +29,31 @@ class SourceRecord:
     pit: Floats
     crps: Floats
     cde_loss: Floats
+    # Format 1 has none of these.
+    expected_crps: Floats | None = None  # were the density right, and as wide as a pooled one
+    label_error: Floats | None = None  # quoted; 0 for a spectrum
+    reserved: Ints | None = None  # the rows that nothing learned from, scored by the whole model
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A random sample of the target, estimated with and without the redshifted copies."""
+
+    zmean: Floats
+    zmode: Floats
+    zmedian: Floats
+    zstd: Floats
+    propensity: Floats
+    gap: Floats  # how much of the galaxy's kind the source may have missed, from 0 to 1
+    share: Floats  # of the density, from the copies
+    shift: Floats  # of zmean, by the copies
+    expected_crps: Floats  # were the density right
+    drawn: Floats  # a redshift drawn from the density
+    noisier_source: int  # 1 if the source is the noisier in most bands, else 0
+
+    @property
+    def has_copies(self) -> bool:
+        return bool(self.share.any())
 
 
 @dataclass(frozen=True)
@@ -39,6 +68,7 @@ class TargetRecord:
     magnitude: Floats  # these three describe a random sample
     propensity: Floats
     stratum: Ints
+    probe: Probe | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +92,8 @@ class Forecast:
     nmad: float  # 1.4826 times the errors' median absolute deviation
     typical_error: float  # the median size of the errors
     outlier_share: float  # with errors beyond 0.15
-    pit_ks: float
+    pit_ks: float  # of the reserved source galaxies, or out of fold if there are none
+    pit_noise: float  # what that would typically be for right densities
     effective_source: float
     verdict: str  # good, care or unreliable
     reason: str  # one sentence

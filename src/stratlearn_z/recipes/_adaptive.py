@@ -10,7 +10,9 @@ import numpy as np
 
 from stratlearn_z.base._arrays import Floats, Ints
 from stratlearn_z.base._threads import blocks
+from stratlearn_z.density._folds import RESERVED
 from stratlearn_z.density._grid import Grid
+from stratlearn_z.density._judging import judged, mistakes_in
 from stratlearn_z.density._local_linear import fit_local_linear
 from stratlearn_z.density._protocol import CrossFit, Fitter, Member, Training
 from stratlearn_z.density.networks._fit import fit_networks
@@ -22,9 +24,11 @@ from stratlearn_z.shift._propensity import Propensity, fit_flexible
 
 log = logging.getLogger(__name__)
 
-# The last member takes up whatever the others are in doubt about.
+# The first member judges the labels, and learns from them as they are; the rest learn from its
+# verdict. The last member takes up whatever the others are in doubt about.
 MEMBERS: dict[str, Fitter] = {"networks": fit_networks, "neighbours": fit_local_linear}
 
+# These three are our own choices.
 # The out-of-fold densities that are held at once, as galaxies times nodes.
 CALIBRATION_VALUES = 12_000_000
 GAPPED_ROWS = 3000
@@ -64,6 +68,7 @@ class AdaptiveRecipe:
     members: Mapping[str, Fitter] = field(default_factory=lambda: MEMBERS)
     recalibrate: bool = True
     weighted: bool = True
+    doubts_labels: bool = True
 
     def propensity(self, source: Floats, target: Floats, rng: np.random.Generator) -> Propensity:
         return fit_flexible(source, target, rng)
@@ -73,14 +78,26 @@ class AdaptiveRecipe:
     ) -> FittedRecipe:
         if not self.weighted:
             training = replace(training, weight=np.ones_like(training.weight))
-        fits = {}
-        for (name, fit), own_rng in zip(
-            self.members.items(), rng.spawn(len(self.members)), strict=True
-        ):
-            log.info(f"Fitting the {name} on {len(stratum):,} source galaxies.")
-            fits[name] = fit(training, own_rng)
+        (judge, fit_judge), *others = self.members.items()
+        rngs = dict(zip(self.members, rng.spawn(len(self.members)), strict=True))
+        log.info(f"Fitting the {judge} on {len(stratum):,} source galaxies.")
+        fits = {judge: fit_judge(training, rngs[judge])}
+        mistakes = mistakes_in(fits[judge], training)
+        if self.doubts_labels and mistakes.beyond_natural.any():
+            log.info(f"Fitting the {judge} again, without the pull of the wrong redshifts.")
+            labels = replace(training.labels, wrong=mistakes.beyond_natural)
+            training = replace(training, labels=labels)
+            fits[judge] = fit_judge(training, rngs[judge])
+        verdicts = judged(fits[judge].out_of_fold(training), training, mistakes, rng)
+        training = replace(training, redshift=verdicts.redshift)
+        fits |= {name: fit(training, rngs[name]) for name, fit in others}
 
         log.info("Stacking and calibrating in each stratum.")
+        return replace(self._blended(fits, training, stratum, rng), judged=verdicts)
+
+    def _blended(
+        self, fits: dict[str, CrossFit], training: Training, stratum: Ints, rng: np.random.Generator
+    ) -> FittedRecipe:
         tables = [
             self._weigh_and_calibrate(list(fits.values()), training, stratum, rows, galaxies)
             for rows, galaxies in _calibration_sets(training, stratum, rng)
@@ -101,7 +118,7 @@ class AdaptiveRecipe:
     ) -> tuple[Floats, Floats]:
         grid, n_strata = training.grid, int(strata.max()) + 1
         z, fold, stratum = training.redshift[rows], training.fold[rows], strata[rows]
-        weight = training.weight[rows] ** WEIGHT_POWER
+        weight = training.weight[rows] ** WEIGHT_POWER * training.labels.trust[rows]
 
         def out_of_fold(part: slice) -> list[Floats]:
             return [fit.held_out(galaxies[part], fold[part]) for fit in fits]
@@ -130,6 +147,7 @@ def _calibration_sets(
     source, n_strata = training.source, int(stratum.max()) + 1
     # A galaxy beyond the grid has no PIT to speak of.
     on_grid = (training.redshift >= training.grid.zmin) & (training.redshift <= training.grid.zmax)
+    on_grid &= training.fold != RESERVED
     gapped = source.photometry.unobserved.sum(axis=1) > 0
 
     def drawn(eligible: np.ndarray, limit: int) -> Ints:

@@ -8,6 +8,7 @@ import numpy as np
 
 from stratlearn_z.base._arrays import Floats, Ints
 from stratlearn_z.density._grid import Grid
+from stratlearn_z.density._judging import JudgedLabels
 from stratlearn_z.density._protocol import Training
 from stratlearn_z.shift._features import Galaxies
 from stratlearn_z.shift._propensity import Propensity
@@ -30,6 +31,7 @@ class Blend(Protocol):
 class FittedRecipe:
     blend: Blend
     held_out: Callable[[slice], Floats]  # out-of-fold densities of these source rows
+    judged: JudgedLabels | None = None  # None if they were taken as they are
 
 
 class Recipe(Protocol):

@@ -11,6 +11,7 @@ from stratlearn_z.base._arrays import Floats, Ints
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.shift._propensity import effective_count
 
+# Our own choices. Stored models rely on DEGREE.
 DEGREE = 4
 # A stratum with this many effective galaxies goes halfway from the global map to its own.
 PRIOR_GALAXIES = 1000
@@ -24,6 +25,10 @@ _TO_POWERS = np.array(
 
 
 def recalibrated(grid: Grid, density: Floats, terms: Floats, stratum: Ints) -> Floats:
+    """p exp(sum_k t_k L_k(2 F - 1)), normalised, for Legendre polynomials L_k of unit variance.
+
+    `density` is (galaxies, nodes), and `terms` t is (strata, DEGREE).
+    """
     powers = ((terms * _NORMS) @ _TO_POWERS).astype(density.dtype)[stratum]
     position = 2 * grid.cdf(density) - 1
     exponent = np.zeros_like(density)

@@ -7,13 +7,14 @@ from scipy.special import softmax
 from stratlearn_z.base._arrays import Floats, Ints
 from stratlearn_z.shift._propensity import effective_count
 
+# Our own choices.
 # A stratum with this many effective galaxies goes halfway from the global weights to its own.
 PRIOR_GALAXIES = 200
 DENSITY_FLOOR = 1e-3  # so that no single outlier decides
 
 
 def stacking_weights(likelihood: Floats, weight: Floats, stratum: Ints, n_strata: int) -> Floats:
-    """Weights (strata, members) that maximise the weighted log score.
+    """Weights (strata, members) that maximise sum_i w_i log(sum_m a_m p_m(z_i | x_i)).
 
     `likelihood` holds each member's out-of-fold density at each galaxy's true redshift.
     """

@@ -11,6 +11,7 @@ from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PLAUSIBLE
 from stratlearn_z.catalog._photometry import Photometry
 
+# Our own choices. Stored models rely on FAINTEST_PAST_LIMIT.
 LIMIT_QUANTILE = 0.999
 # A magnitude this far past the limit is pure noise, and would only distort the colours.
 FAINTEST_PAST_LIMIT = 3.0
@@ -109,7 +110,10 @@ def _fit_gaussian(magnitude: Floats) -> tuple[Floats, Floats]:
 
 
 def _imputed(magnitude: Floats, mean: Floats, precision: Floats) -> Floats:
-    """Replace NaN with its expectation given the galaxy's other bands."""
+    """Replace NaN with its expectation given the galaxy's other bands.
+
+    m_g = mean_g - P_gg^-1 P_go (m_o - mean_o), for the precision P, gaps g and observed bands o.
+    """
     result = magnitude.copy()
     incomplete = np.flatnonzero(np.isnan(magnitude).any(axis=1))
     for start in range(0, len(incomplete), SOLVE_ROWS):

@@ -10,6 +10,7 @@ from sklearn.neural_network import MLPClassifier
 
 from stratlearn_z.base._arrays import Bools, Floats
 
+# Our own choices: a net that is flexible enough for a colour cut, and fits in under a second.
 HIDDEN_UNITS = 32
 NETWORK_ROWS = 40_000  # of the source, and of the target
 NETWORK_STEPS = 1000
@@ -26,6 +27,7 @@ class Propensity:
     biases: list[Floats]
 
     def logit(self, covariates: Floats) -> Floats:
+        """log(e / (1 - e)), of shape (galaxies,), from covariates (galaxies, bands)."""
         # einsum keeps a galaxy's last digit, and so its stratum, independent of its chunk.
         signal = np.ascontiguousarray(covariates)
         for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
@@ -85,7 +87,7 @@ def target_weights(logit: Floats) -> Floats:
 
 
 def effective_count(weight: Floats) -> float:
-    """How many unweighted galaxies would give a mean as precise as these do."""
+    """How many unweighted galaxies would give a mean as precise: (sum w)^2 / sum w^2 (Kish)."""
     return float(weight.sum() ** 2 / np.sum(weight**2)) if weight.any() else 0.0
 
 

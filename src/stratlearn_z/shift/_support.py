@@ -8,6 +8,7 @@ import numpy as np
 from stratlearn_z.base._arrays import Bools, Floats
 from stratlearn_z.shift._neighbour_search import NeighbourSearch
 
+# Our own choices. Stored models rely on the first.
 NEIGHBOURS = 5
 MAX_POINTS = 20_000
 # The shares of the source's own galaxies that each test would call outsiders.

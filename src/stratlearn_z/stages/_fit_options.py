@@ -29,6 +29,12 @@ def fit_options() -> dict[str, Param]:
         "n_strata": Param(int, 5, msg="Number of propensity strata"),
         "seed": Param(int, 0, msg="Random seed"),
         "max_target": Param(int, 200_000, msg="Most target rows to use; more are sampled"),
+        "redshifted_copies": Param(
+            bool,
+            True,
+            msg="Reach the redshifts that the source lacks by moving its galaxies there, where the "
+            "target calls for it (recipe 'adaptive'; needs the bands' wavelengths)",
+        ),
         **_paper_options(),
     }
 
@@ -41,6 +47,7 @@ def fit_settings(config: StageConfig, schema: Schema) -> Settings:
         limits=band_limits(schema.bands, config.mag_limits),
         n_strata=config.n_strata,
         seed=config.seed,
+        redshifted_copies=config.redshifted_copies,
     )
 
 

@@ -14,7 +14,7 @@ from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.base._progress import progress
 from stratlearn_z.base._threads import blocks
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._records import SourceRecord
+from stratlearn_z.model._model import Model
 from stratlearn_z.stages._row_order import RowOrder
 from stratlearn_z.stages._stored_estimates import StoredEstimates
 from stratlearn_z.stages._summarizing import Stacks
@@ -27,7 +27,7 @@ FIRST_BIN = {"class_id": 1, "tomo_bin_index": 0}  # in RAIL's order of preferenc
 
 
 def masked_summary(
-    estimates: StoredEstimates, bins: Any, source: SourceRecord, config: StageConfig
+    estimates: StoredEstimates, bins: Any, model: Model, config: StageConfig
 ) -> tuple[qp.Ensemble, qp.Ensemble]:
     """The best n(z) of each selected bin, and its realisations. `bins` is a table, path or None."""
     labels = _selected(config.selected_bin, config.n_tomo_bins, bins is not None)
@@ -45,11 +45,13 @@ def masked_summary(
             sample = {name: estimates.column(name, rows)[drawn] for name in SHARED_COLUMNS}
             samples.append(sample | {"groups": np.column_stack(groups)[drawn]})
             advance(count)
-    target, record = joined(samples), {name: getattr(source, name) for name in SHARED_COLUMNS}
-    members = [membership(target, in_bin, record) for in_bin in target["groups"].T]
+    target, known = joined(samples), [model.source, model.target.probe]
+    both = joined([{name: getattr(own, name) for name in SHARED_COLUMNS} for own in known if own])
+    members = np.array([membership(target, in_bin, both) for in_bin in target["groups"].T])
+    of_source, of_probe = np.hsplit(members, [len(model.source.zmean)])
     # A bin's draws depend on it alone, since TXPipe runs one stage for each.
     rngs = [np.random.default_rng([config.seed, label - TOMOGRAPHY_ALL]) for label in labels]
-    return stacks.ensembles(source, members, rngs)
+    return stacks.ensembles(model, of_source, of_probe, rngs, config.seed)
 
 
 def _selected(first: int, count: int, have_bins: bool) -> list[int]:

@@ -11,11 +11,11 @@ from stratlearn_z.base._errors import StratLearnError
 from stratlearn_z.base._progress import progress
 from stratlearn_z.base._threads import blocks
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._model import Flag
-from stratlearn_z.model._records import SourceRecord
+from stratlearn_z.model._model import Flag, Model
 from stratlearn_z.stages._stored_estimates import StoredEstimates
 from stratlearn_z.tomography._bins import NO_BIN, Binning, BinSums, assign_bins
-from stratlearn_z.tomography._nz import estimate_bin, warn_if_thin
+from stratlearn_z.tomography._nz import covariance, estimate_bin, warn_if_untrusted
+from stratlearn_z.tomography._systematics import TERMS
 
 LARGEST_OUTPUT_VALUES = 100_000_000  # 800 MB of realisations
 UNSUPPORTED = int(Flag.OUTSIDE_SUPPORT | Flag.NO_PHOTOMETRY)
@@ -45,13 +45,23 @@ class Stacks:
             sums.add(stack, zmean[own], zstd[own], flags[own] & UNSUPPORTED > 0)
 
     def ensembles(
-        self, source: SourceRecord, members: list[Floats], rngs: list[np.random.Generator]
-    ) -> tuple[qp.Ensemble, qp.Ensemble]:
-        """The best n(z) of each bin and its realisations, given the source's membership of each."""
-        grid, bins = self.estimates.grid, []
-        for label, sums, member, rng in zip(self.labels, self._sums, members, rngs, strict=True):
-            bins.append(estimate_bin(grid, sums, source, member, self.n_samples, rng))
-            warn_if_thin(label, sums, bins[-1])
+        self, model: Model, of_source: Floats, of_probe: Floats, rngs: list[np.random.Generator],
+        seed: int,
+    ) -> tuple[qp.Ensemble, qp.Ensemble]:  # fmt: skip
+        """The best n(z) of each bin and its realisations.
+
+        `of_source` and `of_probe` are memberships, of shape (bins, the model's galaxies).
+        """
+        grid, source, probe, bins = self.estimates.grid, model.source, model.target.probe, []
+        # They depend on the seed alone, so that bins made by separate stages share them too.
+        deviates = np.random.default_rng([seed, 2**31]).standard_normal((self.n_samples, TERMS))
+        for j, (label, sums) in enumerate(zip(self.labels, self._sums, strict=True)):
+            bins.append(
+                estimate_bin(
+                    grid, sums, source, of_source[j], deviates, rngs[j], probe, of_probe[j]
+                )
+            )
+            warn_if_untrusted(label, sums, bins[-1])
         density, index = np.array([own.density for own in bins]), np.array(self.labels)
         counts = np.array([sums.count for sums in self._sums])
         mean, std = np.where(counts > 0, grid.moments(density), np.nan)
@@ -60,6 +70,8 @@ class Stacks:
             "n_objects": counts,
             "zmean": mean,
             "zmean_err": np.array([own.zmean_err for own in bins]),
+            "zmean_cov": covariance(bins),
+            "trusted": np.array([not own.doubt for own in bins]),
             "zstd": std,
             "n_eff_source": np.array([own.effective_source for own in bins]),
         }
@@ -104,14 +116,18 @@ class Summary:
                 yield rows.start, self.estimates.ids(rows) | {"tomo_bin_index": index}
                 advance(len(index))
 
-    def ensembles(self, source: SourceRecord, seed: int) -> tuple[qp.Ensemble, qp.Ensemble]:
+    def ensembles(self, model: Model, seed: int) -> tuple[qp.Ensemble, qp.Ensemble]:
         """The best n(z) of each bin and its realisations, once `assignments` has run through."""
-        source_bin = assign_bins(self._edges, source.zmean)
-        members = [(source_bin == j).astype(float) for j in self._labels]
-        rngs = [np.random.default_rng(seed)] * len(members)
-        single, samples = self._stacks.ensembles(source, members, rngs)
+        probe, rngs = model.target.probe, [np.random.default_rng(seed)] * len(self._labels)
+        of_source = self._members(model.source.zmean)
+        of_probe = self._members(probe.zmean if probe else np.empty(0))
+        single, samples = self._stacks.ensembles(model, of_source, of_probe, rngs, seed)
         single.add_to_ancil({"bin_zmin": self._edges[:-1], "bin_zmax": self._edges[1:]})
         return single, samples
+
+    def _members(self, zmean: Floats) -> Floats:
+        index = assign_bins(self._edges, zmean)
+        return np.array([index == j for j in self._labels], dtype=float)
 
     def _kept(self, rows: slice) -> Bools:
         return self.estimates.column("flags", rows) & self.excluded_flags == 0

@@ -11,15 +11,15 @@ from stratlearn_z.base._arrays import Floats
 from stratlearn_z.base._errors import warn
 from stratlearn_z.base._threads import blocks
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._records import SourceRecord
+from stratlearn_z.model._records import Probe, SourceRecord
 from stratlearn_z.shift._support import POOR_OVERLAP
 from stratlearn_z.tomography._bins import BinSums
+from stratlearn_z.tomography._systematics import TERMS, UNTRUSTED_SHIFT, Systematics
 
 # The densities already correct most of the shift, so the residuals need only mild weights.
 WEIGHT_POWER = 0.5
 PRIOR_GALAXIES = 5  # that find the stack right, and steady a bin with few source galaxies
-# Galaxies outside the support may all be wrong together, by this part of their own widths.
-EXTRAPOLATION = 0.5
+EVIDENT = 2.0  # past this many of its errors, a correction counts however incomplete the source
 THIN_BIN = 30  # below this, the residuals' scatter is itself uncertain by over 13%
 BOOTSTRAP_VALUES = 4_000_000  # 32 MB of draws at a time
 
@@ -28,40 +28,51 @@ BOOTSTRAP_VALUES = 4_000_000  # 32 MB of draws at a time
 class BinEstimate:
     density: Floats
     realisations: Floats
-    zmean_err: float
+    own_error: float  # of the mean, independent of every other bin's
+    shared_errors: Floats  # see Systematics
     effective_source: float
+    doubt: str = ""  # why the mean cannot be trusted, if so
+
+    @property
+    def zmean_err(self) -> float:
+        return float(np.hypot(self.own_error, np.linalg.norm(self.shared_errors)))
 
 
 def estimate_bin(
-    grid: Grid, sums: BinSums, source: SourceRecord, membership: Floats, n_samples: int,
-    rng: np.random.Generator,
+    grid: Grid, sums: BinSums, source: SourceRecord, membership: Floats, deviates: Floats,
+    rng: np.random.Generator, probe: Probe | None = None, probed: Floats | None = None,
 ) -> BinEstimate:  # fmt: skip
     """`membership` is how far each source galaxy belongs to the bin: m, from 0 to 1.
 
     With w its weight toward the target and r = z - zmean its out-of-fold residual, the bin's mean
     is the stack's plus n / (n + PRIOR_GALAXIES) * sum(m v r) / sum(m v). Here v = w^WEIGHT_POWER,
-    and n is the effective number of members under v.
+    and n is the effective number of members under v. That correction fades as the source grows
+    incomplete, unless it is evident. `probed` is the probe's membership. `deviates` (realisations,
+    TERMS) are standard normal, and must be the same for all bins.
     """
-    stack = grid.closed(sums.density[None])
+    stack, n_samples = grid.closed(sums.density[None]), len(deviates)
     if sums.count == 0:
-        return BinEstimate(stack[0], stack.repeat(n_samples, axis=0), np.nan, 0.0)
+        return BinEstimate(
+            stack[0], stack.repeat(n_samples, axis=0), np.nan, np.zeros(TERMS), 0.0, "it is empty"
+        )
     member = membership > 0
     z, part = np.clip(source.redshift[member], grid.zmin, grid.zmax), membership[member]
     residual, odds = z - source.zmean[member], source.weight[member]
     weight, mild = part * odds, part * odds**WEIGHT_POWER
     effective, mild_count = (_effective_members(w, part) for w in (odds, odds**WEIGHT_POWER))
-    trust = mild_count / (mild_count + PRIOR_GALAXIES)
-    mean = sums.zmean / sums.count + trust * (residual @ mild) / (mild.sum() or 1)
+    systematics = Systematics.of(sums, source, membership * source.weight, probe, probed)
+    correction = mild_count / (mild_count + PRIOR_GALAXIES) * (residual @ mild) / (mild.sum() or 1)
 
     # Each galaxy's pull on the mean, at full weight: its errors then also cover the milder weights.
     share = weight / (weight.sum() or 1)
     pull = share * (residual - residual @ share)
+    evident = 1 - EVIDENT**2 * (pull @ pull) / max(correction**2, 1e-300)
+    mean = sums.zmean / sums.count + max(systematics.residual_trust, evident) * correction
     width = np.sqrt(sums.variance / sums.count)
     other_errors = np.linalg.norm(
         [
             grid.moments(stack)[1][0] / np.sqrt(sums.count),  # the target's sampling noise
             width * PRIOR_GALAXIES / (effective + PRIOR_GALAXIES) / np.sqrt(1 + effective),
-            EXTRAPOLATION * sums.outside_zstd / sums.count,
         ]
     )
 
@@ -75,26 +86,44 @@ def estimate_bin(
         # The Bayesian bootstrap: the same draw moves the shape and the mean.
         draw = rng.exponential(size=(rows.stop - rows.start, len(z)))
         shapes = stack * smooth_source(draw * share) / smooth_source(share[None])
-        return tilted(grid, shapes, mean + draw @ pull + rng.normal(0, other_errors, len(draw)))
+        error = draw @ pull + rng.normal(0, other_errors, len(draw))
+        return tilted(grid, shapes, mean + error + deviates[rows] @ systematics.shared)
 
     parts = blocks(n_samples, 1 + BOOTSTRAP_VALUES // (len(z) + grid.size))
     return BinEstimate(
         density=tilted(grid, stack, np.array([mean]))[0],
         realisations=np.vstack([realised(rows) for rows in parts]),
-        zmean_err=float(np.hypot(np.linalg.norm(pull), other_errors)),
+        own_error=float(np.hypot(np.linalg.norm(pull), other_errors)),
+        shared_errors=systematics.shared,
         effective_source=effective,
+        doubt=_doubt(sums, effective, systematics.shift),
     )
 
 
-def warn_if_thin(index: int, sums: BinSums, estimate: BinEstimate) -> None:
+def covariance(bins: list[BinEstimate]) -> Floats:
+    """Of the bins' means: diag(own^2) + S S', where each row of S holds a bin's shared errors."""
+    shared = np.array([own.shared_errors for own in bins])
+    return np.diag([own.own_error**2 for own in bins]) + shared @ shared.T
+
+
+def warn_if_untrusted(index: int, sums: BinSums, estimate: BinEstimate) -> None:
     if sums.count == 0:
         warn(f"Bin {index} holds no galaxy, so its n(z) is flat and its mean NaN. Check the bins.")
-    elif estimate.effective_source < THIN_BIN or sums.outside > POOR_OVERLAP * sums.count:
+    elif estimate.doubt:
         warn(
-            f"The source hardly covers bin {index}: it counts as {estimate.effective_source:.0f} "
-            f"galaxies there, and {sums.outside / sums.count:.0%} of the bin has flag 4. The mean "
-            f"is uncertain by {estimate.zmean_err:.2g}. Use wider bins, or a deeper source."
+            f"The source hardly covers bin {index}: {estimate.doubt}. The mean is uncertain by "
+            f"{estimate.zmean_err:.2g} or more. Use wider bins, or a deeper source."
         )
+
+
+def _doubt(sums: BinSums, effective: float, shift: float | None) -> str:
+    if effective < THIN_BIN:
+        return f"it counts as {effective:.0f} galaxies there"
+    if shift is None and sums.outside > POOR_OVERLAP * sums.count:
+        return f"{sums.outside / sums.count:.0%} of the bin has flag 4"
+    if shift is not None and shift > UNTRUSTED_SHIFT * (1 + sums.zmean / sums.count):
+        return f"redshifted copies move its galaxies by {shift:.2g}"
+    return ""
 
 
 def tilted(grid: Grid, density: Floats, means: Floats) -> Floats:

@@ -90,7 +90,7 @@ class StratLearnSummarizer(Wired, PZSummarizer):
                     estimates, binning, int(excluded), config.chunk_size, config.n_samples
                 )
                 self._store_assignments(summary)
-            single, samples = summary.ensembles(model.source, config.seed)
+            single, samples = summary.ensembles(model, config.seed)
             self.add_data("single_NZ", single)
             self.add_data("output", samples)
 
@@ -168,6 +168,6 @@ class StratLearnMaskedSummarizer(Wired, PZSummarizer):
             bins = optional_input(self, given, "tomography_bins")
             with open_estimates(data, model.grid, needs=SHARED_COLUMNS) as estimates:
                 estimates.check_model(fingerprint)
-                single, samples = masked_summary(estimates, bins, model.source, self.config)
+                single, samples = masked_summary(estimates, bins, model, self.config)
             self.add_data("single_NZ", single)
             self.add_data("output", samples)

@@ -20,7 +20,7 @@ OVER_CHANCE = 3
 
 def leakage(evidence: Evidence) -> Iterator[Finding]:
     source, labels, target = evidence.source, evidence.labels, evidence.target
-    if source is None or labels is None or target is None or not target.catalog.redshift_column:
+    if source is None or labels is None or target is None or not target.catalog.has_redshifts:
         return
     count = max(_same_magnitudes(source, target), _same_ids(source, labels, target))
     if count > NOTABLE_SHARE * len(target.rows):

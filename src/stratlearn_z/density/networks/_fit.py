@@ -1,17 +1,23 @@
-"""Fit the networks on re-noised copies of the source, one net for each fold left out."""
+"""Fit the networks on fresh copies of the source, one net for each fold left out."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
+from stratlearn_z.base._arrays import Bools, Floats, Ints
 from stratlearn_z.base._threads import blocks
+from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.copies._noise import NoiseModel, candidate_noise
+from stratlearn_z.copies._observing import varied
+from stratlearn_z.density._folds import RESERVED
 from stratlearn_z.density._protocol import CrossFit, Training
+from stratlearn_z.density.labels._labels import Labels
 from stratlearn_z.density.networks._inputs import NetworkInputs
 from stratlearn_z.density.networks._pool import Layers, Networks
 
+# Our own choices, from trials on the benchmarks' five plain cases.
 HIDDEN = (64, 64, 64)
 COMPONENTS = 6
 BATCH = 256
@@ -19,9 +25,9 @@ STEPS = 2000  # for 10,000 galaxies; it grows as the square root of their number
 MOST_EPOCHS = 70  # past this, a net learns a small source by heart
 FEWEST_STEPS, MOST_STEPS = 30, 15_000
 WEIGHT_POWER = 0.25  # full weights would leave too few galaxies that count
-COPIES_PER_STEP = 100
+COPIES_PER_STEP = 80
 SHARE_WITH_GAPS = 0.1
-TRIAL_ROWS = 5000
+TRIAL_ROWS = 5000  # that score each guess at the noise
 
 
 def fit_networks(training: Training, rng: np.random.Generator, *, renoise: bool = True) -> CrossFit:
@@ -32,6 +38,18 @@ def fit_networks(training: Training, rng: np.random.Generator, *, renoise: bool 
         noise = _best_noise(training, candidates, rng)
     whole = _fit(training, noise, range(training.n_folds), rng, renoise)
     return CrossFit(whole, [replace(whole, nets=[net]) for net in whole.nets])
+
+
+def fit_to_copies(
+    like: Networks, training: Training, copies: Photometry, z: Floats, rng: np.random.Generator
+) -> Networks:
+    """One net with the inputs of `like`, trained on these copies and their redshifts."""
+    steps = _steps(training)
+    x = _inputs(like.inputs, training, len(copies), lambda rows, _: copies[rows], rng)
+    # Arrays of the other nets' shapes spare a second compilation.
+    rows = np.resize(rng.permutation(len(x)), COPIES_PER_STEP * steps)
+    untrained, labels = _untrained(training, like.inputs, z), Labels.given(z[rows])
+    return _trained(untrained, training, x[rows], labels, [np.arange(len(rows))], rng)
 
 
 def _best_noise(
@@ -53,33 +71,63 @@ def _best_noise(
 def _fit(
     training: Training, noise: NoiseModel, folds: range, rng: np.random.Generator, renoise: bool
 ) -> Networks:
-    from stratlearn_z.density.networks._training import trainer  # JAX is slow to import
+    source, depth = training.source, training.depth.assuming(noise)
+    inputs = NetworkInputs.fit(source, training.target, noise, training.features.ref_index)
+    chance = training.weight**WEIGHT_POWER * training.labels.trust * (training.fold != RESERVED)
+    copies = rng.choice(len(source), COPIES_PER_STEP * _steps(training), p=chance / chance.sum())
 
-    source, features = training.source, training.features
-    inputs = NetworkInputs.fit(source, training.target, noise, features.ref_index)
-    wanted = min(STEPS * np.sqrt(len(source) / 10_000), MOST_EPOCHS * len(source) / BATCH)
-    steps = int(np.clip(wanted, FEWEST_STEPS, MOST_STEPS))
-    chance = training.weight**WEIGHT_POWER
-    copies = rng.choice(len(source), COPIES_PER_STEP * steps, p=chance / chance.sum())
-
-    def observed_again(task: tuple[slice, np.random.Generator]) -> Floats:
-        rows, own_rng = task
-        photometry = source.photometry[copies[rows]]
+    def copied(rows: slice, own_rng: np.random.Generator) -> Photometry:
         if renoise:
-            photometry = noise.renoised(photometry, features.limits, own_rng)
-        return inputs(features(photometry.without(_random_gaps(photometry.magnitude, own_rng))))
+            return varied(depth, training.originals[copies[rows]], own_rng)
+        return source.photometry[copies[rows]]
 
-    parts = blocks(len(copies), 8192)
-    x = np.vstack(training.spread(observed_again, zip(parts, rng.spawn(len(parts)), strict=True)))
-    y = np.log1p(training.redshift)
-    centre, scale = float(y.mean()), float(y.std())
-    starts = []
-    for fold in folds:
-        allowed = np.flatnonzero(training.fold[copies] != fold).astype(np.int32)
-        starts.append((_initial_layers(x.shape[1], rng), rng.choice(allowed, (steps, BATCH))))
-    train = trainer(x, training.redshift.astype(np.float32)[copies], centre, scale, *starts[0])
+    x = _inputs(inputs, training, len(copies), copied, rng)
+    allowed = [np.flatnonzero(training.fold[copies] != fold) for fold in folds]
+    untrained = _untrained(training, inputs, training.labels.redshift)
+    return _trained(untrained, training, x, training.labels[copies], allowed, rng)
+
+
+def _untrained(training: Training, inputs: NetworkInputs, z: Floats) -> Networks:
+    y = np.log1p(z)
+    return Networks(training.grid, inputs, [], float(y.mean()), max(float(y.std()), 1e-3))
+
+
+def _steps(training: Training) -> int:
+    count = len(training.source)
+    wanted = min(STEPS * np.sqrt(count / 10_000), MOST_EPOCHS * count / BATCH)
+    return int(np.clip(wanted, FEWEST_STEPS, MOST_STEPS))
+
+
+def _inputs(
+    inputs: NetworkInputs, training: Training, count: int,
+    copied: Callable[[slice, np.random.Generator], Photometry], rng: np.random.Generator,
+) -> Floats:  # fmt: skip
+    def block(task: tuple[slice, np.random.Generator]) -> Floats:
+        photometry = copied(*task)
+        hidden = _random_gaps(photometry.magnitude, task[1])
+        return inputs(training.features(photometry.without(hidden)))
+
+    parts = blocks(count, 8192)
+    return np.vstack(training.spread(block, zip(parts, rng.spawn(len(parts)), strict=True)))
+
+
+def _trained(
+    like: Networks, training: Training, x: Floats, labels: Labels, allowed: Sequence[Ints],
+    rng: np.random.Generator,
+) -> Networks:  # fmt: skip
+    """One net for each set of rows in `allowed`."""
+    from stratlearn_z.density.networks._training import Rows, trainer  # JAX is slow to import
+
+    shape = _steps(training), BATCH
+    starts = [
+        (_initial_layers(x.shape[1], rng), rng.choice(own.astype(np.int32), shape))
+        for own in allowed
+    ]
+    columns = labels.redshift, labels.error, np.log(labels.wrong + 1e-300)
+    rows = Rows(x, *(column.astype(np.float32) for column in columns))
+    train = trainer(rows, like.centre, like.scale, *starts[0])
     nets = training.spread(lambda start: train(*start), starts)
-    return Networks(training.grid, inputs, nets, centre, scale)
+    return replace(like, nets=nets)
 
 
 def _random_gaps(magnitude: Floats, rng: np.random.Generator) -> Bools:

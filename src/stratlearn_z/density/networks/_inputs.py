@@ -8,6 +8,7 @@ from stratlearn_z.base._arrays import Floats
 from stratlearn_z.copies._noise import POGSON, NoiseModel
 from stratlearn_z.shift._features import Galaxies, magnitude_and_colours
 
+# Our own choices. Stored models rely on the first two.
 SOFTENING = 2.0  # in units of the sky noise
 # Inputs level off at this many standard deviations, so that the nets never extrapolate far.
 LARGEST_DEVIATION = 3.5
@@ -54,11 +55,14 @@ class NetworkInputs:
 
 
 def softened_colours(galaxies: Galaxies, noise: NoiseModel, ref_index: int) -> Floats:
-    """From asinh magnitudes (Lupton et al. 1999), in which a non-detection is just zero flux."""
+    """From asinh magnitudes (Lupton et al. 1999), in which any flux f is a measurement.
+
+    m = -POGSON (asinh(f / 2b) + log b), with b = SOFTENING times the sky noise. A non-detection has
+    its measured flux, or else 0.
+    """
     has_errors = np.isfinite(noise.log_errors[:, 0])
-    flux = np.where(
-        galaxies.photometry.undetected & has_errors, 0, 10 ** (-0.4 * galaxies.magnitude)
-    )
+    photometry, flux = galaxies.photometry, 10 ** (-0.4 * galaxies.magnitude)
+    flux = np.where(photometry.undetected & has_errors, photometry.undetected_flux, flux)
     softening = SOFTENING * noise.sky
     magnitude = -POGSON * (np.arcsinh(flux / (2 * softening)) + np.log(softening))
     return magnitude_and_colours(magnitude, ref_index)

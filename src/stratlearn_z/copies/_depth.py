@@ -1,0 +1,110 @@
+"""How the target's depth differs from the source's, band by band and galaxy by galaxy.
+
+A galaxy's *excess* is the log of its error over the one that is typical at its magnitude. It tells
+of the galaxy's size and of the depth of its field.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stratlearn_z.base._arrays import Bools, Floats
+from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.copies._noise import NoiseModel
+
+# All of these are our own choices.
+FEWEST_GALAXIES = 100  # with errors in a band, for a catalogue to get a noise curve of its own
+SAMPLE_ROWS = 20_000
+DONOR_WINDOW = 0.05  # a donor is within this share of the target, in brightness, of its galaxy
+NEGLIGIBLE_SPREAD = 0.03  # in the excess; about what the noise curve's own wiggles give
+SIMILAR_SPREAD = 0.8  # a source with this much of the target's spread needs no donors
+# The target is the shallower in a band if this share of the source has errors smaller by this
+# much in log. One survey cut in two gives gaps of up to 0.1.
+NOTABLE_SHARE, NOTABLE_GAP = 0.15, 0.2
+# The signal-to-noise ratio below which a band is not detected is that of the faintest detections,
+# but at most 5, the usual cut. Where hardly anything is undetected they mark no cut.
+FAINTEST_SHARE, USUAL_CUT, NO_CUT, HARDLY_ANY = 0.002, 5.0, 0.3, 0.005
+
+
+@dataclass(frozen=True)
+class Depth:
+    """Arrays are per band, unless they say otherwise."""
+
+    source: NoiseModel
+    target: NoiseModel
+    ref_index: int
+    donor_magnitude: Floats  # (donors,) of target galaxies, rising
+    donor_excess: Floats  # (donors, bands)
+    kept: Floats  # see `excess_in_target`
+    borrowed: Floats
+    detection: Floats  # the least signal-to-noise ratio of a detection in the target
+    shallower: Bools  # whether the target is noisier than the source, or a notable part of it
+    lists_faint_fluxes: bool  # whether the target gives the fluxes of its non-detections
+
+    @classmethod
+    def fit(
+        cls, source: Photometry, target: Photometry, limits: Floats, ref_index: int,
+        rng: np.random.Generator,
+    ) -> "Depth":  # fmt: skip
+        source, target = (p[rng.permutation(len(p))[:SAMPLE_ROWS]] for p in (source, target))
+        counts = [np.isfinite(p.error).sum(axis=0) for p in (source, target)]
+        known = np.minimum(*counts) >= FEWEST_GALAXIES
+        pooled = source.joined(target)
+        shared = NoiseModel.fit(pooled, limits)
+        own, theirs = (NoiseModel.fit(p, limits).where(known, shared) for p in (source, target))
+        brightness = _brightness(target, ref_index)
+        order, ones = np.argsort(brightness), np.ones(len(limits))
+        depth = cls(
+            own, theirs, ref_index, brightness[order], theirs.excess(target)[order],
+            kept=0 * ones, borrowed=ones, shallower=known,
+            lists_faint_fluxes=target.faint_flux is not None,
+            detection=_detection(target if known.any() else pooled, theirs),
+        )  # fmt: skip
+        excess = own.excess(source)
+        spreads = [e.std(axis=0) for e in (excess, depth.excess_in_target(source, rng))]
+        ratio = (spreads[0] + NEGLIGIBLE_SPREAD) / (spreads[1] + NEGLIGIBLE_SPREAD)
+        ratio = np.where(known, ratio, 1)
+        borrowed = np.sqrt(1 - np.minimum(ratio, 1) ** 2) * (ratio < SIMILAR_SPREAD)
+        depth = replace(depth, kept=np.minimum(1 / ratio, 1), borrowed=borrowed)
+
+        flux = np.nan_to_num(10 ** (-0.4 * source.magnitude))
+        gap = np.log(theirs.flux_error(flux) / own.flux_error(flux))
+        gap += depth.excess_in_target(source, rng) - excess
+        # Each curve is flat past its catalogue's range, so compare only where both are measured.
+        both = (source.magnitude > theirs.magnitudes[:, 1]) & np.isfinite(source.error)
+        deeper = (both & (gap > NOTABLE_GAP)).sum(axis=0)
+        return replace(depth, shallower=known & (deeper > NOTABLE_SHARE * both.sum(axis=0)))
+
+    def assuming(self, noise: NoiseModel) -> "Depth":
+        """With `noise` as a guess for both catalogues, if neither has errors."""
+        has_errors = np.isfinite(self.target.log_errors).any()
+        return self if has_errors else replace(self, source=noise, target=noise)
+
+    def excess_in_target(
+        self, photometry: Photometry, rng: np.random.Generator, shift: Floats | float = 0.0
+    ) -> Floats:
+        """The excess (galaxies, bands) that source galaxies, `shift` fainter, have in the target.
+
+        It is kept * own + borrowed * donor's, where the donor is a random target galaxy of like
+        brightness and the two factors give the sum the target's spread. So a galaxy stays as large
+        as it was, and still meets every depth that the target has.
+        """
+        count = len(self.donor_magnitude)
+        brightness = _brightness(photometry, self.ref_index) + np.ravel(shift)
+        place = np.searchsorted(self.donor_magnitude, brightness) / count
+        place = np.clip(place, DONOR_WINDOW, 1 - DONOR_WINDOW)
+        place += rng.uniform(-DONOR_WINDOW, DONOR_WINDOW, len(place))
+        donor = self.donor_excess[np.minimum((place * count).astype(int), count - 1)]
+        return self.kept * self.source.excess(photometry) + self.borrowed * donor
+
+
+def _brightness(photometry: Photometry, ref_index: int) -> Floats:
+    return np.nan_to_num(photometry.magnitude[:, ref_index], nan=np.inf)
+
+
+def _detection(photometry: Photometry, noise: NoiseModel) -> Floats:
+    flux = 10 ** (-0.4 * photometry.magnitude)
+    ratio = flux / (noise.flux_error(np.nan_to_num(flux)) * np.exp(noise.excess(photometry)))
+    ratio[:, np.isnan(ratio).all(axis=0)] = NO_CUT  # a band without errors
+    highest = np.where(photometry.undetected.mean(axis=0) > HARDLY_ANY, USUAL_CUT, NO_CUT)
+    return np.minimum(np.nanquantile(ratio, FAINTEST_SHARE, axis=0), highest)

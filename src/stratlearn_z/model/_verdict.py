@@ -1,0 +1,75 @@
+"""How far the forecast can be trusted: `good`, `care` or `unreliable`, and why."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stratlearn_z.model._records import Probe
+from stratlearn_z.recipes._reach import LEAST_GAP
+from stratlearn_z.shift._support import POOR_OVERLAP
+
+# Our own choices. The shifts part the benchmarks' cases: the copies move those whose source lacks
+# no redshifts by under 0.007, and the one real pair of surveys by 0.13.
+NOTABLE_SHIFT, LARGE_SHIFT = 0.012, 0.08  # the mean of |shift of zmean| / (1 + zmean)
+NOTABLE_SHARE = 0.2  # of the target, with flag 4
+FEW, TOO_FEW = 500, 30  # effective source galaxies
+MISCALIBRATED = 2.5  # times the median KS distance of right densities; chance 1 in 2,500
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    has_target: bool = True
+    effective_source: float
+    outside_share: float
+    pit_excess: float = 1.0  # the PIT's KS distance over what chance would give
+    incomplete: bool = False  # the source may have missed much of the target
+    shift: float | None = None  # by the redshifted copies; None if there are none
+    noisier_source: bool = False
+
+    def with_probe(self, probe: Probe) -> "Evidence":
+        shift = float(np.mean(np.abs(probe.shift) / (1 + probe.zmean)))
+        return replace(
+            self,
+            incomplete=bool(probe.gap.mean() >= LEAST_GAP),
+            shift=shift if probe.has_copies else None,
+            noisier_source=bool(probe.noisier_source),
+        )
+
+
+def verdict(evidence: Evidence) -> tuple[str, str]:
+    """The gravest finding decides."""
+    e, shift, share = evidence, evidence.shift or 0.0, f"{evidence.outside_share:.0%}"
+    moved = (
+        "the source lacks redshifts that the target has, and redshifted copies of its galaxies "
+        f"move the estimates by {shift:.2g} (1 + z) on average"
+    )
+    few = f"only {e.effective_source:,.0f} source galaxies, in effect, resemble the target"
+    grave = [
+        (e.effective_source < TOO_FEW, few),
+        (shift > LARGE_SHIFT, moved),
+        (
+            e.shift is None and e.outside_share > POOR_OVERLAP,
+            f"{share} of the target is unlike the source, and no redshifted copies stand in",
+        ),
+    ]
+    notable = [
+        (not e.has_target, "no target was given, so the forecast describes the source alone"),
+        (shift > NOTABLE_SHIFT, moved),
+        (e.outside_share > NOTABLE_SHARE, f"{share} of the answers rest on extrapolation"),
+        (
+            e.incomplete and e.shift is None,
+            "the source is incomplete, and without redshifted copies nothing shows whether it "
+            "lacks some of the target's redshifts",
+        ),
+        (e.noisier_source, "the source is noisier than the target, so it cannot test the answers"),
+        (e.effective_source < FEW, few),
+        (e.pit_excess > MISCALIBRATED, "the densities are miscalibrated even on the source"),
+    ]
+    for level, advice, findings in (
+        ("unreliable", "Do not rely on these redshifts", grave),
+        ("care", "Use these redshifts with care", notable),
+    ):
+        for found, reason in findings:
+            if found:
+                return level, f"{advice}: {reason}."
+    return "good", "The source covers the target well enough for the forecast to hold."

@@ -126,6 +126,17 @@ def test_the_stage_uses_the_student_unless_asked_for_the_teacher(taught, later):
         np.testing.assert_array_equal(survey.densities(pz), expected["density"])
 
 
+@pytest.mark.parametrize("mode", ["default", "return"])
+def test_the_stage_s_threads_and_chunks_change_nothing(taught, later, mode, monkeypatch):
+    monkeypatch.setattr("stratlearn_z.base._threads.visible_cores", lambda: 3)
+    stored, results = to_plain(taught), []
+    for threads, chunk_size in (("1", 10_000), ("3", 10_000), ("3", 333)):
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        pz = survey.estimate(stored, later[:2500], chunk_size=chunk_size, output_mode=mode)
+        results.append({**pz.objdata, **pz.ancil})
+    np.testing.assert_equal(results[1:], [results[0]] * 2)
+
+
 def test_a_poor_student_is_dropped_and_the_model_says_so(teacher, catalogues, monkeypatch, caplog):
     monkeypatch.setattr(_distil, "STEPS", 5)
     monkeypatch.setattr(_distil, "LESSONS", 1000)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import qp
 
-from stratlearn_z.base._arrays import Columns, Ints, joined
+from stratlearn_z.base._arrays import Columns, Ints, joined, room_for
 from stratlearn_z.base._errors import warn
 from stratlearn_z.base._progress import progress
 from stratlearn_z.base._threads import Spread, thread_count
@@ -46,10 +46,8 @@ class Estimation:
         """The whole ensemble on rank 0."""
         own = self._own_rows
         # The densities go straight to their place: fresh memory is slow, and joining doubles it.
-        data = {
-            name: np.empty((len(own), *values.shape[1:]), values.dtype)
-            for name, values in self.plan.representation.example().items()
-        }
+        example = self.plan.representation.example()
+        data = {name: room_for(len(own), values) for name, values in example.items()}
         ancil: dict[int, Columns] = {}
 
         def keep(start: int, columns: Columns) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import faults
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -24,8 +25,10 @@ from stratlearn_z.density._grid import Grid
 from stratlearn_z.model._format import from_plain
 from stratlearn_z.tables._open import open_table
 
-NAMES = ("buzzard-strong", "dc2-bright", "deep2-bright", "des-bright", "dc2")
+PLAIN = ("buzzard-strong", "dc2-bright", "deep2-bright", "des-bright", "dc2")
+NAMES = (*PLAIN, "buzzard-depth", "dc2-wrong", "dc2-many", "dc2-desert", "deep2-3dhst")
 DC2_TRAINING_ROWS = 10_225
+WAVELENGTHS = dict(zip("ugrizy", (367.0, 480.0, 622.0, 754.0, 869.0, 971.0), strict=True))
 
 
 @dataclass(frozen=True)
@@ -72,10 +75,18 @@ def load(name: str, seed: int = 0, data: Path = Path()) -> Case:
             band="r", n_source=20_000, n_target=63_000, seed=seed, output_mode="return"
         )(buzzard())
         return _case(split["output"].data, split["target"].data, "ugrizy", [], "r", 2.5, 501)
+    rng = np.random.default_rng(seed)
+    if name == "buzzard-depth":
+        gold = buzzard().astype(float).query("i < 25.3")
+        deep = rng.random(len(gold)) < 0.2
+        source, target = faults.observed(gold[deep], 10, rng), faults.observed(gold[~deep], 1, rng)
+        return _case(
+            source, target[:20_000], "ugrizy", [f"{b}_err" for b in "ugrizy"], "i", 2.5, 251
+        )
     if name.startswith("dc2"):
         columns, bands, zmax, bright = ("mag_{}_lsst", "mag_err_{}_lsst"), "ugrizy", 3.0, (23, 0.6)
         raw = dc2_galaxies()
-    elif name == "deep2-bright":
+    elif name.startswith("deep2"):
         columns, bands, zmax, bright = ("{}", "{}err"), "ugriz", 3.5, (22, 0.6)
         raw = open_table(data / "deep2_3dhst.fits").to_frame()
     else:
@@ -83,14 +94,21 @@ def load(name: str, seed: int = 0, data: Path = Path()) -> Case:
         raw = open_table(data / "des_spec.fits").to_frame().rename(columns=str.lower)
         raw = raw.rename(columns={"z": "redshift"})
     galaxies = _cleaned(raw, bands, *columns)
-    if name == "dc2":
+    draw, magnitude = rng.random(len(galaxies)), galaxies["i"].to_numpy()
+    if name in ("dc2", "dc2-many"):
         in_source = galaxies.index < DC2_TRAINING_ROWS
+    elif name == "dc2-desert":
+        in_source = draw < 0.5
+    elif name == "deep2-3dhst":
+        in_source = ~raw["source"][galaxies.index].astype(str).str.upper().str.contains("HST")
     else:
-        chance = expit((bright[0] - galaxies["i"].to_numpy()) / bright[1])
-        in_source = np.random.default_rng(seed).random(len(galaxies)) < chance
+        in_source = draw < expit((bright[0] - magnitude) / bright[1])
+    source = galaxies[in_source]
+    if name in faults.OF_SOURCE:
+        source = faults.OF_SOURCE[name](source, rng)
     errors = [f"{band}_err" for band in bands]
     nodes = round(100 * zmax) + 1
-    return _case(galaxies[in_source], galaxies[~in_source], bands, errors, "i", zmax, nodes)
+    return _case(source, galaxies[~in_source], bands, errors, "i", zmax, nodes)
 
 
 def parser(description: str | None, default: tuple[str, ...]) -> argparse.ArgumentParser:
@@ -124,6 +142,9 @@ def _case(
     depth = pd.concat([source, target])[list(bands)].replace(99.0, np.nan).quantile(0.999)
     options = {"bands": list(bands), "err_bands": errors, "ref_band": ref, "zmax": zmax}
     options |= {"nzbins": nodes, "mag_limits": depth.astype(float).round(2).to_dict()}
+    options["band_wavelengths"] = [WAVELENGTHS[band] for band in bands]
+    if "redshift_err" in source:
+        options["redshift_err_col"] = "redshift_err"
     return Case(
         source, target.drop(columns="redshift"), target["redshift"].to_numpy(float), options
     )

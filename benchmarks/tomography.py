@@ -1,4 +1,4 @@
-"""The error in the mean redshift of five equal-count bins, over (1 + z), by several methods."""
+"""Our claims against the truth: five equal-count bins' means, over 1 + z, and the forecast."""
 
 from typing import Any
 
@@ -23,26 +23,22 @@ def bin_errors(case: Case, model: dict[str, Any]) -> pd.DataFrame:
     )
     result = stage.summarize(pz)
     nz, index = result["single_NZ"].data.ancil, result["tomography_bins"].data["tomo_bin_index"]
-    source = model["source"]
-    source_bin = assign_bins(np.r_[nz["bin_zmin"], nz["bin_zmax"][-1]], source["zmean"])
     rows = []
     for j in range(BINS):
-        own, truth = source_bin == j, case.truth[index == j].mean()
-        z, stratum = source["redshift"][own], source["stratum"][own]
-        per_stratum = np.bincount(pz.ancil["stratum"][index == j], minlength=stratum.max() + 1)
-        by_stratum = per_stratum[stratum] / np.bincount(stratum)[stratum]
-        means = {
-            "Corrected stack (ours)": nz["zmean"][j],
-            "Plain stack": pz.ancil["zmean"][index == j].mean(),
-            "Source by propensity": np.average(z, weights=source["weight"][own]),
-            "Source by stratum": np.average(z, weights=by_stratum),
-            "Source unweighted": z.mean(),
-        }
+        truth = case.truth[index == j].mean()
+        means = {"Our n(z)": nz["zmean"][j], "Plain stack": pz.ancil["zmean"][index == j].mean()}
         pull = abs(nz["zmean"][j] - truth) / nz["zmean_err"][j]
         rows.append({name: abs(mean - truth) / (1 + truth) for name, mean in means.items()})
         rows[-1] |= {"Quoted error": nz["zmean_err"][j] / (1 + truth)}
         rows[-1] |= {"Within 1 error": pull < 1, "Within 2 errors": pull < 2}
-    return pd.DataFrame(rows)
+    scores, forecast = case.scorecard(pz).summary(), model["forecast"]
+    overall = {name: scores[name] for name in ("crps_mean", "cde_loss", "pit_ks")} | {
+        "Forecast over true CRPS": forecast["crps_mean"] / scores["crps_mean"],
+        "Wrong labels": model["suspects"]["wrong_share"],
+        "Student": "student" in model,
+        **{level: forecast["verdict"] == level for level in ("good", "care", "unreliable")},
+    }
+    return pd.DataFrame(rows).assign(**overall)
 
 
 def flexzboost_error(case: Case, model: dict[str, Any]) -> float:
@@ -68,11 +64,12 @@ def main() -> None:
     options.add_argument(
         "--flexzboost", action="store_true", help="also stack FlexZBoost's densities"
     )
+    options.add_argument("--splits", type=int, default=3, help="to average over")
     args = options.parse_args()
     columns = {}
     with quiet():
         for name in args.cases:
-            cases = [load(name, seed, args.data) for seed in range(3)]
+            cases = [load(name, seed, args.data) for seed in range(args.splits)]
             pairs = [(case, case.inform()) for case in cases]
             columns[name] = pd.concat([bin_errors(*pair) for pair in pairs]).mean()
             if args.flexzboost:

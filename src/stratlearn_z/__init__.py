@@ -1,6 +1,6 @@
 """StratLearn-z (Moretti et al. 2024): photometric redshifts under covariate shift.
 
-Modules whose names begin with an underscore are private. docs/stages.md lists what is public.
+Modules whose names begin with an underscore are private. docs/python.md lists what is public.
 """
 
 from stratlearn_z.base._errors import StratLearnError, StratLearnWarning

@@ -61,7 +61,9 @@ def test_a_source_that_lacks_redshifts_is_never_called_good(lacking):
 
 def test_the_bins_errors_cover_what_the_copies_added(lacking):
     target, (model, _), (estimates, _) = lacking
-    stage = StratLearnSummarizer.make_stage(model=model, n_bins=3, output_mode="return")
+    stage = StratLearnSummarizer.make_stage(
+        model=model, n_bins=3, n_samples=5000, output_mode="return"
+    )
     with pytest.warns(StratLearnWarning, match="hardly covers bin 2"):
         outputs = stage.summarize(estimates)
     ancil, bins = outputs["single_NZ"].data.ancil, outputs["tomography_bins"].data["tomo_bin_index"]
@@ -71,8 +73,8 @@ def test_the_bins_errors_cover_what_the_copies_added(lacking):
     np.testing.assert_allclose(np.diag(ancil["zmean_cov"]), ancil["zmean_err"] ** 2)
     means = GRID.moments(densities(outputs["output"].data))[0].reshape(3, -1)
     expected = ancil["zmean_cov"] / np.outer(ancil["zmean_err"], ancil["zmean_err"])
-    np.testing.assert_allclose(np.corrcoef(means), expected, atol=0.1)
-    assert expected[1, 2] > 0.2  # so independent draws would have failed
+    np.testing.assert_allclose(np.corrcoef(means), expected, atol=0.05)
+    assert expected[1, 2] > 2 * 0.05  # so independent draws would have failed
 
 
 def test_a_representative_source_gets_no_copies_and_unknown_bands_say_why(caplog):

@@ -52,16 +52,20 @@ def test_beside_copies_only_evident_residuals_correct_the_stack(adaptive_model, 
     assert evident - plain == pytest.approx(0.2, rel=0.05)
 
 
-def test_the_sources_residuals_correct_the_stack_and_set_the_error(paper_model, paper_estimates):
-    record = paper_model["source"]
+def test_the_sources_residuals_correct_the_stack_and_set_the_error(
+    adaptive_model, adaptive_estimates
+):
+    record, seen = adaptive_model["source"], dict(adaptive_model["target"])
+    del seen["probe"]  # so that no copies are known of
 
     def with_offset(offset):
-        return moved_source(paper_model, paper_estimates, offset)
+        return moved_source(adaptive_model | {"target": seen}, adaptive_estimates, offset)
 
     plain = with_offset(0)
     np.testing.assert_allclose(with_offset(0.03)["zmean"] - plain["zmean"], 0.03, atol=0.002)
     noise = np.random.default_rng(0).normal(0, 0.3, len(record["redshift"]))
-    assert (with_offset(noise)["zmean_err"] > 1.5 * plain["zmean_err"]).all()
+    added = np.sqrt(with_offset(noise)["zmean_err"] ** 2 - plain["zmean_err"] ** 2)
+    np.testing.assert_allclose(added, 0.3 / np.sqrt(plain["n_eff_source"]), rtol=0.3)
 
 
 def test_files_chunks_and_quantiles_give_the_same_answer(

@@ -1,0 +1,48 @@
+"""What real surveys do to a training set: for the hard cases of docs/results.md."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+# LSST's 5-sigma depths after ten years (Ivezic et al. 2019).
+DEPTHS = dict(zip("ugrizy", (26.1, 27.4, 27.5, 26.8, 26.1, 24.9), strict=True))
+LINES = np.array([372.7, 500.7, 656.3])  # [OII], [OIII] and H-alpha, in nm
+
+
+def observed(galaxies: pd.DataFrame, years: float, rng: np.random.Generator) -> pd.DataFrame:
+    """With LSST's sky noise after so many years. A flux below its error is not detected."""
+    seen = galaxies[["redshift"]].copy()
+    for band, depth in DEPTHS.items():
+        flux = 10 ** (-0.4 * (galaxies[band] - depth))
+        error = np.hypot(0.2 * np.sqrt(10 / years), 0.005 * flux)
+        flux += error * rng.standard_normal(len(flux))
+        seen[band] = (depth - 2.5 * np.log10(flux.abs())).where(flux > error, 99.0)
+        seen[f"{band}_err"] = (1.0857 * error / flux).where(flux > error, 1.0)
+    return seen.query("redshift > 0 and r < 99 and i < 99")
+
+
+def wrong_lines(source: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """One redshift in twenty takes one emission line for another."""
+    pairs = rng.permuted(np.tile(LINES, (len(source), 1)), axis=1)
+    mistaken = (1 + source["redshift"]) * pairs[:, 0] / pairs[:, 1] - 1
+    possible = mistaken.between(0, 3)
+    wrong = possible & (rng.random(len(source)) < 0.05 / possible.mean())
+    return source.assign(redshift=source["redshift"].mask(wrong, mistaken))
+
+
+def many_band(source: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Past i = 23.5, errors of 0.025 (1 + z) are quoted, and 15% have a heavy tail beyond them."""
+    z, rough, count = source["redshift"], source["i"] > 23.5, len(source)
+    error = np.where(rng.random(count) < 0.15, 0.1 * rng.standard_t(2, count), 0)
+    label = z + rough * (1 + z) * (error + rng.normal(0, 0.025, count))
+    source = source.assign(redshift=label, redshift_err=rough * 0.025 * (1 + label))
+    return source[label.between(0, 3)]
+
+
+def desert(source: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Spectra succeed to about i = 24, and never beyond z = 1.3."""
+    bright = rng.random(len(source)) < expit((24 - source["i"]) / 0.3)
+    return source[bright & (source["redshift"] < 1.3)]
+
+
+OF_SOURCE = {"dc2-wrong": wrong_lines, "dc2-many": many_band, "dc2-desert": desert}

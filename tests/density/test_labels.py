@@ -53,6 +53,13 @@ def test_a_second_mode_of_some_colours_is_no_mistake(galaxies, rng):
     np.testing.assert_array_equal(drawn, z)
 
 
+def test_a_label_beyond_the_grid_is_kept(rng):
+    labels = replace(Labels.given(np.array([1.9, 2.5])), wrong=np.full(2, 0.01))
+    drawn, chance = labels.drawn(GRID, np.tile(norm.pdf(GRID.nodes, 1, 0.05), (2, 1)), rng)
+    assert chance == pytest.approx([1, 0])
+    assert drawn == pytest.approx([1, 2.5], abs=0.2)
+
+
 def test_draws_undo_label_noise_and_its_hidden_tail(galaxies, rng):
     centre, width, z = galaxies
     noise = np.where(

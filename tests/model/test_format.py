@@ -6,6 +6,7 @@ import pytest
 
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
 from stratlearn_z import StratLearnError
+from stratlearn_z.model._format import from_plain
 from survey import densities, estimate
 
 DATA = Path(__file__).parents[1] / "data"
@@ -49,6 +50,36 @@ def test_a_format_1_model_still_gives_its_results(recipe):
     np.testing.assert_allclose(
         nz["single_NZ"].data.ancil["zmean"], stored[f"{recipe}_nz"], atol=1e-3
     )
+
+
+def test_a_format_1_model_gets_a_forecast():
+    stored = pickle.loads((DATA / "format1_adaptive.pkl").read_bytes())
+    source, expected = stored["source"], from_plain(stored).forecast
+    stretch = stored["target"]["mean_zstd"] / np.average(source["zstd"], weights=source["weight"])
+    crps = np.average(source["crps"], weights=source["weight"])
+    assert expected.crps_mean == pytest.approx(stretch * crps)
+
+
+@pytest.mark.parametrize("answerer", ["student", "teacher"])
+def test_a_format_2_model_still_gives_its_results(answerer):
+    """Never regenerated either. The model has a student, redshifted copies and suspects."""
+    stored, path = np.load(DATA / "format2.npz"), str(DATA / "format2_adaptive.pkl")
+    pz = estimate(path, stored["catalogue"], use_teacher=answerer == "teacher")
+    np.testing.assert_allclose(
+        densities(pz).cumsum(1) / 100, stored[answerer].cumsum(1) / 100, atol=5e-3
+    )
+    np.testing.assert_array_equal(pz.ancil["flags"], stored[f"{answerer}_flags"])
+    nz = StratLearnSummarizer.make_stage(model=path, n_bins=2, n_samples=2).summarize(pz)
+    for name in ("zmean", "zmean_err"):
+        found = nz["single_NZ"].data.ancil[name]
+        np.testing.assert_allclose(found, stored[f"{answerer}_{name}"], atol=1e-3)
+
+
+def test_a_format_2_output_still_opens_with_its_model():
+    paths = {"model": str(DATA / "format2_adaptive.pkl"), "n_bins": 2, "n_samples": 2}
+    nz = StratLearnSummarizer.make_stage(**paths).summarize(str(DATA / "format2_packed.hdf5"))
+    expected = np.load(DATA / "format2.npz")["student_zmean"]
+    np.testing.assert_allclose(nz["single_NZ"].data.ancil["zmean"], expected, atol=2e-3)
 
 
 @pytest.mark.parametrize(

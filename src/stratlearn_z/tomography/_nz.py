@@ -66,8 +66,8 @@ def estimate_bin(
     # Each galaxy's pull on the mean, at full weight: its errors then also cover the milder weights.
     share = weight / (weight.sum() or 1)
     pull = share * (residual - residual @ share)
-    evident = 1 - EVIDENT**2 * (pull @ pull) / max(correction**2, 1e-300)
-    mean = sums.zmean / sums.count + max(systematics.residual_trust, evident) * correction
+    evident = 1 - EVIDENT**2 * (pull @ pull) / (correction**2 + 1e-300)
+    mean = sums.zmean / sums.count + max(systematics.residual_trust, float(evident)) * correction
     width = np.sqrt(sums.variance / sums.count)
     other_errors = np.linalg.norm(
         [

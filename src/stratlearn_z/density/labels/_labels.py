@@ -47,6 +47,7 @@ class Labels:
         narrowed = density[rough] * _likelihood(grid, z[rough], self.error[rough])
         evidence[rough] = grid.integral(narrowed)
         chance = self.wrong / np.maximum(evidence + self.wrong, 1e-300)
+        chance *= (z >= grid.zmin) & (z <= grid.zmax)  # past its grid, a density is no evidence
         posterior, wrong = density.copy(), rng.random(len(z)) < chance
         posterior[rough & ~wrong] = narrowed[~wrong[rough]]
         redrawn = wrong | (rough & (evidence > 0))

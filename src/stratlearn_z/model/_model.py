@@ -28,8 +28,9 @@ from stratlearn_z.shift._strata import Strata
 from stratlearn_z.shift._support import Support
 
 # Galaxies that are worked at once: enough to hide Python's own time, few enough to stay in cache.
-BLOCK_ROWS, STUDENT_ROWS = 512, 1024
-REFERRED_ROWS = 128  # a chunk refers few galaxies to the teacher, and a block is paid for in full
+# With smaller blocks for the student, two threads mostly wait for each other at Python's lock.
+BLOCK_ROWS, STUDENT_ROWS = 512, 2560
+REFERRED_ROWS = 256  # a chunk refers few galaxies to the teacher, and a block is paid for in full
 FLAGGED_SHARE = 1 / 3  # of a density that comes from copies, for flag 4; our own choice
 _COLUMNS = dict.fromkeys(POINT_NAMES, "f4") | {"stratum": "i2", "propensity": "f4", "flags": "i2"}
 

@@ -63,8 +63,8 @@ def suspects(
         return None
     order = np.argsort(-judged.wrong_chance, kind="stable")[: np.sum(judged.wrong_chance > 0.5)]
     log.info(
-        f"About {judged.wrong_share:.1%} of the source's redshifts are wrong. The model's "
-        f"`suspects` lists the {len(order):,} that are more likely wrong than right."
+        f"About {judged.wrong_share:.1%} of the source's redshifts are wrong. Galaxies whose "
+        f"redshift is more likely wrong than right, listed in `suspects`: {len(order):,}."
     )
     ids = rows[order] if sets.ids is None else sets.ids[rows[order]]
     labels = sets.redshift[rows[order]]

@@ -45,5 +45,6 @@ class WarningSites:
             return
         if len(reporter.stats.get("passed", ())) and (sites := untested(SOURCE, self.caught)):
             reporter.write_line("\nNo test caught the warnings at:\n  " + "\n  ".join(sites))
-            if "skipped" not in reporter.stats:  # a skipped test may be the one
+            # A skipped test may be the one, unless it only needed a peer.
+            if all("test_peers" in skip.nodeid for skip in reporter.stats.get("skipped", ())):
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -128,7 +128,9 @@ def test_rails_further_point_estimates_survive_a_chunk_of_one(adaptive_model, ta
     options = {"calc_summary_stats": True, "calculated_point_estimates": ["zbest"]}
     pz = estimate(adaptive_model, target[:21], chunk_size=10, **options)
     np.testing.assert_allclose(pz.ancil["z_q16"], pz.ppf(0.16), atol=GRID.step / 2)
-    np.testing.assert_allclose(pz.ancil["zbest"], pz.ancil["zmean"], atol=0.03)
+    z = GRID.nodes
+    risk = [densities(pz) @ (1 - 1 / (1 + ((guess - z) / (1 + z) / 0.15) ** 2)) for guess in z]
+    np.testing.assert_allclose(pz.ancil["zbest"].ravel(), z[np.argmin(risk, axis=0)], atol=1e-6)
 
 
 def test_quantile_output_is_small_and_feeds_rail(adaptive_model, adaptive_estimates, target):

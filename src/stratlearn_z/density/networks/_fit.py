@@ -27,6 +27,9 @@ FEWEST_STEPS, MOST_STEPS = 30, 15_000
 WEIGHT_POWER = 0.25  # full weights would leave too few galaxies that count
 COPIES_PER_STEP = 80
 SHARE_WITH_GAPS = 0.1
+# Wrong exact labels can line up more sharply than their smoothed density shows. Without a margin on
+# that density, a net would still gain by learning them as a second mode.
+WRONG_MARGIN = 3.0
 TRIAL_ROWS = 5000  # that score each guess at the noise
 
 
@@ -123,7 +126,8 @@ def _trained(
         (_initial_layers(x.shape[1], rng), rng.choice(own.astype(np.int32), shape))
         for own in allowed
     ]
-    columns = labels.redshift, labels.error, np.log(labels.wrong + 1e-300)
+    wrong = labels.wrong * np.where(labels.error == 0, WRONG_MARGIN, 1)
+    columns = labels.redshift, labels.error, np.log(wrong + 1e-300)
     rows = Rows(x, *(column.astype(np.float32) for column in columns))
     train = trainer(rows, like.centre, like.scale, *starts[0])
     nets = training.spread(lambda start: train(*start), starts)

@@ -67,16 +67,6 @@ class Scorecard:
         }
 
 
-def score_rows(cards: dict[str, Scorecard]) -> list[list[str]]:
-    """A table with a header row, then a row per score and a column per estimator."""
-    summaries = [card.summary() for card in cards.values()]
-    rows = [
-        [title, *(format(summary[name], spec) for summary in summaries)]
-        for name, (title, spec) in TITLES.items()
-    ]
-    return [["Score", *cards], *rows]
-
-
 def as_markdown(rows: list[list[str]]) -> str:
     """Padded, so that it also reads well on a terminal."""
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]

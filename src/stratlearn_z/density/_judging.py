@@ -1,6 +1,5 @@
 """Judge the source's labels by the out-of-fold densities of their galaxies."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,16 +20,16 @@ class JudgedLabels:
 
 
 def mistakes_in(fit: CrossFit, training: Training) -> Mistakes:
-    density_of, grid = fit.out_of_fold(training), training.grid
+    def quantiles(rows: slice) -> Floats:
+        return training.grid.quantiles(fit.out_of_fold(training, rows), LEVELS)
+
     parts = blocks(len(training.source), BLOCK_ROWS)
-    quantiles = training.spread(lambda rows: grid.quantiles(density_of(rows), LEVELS), parts)
-    return find_mistakes(training.labels, np.vstack(quantiles))
+    return find_mistakes(training.labels, np.vstack(training.spread(quantiles, parts)))
 
 
 def judged(
-    density_of: Callable[[slice], Floats], training: Training, mistakes: Mistakes,
-    rng: np.random.Generator,
-) -> JudgedLabels:  # fmt: skip
+    fit: CrossFit, training: Training, mistakes: Mistakes, rng: np.random.Generator
+) -> JudgedLabels:
     """Every label gets its chance of being wrong, but `training.labels` says what to redraw."""
     grid, suspected = training.grid, replace(training.labels, wrong=mistakes.wrong)
 
@@ -39,7 +38,7 @@ def judged(
 
     def block(task: tuple[slice, np.random.Generator]) -> Floats:
         rows, own_rng = task
-        density = density_of(rows)
+        density = fit.out_of_fold(training, rows)
         redshift = training.labels[rows].drawn(grid, density, own_rng)[0]
         return np.stack([redshift, suspected[rows].drawn(grid, density, own_rng)[1]])
 

@@ -59,10 +59,10 @@ class CrossFit:
         parts = [members[f].density(galaxies[fold == f]) for f in present]
         return np.vstack(parts)[np.argsort(np.argsort(fold, kind="stable"))]
 
-    def out_of_fold(self, training: Training) -> Callable[[slice], Floats]:
+    def out_of_fold(self, training: Training, rows: slice) -> Floats:
         """The same for rows of the source, normalised."""
         source, fold = training.source, training.fold
-        return lambda rows: training.grid.normalised(self.held_out(source[rows], fold[rows]))
+        return training.grid.normalised(self.held_out(source[rows], fold[rows]))
 
 
 Fitter = Callable[[Training, np.random.Generator], CrossFit]

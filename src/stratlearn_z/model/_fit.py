@@ -65,7 +65,7 @@ def fit_model(sets: TrainingSets, settings: Settings, spread: Spread = in_turn) 
 
     propensity, n_strata = Propensity.constant(len(schema.bands)), 1
     if sets.target is not None:
-        compared = training.features(view.target) if re_observe else target
+        compared = target if view.target is None else training.features(view.target)
         propensity = recipe.propensity(_as_trusted(training, rng), compared.covariates, rng)
         n_strata = settings.n_strata
     logit, target_logit = propensity.logit(source.covariates), propensity.logit(target.covariates)

@@ -128,13 +128,10 @@ class Model:
 
     def _flags_by_teacher(self, photometry: Photometry) -> Columns:
         galaxies, logit, _ = self._placed(photometry)
-        return {"flags": _flags(photometry, self._outside(galaxies, logit))}
-
-    def _outside(self, galaxies: Galaxies, logit: Floats) -> Bools:
         outside = self.support.outside(galaxies.covariates, logit)
-        if self.reach is None:
-            return outside
-        return outside | (self.grid.integral(self.reach.addition(galaxies, logit)) > FLAGGED_SHARE)
+        if self.reach is not None:
+            outside |= self.grid.integral(self.reach.addition(galaxies, logit)) > FLAGGED_SHARE
+        return {"flags": _flags(photometry, outside)}
 
     def _densities(self, own: Grid, native: Floats, grid: Grid, usable: Bools) -> Columns:
         """From `native` densities on their `own` grid, those on `grid` with point estimates."""

@@ -13,6 +13,7 @@ from stratlearn_z.density._judging import JudgedLabels
 from stratlearn_z.density._protocol import Training
 from stratlearn_z.density._scores import density_scores, expected_crps
 from stratlearn_z.model._finishing import point_estimates
+from stratlearn_z.model._forecast import WEIGHT_POWER
 from stratlearn_z.model._records import SourceRecord, Suspects
 from stratlearn_z.recipes._protocol import FittedRecipe
 
@@ -37,7 +38,7 @@ def source_record(
     # Users get the pool, which is wider than the single nets that were scored.
     rows = np.arange(0, len(logit), 1 + len(logit) // POOL_ROWS)
     pooled = fitted.blend.density(training.source[rows], stratum[rows])
-    mild = np.sqrt(weight[rows])
+    mild = weight[rows] ** WEIGHT_POWER
     widening = (
         mild @ expected_crps(fitted.blend.grid, pooled) / (mild @ columns["expected_crps"][rows])
     )

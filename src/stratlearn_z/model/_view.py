@@ -20,7 +20,7 @@ class View:
     rows: Ints  # of the source
     photometry: Photometry
     depth: Depth
-    target: Photometry  # at the source's noise, where that is the larger
+    target: Photometry | None  # at the source's noise; None unless that is the larger somewhere
     noisier: bool  # whether most of the source's bands are noisier than the target's
 
 
@@ -36,8 +36,10 @@ def source_view(
     # Noise cannot be taken from the source. Unless the target gets it too, the propensity would
     # take a noisier source for an unrepresentative one.
     reverse = Depth.fit(target, source, limits, ref_index, rng)
-    compared = observed(reverse, target, rng) if reverse.shallower.any() else target
-    compared = compared[compared.usable]
+    compared = None
+    if reverse.shallower.any():
+        degraded = observed(reverse, target, rng)
+        compared = degraded[degraded.usable]
     noisier = bool(reverse.shallower.mean() > 0.5 > depth.shallower.mean())
     if not depth.shallower.any():
         return View(rows, source, depth, compared, noisier)

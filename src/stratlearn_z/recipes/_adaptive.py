@@ -88,7 +88,7 @@ class AdaptiveRecipe:
             labels = replace(training.labels, wrong=mistakes.beyond_natural)
             training = replace(training, labels=labels)
             fits[judge] = fit_judge(training, rngs[judge])
-        verdicts = judged(fits[judge].out_of_fold(training), training, mistakes, rng)
+        verdicts = judged(fits[judge], training, mistakes, rng)
         training = replace(training, redshift=verdicts.redshift)
         fits |= {name: fit(training, rngs[name]) for name, fit in others}
 

@@ -46,7 +46,7 @@ class Reach:
         g is the `gap`, and e = MOST_SHARE g EMPTY / (EMPTY + c). The area s of t is the copies'
         share of the answer, which is (1 - s) p + t for the source's own density p.
         """
-        completeness = np.exp(np.minimum(logit - self.typical_logit, 0))[:, None]
+        completeness = _completeness(logit, self.typical_logit)[:, None]
         missing = gap(logit, self.typical_logit)[:, None]
         empty = MOST_SHARE * missing * EMPTY / (EMPTY + completeness)
         weight = empty.astype(np.float32) + (missing * (1 - empty)).astype(np.float32) * self.lack
@@ -61,7 +61,12 @@ class Reach:
 
 def gap(logit: Floats, typical_logit: float) -> Floats:
     """g = max(0, 1 - c / INCOMPLETE): how much of a galaxy's kind the source may have missed."""
-    return np.maximum(1 - np.exp(np.minimum(logit - typical_logit, 0)) / INCOMPLETE, 0)
+    return np.maximum(1 - _completeness(logit, typical_logit) / INCOMPLETE, 0)
+
+
+def _completeness(logit: Floats, typical_logit: float) -> Floats:
+    """c = min(1, odds / the median source galaxy's odds)."""
+    return np.exp(np.minimum(logit - typical_logit, 0))
 
 
 def fit_reach(

@@ -170,6 +170,11 @@ def test_the_summary_names_the_answer_and_the_wrong_share(run):
     assert "Warnings to read in the report: 1." in brief
 
 
+def test_the_summary_says_when_no_redshift_is_suspect(run):
+    brief = summary(run(suspects=Suspects(0.001, np.arange(0), *np.ones((3, 0)))))
+    assert "so suspects.csv is empty" in " ".join(brief.split())
+
+
 def test_a_sample_keeps_its_columns_in_step(run, target, monkeypatch):
     whole = run()
     monkeypatch.setattr("stratlearn_z.comparison._sample.SAMPLE_VALUES", 60 * len(target))

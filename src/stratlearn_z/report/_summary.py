@@ -21,10 +21,14 @@ def summary(findings: Findings) -> str:
         f"The answer rests on extrapolation (flag 4) for {shares[Flag.OUTSIDE_SUPPORT]:.1%} of the "
         f"target, and {shares[Flag.NO_PHOTOMETRY]:.1%} has no usable photometry (flag 8).",
     ]
-    if model.suspects:
+    if suspects := model.suspects:
+        listed = (
+            f"suspects.csv lists the {len(suspects.id):,} more likely wrong than right."
+            if len(suspects.id)
+            else "None is more likely wrong than right, so suspects.csv is empty."
+        )
         notes.append(
-            f"About {model.suspects.wrong_share:.1%} of the source's redshifts seem to be wrong. "
-            f"suspects.csv lists the {len(model.suspects.id):,} more likely wrong than right."
+            f"About {suspects.wrong_share:.1%} of the source's redshifts seem to be wrong. {listed}"
         )
     if findings.warnings:
         notes.append(f"Warnings to read in the report: {len(findings.warnings)}.")

@@ -1,0 +1,65 @@
+"""Each step's share of the estimator's time, by cProfile, on a target in memory."""
+
+import cProfile
+import os
+import pstats
+from collections.abc import Callable
+
+from cases import load, parser, quiet
+from speed import TIMED_CASE, microseconds
+
+from stratlearn_z.catalog.audits._running import audit_target
+from stratlearn_z.comparison._scorecard import as_markdown
+from stratlearn_z.model._model import Model
+from stratlearn_z.model.student._inputs import StudentInputs
+from stratlearn_z.model.student._student import Student, forward
+
+# Each function's time, less that of the listed functions which it calls.
+STEPS: dict[str, list[Callable[..., object]]] = {
+    "The teacher, for the galaxies referred to it": [Model._by_teacher],
+    "The teacher's test of flag 4": [Model._flags_by_teacher],
+    "The student's inputs": [StudentInputs.__call__],
+    "Its network": [forward],
+    "Novelty, and the mixture on the grid": [Student.answers, StudentInputs.__call__, forward],
+    "Features, propensity, stratum, point estimates and flags": [
+        Model._by_student, Student.answers,
+    ],
+    "Gathering rows, and storing their answers": [
+        Model.estimate, Model._by_student, Model._by_teacher, Model._flags_by_teacher,
+    ],
+    "The audits, which read the first 30,000 rows": [audit_target],
+}  # fmt: skip
+
+
+def shares(profile: cProfile.Profile) -> dict[str, float]:
+    stats = pstats.Stats(profile)
+
+    def seconds(function: Callable[..., object]) -> float:
+        return stats.stats.get(cProfile.label(function.__code__), [0] * 4)[3]
+
+    result = {
+        title: (seconds(outer) - sum(map(seconds, inner))) / stats.total_tt
+        for title, (outer, *inner) in STEPS.items()
+    }
+    return result | {"Reading, cleaning, writing and the rest": 1 - sum(result.values())}
+
+
+def main() -> None:
+    options = parser(__doc__, (TIMED_CASE,))
+    options.add_argument("--rows", type=int, default=200_000)
+    args = options.parse_args()
+    os.environ["OMP_NUM_THREADS"] = "1"  # cProfile sees its own thread only
+    columns = []
+    with quiet():
+        for name in args.cases:
+            case = load(name, 0, args.data)
+            model = case.inform()
+            with cProfile.Profile() as profile:
+                microseconds(case, model, args.rows)
+            columns.append(shares(profile))
+    rows = [[title, *(f"{own[title]:.0%}" for own in columns)] for title in columns[0]]
+    print(as_markdown([["Step", *args.cases], *rows]))
+
+
+if __name__ == "__main__":
+    main()

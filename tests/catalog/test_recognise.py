@@ -114,3 +114,12 @@ def test_ids_that_repeat_are_passed_over_or_pointed_out(source, target):
     assert chosen(source, target.assign(TARGETID=target.id)).id_col == "TARGETID"
     with pytest.warns(StratLearnWarning, match="ids in objid .* repeat"):
         assert chosen(source, target.drop(columns="id")).id_col == "objid"
+
+
+@pytest.mark.parametrize("bands", [[], list("gri")])
+def test_swapped_files_are_pointed_out(bands):
+    objects, spectra = table("id", *"gri"), table("id", "z_spec", *bands)
+    with pytest.raises(StratLearnError, match=r"swapped.*only .* has z_spec"):
+        chosen(objects, spectra)
+    with pytest.raises(StratLearnError, match=r"^No usual name for true redshifts"):
+        chosen(objects, objects)

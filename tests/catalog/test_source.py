@@ -105,6 +105,21 @@ def test_a_list_of_redshifts_takes_its_photometry_from_the_target(source, everyt
     np.testing.assert_allclose(sets.redshift, source.redshift, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "option", ["redshift_col", "redshift_err_col", "many_band_col", "weight_col", "source_cut"]
+)
+def test_a_slip_in_a_list_of_redshifts_is_answered_with_its_own_names(source, everything, option):
+    labels = source[["object_id", "redshift"]].assign(Q=4)
+    with pytest.raises(StratLearnError, match=f"'Q'.*named in {option}") as caught:
+        read(labels, everything, **{option: "z_error"})
+    assert "'z_err'" not in str(caught.value)
+
+
+def test_a_list_of_redshifts_can_be_cut_on_the_targets_photometry(source, everything):
+    sets = read(source[["object_id", "redshift"]], everything, source_cut="i < 23")
+    assert len(sets.ids) == np.sum(source.i < 23) < len(source)
+
+
 def test_what_cannot_be_joined_is_counted_or_refused(source, everything):
     labels = source[["object_id", "redshift"]]
     with pytest.warns(StratLearnWarning, match="Left out 7 of .* not in the target"):

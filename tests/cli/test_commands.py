@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 import qp
+import yaml
 from click.testing import CliRunner
 
 from stratlearn_z.cli._main import main
@@ -17,6 +18,10 @@ from survey import BANDS, galaxies
 
 def invoke(line, *more):
     return CliRunner().invoke(main, [*line.split(), *more], catch_exceptions=False)
+
+
+def written_options(stage):
+    return yaml.safe_load(Path("out/pipeline_config.yml").read_text())[stage]
 
 
 @pytest.fixture
@@ -54,6 +59,22 @@ def test_run_then_estimate_then_the_written_pipeline_agree(files):
         np.testing.assert_array_equal(first, second)
 
 
+def test_bins_take_the_given_edges(files):
+    result = invoke(f"{RUN} --bin-edges 0.3,0.6,1.1")
+    assert result.exit_code == 0, result.output
+    zmean = pd.read_parquet("out/points.parquet").zmean
+    counts = qp.read("out/nz.hdf5").ancil["n_objects"].ravel()
+    np.testing.assert_array_equal(counts, np.histogram(zmean, [0.3, 0.6, 1.1])[0])
+    assert "0.600 to 1.100" in Path("out/report.html").read_text()
+    assert written_options("summarize")["bin_edges"] == [0.3, 0.6, 1.1]
+
+
+@pytest.mark.parametrize(("flag", "copies"), [("", True), ("--no-redshifted-copies", False)])
+def test_the_copies_can_be_turned_off(files, flag, copies):
+    invoke(f"{RUN} {flag}")
+    assert written_options("inform")["redshifted_copies"] is copies
+
+
 def test_results_are_replaced_only_by_a_forced_run_that_succeeds(files):
     invoke(f"{RUN} --tomography 2")
     before = Path("out/pz.hdf5").read_bytes()
@@ -79,6 +100,10 @@ def test_results_are_replaced_only_by_a_forced_run_that_succeeds(files):
         (f"{RUN} --flux-zero-point 31.4", "Leave --flux-zero-point out"),
         (f"{RUN} --compare bpz", "gpz,fzb,knn"),
         (f"{RUN} --tomography 500", "1 to 100"),
+        (f"{RUN} --bin-edges 1,0.5", "--bin-edges [1.0, 0.5]: give two or more rising"),
+        (f"{RUN} --bin-edges 0,1,2 --tomography 3", "--tomography 3, but --bin-edges makes 2"),
+        (f"{RUN} --bands mag", "each band's full name"),
+        ("run blind.pq target.pq --out out", "Are the files swapped?"),
         ("run blind.pq target.pq --out out", "--redshift-col"),
         ("run source.csv source.csv --out out", "identical"),
         ("run source.csv blind.pq --out out --compare gpz", "true redshifts"),

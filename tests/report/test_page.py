@@ -132,10 +132,12 @@ def test_the_whole_page_in_order(run, paper_model):
         "<wide>.pq",
         "Verdict: unreliable. Too thin.",
         "12.3% of the target the answer rests on extrapolation",
+        "First rule out a misread column",
         "Outlier rate",
         "may be larger than the forecast",
         "Set --id-col. g is 0.2 mag off. A <thin> stratum.",
         "Continuous ranked probability score",
+        f"about {forecast.pit_noise:.3f} by chance",
         "True mean z",
         "5.2% of the source's redshifts",
         "é7 1.400 0.300 97%",
@@ -147,6 +149,13 @@ def test_the_whole_page_in_order(run, paper_model):
     assert places == sorted(places)
     assert text.count("Set ") == 1
     assert page.count("src=") == page.count('src="data:image/png;base64,iVBOR') == 14
+
+
+def test_the_page_says_how_the_files_were_read(run, paper_model, source, undrawn):
+    schema = replace(from_plain(paper_model).schema, source_cut="i < 23")
+    text = text_of(render(run(blind=True, schema=schema)))
+    assert f"{len(source):,} rows, of which the cut i < 23 keeps {np.sum(source.i < 23):,}." in text
+    assert "read as magnitudes, taken as dereddened" in text
 
 
 def test_without_truth_the_forecast_stands_alone(run, undrawn):

@@ -48,3 +48,6 @@ def test_the_true_nz_is_drawn_even_where_the_estimates_miss_it():
     assert shares_beyond_2(binned) == pytest.approx([1 / 3, 1])
     with pytest.raises(StratLearnError, match="bin_index"):
         report.plot_tomography(ensemble, redshift=z)
+    ensemble.set_ancil({"trusted": np.array([True, False])})
+    legend = report.plot_tomography(ensemble).axes[0].get_legend()
+    assert [text.get_text() for text in legend.texts] == ["Bin 0", "Bin 1, not trusted"]

@@ -95,6 +95,12 @@ def test_a_misspelt_option_is_pointed_out(source, target, slip):
         inform(source[:300], target, **QUICK, **{slip: 3})
 
 
+@pytest.mark.parametrize(("slip", "meant"), [("cut", "source_cut"), ("weight", "weight_col")])
+def test_a_part_of_an_options_name_is_pointed_out(source, target, slip, meant):
+    with pytest.warns(StratLearnWarning, match=f"no option '{slip}'.*Did you mean '{meant}'"):
+        inform(source[:300], target, **QUICK, **{slip: "i"})
+
+
 def test_given_limits_are_kept_and_the_rest_measured(source, target):
     target.loc[:99, "r"] = 37.5
     limits = inform(source[:300], target, **QUICK, mag_limits={"g": 27.0})["features"]["limits"]

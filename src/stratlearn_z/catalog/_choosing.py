@@ -24,6 +24,19 @@ from stratlearn_z.tables._table import Table
 
 def choose_schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
     """`given` holds the fields of `Schema` that the user set. The others are recognised."""
+    try:
+        return _schema(source, target, given)
+    except StratLearnError as error:
+        own, theirs = (redshift_candidates(table.columns, []) for table in (source, target))
+        if own or not theirs or count_held(source.columns, [given.get("redshift_col", "")]):
+            raise
+        raise StratLearnError(
+            f"Are the files swapped? The source, which has the redshifts, comes first, but only "
+            f"{target.label} has {theirs[0]}. If not: {error}"
+        ) from None
+
+
+def _schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
     named = [given.get(option) for option in ("redshift_col", "id_col")]
     columns = [column for column in source.columns if column not in named]
     if not {"bands", "target_bands"} & set(given):

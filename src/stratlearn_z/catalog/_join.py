@@ -11,12 +11,16 @@ from numpy.typing import NDArray
 from stratlearn_z.base._arrays import Ints
 from stratlearn_z.base._errors import StratLearnError, warn
 from stratlearn_z.catalog._catalog import Catalog, refuse_empty
+from stratlearn_z.catalog._cut import Cut
 from stratlearn_z.catalog._ids import ids_as_text
 from stratlearn_z.catalog._rows import SCAN_ROWS, take
 from stratlearn_z.catalog._usual_columns import same_name
+from stratlearn_z.tables._names import count_held, missing_column
 from stratlearn_z.tables._table import Table
 
 log = logging.getLogger(__name__)
+
+_LABEL_OPTIONS = ("redshift_col", "redshift_err_col", "many_band_col", "weight_col")
 
 
 def joined_source(labels: Table, target: Catalog) -> Catalog:
@@ -29,6 +33,7 @@ def joined_source(labels: Table, target: Catalog) -> Catalog:
             "it shares no column of ids with the target. Name its own bands with bands and the "
             "target's with target_bands, or set id_col to a column that both have."
         )
+    _check_named_columns(labels, target)
     own = labels.read(verbatim=[column])
     partner = _partners(own[column], target)
     found = partner >= 0
@@ -49,6 +54,18 @@ def joined_source(labels: Table, target: Catalog) -> Catalog:
     columns |= {name: values[repeat] for name, values in photometry.items()}
     schema = replace(target.schema, id_col=column)
     return Catalog(columns, schema, labels.label, labelled=True, bands=target.bands)
+
+
+def _check_named_columns(labels: Table, target: Catalog) -> None:
+    """After the join, a slip would be answered with the bands' names and not the source's own."""
+    schema = target.schema
+    named = {option: [getattr(schema, option)] for option in _LABEL_OPTIONS}
+    named["source_cut"] = Cut.parse(schema.source_cut).names if schema.source_cut else []
+    for option, names in named.items():
+        for name in filter(None, names):
+            if not count_held([*labels.columns, *target.bands.columns], [name]):
+                missing = missing_column(name, labels.columns, labels.label)
+                raise StratLearnError(f"{missing} It is named in {option}.")
 
 
 def _partners(ids: NDArray[Any], target: Catalog) -> Ints:

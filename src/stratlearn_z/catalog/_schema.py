@@ -44,8 +44,8 @@ class Schema:
     def __post_init__(self) -> None:
         if not MIN_BANDS <= len(self.bands) <= MAX_BANDS:
             raise StratLearnError(
-                f"bands names {len(self.bands)} columns: give {MIN_BANDS} to {MAX_BANDS}, "
-                "in order of wavelength."
+                f"bands needs {MIN_BANDS} to {MAX_BANDS} columns and has {len(self.bands)}. Give "
+                "each band's full name, in order of wavelength."
             )
         if self.err_bands and len(self.err_bands) != len(self.bands):
             raise StratLearnError(

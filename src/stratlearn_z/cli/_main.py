@@ -98,11 +98,20 @@ def main() -> None:
     show_default=True,
     help="How densities are estimated: this package's way, or the paper's.",
 )
+@click.option(
+    "--redshifted-copies/--no-redshifted-copies",
+    default=True,
+    help="Reach redshifts that the source lacks by moving its galaxies there (default: yes).",
+)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Random seed.")
 @click.option("--compare", type=_Names(("gpz", "fzb", "knn")), help="Peers to score: gpz,fzb,knn.")
 @click.option(
-    "--tomography", type=click.IntRange(1), metavar="N", help="Also make N bins and their n(z)."
+    "--tomography",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Also make N bins of equal count, and their n(z).",
 )
+@click.option("--bin-edges", type=_Numbers(), help="Or make bins with these edges in zmean.")
 def run(**options: Any) -> None:
     """Fit on SOURCE, estimate TARGET, and write a report.
 

@@ -56,11 +56,13 @@ class Request:
     nonobserved: float | None = None
     zmax: float | None = None
     recipe: str = "adaptive"
+    redshifted_copies: bool = True
     seed: int = 0
     qp_representation: str = "interp"
     use_teacher: bool = False
     compare: list[str] | None = None
     tomography: int | None = None
+    bin_edges: list[float] | None = None
     force: bool = False
 
     def tables(self) -> tuple[Table, Table]:

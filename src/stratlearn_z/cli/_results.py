@@ -23,13 +23,13 @@ OF_ESTIMATE = (PZ, POINTS)
 OF_RUN = (MODEL, *OF_ESTIMATE, SUSPECTS, REPORT, PIPELINE, PIPELINE_CONFIG, *TOMOGRAPHY.values())
 CONTENTS = {
     POINTS: "A row for each row of the target: its id, estimates, stratum, propensity and flags.",
-    PZ: "Every galaxy's density, as a qp ensemble in the target's order.",
+    PZ: "Every galaxy's density in the target's order, as an ensemble of qp, RAIL's library.",
     TOMOGRAPHY["single_NZ"]: "Each tomographic bin's n(z), as a qp ensemble.",
     TOMOGRAPHY["output"]: "The realisations of each bin's n(z), as a qp ensemble.",
     TOMOGRAPHY["tomography_bins"]: "Each galaxy's tomographic bin, or -99 for none.",
     SUSPECTS: "The source galaxies whose redshifts are more likely wrong than right.",
     MODEL: "The fitted model, for stratlearn-z estimate or RAIL's StratLearnEstimator.",
-    PIPELINE: "The stages of this run, which ceci can repeat.",
+    PIPELINE: "The stages of this run, for RAIL's pipeline program ceci to repeat.",
     PIPELINE_CONFIG: "Those stages' options.",
     REPORT: "This report.",
 }

@@ -36,8 +36,9 @@ def run(request: Request) -> None:
         "qp_representation": request.qp_representation,
         "use_teacher": request.use_teacher,
     }
-    if request.tomography:
-        configs["summarize"] = {"n_bins": Binning(request.tomography).n_bins, "seed": request.seed}
+    if binned := request.tomography or request.bin_edges:
+        binning = Binning(request.tomography, request.bin_edges or [])
+        configs["summarize"] = vars(binning) | {"n_bins": binning.count, "seed": request.seed}
     with (
         console() as warnings,
         _results.staging(out, _results.OF_RUN, force=request.force, inputs=inputs) as folder,
@@ -49,7 +50,7 @@ def run(request: Request) -> None:
         model = from_plain(informer.inform(*tables).data)
         with catch_warnings(action="ignore", category=AuditWarning):  # the fit audited this target
             flag_shares = write_estimates(model_path, request.target, folder, configs["estimate"])
-        tomography = _summarize(folder, configs["summarize"]) if request.tomography else {}
+        tomography = _summarize(folder, configs["summarize"]) if binned else {}
         write_suspects(model, folder / _results.SUSPECTS)
         write_pipeline(folder, out, request.source, request.target, configs)
         findings = gather(
@@ -90,6 +91,7 @@ def _prepare(
     }
     options |= grid_options(source, request.zmax)
     options |= {"mag_limits": {}, "recipe": request.recipe, "seed": request.seed}
+    options["redshifted_copies"] = request.redshifted_copies
     announce(options, target)
     return source, target, options
 

@@ -92,7 +92,7 @@ class AdaptiveRecipe:
         training = replace(training, redshift=verdicts.redshift)
         fits |= {name: fit(training, rngs[name]) for name, fit in others}
 
-        log.info("Stacking and calibrating in each stratum.")
+        log.info("Blending and calibrating in each stratum.")
         return replace(self._blended(fits, training, stratum, rng), judged=verdicts)
 
     def _blended(

@@ -14,6 +14,7 @@ from stratlearn_z.base._threads import blocks
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._labels import valid_redshifts
 from stratlearn_z.catalog._rows import SCAN_ROWS
+from stratlearn_z.catalog._source import passing_cut
 from stratlearn_z.catalog._usual_columns import position_columns
 from stratlearn_z.comparison._arguments import as_ensemble
 from stratlearn_z.comparison._on_target import scorecards
@@ -39,6 +40,8 @@ class Findings:
     bin_index: Ints | None = None  # of each row of `sample`
     sky: SkyMaps | None = None  # of every row, if the target has positions
     files: Mapping[str, str] = field(default_factory=dict)  # what each one holds, by name
+    readings: tuple[str, str]  # how the source's bands were read, and the target's
+    passing_cut: int  # rows of the source
 
     @property
     def truth(self) -> Floats | None:
@@ -95,6 +98,8 @@ def gather(
         bin_index=bin_index,
         sky=sky,
         files=files,
+        readings=(str(source.bands), str(target.bands)),
+        passing_cut=int(passing_cut(source).sum()),
     )
 
 

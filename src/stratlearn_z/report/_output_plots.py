@@ -86,13 +86,16 @@ def plot_tomography(
             "The true n(z) needs a bin_index for each redshift. Pass the summarizer's column "
             "tomo_bin_index."
         )
-    grid, density = tabulated(as_ensemble(single_nz))
+    single_nz = as_ensemble(single_nz)
+    grid, density = tabulated(single_nz)
+    trusted = np.ravel((single_nz.ancil or {}).get("trusted", [True] * len(density)))
     figure, (ax,) = panels(**WHOLE)
     drawn = None if samples is None else tabulated(as_ensemble(samples))[1]
     end = _last_redshift(grid, density, redshift)
     edges = np.linspace(grid.zmin, end, 2 * HISTOGRAM_EDGES)
     for j, nz in enumerate(density):
-        ax.plot(grid.nodes, nz, color=colour(j), linewidth=1, label=f"Bin {j}")
+        title = f"Bin {j}" if trusted[j] else f"Bin {j}, not trusted"
+        ax.plot(grid.nodes, nz, color=colour(j), linewidth=1, label=title)
         if drawn is not None:
             band = np.quantile(np.split(drawn, len(density))[j], [0.16, 0.84], axis=0)
             ax.fill_between(grid.nodes, *band, color=colour(j), alpha=0.3, linewidth=0)

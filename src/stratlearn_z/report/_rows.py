@@ -68,7 +68,10 @@ def suspect_rows(suspects: Suspects) -> Rows:
             "Id": [own.decode() if isinstance(own, bytes) else str(own) for own in ids],
             "Given z": _cells(suspects.redshift[:SUSPECTS_SHOWN], ".3f"),
             "z from photometry": _cells(suspects.zmode[:SUSPECTS_SHOWN], ".3f"),
-            "Chance that it is wrong": _cells(suspects.probability[:SUSPECTS_SHOWN], ".0%"),
+            "Chance that it is wrong": [
+                "over 99%" if chance > 0.99 else f"{chance:.0%}"
+                for chance in suspects.probability[:SUSPECTS_SHOWN]
+            ],
         }
     )
 
@@ -100,7 +103,7 @@ def bin_mean_rows(single_nz: qp.Ensemble, truth: Floats | None, bin_index: Ints 
         columns["True mean z"] = _cells((z.mean() if len(z) else np.nan for z in known), ".4f")
     if "trusted" in bins:
         columns["Trusted"] = ["yes" if trusted else "no" for trusted in bins["trusted"]]
-    return _transposed(columns | {"Width": _cells(bins["zstd"], ".3f")})
+    return _transposed(columns | {"Spread": _cells(bins["zstd"], ".3f")})
 
 
 def _bin_columns(single_nz: qp.Ensemble) -> Columns:

@@ -92,8 +92,10 @@ def _check_options(stage: RailStage) -> None:
         if name in stage.config_options and config[name] is not None and config[name] < least:
             raise StratLearnError(f"{name}={config[name]}: choose {least} or more.")
     # ceci accepts any option name, so a slip would silently leave the default in force.
-    for name in set(config.keys()) - set(stage.config_options):
+    tags = [*stage.input_tags(), *stage.output_tags()]
+    files = {*tags, *map(stage.get_aliased_tag, tags)}
+    for name in set(config.keys()) - set(stage.config_options) - files:
         close = difflib.get_close_matches(name, stage.config_options, n=1, cutoff=0.85)
-        close += [own for own in stage.config_options if own in (f"n_{name}", f"{name}_val")]
+        close += [own for own in stage.config_options if f"_{name}_" in f"_{own}_"]
         if close and name not in _OTHER_STAGES_OPTIONS:
             warn(f"{stage.name} has no option {name!r} and ignores it. Did you mean {close[0]!r}?")

@@ -64,6 +64,13 @@ def test_an_unused_grade_suggests_a_cut_that_works(source, column, good, bad, ru
         read(source[60:])
 
 
+def test_q_is_a_grade_unless_it_is_an_axis_ratio(source):
+    with pytest.warns(StratLearnWarning, match='Q marks 60 .*"Q >= 3"'):
+        read(source.assign(Q=np.where(source.index < 60, 2, 4)))
+    with silence():
+        read(source.assign(q=np.linspace(0.2, 1, len(source))))
+
+
 def test_the_z_bands_flag_is_no_grade(source):
     with silence():
         read(source.assign(z_flag=source.index % 5, i_flag=0))

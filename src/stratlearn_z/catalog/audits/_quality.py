@@ -16,7 +16,9 @@ _GRADE = "(q|qf|qual|quality|flag|flags|flg|grade|conf|confidence|reliability)"
 # SDSS and DESI: 0 is good.
 WARNINGS = re.compile(f"{_REDSHIFT}warn(ing)?s?(noqso|rr)?")
 # DEEP2, GAMA, 2dF, VVDS and their heirs: 3 and above is secure.
-GRADES = re.compile(f"{_REDSHIFT}{_GRADE}|{_GRADE}{_REDSHIFT}|nq|qop|quality|confidence|viquality")
+GRADES = re.compile(
+    f"{_REDSHIFT}{_GRADE}|{_GRADE}{_REDSHIFT}|q|nq|qop|quality|confidence|viquality"
+)
 SECURE_GRADE = 3
 SECURE_CONFIDENCE = 0.9  # about what grade 3 promises
 HIGHEST_GRADE = 50  # beyond it, up to 100, the values are percentages
@@ -40,6 +42,8 @@ def quality(evidence: Evidence) -> Iterator[Finding]:
         try:
             values = sample.read(numeric=[column])[column]
         except StratLearnError:  # letters, whose meaning each survey sets for itself
+            continue
+        if name == "q" and np.any(values % 1 > 0):  # an axis ratio
             continue
         good, rule = _secure(name, values)
         bad = ~good & np.isfinite(values)

@@ -89,7 +89,8 @@ def judged(target: Gaps, copies: Gaps) -> tuple[Distillation, float]:
         if not faults:
             reason = (
                 f"The student is within {figures['crps']:.1%} of its teacher in mean CRPS and "
-                f"{figures['cde_loss']:.1%} in CDE loss, and leaves it {share:.0%} of the target."
+                f"{figures['cde_loss']:.1%} in CDE loss, and refers {share:.0%} of the target "
+                "to the teacher."
             )
             return Distillation("student", reason, share, **figures), limit
     reason = (

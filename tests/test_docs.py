@@ -72,6 +72,12 @@ def test_the_tutorial_reaches_a_true_nz(tutorial):
     np.testing.assert_allclose(np.trapezoid(z * nz, z), bins["zmean"], atol=0.01)
 
 
+def test_the_tutorial_bins_again_without_flag_4(tutorial):
+    kept = tutorial["points"]["zmean"][~tutorial["extrapolated"]]
+    counts = np.histogram(kept, [0.2, 0.5, 0.8, 1.2])[0]
+    np.testing.assert_array_equal(tutorial["rebinned"].ancil["n_objects"].ravel(), counts)
+
+
 def test_more_rubin_fluxes_are_read_as_the_first_were(tutorial, after_tutorial):
     (command,) = blocks("rubin.md", "sh")
     run_command(command)

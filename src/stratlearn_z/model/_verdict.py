@@ -40,8 +40,8 @@ def verdict(evidence: Evidence) -> tuple[str, str]:
     """The gravest finding decides."""
     e, shift, share = evidence, evidence.shift or 0.0, f"{evidence.outside_share:.0%}"
     moved = (
-        "the source lacks redshifts that the target has, and redshifted copies of its galaxies "
-        f"move the estimates by {shift:.2g} (1 + z) on average"
+        "the source probably lacks redshifts that the target has, and redshifted copies of its "
+        f"galaxies move the estimates by {shift:.2g} (1 + z) on average"
     )
     few = f"only {e.effective_source:,.0f} source galaxies, in effect, resemble the target"
     grave = [

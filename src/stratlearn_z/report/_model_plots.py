@@ -37,7 +37,9 @@ def plot_balance(model: Any) -> Figure:
     for j, smd in enumerate(balance.smd[1:]):
         ax.plot(smd, rows, ".", color=COLOURS[0], label=None if j else "Within each stratum")
     ax.set_yticks(rows, balance.covariates, parse_math=False, fontsize="small")
-    ax.set(xlabel="Source - target, in standard deviations", ylim=(len(rows) - 0.5, -0.5))
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    # Under the whole figure, since long names leave the axes too narrow for it.
+    figure.supxlabel("Source - target, in standard deviations", fontsize="medium")
     figure.legend(loc="outside upper right", ncols=2, frameon=False)
     return figure
 

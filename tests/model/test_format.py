@@ -75,6 +75,18 @@ def test_a_format_2_model_still_gives_its_results(answerer):
         np.testing.assert_allclose(found, stored[f"{answerer}_{name}"], atol=1e-3)
 
 
+def test_a_format_2_model_of_the_papers_recipe_still_gives_its_results():
+    """Never regenerated either."""
+    stored, path = np.load(DATA / "format2_paper.npz"), str(DATA / "format2_paper.pkl")
+    pz = estimate(path, np.load(DATA / "format2.npz")["catalogue"])
+    np.testing.assert_allclose(densities(pz), stored["density"], atol=1e-3)
+    np.testing.assert_array_equal(pz.ancil["flags"], stored["flags"])
+    stage = StratLearnSummarizer.make_stage(model=path, n_bins=2, n_samples=2)
+    nz = stage.summarize(str(DATA / "format2_paper.hdf5"))["single_NZ"].data
+    for name in ("zmean", "zmean_err"):
+        np.testing.assert_allclose(nz.ancil[name], stored[name], atol=1e-5)
+
+
 def test_a_format_2_output_still_opens_with_its_model():
     paths = {"model": str(DATA / "format2_adaptive.pkl"), "n_bins": 2, "n_samples": 2}
     nz = StratLearnSummarizer.make_stage(**paths).summarize(str(DATA / "format2_packed.hdf5"))

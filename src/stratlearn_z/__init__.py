@@ -3,6 +3,6 @@
 Modules whose names begin with an underscore are private. docs/python.md lists what is public.
 """
 
-from stratlearn_z.base._errors import StratLearnError, StratLearnWarning
+from stratlearn_z._errors import StratLearnError, StratLearnWarning
 
 __all__ = ["StratLearnError", "StratLearnWarning"]

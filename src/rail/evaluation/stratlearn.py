@@ -11,11 +11,7 @@ from rail.core.stage import RailStage
 # ceci imports only a stage's own module, so these imports are what lets a pipeline find them.
 from rail.evaluation.metrics import crps, stratlearn_point
 from rail.evaluation.single_evaluator import SingleEvaluator
-from stratlearn_z.stages._evaluating import Evaluation
-from stratlearn_z.stages._inputs import required_input
-from stratlearn_z.stages._running import running
-from stratlearn_z.stages._scored_inputs import EnsembleRows, Truth
-from stratlearn_z.stages._wiring import Wired
+from stratlearn_z.stages import EnsembleRows, Evaluation, Truth, Wired, required_input, running
 
 __all__ = ["StratLearnEvaluator"]
 

@@ -1,1 +1,9 @@
 """What every layer shares: errors, array types, paths, threads and progress. No astronomy."""
+
+from stratlearn_z.base._arrays import Bools, Columns, Floats, Ints, joined, room_for
+from stratlearn_z.base._compiled import compiled
+from stratlearn_z.base._forks import refuse_inherited_jax
+from stratlearn_z.base._paths import expanded
+from stratlearn_z.base._product import product
+from stratlearn_z.base._progress import progress
+from stratlearn_z.base._threads import Spread, blocks, in_turn, thread_count, visible_cores, workers

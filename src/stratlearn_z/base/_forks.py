@@ -3,7 +3,7 @@
 import os
 import sys
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 
 _inherited = False
 

@@ -1,1 +1,27 @@
 """Named columns in; clean photometry and redshifts out, with the checks on them."""
+
+from stratlearn_z.catalog._band_names import find, is_dereddened
+from stratlearn_z.catalog._bands import Bands
+from stratlearn_z.catalog._catalog import (
+    Catalog,
+    Chunk,
+    log_marker_counts,
+    marker_counts,
+    read_for_split,
+    refuse_empty,
+)
+from stratlearn_z.catalog._choosing import choose_id, choose_schema, translated
+from stratlearn_z.catalog._ids import encode_ids
+from stratlearn_z.catalog._labels import HIGHEST_REDSHIFT, valid_redshifts
+from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PLAUSIBLE, USUAL_NONDETECT, Markers
+from stratlearn_z.catalog._pair import fitted_schema, open_pair
+from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
+from stratlearn_z.catalog._recognise import error_columns
+from stratlearn_z.catalog._rows import SCAN_ROWS
+from stratlearn_z.catalog._schema import NO_DUST, Schema
+from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
+from stratlearn_z.catalog._training_sets import TrainingSets, read_training_sets
+from stratlearn_z.catalog._usual_columns import id_candidates, position_columns
+from stratlearn_z.catalog.audits._protocol import AuditWarning
+from stratlearn_z.catalog.audits._record import AuditRecord
+from stratlearn_z.catalog.audits._running import HEAD_ROWS, audit_target

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stratlearn_z.tables._names import plain_name
+from stratlearn_z.tables import plain_name
 
 # Nominal central wavelengths in nm. Those of ugrizy are Rubin's; other surveys' lie within 5%.
 GROUND = {

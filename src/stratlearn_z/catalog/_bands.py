@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Columns, Floats
+from stratlearn_z.base import Bools, Columns, Floats
 from stratlearn_z.catalog._band_names import is_inverse_variance
 from stratlearn_z.catalog._dust import Dust, Transmission, find_dust
 from stratlearn_z.catalog._fluxes import unit_zero_point, zero_points
 from stratlearn_z.catalog._markers import Markers, refuse_magnitudes
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.tables._table import Table
+from stratlearn_z.tables import Table
 
 # 1/nanomaggy^2, nJy**-2, nJy-2 and the like.
 _INVERSE_SQUARE = re.compile(r"1 ?/ ?\(?\w+?\)?(\^|\*\*)?2|\w+?(\^|\*\*)?\(?-2\)?")

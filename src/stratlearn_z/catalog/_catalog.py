@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stratlearn_z.base._arrays import Columns, Floats, Ints
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Columns, Floats, Ints
 from stratlearn_z.catalog._bands import Bands
 from stratlearn_z.catalog._ids import encode_ids
 from stratlearn_z.catalog._labels import look_like_a_band
@@ -19,9 +19,7 @@ from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Marker
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import SCAN_ROWS, head, take
 from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.tables._names import count_held
-from stratlearn_z.tables._open import open_table
-from stratlearn_z.tables._table import Table
+from stratlearn_z.tables import Table, count_held, open_table
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.catalog import _recognise
 from stratlearn_z.catalog._band_names import OPTICAL, BandName
 from stratlearn_z.catalog._recognise import FEWEST_BANDS, counterparts, families
@@ -18,8 +18,7 @@ from stratlearn_z.catalog._usual_columns import (
     redshift_candidates,
     same_name,
 )
-from stratlearn_z.tables._names import count_held
-from stratlearn_z.tables._table import Table
+from stratlearn_z.tables import Table, count_held
 
 
 def choose_schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
@@ -44,13 +43,15 @@ def _schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
         columns = [column for column in columns if column not in unfilled]
     bands, theirs = _bands(columns, target, given.get("bands"), given.get("target_bands"))
     joined = count_held(columns, bands) < min(2, len(bands))
-    errors = given.get("err_bands", _recognise.errors(bands, target.columns if joined else columns))
+    errors = given.get(
+        "err_bands", _recognise.error_columns(bands, target.columns if joined else columns)
+    )
     if theirs != bands:
-        their_errors = _recognise.errors(theirs, target.columns) if errors else []
+        their_errors = _recognise.error_columns(theirs, target.columns) if errors else []
     elif "err_bands" in given or count_held(target.columns, errors) == len(errors):
         their_errors = errors
     else:
-        their_errors = _recognise.errors(bands, target.columns)
+        their_errors = _recognise.error_columns(bands, target.columns)
     their_errors = given.get("target_err_bands", their_errors)
     if not their_errors and not {"err_bands", "target_err_bands"} & set(given):
         errors = []

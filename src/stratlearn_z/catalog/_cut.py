@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Columns
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Bools, Columns
 from stratlearn_z.catalog._rows import SCAN_ROWS
-from stratlearn_z.tables._table import Table
+from stratlearn_z.tables import Table
 
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Eq: operator.eq, ast.NotEq: operator.ne, ast.Lt: operator.lt, ast.LtE: operator.le,

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Columns, Floats
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Columns, Floats
 from stratlearn_z.catalog._band_names import BandName, find, is_dereddened
 from stratlearn_z.catalog._schema import NO_DUST, Schema
 from stratlearn_z.catalog._surveys import convention, extinction_coefficient
-from stratlearn_z.tables._table import Table
+from stratlearn_z.tables import Table
 
 # Dust maps scatter a little below zero, and no galaxy is seen through more than this.
 EBV_RANGE = (-0.1, 9.0)

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Floats
 from stratlearn_z.catalog._markers import FEWEST_TO_JUDGE, look_like_magnitudes
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._surveys import JANSKY, NANOMAGGY, convention
-from stratlearn_z.tables._table import Table
+from stratlearn_z.tables import Table
 
 HEAD_ROWS = 1000
 SAME_ZERO_POINT = 0.01  # mag; surveys round the jansky's 8.90007

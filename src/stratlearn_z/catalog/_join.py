@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stratlearn_z.base._arrays import Ints
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Ints
 from stratlearn_z.catalog._catalog import Catalog, refuse_empty
 from stratlearn_z.catalog._cut import Cut
 from stratlearn_z.catalog._ids import ids_as_text
 from stratlearn_z.catalog._rows import SCAN_ROWS, take
 from stratlearn_z.catalog._usual_columns import same_name
-from stratlearn_z.tables._names import count_held, missing_column
-from stratlearn_z.tables._table import Table
+from stratlearn_z.tables import Table, count_held, missing_column
 
 log = logging.getLogger(__name__)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Bools, Floats
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY
 from stratlearn_z.catalog._schema import Schema
 

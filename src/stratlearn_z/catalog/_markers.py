@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Bools, Floats
 
 USUAL_NONDETECT = 99.0
 USUAL_NONOBSERVED = -99.0

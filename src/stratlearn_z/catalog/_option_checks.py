@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 
 # In nm, from the far ultraviolet to the mid-infrared.
 WAVELENGTH_RANGE = (90.0, 30_000.0)

@@ -4,14 +4,12 @@ import logging
 from dataclasses import replace
 from typing import Any
 
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.catalog._band_names import is_dereddened, usual_wavelengths
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._join import joined_source
 from stratlearn_z.catalog._schema import NO_DUST, Schema
-from stratlearn_z.tables._lsdb import LsdbTable
-from stratlearn_z.tables._names import count_held
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables import LsdbTable, count_held, open_table
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
+from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.catalog._markers import BRIGHTEST, FAINTEST, Markers
 
 # An error this large says nothing about the noise: it is a marker or a failed fit.

@@ -56,7 +56,7 @@ def families(columns: Sequence[str]) -> list[Family]:
     return [family for family in found if len(family.bands) >= FEWEST_BANDS]
 
 
-def errors(bands: Sequence[str], columns: Sequence[str]) -> list[str]:
+def error_columns(bands: Sequence[str], columns: Sequence[str]) -> list[str]:
     """The bands' error columns, or none unless every band has one."""
     names = [name for column in columns if (name := BandName.parse(column))]
     spelled = {column.lower(): column for column in columns}

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Columns, Ints, joined
-from stratlearn_z.tables._lsdb import LsdbTable
-from stratlearn_z.tables._table import Table
+from stratlearn_z.base import Columns, Ints, joined
+from stratlearn_z.tables import LsdbTable, Table
 
 SCAN_ROWS = 50_000  # read at a time; a few megabytes
 

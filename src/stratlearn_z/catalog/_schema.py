@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog._band_names import usual_wavelengths
 from stratlearn_z.catalog._markers import Markers
 from stratlearn_z.catalog._option_checks import check_per_band

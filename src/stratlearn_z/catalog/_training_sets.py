@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample, log_marker_counts, marker_counts
 from stratlearn_z.catalog._labels import HIGHEST_REDSHIFT, valid_redshifts
 from stratlearn_z.catalog._photometry import Photometry

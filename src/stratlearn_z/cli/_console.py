@@ -11,7 +11,7 @@ from typing import Any
 import click
 import structlog
 
-from stratlearn_z.base._errors import StratLearnWarning
+from stratlearn_z._errors import StratLearnWarning
 from stratlearn_z.cli._wording import with_flags
 
 _BOOKKEEPING = ("Inserting handle", "Process ")

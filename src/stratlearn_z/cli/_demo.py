@@ -7,12 +7,12 @@ import click
 import pandas as pd
 
 from rail.creation.degraders.beta_r_band import BetaRBandDegrader
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._request import Request
 from stratlearn_z.cli._run import run
-from stratlearn_z.comparison._peers import INSTALL_HINT, PEERS
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.comparison import INSTALL_HINT, PEERS
+from stratlearn_z.tables import open_table
 
 SOURCE, TARGET = "demo_source.parquet", "demo_target.parquet"
 

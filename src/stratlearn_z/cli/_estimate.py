@@ -10,19 +10,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.catalog import _recognise
-from stratlearn_z.catalog._choosing import choose_id, translated
-from stratlearn_z.catalog._schema import Schema
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import blocks
+from stratlearn_z.catalog import Schema, choose_id, error_columns, translated
 from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._request import as_options
-from stratlearn_z.model._model import Flag, flag_counts
-from stratlearn_z.stages._inputs import load_model
-from stratlearn_z.tables._names import count_held
-from stratlearn_z.tables._open import open_table
-from stratlearn_z.tables._table import Table
+from stratlearn_z.model import Flag, flag_counts
+from stratlearn_z.stages import load_model
+from stratlearn_z.tables import Table, count_held, open_table
 
 ROW_GROUP = 500_000  # about 20 MB
 ANSWER = (
@@ -72,7 +68,7 @@ def recognised_bands(table: Table, schema: Schema, given: dict[str, Any]) -> dic
         )
         found["bands"] = own
     if (named := (found | given).get("bands")) and "err_bands" not in given and schema.err_bands:
-        found["err_bands"] = _recognise.errors(named, table.columns) or None
+        found["err_bands"] = error_columns(named, table.columns) or None
     return found
 
 

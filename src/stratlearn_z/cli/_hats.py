@@ -9,8 +9,8 @@ from stratlearn_z.cli._console import console, echoed_log
 from stratlearn_z.cli._estimate import ANSWER, recognised_bands
 from stratlearn_z.cli._request import as_options
 from stratlearn_z.hats._extra import require_extra
-from stratlearn_z.stages._inputs import load_model
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.stages import load_model
+from stratlearn_z.tables import open_table
 
 
 def estimate_hats(

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.cli._wording import with_flags
 
 _INPUT = click.Path(exists=True, path_type=Path)

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from stratlearn_z.base._errors import warn
+from stratlearn_z._errors import warn
 from stratlearn_z.cli import _results
 
 

@@ -7,9 +7,7 @@ from pathlib import Path
 import click
 
 from stratlearn_z.cli._console import console
-from stratlearn_z.comparison._peers import find_peers
-from stratlearn_z.comparison.paper._tables import Results, tables
-from stratlearn_z.comparison.paper._trials import buzzard, run_trial
+from stratlearn_z.comparison import Results, buzzard, find_peers, run_trial, tables
 from stratlearn_z.report._paper_figures import figures
 
 

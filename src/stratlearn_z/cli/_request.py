@@ -8,16 +8,19 @@ from typing import Any
 import click
 import numpy as np
 
-from stratlearn_z.catalog._band_names import find, is_dereddened
-from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._choosing import choose_schema
-from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog._source import all_redshifts, passing_cut
-from stratlearn_z.catalog._usual_columns import id_candidates
-from stratlearn_z.density._grid import MAX_NODES
-from stratlearn_z.recipes._paper import REDSHIFT_MARGIN
-from stratlearn_z.tables._open import open_table
-from stratlearn_z.tables._table import Table
+from stratlearn_z.catalog import (
+    Catalog,
+    Schema,
+    all_redshifts,
+    choose_schema,
+    find,
+    id_candidates,
+    is_dereddened,
+    passing_cut,
+)
+from stratlearn_z.density import MAX_NODES
+from stratlearn_z.recipes import REDSHIFT_MARGIN
+from stratlearn_z.tables import Table, open_table
 
 # RAIL's usual grid: 301 nodes, 0.01 apart.
 GRID_STEP = 0.01

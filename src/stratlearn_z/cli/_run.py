@@ -8,10 +8,8 @@ import click
 
 from rail.estimation.algos.stratlearn import StratLearnInformer
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._pair import open_pair
-from stratlearn_z.catalog.audits._protocol import AuditWarning
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.catalog import AuditWarning, Catalog, open_pair
 from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._estimate import write_estimates
@@ -19,13 +17,13 @@ from stratlearn_z.cli._pipeline import write_pipeline
 from stratlearn_z.cli._request import Request, announce, choose_columns, grid_options
 from stratlearn_z.cli._suspects import write_suspects
 from stratlearn_z.cli._wording import with_flags
-from stratlearn_z.comparison._peers import find_peers
-from stratlearn_z.model._format import from_plain
+from stratlearn_z.comparison import find_peers
+from stratlearn_z.model import from_plain
 from stratlearn_z.report._findings import gather
 from stratlearn_z.report._page import render
 from stratlearn_z.report._summary import summary
-from stratlearn_z.tables._table import Table
-from stratlearn_z.tomography._bins import Binning
+from stratlearn_z.tables import Table
+from stratlearn_z.tomography import Binning
 
 
 def run(request: Request) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stratlearn_z.model._model import Model
+from stratlearn_z.model import Model
 
 
 def write_suspects(model: Model, path: Path) -> None:

@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 from qp.parameterizations.packed_interp.packing_utils import PackingType, unpack_array
 
 from rail.core.data import DataHandle
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.base._threads import blocks
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Floats, blocks
 from stratlearn_z.comparison._scorecard import Scorecard
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._model import Model
-from stratlearn_z.stages._inputs import load_model
+from stratlearn_z.density import Grid
+from stratlearn_z.model import Model
+from stratlearn_z.stages import load_model
 
 FINE_STEP = 0.0025  # our own choice, fine enough for GPz's narrowest Gaussians
 VALUES_AT_ONCE = 10_000_000  # our own choice, to bound the memory

@@ -4,15 +4,13 @@ import click
 import numpy as np
 import qp
 
-from stratlearn_z.base._errors import warn
-from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._labels import valid_redshifts
-from stratlearn_z.catalog._training_sets import read_training_sets
+from stratlearn_z._errors import warn
+from stratlearn_z.catalog import Catalog, read_training_sets, valid_redshifts
 from stratlearn_z.comparison._peers import Peer, Problem, run_peer
 from stratlearn_z.comparison._sample import read_photometry
 from stratlearn_z.comparison._scorecard import Scorecard
-from stratlearn_z.model._model import Model
-from stratlearn_z.recipes._adaptive import AdaptiveRecipe
+from stratlearn_z.model import Model
+from stratlearn_z.recipes import AdaptiveRecipe
 
 
 def scorecards(

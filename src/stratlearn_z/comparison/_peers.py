@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Columns, Floats
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.catalog._markers import USUAL_NONDETECT
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Columns, Floats
+from stratlearn_z.catalog import USUAL_NONDETECT, Photometry
 from stratlearn_z.comparison._arguments import tabulated
-from stratlearn_z.density._grid import Grid
+from stratlearn_z.density import Grid
 
 INSTALL_HINT = 'install the extra `compare`: pip install ".[compare]" in the source folder'
 ERROR_FLOOR = 0.005  # in magnitudes; our own choice, of the size of a survey's calibration error

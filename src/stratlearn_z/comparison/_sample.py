@@ -8,10 +8,9 @@ import h5py
 import numpy as np
 import qp
 
-from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.catalog import Catalog, Photometry
 from stratlearn_z.comparison._arguments import tabulated
-from stratlearn_z.density._grid import Grid
+from stratlearn_z.density import Grid
 
 # Both are our own choices, to bound the memory.
 SAMPLE_VALUES = 30_000_000  # 100,000 galaxies on the usual grid

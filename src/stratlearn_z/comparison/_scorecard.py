@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats, joined
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._scores import (
+from stratlearn_z.base import Floats, blocks, joined
+from stratlearn_z.density import (
     POINT_SCORES,
+    Grid,
     density_scores,
     distance_from_uniform,
     robust_scores,

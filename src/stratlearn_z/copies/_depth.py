@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.base import Bools, Floats
+from stratlearn_z.catalog import Photometry
 from stratlearn_z.copies._noise import NoiseModel
 
 # All of these are our own choices.

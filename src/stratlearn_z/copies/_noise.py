@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
-from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
+from stratlearn_z.base import Bools, Floats
+from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD, Photometry
 
 POGSON = MAGNITUDES_PER_E_FOLD  # 2.5 / ln 10
 # The rest are our own choices, but for FIVE_SIGMA_ERROR = 1 / 5, which defines a survey's depth.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.base import Bools, Floats
+from stratlearn_z.catalog import Photometry
 from stratlearn_z.copies._depth import Depth
 
 # The networks' copies. These are our own choices, which docs/results.md tests as one step.

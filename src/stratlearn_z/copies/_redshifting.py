@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.base import Bools, Floats, Ints
+from stratlearn_z.catalog import Photometry
 from stratlearn_z.copies._depth import Depth
 from stratlearn_z.copies._observing import ERROR_JITTER, measured, observed
 from stratlearn_z.copies._spectra import Spectra

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 
 SHORTEST = 90.0  # nm; the Lyman limit, past which no light arrives
 # The rest are our own choices.

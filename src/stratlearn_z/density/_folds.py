@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Floats, Ints
 
 # The fold of galaxies that nothing learns from, so that they test the finished model.
 RESERVED = -1

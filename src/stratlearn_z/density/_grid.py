@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Floats, Ints
 
 # Our own limits: fewer nodes leave no shape inside closed ends, and more only cost memory.
 MIN_NODES = 5

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._threads import blocks
+from stratlearn_z.base import Floats, blocks
 from stratlearn_z.density._protocol import CrossFit, Training
 from stratlearn_z.density.labels._mistakes import LEVELS, Mistakes, find_mistakes
 

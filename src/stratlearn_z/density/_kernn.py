@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
+from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._protocol import CrossFit, Training
 from stratlearn_z.density._scores import cde_loss
-from stratlearn_z.shift._features import Galaxies
-from stratlearn_z.shift._neighbour_search import NeighbourSearch
+from stratlearn_z.shift import Galaxies, NeighbourSearch
 
 
 @dataclass(frozen=True)

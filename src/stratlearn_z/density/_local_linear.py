@@ -7,13 +7,12 @@ from itertools import product
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 from stratlearn_z.density._folds import RESERVED
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._protocol import CrossFit, Training
 from stratlearn_z.density._scores import cde_loss
-from stratlearn_z.shift._features import Galaxies
-from stratlearn_z.shift._neighbour_search import NeighbourSearch
+from stratlearn_z.shift import Galaxies, NeighbourSearch
 
 # Our own choices, from trials on the benchmarks' five plain cases.
 NEIGHBOURS = 24

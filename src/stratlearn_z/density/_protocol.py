@@ -6,14 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._threads import Spread, in_turn
-from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.copies._depth import Depth
+from stratlearn_z.base import Floats, Ints, Spread, in_turn
+from stratlearn_z.catalog import Photometry
+from stratlearn_z.copies import Depth
 from stratlearn_z.density._folds import RESERVED
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density.labels._labels import Labels
-from stratlearn_z.shift._features import Features, Galaxies
+from stratlearn_z.shift import Features, Galaxies
 
 
 class Member(Protocol):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Columns, Floats
+from stratlearn_z.base import Columns, Floats
 from stratlearn_z.density._grid import Grid
 
 OUTLIER_ERROR = 0.15  # the threshold of eq. 7, and the field's usual one

@@ -7,8 +7,8 @@ from contextlib import ExitStack, contextmanager
 import dask.config
 from distributed import Client, LocalCluster
 
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.base._threads import visible_cores
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import visible_cores
 
 LOOPBACK = "127.0.0.1"  # a Dask scheduler runs whatever reaches it, so only this machine may
 # Dask has glibc give back all but 64 kB of freed memory, so that every array of the estimator's

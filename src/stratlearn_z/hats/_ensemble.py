@@ -4,10 +4,15 @@ from typing import Any
 
 import qp
 
-from stratlearn_z.stages._ensembles import FEWEST_QUANTILES, POINT_ESTIMATES, Representation
-from stratlearn_z.stages._estimate_rows import CODES, PEAK, read_rows
-from stratlearn_z.tables._lsdb import LsdbTable
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.stages import (
+    CODES,
+    FEWEST_QUANTILES,
+    PEAK,
+    POINT_ESTIMATES,
+    Representation,
+    read_rows,
+)
+from stratlearn_z.tables import LsdbTable, open_table
 
 
 def to_ensemble(rows: Any) -> qp.Ensemble:

@@ -10,14 +10,12 @@ import pandas as pd
 
 from rail.core.data import DataHandle
 from rail.estimation.algos.stratlearn import StratLearnEstimator
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._usual_columns import id_candidates
-from stratlearn_z.catalog.audits._running import HEAD_ROWS
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.catalog import HEAD_ROWS, Catalog, id_candidates
 from stratlearn_z.hats._extra import require_extra
 from stratlearn_z.hats._shards import Job, Parcel, ShardEstimator
-from stratlearn_z.stages._plan import Plan
-from stratlearn_z.tables._lsdb import LsdbTable, is_lsdb
+from stratlearn_z.stages import Plan
+from stratlearn_z.tables import LsdbTable, is_lsdb
 
 # Our own choice: enough that a first shard of one row does not decide, and few enough to be quick.
 HEAD_SHARDS = 4

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 
 
 def require_extra() -> None:

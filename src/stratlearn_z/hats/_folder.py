@@ -21,11 +21,10 @@ import pyarrow.parquet as pq
 from hats.catalog import PartitionInfo, TableProperties
 from hats.io.skymap import write_skymap
 
-from stratlearn_z.base._arrays import Ints
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.stages._estimate_rows import GRID_ENDS
-from stratlearn_z.stages._fingerprint import FINGERPRINT
-from stratlearn_z.tables._hats import UNFINISHED
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Ints
+from stratlearn_z.stages import FINGERPRINT, GRID_ENDS
+from stratlearn_z.tables import UNFINISHED
 
 RECORD = "stratlearn.json"
 ROW_GROUP = 100_000  # 30 MB with densities

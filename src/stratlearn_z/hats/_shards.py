@@ -12,14 +12,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from stratlearn_z.base._threads import workers
-from stratlearn_z.catalog._bands import Bands
-from stratlearn_z.catalog._catalog import Catalog, Chunk
-from stratlearn_z.stages._ensembles import id_names
-from stratlearn_z.stages._estimate_rows import density_columns
-from stratlearn_z.stages._estimating import LARGEST_CHUNK_VALUES
-from stratlearn_z.stages._plan import Plan
-from stratlearn_z.tables._lsdb import shard_name
+from stratlearn_z.base import workers
+from stratlearn_z.catalog import Bands, Catalog, Chunk
+from stratlearn_z.stages import LARGEST_CHUNK_VALUES, Plan, density_columns, id_names
+from stratlearn_z.tables import shard_name
 
 KEPT_JOBS = 4  # in a process; our own choice, for a graph that compares a few models
 

@@ -15,17 +15,15 @@ import pyarrow.parquet as pq
 from distributed import Client, as_completed
 from hats.pixel_math.healpix_shim import order2npix, radec2pix
 
-from stratlearn_z.base._arrays import Ints
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.base._progress import progress
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Ints, progress
 from stratlearn_z.hats._cluster import connected
 from stratlearn_z.hats._estimate import prepared
 from stratlearn_z.hats._folder import SKYMAP_ORDER, Folder
 from stratlearn_z.hats._shards import ShardEstimator
-from stratlearn_z.model._model import Flag, flag_counts
-from stratlearn_z.stages._estimating import report_flags
-from stratlearn_z.tables._hats import refuse_unfinished
-from stratlearn_z.tables._lsdb import shard_name
+from stratlearn_z.model import Flag, flag_counts
+from stratlearn_z.stages import report_flags
+from stratlearn_z.tables import refuse_unfinished, shard_name
 
 log = logging.getLogger(__name__)
 

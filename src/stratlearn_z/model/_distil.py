@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Columns, Floats, joined
-from stratlearn_z.base._threads import Spread, blocks, in_turn
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.base import Columns, Floats, Spread, blocks, in_turn, joined
+from stratlearn_z.catalog import Photometry
 from stratlearn_z.model._finishing import close
 from stratlearn_z.model._model import BLOCK_ROWS, Flag, Model
 from stratlearn_z.model.student._check import Distillation, Gaps, judged

@@ -9,9 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Columns, Floats, Ints
-from stratlearn_z.base._compiled import compiled
-from stratlearn_z.density._grid import Grid
+from stratlearn_z.base import Columns, Floats, Ints, compiled
+from stratlearn_z.density import Grid
 
 POINT_NAMES = ("zmean", "zmode", "zmedian", "zstd")
 

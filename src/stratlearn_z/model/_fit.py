@@ -5,15 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.base._threads import Spread, in_turn
-from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog._training_sets import TrainingSets
-from stratlearn_z.density._folds import assign_folds
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._protocol import Training
-from stratlearn_z.density.labels._labels import Labels
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Floats, Spread, in_turn
+from stratlearn_z.catalog import Schema, TrainingSets
+from stratlearn_z.density import Grid, Labels, Training, assign_folds
 from stratlearn_z.model._distil import distilled
 from stratlearn_z.model._fit_log import check_range, report_overlap, strata_table
 from stratlearn_z.model._forecast import forecast
@@ -21,13 +16,18 @@ from stratlearn_z.model._model import Model
 from stratlearn_z.model._probing import Prober
 from stratlearn_z.model._source_record import source_record, suspects
 from stratlearn_z.model._view import View, source_view
-from stratlearn_z.recipes._adaptive import AdaptiveRecipe
-from stratlearn_z.recipes._protocol import Recipe
-from stratlearn_z.shift._balance import Balance
-from stratlearn_z.shift._features import Features, covariate_names, measured_limits
-from stratlearn_z.shift._propensity import Propensity, target_weights
-from stratlearn_z.shift._strata import MAX_STRATA, Strata
-from stratlearn_z.shift._support import Support
+from stratlearn_z.recipes import AdaptiveRecipe, Recipe
+from stratlearn_z.shift import (
+    MAX_STRATA,
+    Balance,
+    Features,
+    Propensity,
+    Strata,
+    Support,
+    covariate_names,
+    measured_limits,
+    target_weights,
+)
 
 log = logging.getLogger(__name__)
 

@@ -4,12 +4,11 @@ import logging
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.catalog._training_sets import MIN_SOURCE
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.shift._propensity import effective_count
-from stratlearn_z.shift._support import POOR_OVERLAP
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Floats, Ints
+from stratlearn_z.catalog import MIN_SOURCE
+from stratlearn_z.density import Grid
+from stratlearn_z.shift import POOR_OVERLAP, effective_count
 
 log = logging.getLogger(__name__)
 

@@ -9,11 +9,11 @@ its true redshifts.
 import numpy as np
 from scipy.stats import kstwobign
 
-from stratlearn_z.base._arrays import Ints
-from stratlearn_z.density._scores import distance_from_uniform, robust_scores
+from stratlearn_z.base import Ints
+from stratlearn_z.density import distance_from_uniform, robust_scores
 from stratlearn_z.model._records import Forecast, Probe, SourceRecord, TargetRecord
 from stratlearn_z.model._verdict import Evidence, verdict
-from stratlearn_z.shift._propensity import effective_count
+from stratlearn_z.shift import effective_count
 
 WEIGHT_POWER = (
     0.5  # a ratio hardly varies across the source, so mild weights serve, with less noise

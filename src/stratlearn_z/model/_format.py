@@ -9,30 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog.audits._record import AuditRecord
-from stratlearn_z.copies._noise import NoiseModel
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._kernn import KerNN
-from stratlearn_z.density._local_linear import LocalLinear
-from stratlearn_z.density.networks._inputs import NetworkInputs
-from stratlearn_z.density.networks._pool import Networks
-from stratlearn_z.density.series._series import Series
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.catalog import AuditRecord, Schema
+from stratlearn_z.copies import NoiseModel
+from stratlearn_z.density import Grid, KerNN, LocalLinear, NetworkInputs, Networks, Series
 from stratlearn_z.model._forecast import forecast
 from stratlearn_z.model._model import Model
 from stratlearn_z.model._records import Forecast, Probe, SourceRecord, Suspects, TargetRecord
 from stratlearn_z.model.student._check import Distillation
 from stratlearn_z.model.student._inputs import StudentInputs
 from stratlearn_z.model.student._student import Student
-from stratlearn_z.recipes._adaptive import AdaptiveBlend
-from stratlearn_z.recipes._paper import PaperBlend
-from stratlearn_z.recipes._reach import Reach
-from stratlearn_z.shift._balance import Balance
-from stratlearn_z.shift._features import Features
-from stratlearn_z.shift._propensity import Propensity
-from stratlearn_z.shift._strata import Strata
-from stratlearn_z.shift._support import Support
+from stratlearn_z.recipes import AdaptiveBlend, PaperBlend, Reach
+from stratlearn_z.shift import Balance, Features, Propensity, Strata, Support
 
 FORMAT_VERSION = 2
 MODEL_KIND = "stratlearn-z"

@@ -9,23 +9,15 @@ from operator import call
 import numpy as np
 from scipy.special import expit
 
-from stratlearn_z.base._arrays import Bools, Columns, Floats, Ints
-from stratlearn_z.base._threads import Spread, blocks, in_turn
-from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog.audits._record import AuditRecord
-from stratlearn_z.density._grid import Grid
+from stratlearn_z.base import Bools, Columns, Floats, Ints, Spread, blocks, in_turn
+from stratlearn_z.catalog import AuditRecord, Photometry, Schema
+from stratlearn_z.density import Grid
 from stratlearn_z.model._finishing import POINT_NAMES, close, point_estimates, resampled
 from stratlearn_z.model._records import Forecast, SourceRecord, Suspects, TargetRecord
 from stratlearn_z.model.student._check import Distillation
 from stratlearn_z.model.student._student import Student
-from stratlearn_z.recipes._protocol import Blend
-from stratlearn_z.recipes._reach import Reach
-from stratlearn_z.shift._balance import Balance
-from stratlearn_z.shift._features import Features, Galaxies
-from stratlearn_z.shift._propensity import Propensity
-from stratlearn_z.shift._strata import Strata
-from stratlearn_z.shift._support import Support
+from stratlearn_z.recipes import Blend, Reach
+from stratlearn_z.shift import Balance, Features, Galaxies, Propensity, Strata, Support
 
 # Galaxies that are worked at once: enough to hide Python's own time, few enough to stay in cache.
 # With smaller blocks for the student, two threads mostly wait for each other at Python's lock.

@@ -6,18 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.density._protocol import Training
-from stratlearn_z.density._scores import expected_crps
-from stratlearn_z.density.networks._pool import Networks
+from stratlearn_z.base import Floats, Ints, blocks
+from stratlearn_z.density import Networks, Training, expected_crps
 from stratlearn_z.model._finishing import point_estimates
 from stratlearn_z.model._model import BLOCK_ROWS, FLAGGED_SHARE
 from stratlearn_z.model._records import Probe, TargetRecord
-from stratlearn_z.recipes._protocol import Blend
-from stratlearn_z.recipes._reach import LEAST_GAP, Reach, fit_reach, gap
-from stratlearn_z.shift._features import Galaxies
-from stratlearn_z.shift._support import Support
+from stratlearn_z.recipes import LEAST_GAP, Blend, Reach, fit_reach, gap
+from stratlearn_z.shift import Galaxies, Support
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.base import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,13 @@ import logging
 import numpy as np
 from scipy.special import expit
 
-from stratlearn_z.base._arrays import Columns, Floats, Ints, joined
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.catalog._training_sets import TrainingSets
-from stratlearn_z.density._folds import RESERVED
-from stratlearn_z.density._judging import JudgedLabels
-from stratlearn_z.density._protocol import Training
-from stratlearn_z.density._scores import density_scores, expected_crps
+from stratlearn_z.base import Columns, Floats, Ints, blocks, joined
+from stratlearn_z.catalog import TrainingSets
+from stratlearn_z.density import RESERVED, JudgedLabels, Training, density_scores, expected_crps
 from stratlearn_z.model._finishing import point_estimates
 from stratlearn_z.model._forecast import WEIGHT_POWER
 from stratlearn_z.model._records import SourceRecord, Suspects
-from stratlearn_z.recipes._protocol import FittedRecipe
+from stratlearn_z.recipes import FittedRecipe
 
 log = logging.getLogger(__name__)
 

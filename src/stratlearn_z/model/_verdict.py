@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stratlearn_z.model._records import Probe
-from stratlearn_z.recipes._reach import LEAST_GAP
-from stratlearn_z.shift._support import POOR_OVERLAP
+from stratlearn_z.recipes import LEAST_GAP
+from stratlearn_z.shift import POOR_OVERLAP
 
 # Our own choices. The shifts part the benchmarks' cases: the copies move those whose source lacks
 # no redshifts by under 0.007, and the one real pair of surveys by 0.13.

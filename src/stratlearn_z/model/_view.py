@@ -5,12 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.catalog._training_sets import MIN_SOURCE, TrainingSets
-from stratlearn_z.copies._depth import Depth
-from stratlearn_z.copies._observing import observed, within_cuts
-from stratlearn_z.shift._features import measured_limits
+from stratlearn_z.base import Floats, Ints
+from stratlearn_z.catalog import MIN_SOURCE, Photometry, TrainingSets
+from stratlearn_z.copies import Depth, observed, within_cuts
+from stratlearn_z.shift import measured_limits
 
 log = logging.getLogger(__name__)
 

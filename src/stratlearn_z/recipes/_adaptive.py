@@ -8,19 +8,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.density._folds import RESERVED
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._judging import judged, mistakes_in
-from stratlearn_z.density._local_linear import fit_local_linear
-from stratlearn_z.density._protocol import CrossFit, Fitter, Member, Training
-from stratlearn_z.density.networks._fit import fit_networks
+from stratlearn_z.base import Floats, Ints, blocks
+from stratlearn_z.density import (
+    RESERVED,
+    CrossFit,
+    Fitter,
+    Grid,
+    Member,
+    Training,
+    fit_local_linear,
+    fit_networks,
+    judged,
+    mistakes_in,
+)
 from stratlearn_z.recipes._protocol import FittedRecipe
 from stratlearn_z.recipes._recalibration import DEGREE, fit_recalibration, recalibrated
 from stratlearn_z.recipes._stacking import stacking_weights
-from stratlearn_z.shift._features import Galaxies
-from stratlearn_z.shift._propensity import Propensity, fit_flexible
+from stratlearn_z.shift import Galaxies, Propensity, fit_flexible
 
 log = logging.getLogger(__name__)
 

@@ -7,16 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.density._folds import assign_folds
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._kernn import fit_kernn
-from stratlearn_z.density._protocol import CrossFit, Training
-from stratlearn_z.density.series._series import fit_series
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Floats, Ints
+from stratlearn_z.density import CrossFit, Grid, Training, assign_folds, fit_kernn, fit_series
 from stratlearn_z.recipes._paper_blend import PaperBlend, best_gamma, by_group
 from stratlearn_z.recipes._protocol import FittedRecipe
-from stratlearn_z.shift._propensity import Propensity, fit_logistic
+from stratlearn_z.shift import Propensity, fit_logistic
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._protocol import Member, Training
-from stratlearn_z.shift._features import Galaxies
+from stratlearn_z.base import Bools, Floats, Ints, blocks
+from stratlearn_z.density import Grid, Member, Training
+from stratlearn_z.shift import Galaxies
 
 ROWS_AT_ONCE = 512  # our own choice, to bound the memory
 

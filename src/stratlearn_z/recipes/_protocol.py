@@ -6,12 +6,9 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._judging import JudgedLabels
-from stratlearn_z.density._protocol import Training
-from stratlearn_z.shift._features import Galaxies
-from stratlearn_z.shift._propensity import Propensity
+from stratlearn_z.base import Floats, Ints
+from stratlearn_z.density import Grid, JudgedLabels, Training
+from stratlearn_z.shift import Galaxies, Propensity
 
 
 class Blend(Protocol):

@@ -16,12 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.copies._redshifting import Parents
-from stratlearn_z.density._protocol import Training
-from stratlearn_z.density.networks._fit import fit_to_copies
-from stratlearn_z.density.networks._pool import Networks
-from stratlearn_z.shift._features import Galaxies
+from stratlearn_z.base import Floats
+from stratlearn_z.copies import Parents
+from stratlearn_z.density import Networks, Training, fit_to_copies
+from stratlearn_z.shift import Galaxies
 
 log = logging.getLogger(__name__)
 

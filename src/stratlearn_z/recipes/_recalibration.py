@@ -7,9 +7,9 @@ move, widen, skew and add tails, and each is set by the matching moment of the P
 import numpy as np
 from numpy.polynomial import legendre
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.shift._propensity import effective_count
+from stratlearn_z.base import Floats, Ints
+from stratlearn_z.density import Grid
+from stratlearn_z.shift import effective_count
 
 # Our own choices. Stored models rely on DEGREE.
 DEGREE = 4

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.shift._propensity import effective_count
+from stratlearn_z.base import Floats, Ints
+from stratlearn_z.shift import effective_count
 
 # Our own choices.
 # A stratum with this many effective galaxies goes halfway from the global weights to its own.

@@ -8,20 +8,18 @@ import h5py
 import numpy as np
 import qp
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._labels import valid_redshifts
-from stratlearn_z.catalog._rows import SCAN_ROWS
-from stratlearn_z.catalog._source import passing_cut
-from stratlearn_z.catalog._usual_columns import position_columns
-from stratlearn_z.comparison._arguments import as_ensemble
-from stratlearn_z.comparison._on_target import scorecards
-from stratlearn_z.comparison._peers import Peer
-from stratlearn_z.comparison._sample import read_photometry, read_sample
-from stratlearn_z.comparison._scorecard import Scorecard
-from stratlearn_z.model._model import Flag, Model
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Floats, Ints, blocks
+from stratlearn_z.catalog import SCAN_ROWS, Catalog, passing_cut, position_columns, valid_redshifts
+from stratlearn_z.comparison import (
+    Peer,
+    Scorecard,
+    as_ensemble,
+    read_photometry,
+    read_sample,
+    scorecards,
+)
+from stratlearn_z.model import Flag, Model
 from stratlearn_z.report._sky import SkyMaps, sky_maps
 
 

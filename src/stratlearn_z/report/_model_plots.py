@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import logit
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.comparison._arguments import as_model
+from stratlearn_z.base import Floats
+from stratlearn_z.comparison import as_model
 from stratlearn_z.report._style import COLOURS, HALF, WHOLE, colour, panels, source_and_target
 
 BALANCED = 0.1  # the usual rule of thumb for a negligible standardised mean difference

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.comparison._arguments import as_ensemble, as_model, tabulated
-from stratlearn_z.density._grid import Grid
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Floats
+from stratlearn_z.comparison import as_ensemble, as_model, tabulated
+from stratlearn_z.density import Grid
 from stratlearn_z.report._style import (
     COLOURS,
     HALF,

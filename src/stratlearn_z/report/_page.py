@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from stratlearn_z import report
-from stratlearn_z.model._model import Flag
+from stratlearn_z.model import Flag
 from stratlearn_z.report import _rows
 from stratlearn_z.report._findings import Findings
 from stratlearn_z.report._sky import draw_sky

@@ -7,14 +7,15 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from stratlearn_z.comparison._scorecard import TITLES
-from stratlearn_z.comparison.paper._tables import TABLE_2_SCORES, Results
-from stratlearn_z.comparison.paper._trials import (
+from stratlearn_z.comparison import (
     CRPS_EDGES,
     METHODS,
     PIT_EDGES,
     R_EDGES,
+    TABLE_2_SCORES,
+    TITLES,
     Z_EDGES,
+    Results,
     Trial,
 )
 from stratlearn_z.report._style import COLOURS, panels, source_and_target

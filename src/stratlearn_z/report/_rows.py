@@ -5,10 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import qp
 
-from stratlearn_z.base._arrays import Columns, Floats, Ints
-from stratlearn_z.comparison._scorecard import TITLES
-from stratlearn_z.model._model import Flag, Model
-from stratlearn_z.model._records import Suspects
+from stratlearn_z.base import Columns, Floats, Ints
+from stratlearn_z.comparison import TITLES
+from stratlearn_z.model import Flag, Model, Suspects
 from stratlearn_z.report._findings import Findings
 
 Rows = list[list[str]]

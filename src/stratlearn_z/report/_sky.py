@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.catalog._rows import SCAN_ROWS
-from stratlearn_z.catalog._usual_columns import position_columns
-from stratlearn_z.model._model import Flag
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Floats
+from stratlearn_z.catalog import SCAN_ROWS, position_columns
+from stratlearn_z.model import Flag
 from stratlearn_z.report._style import WHOLE, panels
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables import open_table
 
 # Our own choices. With 100 galaxies, a cell's mean redshift is known to about 0.05.
 GALAXIES_A_CELL = 100

@@ -2,8 +2,8 @@
 
 import textwrap
 
-from stratlearn_z.comparison._scorecard import as_markdown
-from stratlearn_z.model._model import Flag
+from stratlearn_z.comparison import as_markdown
+from stratlearn_z.model import Flag
 from stratlearn_z.report._findings import Findings
 from stratlearn_z.report._rows import accuracy_rows, bin_mean_rows
 

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from stratlearn_z.base._arrays import Bools, Floats
-from stratlearn_z.density._scores import robust_scores
+from stratlearn_z.base import Bools, Floats
+from stratlearn_z.density import robust_scores
 from stratlearn_z.report._style import SOURCE_COLOUR, STRIP, TARGET_COLOUR, colour, panels
-from stratlearn_z.shift._propensity import effective_count
+from stratlearn_z.shift import effective_count
 
 # Our own choices. Bins of equal weight, but finer in the tails, where estimates fail first.
 BIN_LEVELS = np.array([0, 0.03, *np.arange(1, 10) / 10, 0.97, 1])

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from scipy.stats import binned_statistic
 
-from stratlearn_z.comparison._arguments import as_scorecards
+from stratlearn_z.comparison import as_scorecards
 from stratlearn_z.report._style import HALF, WHOLE, colour, panels
 
 

@@ -1,1 +1,22 @@
 """Source and target photometry in; covariates, propensities, strata and support out."""
+
+from stratlearn_z.shift._balance import Balance
+from stratlearn_z.shift._features import (
+    Features,
+    Galaxies,
+    covariate_names,
+    given_limits,
+    magnitude_and_colours,
+    measured_limits,
+)
+from stratlearn_z.shift._neighbour_search import NeighbourSearch
+from stratlearn_z.shift._propensity import (
+    Propensity,
+    effective_count,
+    fit_flexible,
+    fit_logistic,
+    target_weights,
+)
+from stratlearn_z.shift._selection import BetaSelection
+from stratlearn_z.shift._strata import MAX_STRATA, Strata
+from stratlearn_z.shift._support import POOR_OVERLAP, Support

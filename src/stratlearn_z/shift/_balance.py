@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import ks_2samp
 
-from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.base import Floats, Ints
 
 
 @dataclass(frozen=True)

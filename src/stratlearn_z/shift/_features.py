@@ -6,10 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PLAUSIBLE
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Bools, Floats, Ints
+from stratlearn_z.catalog import BEYOND_ANY_SURVEY, PLAUSIBLE, Photometry
 
 # Our own choices. Stored models rely on FAINTEST_PAST_LIMIT.
 LIMIT_QUANTILE = 0.999

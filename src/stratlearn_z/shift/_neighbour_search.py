@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
+from stratlearn_z.base import Bools, Floats, Ints
 
 # Both are our own choices. They change the speed, and not the distances found.
 LEAF_SIZE = 32

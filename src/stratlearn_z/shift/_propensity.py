@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
 
-from stratlearn_z.base._arrays import Bools, Floats
+from stratlearn_z.base import Bools, Floats
 
 # Our own choices: a net that is flexible enough for a colour cut, and fits in under a second.
 HIDDEN_UNITS = 32

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._errors import warn
+from stratlearn_z._errors import warn
+from stratlearn_z.base import Floats, Ints
 
 # Our own limits. The paper has 5 strata, and its thinnest holds 513 source galaxies (Table 1).
 MAX_STRATA = 50

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
+from stratlearn_z.base import Bools, Floats
 from stratlearn_z.shift._neighbour_search import NeighbourSearch
 
 # Our own choices. Stored models rely on the first.

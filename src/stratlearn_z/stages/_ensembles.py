@@ -6,11 +6,10 @@ import numpy as np
 import qp
 
 from rail.core.enums import DistributionType
-from stratlearn_z.base._arrays import Columns, Floats, joined
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.base._threads import Spread, blocks, in_turn
-from stratlearn_z.catalog._catalog import Chunk
-from stratlearn_z.density._grid import Grid
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Columns, Floats, Spread, blocks, in_turn, joined
+from stratlearn_z.catalog import Chunk
+from stratlearn_z.density import Grid
 from stratlearn_z.stages._fingerprint import FINGERPRINT
 from stratlearn_z.stages._packing import LOG_FLOOR, LOG_FROM_ROW_MAXIMUM, packed
 

@@ -12,13 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stratlearn_z.base._arrays import Columns
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.catalog._catalog import refuse_empty
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.tables._chunks import BLOCK_ROWS
-from stratlearn_z.tables._cursor import Cursor
-from stratlearn_z.tables._table import Table
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Columns
+from stratlearn_z.catalog import refuse_empty
+from stratlearn_z.density import Grid
+from stratlearn_z.tables import BLOCK_ROWS, Cursor, Table
 
 CODES, PEAK = "ypacked", "ymax"  # qp's names
 GRID_ENDS = ("grid_zmin", "grid_zmax")

@@ -10,22 +10,14 @@ from typing import Any
 import numpy as np
 import qp
 
-from stratlearn_z.base._arrays import Columns, Ints, joined, room_for
-from stratlearn_z.base._errors import warn
-from stratlearn_z.base._progress import progress
-from stratlearn_z.base._threads import Spread, thread_count
-from stratlearn_z.catalog._catalog import (
-    Catalog,
-    Chunk,
-    encode_ids,
-    log_marker_counts,
-    marker_counts,
-)
-from stratlearn_z.model._model import STUDENT_ROWS, Flag, flag_counts
-from stratlearn_z.shift._support import POOR_OVERLAP
+from stratlearn_z._errors import warn
+from stratlearn_z.base import Columns, Ints, Spread, joined, progress, room_for, thread_count
+from stratlearn_z.catalog import Catalog, Chunk, encode_ids, log_marker_counts, marker_counts
+from stratlearn_z.model import STUDENT_ROWS, Flag, flag_counts
+from stratlearn_z.shift import POOR_OVERLAP
 from stratlearn_z.stages._ensembles import id_names
 from stratlearn_z.stages._plan import Plan
-from stratlearn_z.tables._row_file import RowFile
+from stratlearn_z.tables import RowFile
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ import qp
 from ceci.config import StageConfig
 from qp.metrics import MetricInputType, MetricOutputType
 
-from stratlearn_z.base._arrays import Columns
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Columns
 from stratlearn_z.stages._row_order import RowOrder
 from stratlearn_z.stages._scored_inputs import EnsembleRows, Truth
 

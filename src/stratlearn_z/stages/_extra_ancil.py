@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 from ceci.config import StageConfig
 
-from stratlearn_z.base._arrays import Columns
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.density._grid import Grid
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Columns
+from stratlearn_z.density import Grid
 
 POINT_ESTIMATES = ("zmean", "zmode", "zmedian", "zbest", "mean", "mode", "median")
 # Under RAIL's names, the odd last one included.

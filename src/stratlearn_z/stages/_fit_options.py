@@ -4,13 +4,11 @@ import numpy as np
 from ceci.config import StageConfig
 from ceci.config import StageParameter as Param
 
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._fit import Settings
-from stratlearn_z.recipes._adaptive import AdaptiveRecipe
-from stratlearn_z.recipes._paper import PaperRecipe
-from stratlearn_z.recipes._protocol import Recipe
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.catalog import Schema
+from stratlearn_z.density import Grid
+from stratlearn_z.model import Settings
+from stratlearn_z.recipes import AdaptiveRecipe, PaperRecipe, Recipe
 from stratlearn_z.stages._options import band_limits
 
 _PAPER_GRIDS = {

@@ -9,19 +9,15 @@ import qp
 from ceci.config import StageConfig
 
 from rail.core.common_params import TOMOGRAPHY_ALL, TOMOGRAPHY_NONE
-from stratlearn_z.base._arrays import Bools, Columns, Floats, joined
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.base._progress import progress
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._model import Model
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Bools, Columns, Floats, blocks, joined, progress
+from stratlearn_z.density import Grid
+from stratlearn_z.model import Model
 from stratlearn_z.stages._row_order import RowOrder
 from stratlearn_z.stages._stored_estimates import StoredEstimates
 from stratlearn_z.stages._summarizing import Stacks
-from stratlearn_z.tables._open import open_table
-from stratlearn_z.tables._table import Table
-from stratlearn_z.tomography._bins import MAX_BINS
-from stratlearn_z.tomography._matching import MATCHING_ROWS, SHARED_COLUMNS, membership
+from stratlearn_z.tables import Table, open_table
+from stratlearn_z.tomography import MATCHING_ROWS, MAX_BINS, SHARED_COLUMNS, membership
 
 FIRST_BIN = {"class_id": 1, "tomo_bin_index": 0}  # in RAIL's order of preference
 

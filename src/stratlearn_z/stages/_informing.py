@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from ceci.config import StageConfig
 
-from stratlearn_z.base._threads import Spread
-from stratlearn_z.catalog._pair import fitted_schema, open_pair
-from stratlearn_z.catalog._training_sets import read_training_sets
-from stratlearn_z.model._fit import fit_model
-from stratlearn_z.model._format import to_plain
+from stratlearn_z.base import Spread
+from stratlearn_z.catalog import fitted_schema, open_pair, read_training_sets
+from stratlearn_z.model import fit_model, to_plain
 from stratlearn_z.stages._fit_options import fit_settings
 from stratlearn_z.stages._options import source_schema
 

@@ -8,10 +8,9 @@ from typing import Any
 from rail.core.data import DataHandle, default_model_read
 from rail.core.model import Model as RailModel
 from rail.core.stage import RailStage
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.base._paths import expanded
-from stratlearn_z.model._format import from_plain
-from stratlearn_z.model._model import Model
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import expanded
+from stratlearn_z.model import Model, from_plain
 from stratlearn_z.stages._fingerprint import fingerprint
 from stratlearn_z.stages._wiring import is_unnamed
 

@@ -6,10 +6,9 @@ from typing import Any
 from ceci.config import StageConfig
 
 from rail.core.common_params import SHARED_PARAMS
-from stratlearn_z.base._errors import warn
-from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog.audits._running import audit_target
-from stratlearn_z.model._model import Model
+from stratlearn_z._errors import warn
+from stratlearn_z.catalog import Catalog, audit_target
+from stratlearn_z.model import Model
 
 log = logging.getLogger(__name__)
 

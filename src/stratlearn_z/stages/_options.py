@@ -8,11 +8,11 @@ from ceci.config import StageConfig
 from ceci.config import StageParameter as Param
 
 from rail.core.common_params import SHARED_PARAMS
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.catalog._schema import NO_DUST, Schema
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._model import Model
-from stratlearn_z.shift._features import given_limits
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.catalog import NO_DUST, Schema
+from stratlearn_z.density import Grid
+from stratlearn_z.model import Model
+from stratlearn_z.shift import given_limits
 from stratlearn_z.stages._catalog_options import OF_BOTH, OF_INFORMER, RAILS, tagged_id
 
 NOTABLE_CUT = 0.01  # of the target's n(z)

@@ -9,8 +9,8 @@ import h5py
 
 from rail.core.data import DataHandle
 from rail.core.stage import RailStage
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.base._paths import expanded
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import expanded
 from stratlearn_z.stages._inputs import input_candidates
 
 MOST_BIN_COLUMNS = 3  # `id`, its twin under the id column's name, and `tomo_bin_index`

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stratlearn_z.base._arrays import Columns, Floats
-from stratlearn_z.base._threads import blocks
+from stratlearn_z.base import Columns, Floats, blocks
 
 LOG_FROM_ROW_MAXIMUM = 1  # qp's `PackingType.log_from_rowmax`
 # qp's default, -3, would drop the faint second modes. With five decades a step is 4.6%.

@@ -7,14 +7,10 @@ from typing import Any
 import numpy as np
 from ceci.config import StageConfig
 
-from stratlearn_z.base._arrays import Columns
-from stratlearn_z.base._errors import warn
-from stratlearn_z.base._threads import Spread, in_turn
-from stratlearn_z.catalog._catalog import (
-    Catalog,
-    Chunk,
-)
-from stratlearn_z.model._model import Model
+from stratlearn_z._errors import warn
+from stratlearn_z.base import Columns, Spread, in_turn
+from stratlearn_z.catalog import Catalog, Chunk
+from stratlearn_z.model import Model
 from stratlearn_z.stages._ensembles import Representation, ancil_columns, id_names
 from stratlearn_z.stages._extra_ancil import extra_ancil
 from stratlearn_z.stages._fingerprint import FINGERPRINT

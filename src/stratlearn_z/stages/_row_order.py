@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pandas.util import hash_array
 
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.catalog._catalog import encode_ids
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.catalog import encode_ids
 
 
 @dataclass

@@ -14,8 +14,8 @@ from typing import Any
 
 from rail.core.common_params import SHARED_PARAMS
 from rail.core.stage import RailStage
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.base._threads import thread_count
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import thread_count
 from stratlearn_z.stages._overwriting import protect_inputs
 
 # Not slips: a pipeline's `global` section gives them to every stage, and `target` is a file.

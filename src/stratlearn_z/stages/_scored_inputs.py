@@ -8,11 +8,10 @@ import h5py
 import numpy as np
 import qp
 
-from stratlearn_z.base._arrays import Columns
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.base._paths import expanded
-from stratlearn_z.catalog._training_sets import HIGHEST_REDSHIFT
-from stratlearn_z.tables._open import open_table
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Columns, expanded
+from stratlearn_z.catalog import HIGHEST_REDSHIFT
+from stratlearn_z.tables import open_table
 
 LOWEST_REDSHIFT = -0.1  # spectra of nearby objects can give slightly negative redshifts
 

@@ -12,18 +12,15 @@ import numpy as np
 import pandas as pd
 import qp
 
-from stratlearn_z.base._arrays import Bools, Columns, Floats
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.base._paths import expanded
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.catalog._catalog import encode_ids
-from stratlearn_z.density._grid import Grid
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Bools, Columns, Floats, blocks, expanded
+from stratlearn_z.catalog import encode_ids
+from stratlearn_z.density import Grid
 from stratlearn_z.stages._ensembles import OWN_ANCIL
 from stratlearn_z.stages._estimate_rows import read_rows
 from stratlearn_z.stages._fingerprint import FINGERPRINT
 from stratlearn_z.stages._packing import LOG_FLOOR, LOG_FROM_ROW_MAXIMUM, unpacked_shapes
-from stratlearn_z.tables._lsdb import is_lsdb
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables import is_lsdb, open_table
 
 SCAN_ROWS = 1_000_000  # a few megabytes of one column
 _REMEDY = "Pass the ensemble that StratLearnEstimator wrote."

@@ -6,16 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import qp
 
-from stratlearn_z.base._arrays import Bools, Columns, Floats
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.base._progress import progress
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._model import Flag, Model
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Bools, Columns, Floats, blocks, progress
+from stratlearn_z.density import Grid
+from stratlearn_z.model import Flag, Model
 from stratlearn_z.stages._stored_estimates import StoredEstimates
-from stratlearn_z.tomography._bins import NO_BIN, Binning, BinSums, assign_bins
-from stratlearn_z.tomography._nz import covariance, estimate_bin, warn_if_untrusted
-from stratlearn_z.tomography._systematics import TERMS
+from stratlearn_z.tomography import (
+    NO_BIN,
+    TERMS,
+    Binning,
+    BinSums,
+    assign_bins,
+    covariance,
+    estimate_bin,
+    warn_if_untrusted,
+)
 
 LARGEST_OUTPUT_VALUES = 100_000_000  # 800 MB of realisations
 UNSUPPORTED = int(Flag.OUTSIDE_SUPPORT | Flag.NO_PHOTOMETRY)

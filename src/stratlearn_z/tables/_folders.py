@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.tables import _hats
 from stratlearn_z.tables._files import open_bytes
 from stratlearn_z.tables._parquet import MAGIC, ParquetTable

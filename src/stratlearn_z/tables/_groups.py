@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._names import count_held
 from stratlearn_z.tables._table import Table
 

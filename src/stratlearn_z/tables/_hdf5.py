@@ -12,7 +12,7 @@ from typing import TypeAlias
 import h5py
 import numpy as np
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._groups import ROOT, choose_table

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import h5py
 import pandas as pd
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._memory import frame_columns

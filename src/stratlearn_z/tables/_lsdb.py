@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from stratlearn_z.base._arrays import Ints
+from stratlearn_z.base import Ints
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._memory import MemoryTable
 from stratlearn_z.tables._stored import to_stored

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._fits_records import record_column
 from stratlearn_z.tables._groups import ROOT, choose_group, group_label

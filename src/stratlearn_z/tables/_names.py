@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Mapping, Sequence
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._units import split_unit
 
 _OTHER_BANDS = frozenset("ugriy")  # LSST's, but for z

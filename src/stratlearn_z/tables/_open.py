@@ -6,8 +6,8 @@ from pathlib import Path
 
 import h5py
 
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.base._paths import expanded
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import expanded
 from stratlearn_z.tables import _parquet
 from stratlearn_z.tables._files import damaged, decompressor, open_bytes
 from stratlearn_z.tables._folders import open_folder

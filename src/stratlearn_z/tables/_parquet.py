@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._chunks import BLOCK_ROWS
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._table import Block, Table

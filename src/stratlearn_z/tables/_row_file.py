@@ -14,8 +14,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from stratlearn_z.base._arrays import Columns
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Columns
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._chunks import Chunk, join, rechunk
 from stratlearn_z.tables._frames import to_series
 from stratlearn_z.tables._names import match_names, missing_column, split_element

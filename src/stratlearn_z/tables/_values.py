@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._numbers import NotANumberError, parse_numbers
 from stratlearn_z.tables._stored import Stored, to_numpy
 

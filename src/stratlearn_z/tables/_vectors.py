@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._numbers import blank_missing
 from stratlearn_z.tables._stored import Stored, is_text, to_numpy, to_stored
 from stratlearn_z.tables._values import Place

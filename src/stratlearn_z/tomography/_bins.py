@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.density._grid import Grid
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Bools, Floats, Ints
+from stratlearn_z.density import Grid
 
 NO_BIN = -99  # RAIL's convention
 DEFAULT_BINS = 5  # as LSST-DESC plans for its weak-lensing sources

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from stratlearn_z.base._arrays import Bools, Floats
+from stratlearn_z.base import Bools, Floats
 
 # What the estimates' ancil and the model's source record both hold.
 SHARED_COLUMNS = ("zmean", "zmode", "zmedian", "zstd", "propensity")

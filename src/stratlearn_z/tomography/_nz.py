@@ -7,12 +7,11 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.sparse import csr_array
 from scipy.special import softmax
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._errors import warn
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._records import Probe, SourceRecord
-from stratlearn_z.shift._support import POOR_OVERLAP
+from stratlearn_z._errors import warn
+from stratlearn_z.base import Floats, blocks
+from stratlearn_z.density import Grid
+from stratlearn_z.model import Probe, SourceRecord
+from stratlearn_z.shift import POOR_OVERLAP
 from stratlearn_z.tomography._bins import BinSums
 from stratlearn_z.tomography._systematics import TERMS, UNTRUSTED_SHIFT, Systematics
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.model._records import Probe, SourceRecord
+from stratlearn_z.base import Floats
+from stratlearn_z.model import Probe, SourceRecord
 from stratlearn_z.tomography._bins import BinSums
 
 # Our own choices, set so that the errors cover the benchmarks' cases (docs/tomography.md).

@@ -9,12 +9,9 @@ from ceci.config import StageParameter as Param
 from rail.core.common_params import SHARED_PARAMS
 from rail.core.data import PqHandle, TableLike
 from rail.creation.degrader import Degrader
-from stratlearn_z.catalog._catalog import read_for_split
-from stratlearn_z.catalog._markers import Markers
-from stratlearn_z.shift._selection import BetaSelection
-from stratlearn_z.stages._inputs import required_input
-from stratlearn_z.stages._running import running
-from stratlearn_z.stages._wiring import Wired
+from stratlearn_z.catalog import Markers, read_for_split
+from stratlearn_z.shift import BetaSelection
+from stratlearn_z.stages import Wired, required_input, running
 
 __all__ = ["BetaRBandDegrader"]
 

@@ -7,21 +7,27 @@ from ceci.config import StageParameter as Param
 from rail.core.data import ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.estimator import CatEstimator
 from rail.estimation.informer import CatInformer
-from stratlearn_z.base._forks import refuse_inherited_jax
-from stratlearn_z.base._threads import thread_count, workers
-from stratlearn_z.stages import _options as options
-from stratlearn_z.stages._estimating import Estimation
-from stratlearn_z.stages._fit_options import fit_options
-from stratlearn_z.stages._informing import informed
-from stratlearn_z.stages._inputs import optional_input, required_input
-from stratlearn_z.stages._placeholders import Placeholders
-from stratlearn_z.stages._plan import Plan
-from stratlearn_z.stages._running import rank_threads, running, temporary_path, writes_files
-from stratlearn_z.stages._wiring import Wired
+from stratlearn_z.base import refuse_inherited_jax, thread_count, workers
+from stratlearn_z.stages import (
+    Estimation,
+    Placeholders,
+    Plan,
+    Wired,
+    fit_options,
+    informed,
+    optional_input,
+    options_from_model,
+    rank_threads,
+    required_input,
+    running,
+    shared_options,
+    temporary_path,
+    writes_files,
+)
 
 __all__ = ["StratLearnEstimator", "StratLearnInformer"]
 
-_FROM_MODEL = Placeholders(options.options_from_model())
+_FROM_MODEL = Placeholders(options_from_model())
 
 
 class StratLearnInformer(Wired, CatInformer):
@@ -33,7 +39,7 @@ class StratLearnInformer(Wired, CatInformer):
     inputs = [("input", TableHandle), ("target", TableHandle)]
     optional_inputs = ("target",)
     config_options = CatInformer.config_options | {
-        **options.shared_options(),
+        **shared_options(),
         **fit_options(),
     }
 

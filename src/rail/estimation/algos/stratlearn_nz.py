@@ -9,20 +9,24 @@ from ceci.config import StageParameter as Param
 from rail.core.common_params import TOMOGRAPHY_ALL, TOMOGRAPHY_NONE
 from rail.core.data import DataHandle, Hdf5Handle, ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.summarizer import PZSummarizer
-from stratlearn_z.base._arrays import joined
-from stratlearn_z.base._threads import workers
-from stratlearn_z.catalog._catalog import encode_ids
-from stratlearn_z.model._model import Flag
-from stratlearn_z.stages._given_bins import masked_summary
-from stratlearn_z.stages._inputs import load_fingerprinted, optional_input, required_input
-from stratlearn_z.stages._overwriting import protect_foreign_bins
-from stratlearn_z.stages._running import running, temporary_path, writes_files
-from stratlearn_z.stages._stored_estimates import open_estimates
-from stratlearn_z.stages._summarizing import Summary
-from stratlearn_z.stages._wiring import Wired
-from stratlearn_z.tables._row_file import RowFile
-from stratlearn_z.tomography._bins import Binning
-from stratlearn_z.tomography._matching import SHARED_COLUMNS
+from stratlearn_z.base import joined, workers
+from stratlearn_z.catalog import encode_ids
+from stratlearn_z.model import Flag
+from stratlearn_z.stages import (
+    Summary,
+    Wired,
+    load_fingerprinted,
+    masked_summary,
+    open_estimates,
+    optional_input,
+    protect_foreign_bins,
+    required_input,
+    running,
+    temporary_path,
+    writes_files,
+)
+from stratlearn_z.tables import RowFile
+from stratlearn_z.tomography import SHARED_COLUMNS, Binning
 
 __all__ = ["StratLearnMaskedSummarizer", "StratLearnSummarizer"]
 

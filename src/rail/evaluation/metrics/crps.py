@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from qp.metrics.base_metric_classes import DistToPointMetric, MetricOutputType
 from scipy.stats import foldnorm
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._errors import StratLearnError
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.density import _scores
-from stratlearn_z.density._grid import Grid
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Floats, blocks
+from stratlearn_z.density import Grid
+from stratlearn_z.density import crps as crps_of
 
 __all__ = ["CRPS", "MeanCRPS", "MedianCRPS"]
 
@@ -71,7 +70,7 @@ def _crps(ensemble: qp.Ensemble, z: Floats) -> Floats:
         # Exact, and safe from qp's cdf, which is wrong unless the density is zero at both ends.
         density = np.atleast_2d(dist.yvals)
         parts = blocks(len(z), _BLOCK_ROWS)
-        return np.concatenate([_scores.crps(grid, density[rows], z[rows]) for rows in parts])
+        return np.concatenate([crps_of(grid, density[rows], z[rows]) for rows in parts])
     # CRPS is also twice the pinball loss integrated over the quantiles, which needs no grid.
     points, weights = np.polynomial.legendre.leggauss(_LEVELS)
     levels = (points + 1) / 2

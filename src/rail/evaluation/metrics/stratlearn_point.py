@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qp.metrics.base_metric_classes import MetricOutputType, PointToPointMetric
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.density._scores import POINT_SCORES
+from stratlearn_z.base import Floats
+from stratlearn_z.density import POINT_SCORES
 
 __all__ = ["FR05", "FR15", "RMSE", "Bias", "NormalisedBias", "NormalisedRMSE"]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 
 NEIGHBOURS = 3
 PROBES = 350  # galaxies of each catalogue whose neighbours are sought

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Floats
 from stratlearn_z.catalog._catalog import Sample
 from stratlearn_z.catalog._ids import encode_ids, ids_as_text
 from stratlearn_z.catalog._source import Labels

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding
 
 FEWEST_ROWS, MOST_ROWS = 100, 5000

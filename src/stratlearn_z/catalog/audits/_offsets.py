@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
+from stratlearn_z.base import Bools, Floats
 from stratlearn_z.catalog.audits._alignment import Alignment, align
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding
 

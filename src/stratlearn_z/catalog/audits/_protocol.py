@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
-from stratlearn_z.base._errors import StratLearnWarning
+from stratlearn_z._errors import StratLearnWarning
+from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.catalog._catalog import Sample
 from stratlearn_z.catalog._source import Labels
 

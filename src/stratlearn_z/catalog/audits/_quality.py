@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Bools
 from stratlearn_z.catalog._cut import Cut
 from stratlearn_z.catalog._usual_columns import bare
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding

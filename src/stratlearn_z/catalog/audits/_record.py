@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from stratlearn_z.base._arrays import Ints
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Ints
 from stratlearn_z.catalog._catalog import Sample
 from stratlearn_z.catalog._usual_columns import position_columns
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding

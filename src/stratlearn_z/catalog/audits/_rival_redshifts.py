@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog._labels import valid_redshifts
 from stratlearn_z.catalog._usual_columns import sure_redshifts
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding

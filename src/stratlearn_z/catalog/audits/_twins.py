@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 
 # Two observations of a galaxy differ in colour by less than this share of what strangers do.
 TWIN_LIKENESS = 0.5

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog._labels import look_like_velocities
 from stratlearn_z.catalog._rows import SCAN_ROWS, head
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding

@@ -5,16 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._errors import StratLearnError, warn
-from stratlearn_z.catalog._markers import Markers
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Floats
+from stratlearn_z.catalog import Markers, Photometry
 from stratlearn_z.comparison._peers import PEERS, PeerResult, Problem, run_peer
 from stratlearn_z.comparison.paper._published import BANDS, GRID
-from stratlearn_z.density._grid import Grid
-from stratlearn_z.shift._features import Features, measured_limits
-from stratlearn_z.shift._propensity import fit_logistic
-from stratlearn_z.shift._strata import Strata
+from stratlearn_z.density import Grid
+from stratlearn_z.shift import Features, Strata, fit_logistic, measured_limits
 
 PAPER_STRATA = 5  # section 2.2
 GPZ_ATTEMPTS = 5  # our own choice

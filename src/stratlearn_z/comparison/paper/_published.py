@@ -1,6 +1,6 @@
 """The scenarios and the figures of Moretti et al. (2024, arXiv:2409.20379), Tables 1 to 3."""
 
-from stratlearn_z.density._grid import Grid
+from stratlearn_z.density import Grid
 
 BANDS = list("ugrizy")
 GRID = Grid(0.0, 2.5, 501)  # our own choice: the paper gives none

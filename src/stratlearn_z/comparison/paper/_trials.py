@@ -8,8 +8,8 @@ import pandas as pd
 
 from rail.creation.degraders.beta_r_band import BetaRBandDegrader
 from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
-from stratlearn_z.base._arrays import Ints
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Ints
 from stratlearn_z.comparison._scorecard import Scorecard
 from stratlearn_z.comparison.paper._gpz import run_gpz
 from stratlearn_z.comparison.paper._published import BANDS, GRID, SCENARIOS, SOURCE_SIZE

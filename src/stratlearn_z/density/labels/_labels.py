@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
+from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.density._grid import Grid
 
 EXACT_ERROR = 0.002  # a label this precise is a spectrum's, and far finer than any photo-z

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import norm
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 from stratlearn_z.density.labels._labels import Labels
 
 LEVELS = np.arange(1, 10) / 10  # the quantiles that stand for a density

@@ -6,11 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
-from stratlearn_z.base._threads import blocks
-from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.copies._noise import NoiseModel, candidate_noise
-from stratlearn_z.copies._observing import varied
+from stratlearn_z.base import Bools, Floats, Ints, blocks
+from stratlearn_z.catalog import Photometry
+from stratlearn_z.copies import NoiseModel, candidate_noise, varied
 from stratlearn_z.density._folds import RESERVED
 from stratlearn_z.density._protocol import CrossFit, Training
 from stratlearn_z.density.labels._labels import Labels

@@ -9,8 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._threads import blocks
+from stratlearn_z.base import Floats, blocks
 from stratlearn_z.density._grid import Grid
 
 # Our own choices, which keep a cdf within 0.015 of the exact one.

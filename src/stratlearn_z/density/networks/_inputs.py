@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.copies._noise import POGSON, NoiseModel
-from stratlearn_z.shift._features import Galaxies, magnitude_and_colours
+from stratlearn_z.base import Floats
+from stratlearn_z.copies import POGSON, NoiseModel
+from stratlearn_z.shift import Galaxies, magnitude_and_colours
 
 # Our own choices. Stored models rely on the first two.
 SOFTENING = 2.0  # in units of the sky noise

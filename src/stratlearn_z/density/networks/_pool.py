@@ -6,12 +6,11 @@ from types import ModuleType
 import numpy as np
 from scipy.special import softmax
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._product import product
+from stratlearn_z.base import Floats, product
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density.networks._gaussians import mixture_on_grid
 from stratlearn_z.density.networks._inputs import NetworkInputs
-from stratlearn_z.shift._features import Galaxies
+from stratlearn_z.shift import Galaxies
 
 Layers = list[list[Floats]]  # a [weight, bias] pair per layer
 

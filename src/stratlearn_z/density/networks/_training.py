@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.base import Floats, Ints
 from stratlearn_z.density.networks._pool import Layers, mixture
 
 # Our own choices, from trials on the benchmarks' five plain cases.

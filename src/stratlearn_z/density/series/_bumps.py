@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 from stratlearn_z.density._grid import Grid
 
 

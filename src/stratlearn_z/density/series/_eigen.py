@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from stratlearn_z.base._arrays import Floats, Ints
+from stratlearn_z.base import Floats, Ints
 
 # The factor has rank 1.4 J + 100 at most, for J eigenfunctions. This is our own trade of accuracy
 # for speed; the paper has no such step.

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
+from stratlearn_z.base import Bools, Floats
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._protocol import CrossFit, Training
 from stratlearn_z.density._scores import cde_loss
 from stratlearn_z.density.series._bumps import as_density, without_bumps
 from stratlearn_z.density.series._eigen import eigenbasis, gram
-from stratlearn_z.shift._features import Galaxies
+from stratlearn_z.shift import Galaxies
 
 
 @dataclass(frozen=True)

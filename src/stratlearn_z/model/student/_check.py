@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
-from stratlearn_z.density._grid import Grid
+from stratlearn_z.base import Bools, Floats
+from stratlearn_z.density import Grid
 
 # What we promise of a student (docs/speed.md), and each figure's name in a message.
 LIMITS = {"crps": 0.01, "cde_loss": 0.02, "pit": 0.01, "bin_shift": 0.0005}

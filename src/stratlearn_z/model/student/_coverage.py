@@ -9,8 +9,8 @@ own. A few hundred, which is what each band gets if all are hidden in turn, left
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.base import Bools, Floats
+from stratlearn_z.catalog import Photometry
 
 RARE = 0.05  # of the target; the teacher's answers for these cost about 2 microseconds a galaxy
 

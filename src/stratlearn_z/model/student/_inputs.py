@@ -5,10 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats, Ints
-from stratlearn_z.base._product import product
-from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
-from stratlearn_z.shift._features import Galaxies, magnitude_and_colours
+from stratlearn_z.base import Floats, Ints, product
+from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD, Photometry
+from stratlearn_z.shift import Galaxies, magnitude_and_colours
 
 KNOTS = 12  # enough to follow the one bend in a curve of error against magnitude
 SKY_ERROR = 0.2  # at 5 sigma, where the sky's noise is nearly all of the error

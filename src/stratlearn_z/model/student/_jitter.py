@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats
-from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
+from stratlearn_z.base import Bools, Floats
+from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD, Photometry
 from stratlearn_z.model.student._inputs import as_flux
 
 # The teacher answers for each copy, so none needs to be physical. These only set how far around

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 
 POINTS = 28  # for each density; more taught no better
 EVEN_PART = 0.4  # keeps a run under an eighth of the grid, so that none joins two far modes

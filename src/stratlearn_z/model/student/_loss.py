@@ -11,7 +11,7 @@ tomographic bins depend, and which a faint, far second mode moves at little cost
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 from stratlearn_z.model.student._lessons import Lessons
 from stratlearn_z.model.student._mixture import (
     LARGEST_BASE,

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
-from stratlearn_z.base._compiled import compiled
+from stratlearn_z.base import Floats, compiled
 
 POWER = 8
 ROOT_FREEDOM = (2 * POWER - 1) ** 0.5

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 
 # How much of each running mean a step keeps; tuned on the DC2 and DES galaxies.
 MOMENTUM, SQUARE_MEMORY, AXES_MEMORY = 0.9, 0.99, 0.97

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Bools, Floats, Ints
-from stratlearn_z.base._product import product
+from stratlearn_z.base import Bools, Floats, Ints, product
 from stratlearn_z.model.student._coverage import unusual_bands
 from stratlearn_z.model.student._inputs import StudentInputs
 from stratlearn_z.model.student._mixture import Mixture
-from stratlearn_z.shift._features import Galaxies
+from stratlearn_z.shift import Galaxies
 
 # Log odds of flag 4 within which the support test is run instead. On the DC2 galaxies that is
 # about a tenth of them, and nine tenths of those that the student would get wrong.

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stratlearn_z.base._arrays import Floats
+from stratlearn_z.base import Floats
 from stratlearn_z.model.student._inputs import StudentInputs
 from stratlearn_z.model.student._lessons import Lessons
 from stratlearn_z.model.student._loss import moments, output_gradient

@@ -14,7 +14,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._files import damaged, naming_damage
 from stratlearn_z.tables._names import count_held
 from stratlearn_z.tables.text._dialect import Dialect, FixedWidth, is_comment, is_rule

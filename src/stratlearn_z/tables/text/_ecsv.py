@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from astropy.table.meta import YamlParseError, get_header_from_yaml
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._files import damaged, naming_damage
 from stratlearn_z.tables._numbers import NotANumberError
 from stratlearn_z.tables._stored import Stored, to_stored

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import chain, islice
 from pathlib import Path
 
-from stratlearn_z.base._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._names import count_held
 from stratlearn_z.tables._table import Table
 from stratlearn_z.tables.text import _archives, _latex

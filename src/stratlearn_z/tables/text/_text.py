@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 import pyarrow as pa
 
-from stratlearn_z.base._errors import warn
+from stratlearn_z._errors import warn
 from stratlearn_z.tables._stored import Stored
 from stratlearn_z.tables._table import Block, Table
 from stratlearn_z.tables._values import Place, Role, parse_column

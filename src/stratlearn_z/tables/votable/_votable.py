@@ -18,7 +18,7 @@ import numpy as np
 from astropy.io import votable
 from astropy.io.votable import exceptions
 
-from stratlearn_z.base._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._groups import choose_table
 from stratlearn_z.tables._stored import Stored, to_stored

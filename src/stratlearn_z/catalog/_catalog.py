@@ -82,7 +82,8 @@ class Catalog:
         refuse_empty(self.table)
         names, errors = ([found[name] for name in part] for part in (own.bands, own.err_bands))
         self.bands = bands or Bands.of(self.table, names, errors, own)
-        self._redshift = found.get(own.redshift_col)
+        # By the header alone, since a fit never reads the target's redshifts.
+        self.redshift_name = found.get(own.redshift_col)
         self.id_column = found.get(own.id_col) or found.get(own.object_id_col or "")
         for fallback in FALLBACK_IDS:
             plain = [name for name in self.table.columns if name.lower() == fallback]
@@ -91,15 +92,10 @@ class Catalog:
     def __len__(self) -> int:
         return len(self.table)
 
-    @property
-    def has_redshifts(self) -> bool:
-        """By the header alone, since a fit never reads the target's redshifts."""
-        return self._redshift is not None
-
     @cached_property
     def redshift_column(self) -> str | None:
         """None if there is none, or if what has its name is a band, as `z` often is."""
-        name = self._redshift
+        name = self.redshift_name
         if name is None or not look_like_a_band(head(self.table, [name], 1000)[name]):
             return name
         problem = f"The values of {name!r} in {self.label} look like magnitudes, not redshifts"

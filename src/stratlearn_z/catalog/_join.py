@@ -14,12 +14,13 @@ from stratlearn_z.catalog._catalog import Catalog, refuse_empty
 from stratlearn_z.catalog._cut import Cut
 from stratlearn_z.catalog._ids import ids_as_text
 from stratlearn_z.catalog._rows import SCAN_ROWS, take
-from stratlearn_z.catalog._usual_columns import same_name
+from stratlearn_z.catalog._sky import positions
+from stratlearn_z.catalog._usual_columns import position_columns, same_name
 from stratlearn_z.tables import Table, count_held, missing_column
 
 log = logging.getLogger(__name__)
 
-_LABEL_OPTIONS = ("redshift_col", "redshift_err_col", "many_band_col", "weight_col")
+_LABEL_OPTIONS = ("redshift_col", "redshift_err_col", "many_band_col", "weight_col", "field_col")
 
 
 def joined_source(labels: Table, target: Catalog) -> Catalog:
@@ -32,7 +33,7 @@ def joined_source(labels: Table, target: Catalog) -> Catalog:
             "it shares no column of ids with the target. Name its own bands with bands and the "
             "target's with target_bands, or set id_col to a column that both have."
         )
-    _check_named_columns(labels, target)
+    borrowed = _borrowed_columns(labels, target)
     own = labels.read(verbatim=[column])
     partner = _partners(own[column], target)
     found = partner >= 0
@@ -48,23 +49,28 @@ def joined_source(labels: Table, target: Catalog) -> Catalog:
         )
     log.info(f"Joined {found.sum():,} redshifts to the target's photometry by {column}.")
     rows, repeat = np.unique(partner[found], return_inverse=True)
-    photometry = take(target.table, rows, numeric=target.bands.columns)
+    photometry = take(target.table, rows, borrowed, numeric=target.bands.columns)
+    if not position_columns(labels.columns) and (sky := positions(target.table, rows)) is not None:
+        photometry |= {"ra": sky[:, 0], "dec": sky[:, 1]}
     columns = {name: values[found] for name, values in own.items()}
     columns |= {name: values[repeat] for name, values in photometry.items()}
     schema = replace(target.schema, id_col=column)
     return Catalog(columns, schema, labels.label, labelled=True, bands=target.bands)
 
 
-def _check_named_columns(labels: Table, target: Catalog) -> None:
-    """After the join, a slip would be answered with the bands' names and not the source's own."""
-    schema = target.schema
+def _borrowed_columns(labels: Table, target: Catalog) -> list[str]:
+    """The target's columns that the options name. Its redshifts are never among them."""
+    schema, borrowed = target.schema, set()
+    lent = [name for name in target.table.columns if name != target.redshift_name]
     named = {option: [getattr(schema, option)] for option in _LABEL_OPTIONS}
     named["source_cut"] = Cut.parse(schema.source_cut).names if schema.source_cut else []
     for option, names in named.items():
-        for name in filter(None, names):
-            if not count_held([*labels.columns, *target.bands.columns], [name]):
+        for name in (name for name in names if name and not count_held(labels.columns, [name])):
+            if option not in ("field_col", "source_cut") or not count_held(lent, [name]):
                 missing = missing_column(name, labels.columns, labels.label)
                 raise StratLearnError(f"{missing} It is named in {option}.")
+            borrowed.add(target.table.match([name])[name])
+    return sorted(borrowed - set(target.bands.columns))
 
 
 def _partners(ids: NDArray[Any], target: Catalog) -> Ints:

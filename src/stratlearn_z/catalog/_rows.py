@@ -16,10 +16,15 @@ def head(table: Table, names: Sequence[str], count: int) -> Columns:
 
 
 def take(
-    table: Table, rows: Ints, *, numeric: Sequence[str] = (), verbatim: Sequence[str] = ()
+    table: Table,
+    rows: Ints,
+    plain: Sequence[str] = (),
+    *,
+    numeric: Sequence[str] = (),
+    verbatim: Sequence[str] = (),
 ) -> Columns:
-    """Some columns at these rows, which must be in order."""
-    names, stop = [*numeric, *verbatim], int(rows.max(initial=0)) + 1
+    """Some columns at these rows, which must be in order. `plain` ones come as they are stored."""
+    names, stop = [*plain, *numeric, *verbatim], int(rows.max(initial=0)) + 1
     if isinstance(table, LsdbTable) and names:
         return table.subset(rows, names).read(names, numeric=numeric, verbatim=verbatim)
     parts = []

@@ -27,6 +27,7 @@ class Schema:
     redshift_err_col: str | None = None
     weight_col: str | None = None
     many_band_col: str | None = None
+    field_col: str | None = None
     source_cut: str | None = None
     object_id_col: str | None = None  # from a catalogue tag, for a table that lacks `id_col`
     band_wavelengths: list[float] | None = None  # in nm

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import Bools, Columns, Floats
+from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample
 from stratlearn_z.catalog._cut import Cut
 from stratlearn_z.catalog._ids import encode_ids
 from stratlearn_z.catalog._labels import check_redshift_errors, check_weights, valid_redshifts
-from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows
+from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows, take
+from stratlearn_z.catalog._sky import find_fields, positions
 from stratlearn_z.catalog._usual_columns import id_candidates
 
 log = logging.getLogger(__name__)
@@ -24,18 +26,19 @@ MANY_BAND_ERROR = 0.02
 
 
 @dataclass(frozen=True)
-class Labels:
+class Spectroscopy:
     """One value for each row of a sample. Weights and errors are None if none are given."""
 
     redshift: Floats
     error: Floats | None
     weight: Floats | None
     ids: NDArray[Any] | None
+    position: Floats | None
 
 
 def draw_source(
     source: Catalog, limit: int, rng: np.random.Generator
-) -> tuple[Sample, Labels, int]:
+) -> tuple[Sample, Spectroscopy, int]:
     """At most `limit` rows that pass the cut and have a redshift, and how many had none."""
     passes = passing_cut(source)
     if source.schema.source_cut:
@@ -69,7 +72,7 @@ def all_redshifts(source: Catalog) -> Floats:
     return np.concatenate([_redshifts(source, chunk)[0].astype(np.float32) for chunk in chunks])
 
 
-def usable_rows(sample: Sample, labels: Labels, doubted: Bools, unlabelled: int) -> Bools:
+def usable_rows(sample: Sample, labels: Spectroscopy, doubted: Bools, unlabelled: int) -> Bools:
     """Which rows to fit. The audits have already counted the `doubted` ones for the user."""
     source, schema = sample.catalog, sample.catalog.schema
     keep = ~doubted & sample.photometry.usable
@@ -91,6 +94,27 @@ def usable_rows(sample: Sample, labels: Labels, doubted: Bools, unlabelled: int)
     return keep
 
 
+def source_fields(source: Catalog, rows: Ints, position: Floats | None) -> Ints | None:
+    """Each row's field, numbered from 0. Rows whose field is unknown make one more."""
+    if name := source.schema.field_col:
+        origin = source.table.match([name])[name]
+        names = take(source.table, rows, [origin])[origin]
+    elif position is not None and np.isfinite(position).any():
+        origin, names = "position", find_fields(position)
+    else:
+        return None
+    field = pd.factorize(names, use_na_sentinel=False)[0]
+    sizes = np.sort(np.bincount(field))[::-1]
+    if name and len(sizes) > len(rows) / 2:
+        raise StratLearnError(
+            f"field_col={name!r} has {len(sizes):,} values for {len(rows):,} galaxies. Name a "
+            "column that is the same throughout each field, or leave field_col out."
+        )
+    largest = ", ".join(map(str, sizes[:8])) + ", ..." * (len(sizes) > 8)
+    log.info(f"Fields of {source.label}, by {origin}: {len(sizes):,}, with {largest} galaxies.")
+    return field
+
+
 def _redshift_columns(source: Catalog) -> list[str]:
     many_band = source.table.match(list(filter(None, [source.schema.many_band_col])))
     return [str(source.redshift_column), *many_band.values()]
@@ -103,7 +127,7 @@ def _redshifts(source: Catalog, columns: Columns) -> tuple[Floats, Bools]:
     return filled, np.isnan(own) & np.isfinite(filled)
 
 
-def _labels(sample: Sample) -> Labels:
+def _labels(sample: Sample) -> Spectroscopy:
     source, schema = sample.catalog, sample.catalog.schema
     found = source.table.match(list(filter(None, [schema.redshift_err_col, schema.weight_col])))
     columns = sample.read(numeric=[*_redshift_columns(source), *found.values()])
@@ -116,7 +140,14 @@ def _labels(sample: Sample) -> Labels:
         log.info(f"{many_band.sum():,} source redshifts come from {schema.many_band_col}.")
         error = many_band * MANY_BAND_ERROR * (1 + redshift) if error is None else error
     # Single precision, as for the photometry, so that every container gives the same fit.
-    return Labels(redshift.astype(np.float32).astype(np.float64), error, weight, _ids(sample))
+    redshift = redshift.astype(np.float32).astype(np.float64)
+    return Spectroscopy(
+        redshift=redshift,
+        error=error,
+        weight=weight,
+        ids=_ids(sample),
+        position=positions(source.table, sample.rows),
+    )
 
 
 def _ids(sample: Sample) -> NDArray[Any] | None:

@@ -10,18 +10,13 @@ from numpy.typing import NDArray
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample, log_marker_counts, marker_counts
-from stratlearn_z.catalog._labels import HIGHEST_REDSHIFT, valid_redshifts
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows
-from stratlearn_z.catalog._source import MIN_SOURCE, draw_source, usable_rows
+from stratlearn_z.catalog._source import draw_source, source_fields, usable_rows
 from stratlearn_z.catalog.audits._offsets import thinned
 from stratlearn_z.catalog.audits._protocol import Evidence
 from stratlearn_z.catalog.audits._record import AuditRecord
 from stratlearn_z.catalog.audits._running import audit
-
-__all__ = [
-    "HIGHEST_REDSHIFT", "MIN_SOURCE", "TrainingSets", "read_training_sets", "valid_redshifts",
-]  # fmt: skip
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +35,8 @@ class TrainingSets:
     galaxy: Ints | None = None  # rows with the same number are one galaxy, and share a fold
     wavelengths: Floats | None = None  # of the bands, in nm
     audit: AuditRecord | None = None
+    field: Ints | None = None  # numbered from 0; galaxies whose field is unknown share one
+    position: Floats | None = None  # (galaxies, 2) ra and dec in degrees, NaN where missing
 
 
 def read_training_sets(
@@ -64,6 +61,7 @@ def read_training_sets(
     galaxy = next((finding.galaxy for finding in findings if finding.galaxy is not None), None)
     keep = usable_rows(sample, labels, doubted, unlabelled)
     wavelengths = source.schema.wavelengths or (target.schema.wavelengths if target else None)
+    position = None if labels.position is None else labels.position[keep]
     return TrainingSets(
         sample.photometry[keep],
         labels.redshift[keep],
@@ -76,6 +74,8 @@ def read_training_sets(
         galaxy=None if galaxy is None else galaxy[keep],
         wavelengths=np.array(wavelengths) if wavelengths else None,
         audit=AuditRecord([found.message for found in findings if found.message], reference),
+        field=source_fields(source, sample.rows[keep], position),
+        position=position,
     )
 
 

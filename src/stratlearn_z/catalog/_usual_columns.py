@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 
 from stratlearn_z.catalog._band_names import plain
 
@@ -18,8 +19,9 @@ _IDS = (
     "objectid", "coaddobjectid", "coaddobjectsid", "targetid", "lsid", "objid", "galaxyid", "id",
     "sourceid",
 )  # fmt: skip
-_RIGHT_ASCENSIONS = ("ra", "coordra", "targetra", "raj2000", "alphaj2000", "rightascension")
-_DECLINATIONS = ("dec", "coorddec", "targetdec", "dej2000", "decj2000", "deltaj2000", "declination")
+_POSITIONS = ("{}", "coord{}", "target{}", "{}j2000", "{}deg", "{}icrs", "{}2000", "{}mean")
+_RIGHT_ASCENSIONS = ("ra", "rightascension", "alphaj2000", "alphawinj2000")
+_DECLINATIONS = ("dec", "de", "decl", "declination", "deltaj2000", "deltawinj2000")
 
 
 def sure_redshifts(columns: Sequence[str]) -> list[str]:
@@ -45,7 +47,10 @@ def id_candidates(columns: Sequence[str]) -> list[str]:
 
 def position_columns(columns: Sequence[str]) -> list[str]:
     """Right ascension and declination, or nothing."""
-    ra, dec = _held(_RIGHT_ASCENSIONS, columns), _held(_DECLINATIONS, columns)
+    ra, dec = (
+        _held([form.format(name) for name in names for form in _POSITIONS], columns)
+        for names in (_RIGHT_ASCENSIONS, _DECLINATIONS)
+    )
     return [ra[0], dec[0]] if ra and dec else []
 
 
@@ -56,9 +61,10 @@ def same_name(name: str, columns: Sequence[str]) -> str | None:
 
 def _held(names: Sequence[str], columns: Sequence[str]) -> list[str]:
     # Among spellings of one name, the lower-case one comes first.
-    ordered = sorted(columns, key=lambda column: not column.islower())
-    return [column for name in names for column in ordered if name and bare(column) == name]
+    held = [column for column in columns if bare(column) and bare(column) in names]
+    return sorted(held, key=lambda column: (names.index(bare(column)), not column.islower()))
 
 
+@cache
 def bare(column: str) -> str:
     return re.sub(r"[_\W]", "", plain(column))

@@ -89,6 +89,7 @@ def main() -> None:
 @click.option("--many-band-col", help="Column of redshifts for galaxies without a spectrum.")
 @click.option("--source-cut", help="The source's rows to keep, such as 'ZWARN == 0'.")
 @click.option("--weight-col", help="Column of the source's weights.")
+@click.option("--field-col", help="Column of the source's fields (default: from ra and dec).")
 @click.option("--band-wavelengths", type=_Numbers(), help="The bands' wavelengths in nm.")
 @click.option("--zmax", type=float, help="End of the redshift grid (default: past the source).")
 @click.option(

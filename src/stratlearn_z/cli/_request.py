@@ -52,6 +52,7 @@ class Request:
     redshift_err_col: str | None = None
     many_band_col: str | None = None
     weight_col: str | None = None
+    field_col: str | None = None
     source_cut: str | None = None
     id_col: str | None = None
     group: str | None = None

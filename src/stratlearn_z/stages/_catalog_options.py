@@ -41,6 +41,11 @@ OF_INFORMER: dict[str, tuple[type, str, str]] = {
         "are left out",
         "equal weights",
     ),
+    "field_col": (
+        str,
+        "Column of the source with the name or number of the field that each galaxy lies in",
+        "found from the source's ra and dec, if it has them",
+    ),
     "source_cut": (
         str,
         "The source's rows to keep, as comparisons of columns with constants joined by and, or "

@@ -8,7 +8,7 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog._catalog import Sample
 from stratlearn_z.catalog._ids import encode_ids, ids_as_text
-from stratlearn_z.catalog._source import Labels
+from stratlearn_z.catalog._source import Spectroscopy
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding
 from stratlearn_z.catalog.audits._twins import are_twins, fingerprints
 
@@ -20,7 +20,7 @@ OVER_CHANCE = 3
 
 def leakage(evidence: Evidence) -> Iterator[Finding]:
     source, labels, target = evidence.source, evidence.labels, evidence.target
-    if source is None or labels is None or target is None or not target.catalog.has_redshifts:
+    if source is None or labels is None or target is None or not target.catalog.redshift_name:
         return
     count = max(_same_magnitudes(source, target), _same_ids(source, labels, target))
     if count > NOTABLE_SHARE * len(target.rows):
@@ -42,7 +42,7 @@ def _same_magnitudes(source: Sample, target: Sample) -> int:
     return count if count > OVER_CHANCE * chance else 0
 
 
-def _same_ids(source: Sample, labels: Labels, target: Sample) -> int:
+def _same_ids(source: Sample, labels: Spectroscopy, target: Sample) -> int:
     """Two tables may each count their ids from 0, so the photometry must agree as well."""
     if labels.ids is None or (column := target.catalog.id_column) is None:
         return 0

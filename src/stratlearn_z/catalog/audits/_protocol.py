@@ -7,7 +7,7 @@ from typing import TypeAlias
 from stratlearn_z._errors import StratLearnWarning
 from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.catalog._catalog import Sample
-from stratlearn_z.catalog._source import Labels
+from stratlearn_z.catalog._source import Spectroscopy
 
 
 class AuditWarning(StratLearnWarning):
@@ -21,7 +21,7 @@ class Evidence:
     target: Sample | None
     reference: Floats | None  # source galaxies' magnitudes, (galaxies, bands)
     source: Sample | None = None
-    labels: Labels | None = None
+    labels: Spectroscopy | None = None
 
     @property
     def samples(self) -> list[Sample]:

@@ -5,14 +5,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Ints
-from stratlearn_z.catalog._catalog import Sample
-from stratlearn_z.catalog._usual_columns import position_columns
+from stratlearn_z.base import Floats, Ints
+from stratlearn_z.catalog._sky import linked_groups, unit_vectors
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding
 from stratlearn_z.catalog.audits._twins import are_twins, fingerprints
 
@@ -31,13 +27,11 @@ def repeats(evidence: Evidence) -> Iterator[Finding]:
     same = _equal_pairs(fingerprints(magnitude))
     same = same[:, np.abs(np.subtract(*labels.redshift[same])) < SAME_REDSHIFT]
     links = [same[:, sample.photometry.usable[same[0]]]]
-    for pairs in (_equal_pairs(labels.ids), _close_pairs(sample)):
+    for pairs in (_equal_pairs(labels.ids), _close_pairs(labels.position)):
         if pairs.size and are_twins(*magnitude[pairs]):
             links.append(pairs)
-    first, second = np.hstack(links)
-    graph = coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
-    distinct, galaxy = connected_components(graph, directed=False)
-    if distinct == count:
+    galaxy = linked_groups(np.hstack(links), count)
+    if (distinct := galaxy.max() + 1) == count:
         return
     message = (
         f"The {count:,} rows of {sample.catalog.label} are only {distinct:,} galaxies: the same "
@@ -58,13 +52,8 @@ def _equal_pairs(keys: NDArray[Any] | None) -> Ints:
     return np.random.default_rng(0).permutation(np.stack([first[group][rows], rows]), axis=1)
 
 
-def _close_pairs(sample: Sample) -> Ints:
-    names = position_columns(sample.catalog.table.columns)
-    try:
-        ra, dec = np.radians(list(sample.read(numeric=names).values())) if names else ([], [])
-    except StratLearnError:  # sexagesimal
-        return _equal_pairs(None)
-    points = np.column_stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+def _close_pairs(position: Floats | None) -> Ints:
+    points = unit_vectors(np.empty((0, 2)) if position is None else position)
     rows = np.flatnonzero(np.isfinite(points).all(axis=1))
     if len(rows) < 2:
         return _equal_pairs(None)

@@ -1,0 +1,60 @@
+"""Where galaxies lie on the sky, and which of them lie in one field."""
+
+import logging
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Floats, Ints
+from stratlearn_z.catalog._rows import take
+from stratlearn_z.catalog._usual_columns import position_columns
+from stratlearn_z.tables import Table
+
+log = logging.getLogger(__name__)
+
+LINK = np.radians(1.5)  # wider than the gaps within a survey's mosaic
+CELL = LINK / 3  # one galaxy stands for all in a cube of this side
+SPACINGS = 5  # a link of this many median spacings has 17 neighbours, so a sparse survey is whole
+
+
+def positions(table: Table, rows: Ints) -> Floats | None:
+    """(rows, 2) right ascension and declination in degrees, NaN where missing; None without any."""
+    if not (names := position_columns(table.columns)):
+        return None
+    try:
+        position = np.column_stack(list(take(table, rows, numeric=names).values()))
+    except StratLearnError:
+        log.info(f"{' and '.join(names)} in {table.label} are not in degrees, and go unused.")
+        return None
+    if (table.unit(names[1]) or "").lower().startswith("rad"):
+        position = np.degrees(position)
+    known = (np.abs(position) <= (360, 90)).all(axis=1, keepdims=True)
+    return np.where(known, position, np.nan) if known.any() else None
+
+
+def unit_vectors(position: Floats) -> Floats:
+    ra, dec = np.radians(position.T)
+    return np.column_stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+
+
+def linked_groups(pairs: Ints, count: int) -> Ints:
+    """A number from 0 for each of `count` items, shared by those that `pairs` (2, n) connect."""
+    graph = coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def find_fields(position: Floats) -> Ints:
+    """Friends of friends on the sphere. Galaxies without a position share the number -1."""
+    known = np.isfinite(position[:, 0])
+    points = unit_vectors(position[known])
+    cubes = np.floor(points / CELL) @ (1, 1e3, 1e6)
+    _, first, cell, counts = np.unique_all(cubes)
+    tree = KDTree(points[first])
+    spacing = np.where(counts > 1, 0, tree.query(tree.data, k=[2])[0][:, 0])
+    link = max(LINK, SPACINGS * np.median(spacing[cell]))
+    field = np.full(len(position), -1)
+    field[known] = linked_groups(tree.query_pairs(link, output_type="ndarray").T, len(first))[cell]
+    return field

@@ -1,8 +1,20 @@
+import subprocess
+import sys
+import threading
 import time
+from _thread import interrupt_main
 
 import pytest
 
-from stratlearn_z.base._threads import blocks, thread_count, workers
+from stratlearn_z.base._threads import (
+    Abandoned,
+    blocks,
+    check_interrupt,
+    in_turn,
+    interruptibly,
+    thread_count,
+    workers,
+)
 
 
 @pytest.mark.parametrize(
@@ -41,3 +53,56 @@ def test_a_failure_stops_the_drawing(threads):
     with pytest.raises(ZeroDivisionError), workers(threads) as spread:
         spread(lambda item: (1 / (item - 5), time.sleep(0.001)), items)
     assert next(items) < 500
+
+
+def test_the_limit_holds_in_our_threads_and_in_a_hosts(monkeypatch):
+    script = """
+import sklearn.ensemble
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
+from threadpoolctl import threadpool_info
+from stratlearn_z.base import workers
+
+def limits(*_):
+    return {own["num_threads"] for own in threadpool_info()}
+
+def as_dask_does(_):
+    with workers(1):
+        together.wait()
+        return limits()
+
+before, together = threadpool_info(), Barrier(2)
+with workers(2) as spread:
+    assert spread(limits, range(4)) == [{1}] * 4
+assert list(ThreadPoolExecutor(2).map(as_dask_does, range(2))) == [{1}] * 2
+assert threadpool_info() == before and 3 in limits()
+"""
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")  # read once, as OpenMP loads
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_waits_for_no_call_and_ends_the_work_at_its_next_check(threads):
+    compiled, ended, steps = threading.Event(), threading.Event(), []
+
+    def train(_):
+        interrupt_main()
+        compiled.wait()
+        check_interrupt()
+        steps.append("went on")
+
+    def fit():
+        try:
+            with workers(threads) as spread:
+                spread(train, [0])
+        finally:
+            ended.set()
+
+    with pytest.raises(Abandoned):
+        interruptibly(fit)
+    assert not ended.is_set()
+    compiled.set()
+    ended.wait()
+    assert not steps
+    check_interrupt()  # later work is not affected
+    assert interruptibly(lambda: in_turn(abs, [-1])) == [1]

@@ -6,4 +6,14 @@ from stratlearn_z.base._forks import refuse_inherited_jax
 from stratlearn_z.base._paths import expanded
 from stratlearn_z.base._product import product
 from stratlearn_z.base._progress import progress
-from stratlearn_z.base._threads import Spread, blocks, in_turn, thread_count, visible_cores, workers
+from stratlearn_z.base._threads import (
+    Abandoned,
+    Spread,
+    blocks,
+    check_interrupt,
+    in_turn,
+    interruptibly,
+    thread_count,
+    visible_cores,
+    workers,
+)

@@ -4,8 +4,10 @@ import logging
 import sys
 import traceback
 import warnings
+from _thread import interrupt_main
 from collections.abc import Iterator, MutableMapping
 from contextlib import contextmanager
+from threading import Timer
 from typing import Any
 
 import click
@@ -39,7 +41,14 @@ def console(*, quiet: bool = False) -> Iterator[list[str]]:
             heard.append(text)
             click.secho(f"Warning: {text}", fg="yellow", err=True)
 
-    before = structlog.get_config()
+    def show_unraisable(lost: Any) -> None:
+        # Ctrl-C is lost if it comes during JAX's callback for the garbage collector. Send it again.
+        if issubclass(lost.exc_type, KeyboardInterrupt):
+            Timer(0.05, interrupt_main).start()
+        else:
+            hook(lost)
+
+    before, hook, sys.unraisablehook = structlog.get_config(), sys.unraisablehook, show_unraisable
     structlog.configure(processors=[show_log])
     try:
         with warnings.catch_warnings():
@@ -48,6 +57,7 @@ def console(*, quiet: bool = False) -> Iterator[list[str]]:
             yield heard
     finally:
         structlog.configure(**before)
+        sys.unraisablehook = hook
 
 
 @contextmanager

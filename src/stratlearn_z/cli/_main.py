@@ -1,5 +1,8 @@
 """The commands and their options. Each imports its work only when run, so --help is instant."""
 
+import os
+import signal
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +23,15 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except (StratLearnError, OSError) as error:
             raise click.ClickException(with_flags(str(error))) from error
+        except KeyboardInterrupt as interrupt:
+            from stratlearn_z.base import Abandoned
+
+            if isinstance(interrupt, Abandoned):
+                # The folder is tidy by now. Python would wait for JAX to finish compiling.
+                sys.stdout.flush()
+                click.echo("\nAborted!", err=True)
+                os._exit(128 + signal.SIGINT)
+            raise
 
 
 class _Names(click.ParamType):

@@ -3,8 +3,6 @@
 import hashlib
 import pickle
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +34,7 @@ class Job:
         catalog = Catalog(shard, self.plan.model.schema, label, bands=self.bands)
         catalog.id_column, catalog.redshift_column = self.id_column, self.redshift_column
         largest = LARGEST_CHUNK_VALUES // self.plan.representation.grid.size
-        with _one_blas_thread():
+        with workers(1):
             chunks = catalog.chunks(min(self.plan.config.chunk_size, largest))
             table = pa.concat_tables(map(self._table, chunks))
         kept = dict.fromkeys(id_names(self.id_column), self._ids(shard))
@@ -110,8 +108,6 @@ class ShardEstimator:
 
 _lock = threading.Lock()
 _parcels: dict[str, Parcel] = {}
-_blas_limit = ExitStack()
-_busy_threads = 0
 
 
 def _received(payload: bytes, digest: str) -> Parcel:
@@ -120,20 +116,3 @@ def _received(payload: bytes, digest: str) -> Parcel:
         if len(_parcels) > KEPT_JOBS:
             del _parcels[next(iter(_parcels))]
         return _parcels[digest]
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so Dask's first thread sets it and its last lifts it."""
-    global _busy_threads
-    with _lock:
-        if _busy_threads == 0:
-            _blas_limit.enter_context(workers(1))
-        _busy_threads += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _busy_threads -= 1
-            if _busy_threads == 0:
-                _blas_limit.close()

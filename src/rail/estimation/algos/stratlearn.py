@@ -7,7 +7,7 @@ from ceci.config import StageParameter as Param
 from rail.core.data import ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.estimator import CatEstimator
 from rail.estimation.informer import CatInformer
-from stratlearn_z.base import refuse_inherited_jax, thread_count, workers
+from stratlearn_z.base import interruptibly, refuse_inherited_jax, thread_count, workers
 from stratlearn_z.stages import (
     Estimation,
     Placeholders,
@@ -70,13 +70,17 @@ class StratLearnInformer(Wired, CatInformer):
     def _run(self, **given: Any) -> None:
         if self.rank > 0:
             return
-        with running(self, given), workers(thread_count()) as spread:
+        with running(self, given):
             if self.config.recipe != "paper":
                 refuse_inherited_jax()
             source = required_input(self, given, "input")
-            self.model = informed(
-                self.config, source, optional_input(self, given, "target"), spread
-            )
+            target = optional_input(self, given, "target")
+
+            def fit() -> dict[str, Any]:
+                with workers(thread_count()) as spread:
+                    return informed(self.config, source, target, spread)
+
+            self.model = interruptibly(fit)
             self.add_data("model", self.model)
 
 

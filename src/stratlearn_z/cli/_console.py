@@ -20,8 +20,12 @@ _BOOKKEEPING = ("Inserting handle", "Process ")
 # Another library's warning concerns the user's data if it arises while these packages read them.
 _READERS = ("stratlearn_z.tables.", "stratlearn_z.catalog.")
 _ABOUT_CODE = (
-    DeprecationWarning, FutureWarning, ImportWarning, PendingDeprecationWarning, ResourceWarning,
-)  # fmt: skip
+    DeprecationWarning,
+    FutureWarning,
+    ImportWarning,
+    PendingDeprecationWarning,
+    ResourceWarning,
+)
 
 
 @contextmanager

@@ -14,9 +14,16 @@ from stratlearn_z.tables import open_table
 
 
 def estimate_hats(
-    *, model: Path, catalog: Path, out: Path, force: bool, scheduler: str | None,
-    workers: int | None, qp_representation: str, **flags: Any,
-) -> None:  # fmt: skip
+    *,
+    model: Path,
+    catalog: Path,
+    out: Path,
+    force: bool,
+    scheduler: str | None,
+    workers: int | None,
+    qp_representation: str,
+    **flags: Any,
+) -> None:
     require_extra()
     from stratlearn_z.hats._writing import open_hats, write_estimates
 

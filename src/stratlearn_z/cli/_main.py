@@ -167,8 +167,13 @@ def estimate(hats: bool, **options: Any) -> None:
 
 
 @main.command()
-@click.option("--out", type=_FOLDER, default="stratlearn-demo", show_default=True,
-              help="Folder for the results. An earlier demo there is replaced.")  # fmt: skip
+@click.option(
+    "--out",
+    type=_FOLDER,
+    default="stratlearn-demo",
+    show_default=True,
+    help="Folder for the results. An earlier demo there is replaced.",
+)
 def demo(out: Path) -> None:
     """Shift, fit and score the DC2 galaxies that come with RAIL."""
     from stratlearn_z.cli._demo import demo
@@ -206,8 +211,13 @@ def demo(out: Path) -> None:
     help="The recipes and the peer to fit.",
 )
 @click.option("--gpz-in-strata", is_flag=True, help="Add GPz fitted within each stratum.")
-@click.option("--scale", type=click.FloatRange(0.01, 1), default=1.0, show_default=True,
-              help="Share of the paper's sample sizes, for a quick look.")  # fmt: skip
+@click.option(
+    "--scale",
+    type=click.FloatRange(0.01, 1),
+    default=1.0,
+    show_default=True,
+    help="Share of the paper's sample sizes, for a quick look.",
+)
 def reproduce(gpz_in_strata: bool, methods: list[str], **options: Any) -> None:
     """Rerun the paper's experiment, beside its published tables.
 

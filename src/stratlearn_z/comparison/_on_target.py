@@ -39,9 +39,14 @@ def scorecards(
     )
     photometry = read_photometry(target, stride)[known]
     problem = Problem(
-        sets.source, sets.redshift, photometry, model.schema.ref_index, model.features.limits,
-        model.grid, model.seed,
-    )  # fmt: skip
+        sets.source,
+        sets.redshift,
+        photometry,
+        model.schema.ref_index,
+        model.features.limits,
+        model.grid,
+        model.seed,
+    )
     for peer in peers:
         click.echo(f"Fitting {peer.title} for comparison.")
         try:

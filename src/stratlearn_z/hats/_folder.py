@@ -80,9 +80,12 @@ class Folder:
         scratch, path = self.work / f".{uuid.uuid4().hex}", self.shard(pixel)
         with scratch.open("wb") as file:
             pq.write_table(
-                table.replace_schema_metadata(), file, ROW_GROUP,
-                use_dictionary=_FEW_VALUES, compression="zstd",
-            )  # fmt: skip
+                table.replace_schema_metadata(),
+                file,
+                ROW_GROUP,
+                use_dictionary=_FEW_VALUES,
+                compression="zstd",
+            )
             file.flush()
             os.fsync(file.fileno())
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -57,9 +57,15 @@ def open_hats(path: Path) -> Any:
 
 
 def write_estimates(
-    catalog: Any, model: Path, out: Path, options: dict[str, Any], *,
-    scheduler: str | None = None, workers: int | None = None, force: bool = False,
-) -> None:  # fmt: skip
+    catalog: Any,
+    model: Path,
+    out: Path,
+    options: dict[str, Any],
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    force: bool = False,
+) -> None:
     """`catalog` is from `open_hats`, and `options` are `estimate`'s."""
     folder, info = Folder(out.resolve()), catalog.hc_structure.catalog_info
     source, pixels = catalog.hc_structure.catalog_base_dir, catalog.get_ordered_healpix_pixels()

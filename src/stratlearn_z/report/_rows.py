@@ -10,7 +10,7 @@ from stratlearn_z.comparison import TITLES
 from stratlearn_z.model import Flag, Model, Suspects
 from stratlearn_z.report._findings import Findings
 
-Rows = list[list[str]]
+TextRows = list[list[str]]
 
 NO_VALUE = "-"
 HEADLINE_SCORES = ("bias", "nmad", "outlier_share")
@@ -23,7 +23,7 @@ FLAG_MEANINGS = {
 }
 
 
-def accuracy_rows(findings: Findings) -> Rows:
+def accuracy_rows(findings: Findings) -> TextRows:
     """Each score's forecast beside what was measured, for us and any peers. The headline leads."""
     forecast = vars(findings.model.forecast) | {"z_rmse": findings.model.forecast.rmse}
     columns = {"Forecast": forecast}
@@ -39,7 +39,7 @@ def accuracy_rows(findings: Findings) -> Rows:
     return rows
 
 
-def strata_rows(model: Model) -> Rows:
+def strata_rows(model: Model) -> TextRows:
     """Shares, not counts, since the source's rows may be copies of its galaxies."""
     source, counts = model.source, model.target.stratum_counts
     rows = [["Stratum", "Share of source", "Share of target", "Source mean z", "Source mean CRPS"]]
@@ -55,12 +55,12 @@ def strata_rows(model: Model) -> Rows:
     return rows
 
 
-def flag_rows(shares: dict[Flag, float]) -> Rows:
+def flag_rows(shares: dict[Flag, float]) -> TextRows:
     rows = [[f"{flag.value}: {FLAG_MEANINGS[flag]}", f"{shares[flag]:.2%}"] for flag in Flag]
     return [["Flag", "Share of target"], *rows]
 
 
-def suspect_rows(suspects: Suspects) -> Rows:
+def suspect_rows(suspects: Suspects) -> TextRows:
     ids = suspects.id[:SUSPECTS_SHOWN].tolist()
     return _transposed(
         {
@@ -75,7 +75,7 @@ def suspect_rows(suspects: Suspects) -> Rows:
     )
 
 
-def bin_rows(single_nz: qp.Ensemble) -> Rows:
+def bin_rows(single_nz: qp.Ensemble) -> TextRows:
     """Each tomographic bin's edges and size."""
     bins = _bin_columns(single_nz)
     edges = zip(bins["bin_zmin"], bins["bin_zmax"], strict=True)
@@ -89,7 +89,7 @@ def bin_rows(single_nz: qp.Ensemble) -> Rows:
     )
 
 
-def bin_mean_rows(single_nz: qp.Ensemble, truth: Floats | None, bin_index: Ints | None) -> Rows:
+def bin_mean_rows(single_nz: qp.Ensemble, truth: Floats | None, bin_index: Ints | None) -> TextRows:
     """Each tomographic bin's mean redshift, beside the true one if that is known."""
     bins = _bin_columns(single_nz)
     means = zip(bins["zmean"], bins["zmean_err"], strict=True)
@@ -109,7 +109,7 @@ def _bin_columns(single_nz: qp.Ensemble) -> Columns:
     return {name: np.ravel(values) for name, values in single_nz.ancil.items()}
 
 
-def _transposed(columns: dict[str, list[str]]) -> Rows:
+def _transposed(columns: dict[str, list[str]]) -> TextRows:
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 

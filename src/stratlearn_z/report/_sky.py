@@ -19,7 +19,7 @@ GALAXIES_A_CELL = 100
 MOST_CELLS = 40_000
 FEWEST_SHOWN = 0.1  # of a typical cell's galaxies; a sliver at the edge would be all noise
 
-Rows = Callable[[], Iterator[Floats]]  # a pass over ra, dec, zmean and flags, each (4, rows)
+SkyPass = Callable[[], Iterator[Floats]]  # a pass over ra, dec, zmean and flags, each (4, rows)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def plot_sky(estimates: Any, *, ra: str | None = None, dec: str | None = None) -
     return draw_sky(maps)
 
 
-def sky_maps(rows: Rows) -> SkyMaps | None:
+def sky_maps(rows: SkyPass) -> SkyMaps | None:
     """One pass finds the field and a second fills its cells. None if no row has a position."""
     count, low, high = 0, np.full(3, np.inf), np.full(3, -np.inf)
     for part in _placed(rows):
@@ -91,7 +91,7 @@ def draw_sky(maps: SkyMaps) -> Figure:
     return figure
 
 
-def _placed(rows: Rows) -> Iterator[Floats]:
+def _placed(rows: SkyPass) -> Iterator[Floats]:
     """The rows with a position: ra from 0, ra from -180, sin(dec), zmean and flags."""
     for part in rows():
         ra, dec, *rest = part[:, np.isfinite(part).all(axis=0) & (np.abs(part[1]) <= 90)]

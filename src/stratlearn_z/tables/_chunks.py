@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from stratlearn_z.base import Columns
+
 # Rows that a container reads at a time: enough to hide Python's cost per call, and few enough
 # that a column of doubles (256 kB) stays in the processor's cache.
 BLOCK_ROWS = 32_768
-
-Chunk = dict[str, np.ndarray]
 
 
 def spans(start: int, stop: int | None, length: int, step: int = BLOCK_ROWS) -> Iterator[slice]:
@@ -20,18 +20,18 @@ def spans(start: int, stop: int | None, length: int, step: int = BLOCK_ROWS) -> 
         yield slice(first, min(first + step, stop))
 
 
-def count_rows(piece: Chunk) -> int:
+def count_rows(piece: Columns) -> int:
     return len(next(iter(piece.values())))
 
 
-def join(pieces: Sequence[Chunk]) -> Chunk:
+def join(pieces: Sequence[Columns]) -> Columns:
     """Concatenate, which also copies: no chunk is a view of the caller's table."""
     names = pieces[0] if pieces else ()
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in names}
 
 
-def rechunk(pieces: Iterable[Chunk], size: int) -> Iterator[Chunk]:
-    held: list[Chunk] = []
+def rechunk(pieces: Iterable[Columns], size: int) -> Iterator[Columns]:
+    held: list[Columns] = []
     room = size
     for piece in pieces:
         first, rows = 0, count_rows(piece)

@@ -17,11 +17,11 @@ from stratlearn_z.tables._table import Block, Table
 from stratlearn_z.tables._units import arrow_units
 from stratlearn_z.tables._values import Role
 
-Columns = list[tuple[str, Any]]
+NamedValues = list[tuple[str, Any]]
 
 
 class MemoryTable(Table):
-    def __init__(self, label: str, columns: Columns, source: object = None) -> None:
+    def __init__(self, label: str, columns: NamedValues, source: object = None) -> None:
         super().__init__(label, [name for name, _ in columns])
         self._data = [values for _, values in columns]
         self._source = source
@@ -81,7 +81,7 @@ def unequal_lengths(label: str, lengths: Mapping[int, str]) -> StratLearnError:
     )
 
 
-def frame_columns(frame: pd.DataFrame) -> Columns:
+def frame_columns(frame: pd.DataFrame) -> NamedValues:
     """Return the named levels of the index, then the columns."""
     levels = [
         (str(name), pd.Series(frame.index.get_level_values(level)))
@@ -91,7 +91,7 @@ def frame_columns(frame: pd.DataFrame) -> Columns:
     return [*levels, *((str(name), values) for name, values in frame.items())]
 
 
-def _table_columns(data: Any) -> Columns | None:
+def _table_columns(data: Any) -> NamedValues | None:
     if isinstance(data, pd.DataFrame):
         return frame_columns(data)
     if isinstance(data, pa.Table | pa.RecordBatch):
@@ -109,7 +109,7 @@ def _table_columns(data: Any) -> Columns | None:
     return None
 
 
-def _find_groups(data: object, path: str) -> Iterator[tuple[str, Columns, object]]:
+def _find_groups(data: object, path: str) -> Iterator[tuple[str, NamedValues, object]]:
     if (columns := _table_columns(data)) is not None:
         yield path, columns, data
     elif isinstance(data, Mapping):

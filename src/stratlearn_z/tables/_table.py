@@ -7,7 +7,8 @@ from functools import cached_property
 import pandas as pd
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.tables._chunks import Chunk, join, rechunk
+from stratlearn_z.base import Columns
+from stratlearn_z.tables._chunks import join, rechunk
 from stratlearn_z.tables._frames import to_series
 from stratlearn_z.tables._names import match_names, missing_column, split_element
 from stratlearn_z.tables._numbers import is_missing
@@ -92,7 +93,7 @@ class Table(ABC):
         stop: int | None = None,
         numeric: Collection[str] = (),
         verbatim: Collection[str] = (),
-    ) -> Iterator[Chunk]:
+    ) -> Iterator[Columns]:
         """Yield rows start..stop in order, `size` at a time but for the last chunk.
 
         Columns in `numeric` come as float64, with NaN where a value is missing. Those in
@@ -112,7 +113,7 @@ class Table(ABC):
         *,
         numeric: Collection[str] = (),
         verbatim: Collection[str] = (),
-    ) -> Chunk:
+    ) -> Columns:
         """Return all rows at once, converted as by `chunks`."""
         columns = self.columns if columns is None else columns
         return join(list(self._pieces(columns, 0, None, numeric, verbatim)))
@@ -182,7 +183,7 @@ class Table(ABC):
         stop: int | None,
         numeric: Collection[str],
         verbatim: Collection[str],
-    ) -> Iterator[Chunk]:
+    ) -> Iterator[Columns]:
         roles = {name: self._role(name, numeric, verbatim) for name in columns}
         for row, block in self._selected(roles, start, stop):
             yield {

@@ -53,9 +53,17 @@ def run_trial(galaxies: pd.DataFrame, scenario: str, seed: int, method: str, sca
         grid, density = run_gpz(source, target, seed, stratified=method == "gpz-strata")
     else:
         model = StratLearnInformer.make_stage(
-            name="inform", recipe=method, bands=BANDS, err_bands=[], ref_band="r", seed=seed,
-            zmin=GRID.zmin, zmax=GRID.zmax, nzbins=GRID.size, output_mode="return",
-        ).inform(source, target[BANDS])  # fmt: skip
+            name="inform",
+            recipe=method,
+            bands=BANDS,
+            err_bands=[],
+            ref_band="r",
+            seed=seed,
+            zmin=GRID.zmin,
+            zmax=GRID.zmax,
+            nzbins=GRID.size,
+            output_mode="return",
+        ).inform(source, target[BANDS])
         estimator = StratLearnEstimator.make_stage(name="pz", model=model, output_mode="return")
         pz = estimator.estimate(target[BANDS]).data
         grid, density = GRID, pz.objdata["yvals"]

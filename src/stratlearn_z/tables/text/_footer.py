@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stratlearn_z.tables._numbers import NotANumberError, is_missing, is_number, parse_numbers
-from stratlearn_z.tables.text._sample import Sample
+from stratlearn_z.tables.text._first_rows import FirstRows
 
 MOST_FOOTER_ROWS = 12  # pandas' `describe` has 8; the rest leave room for a total and notes
 _STATISTIC = re.compile(
@@ -28,7 +28,7 @@ Cells: TypeAlias = Sequence[str]
 Body: TypeAlias = Callable[[int], Iterable[Mapping[int, pa.Array]]]
 
 
-def count_footer_rows(tail: Sequence[Cells], sample: Sample, body: Body) -> int:
+def count_footer_rows(tail: Sequence[Cells], sample: FirstRows, body: Body) -> int:
     """Count the last rows that are not galaxies.
 
     A row that is named as a statistic, or is a note, is taken at its word. One that only looks
@@ -47,7 +47,7 @@ def count_footer_rows(tail: Sequence[Cells], sample: Sample, body: Body) -> int:
     return next(galaxies, len(suspects))
 
 
-def _is_note(cells: Cells, sample: Sample) -> bool:
+def _is_note(cells: Cells, sample: FirstRows) -> bool:
     """Words where a number belongs, as in "(600 rows)", cannot be a row that was cut short."""
     whole = len(cells) == len(sample.columns)
     if whole and (any(map(is_number, cells)) or not _PHRASE.search(cells[0])):
@@ -56,7 +56,7 @@ def _is_note(cells: Cells, sample: Sample) -> bool:
     return 0 in sample.numeric and bool(words)
 
 
-def _names_statistic(cells: Cells, sample: Sample) -> bool:
+def _names_statistic(cells: Cells, sample: FirstRows) -> bool:
     """Only in place of an id or a number: after an id, "total" may be a kind of magnitude."""
     field = next((field for field, cell in enumerate(cells) if cell), 0)
     return (
@@ -65,7 +65,7 @@ def _names_statistic(cells: Cells, sample: Sample) -> bool:
     )
 
 
-def _looks_odd(cells: Cells, sample: Sample) -> bool:
+def _looks_odd(cells: Cells, sample: FirstRows) -> bool:
     """Whether a row lacks the number that others begin with, or is far above the first rows."""
     if len(cells) != len(sample.columns) or not any(map(is_number, cells)):
         return False
@@ -82,7 +82,7 @@ def _looks_odd(cells: Cells, sample: Sample) -> bool:
 
 
 def _sums_and_means(
-    blocks: Iterable[Mapping[int, pa.Array]], sample: Sample
+    blocks: Iterable[Mapping[int, pa.Array]], sample: FirstRows
 ) -> dict[int, tuple[float, float]]:
     """Leave out the columns that are constant, whose mean any galaxy would equal."""
     parts: dict[int, list[list[float]]] = {field: [] for field in sample.numeric}

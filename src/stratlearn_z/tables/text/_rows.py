@@ -7,15 +7,15 @@ from itertools import chain, islice
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.tables._numbers import is_missing, is_number
 from stratlearn_z.tables.text._dialect import is_comment, is_rule
+from stratlearn_z.tables.text._first_rows import SAMPLE_ROWS, FirstRows
 from stratlearn_z.tables.text._layout import Layout
 from stratlearn_z.tables.text._lines import TextFile
-from stratlearn_z.tables.text._sample import SAMPLE_ROWS, Sample
 
 _LONGEST_QUOTE = 1 << 16  # characters; twice what a spreadsheet's cell can hold
 _TOTAL = re.compile(r"(grand |sub[- ]?)?totals?:?", re.IGNORECASE)
 
 
-class Rows:
+class RowFinder:
     """The rows below a header. What is doubtful is settled by the first of them, the `sample`."""
 
     def __init__(self, file: TextFile, layout: Layout, label: str) -> None:
@@ -26,7 +26,7 @@ class Rows:
         # Rows that begin with "#" are galaxies if there are no others.
         plain = self._first(hashed=False)
         self._all_hashed = not plain
-        self.sample = Sample.of(plain or self._first(hashed=True), layout)
+        self.sample = FirstRows.of(plain or self._first(hashed=True), layout)
         # ",,," is a spreadsheet's blank row, or pandas' galaxy with nothing measured. A galaxy
         # would still have its id, so the row is blank if the table has such a column.
         self._keep_empty = layout.declared or not self.sample.ids

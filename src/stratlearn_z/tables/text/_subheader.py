@@ -7,8 +7,8 @@ from dataclasses import replace
 from stratlearn_z.tables._numbers import is_missing, is_number
 from stratlearn_z.tables._units import is_unit
 from stratlearn_z.tables.text._dialect import is_comment, is_rule
+from stratlearn_z.tables.text._first_rows import FirstRows
 from stratlearn_z.tables.text._layout import Layout
-from stratlearn_z.tables.text._sample import Sample
 
 _MOST_LINES = 6  # units, types, descriptions, a journal's column numbers, and two rules
 _ROWS_BELOW = 20  # enough to show which columns hold numbers
@@ -21,7 +21,7 @@ def with_subheader(layout: Layout, head: Sequence[str]) -> Layout:
     split = layout.dialect.split
     below = [(n, line) for n, line in enumerate(head) if n > layout.header_line and line.strip()]
     rows = [line for _, line in below if not is_comment(line) and any(map(is_number, split(line)))]
-    numeric = Sample.of(rows[:_ROWS_BELOW], layout).numeric if rows else range(len(layout.names))
+    numeric = FirstRows.of(rows[:_ROWS_BELOW], layout).numeric if rows else range(len(layout.names))
     # Whatever stands between the names and a rule belongs to the header.
     ruled = next((number for number, line in below[:_MOST_LINES] if is_rule(line)), -1)
 

@@ -19,7 +19,7 @@ from stratlearn_z.tables.text._footer import MOST_FOOTER_ROWS, count_footer_rows
 from stratlearn_z.tables.text._ids import IdType, find_id_type
 from stratlearn_z.tables.text._layout import Layout
 from stratlearn_z.tables.text._lines import TextFile
-from stratlearn_z.tables.text._rows import Rows
+from stratlearn_z.tables.text._rows import RowFinder
 from stratlearn_z.tables.text._text_types import TYPES, as_type, narrow
 
 
@@ -27,7 +27,7 @@ class TextTable(Table):
     def __init__(self, label: str, file: TextFile, layout: Layout) -> None:
         super().__init__(label, layout.names)
         self._layout, self._spread = layout, layout.spread
-        self._rows = Rows(file, layout, label)
+        self._rows = RowFinder(file, layout, label)
         self._decimals = self._rows.sample.decimals
         self._types = dict(layout.types)
         self._id_types = {field: IdType(kind) for field, kind in layout.types.items()}

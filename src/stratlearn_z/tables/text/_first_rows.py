@@ -13,14 +13,14 @@ _INTEGER = re.compile(r"\d+|\d{4,}\.0")  # a magnitude may be 23.0, but not 2300
 
 
 @dataclass(frozen=True)
-class Sample:
+class FirstRows:
     columns: list[list[str]]
     decimals: list[str]  # each column's decimal mark
     numeric: frozenset[int]  # the columns that hold mostly numbers
     ids: frozenset[int]  # those in which every row has its own integer or name
 
     @classmethod
-    def of(cls, rows: Sequence[str], layout: Layout) -> "Sample":
+    def of(cls, rows: Sequence[str], layout: Layout) -> "FirstRows":
         split = [layout.dialect.split(row) for row in rows]
         columns = [[row[f] for row in split if f < len(row)] for f in range(len(layout.names))]
         marks = [decimal_mark(values) for values in columns]

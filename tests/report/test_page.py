@@ -47,7 +47,7 @@ def run(paper_model, _pair, tmp_path_factory):
             Catalog(shown, model.schema, "the target"),
             names=("spectra.pq", "<wide>.pq"),
             ensemble=pz,
-            flag_shares=dict(zip(Flag, [0.0, 0.0, 0.123, 0.0], strict=True)),
+            flag_shares=dict(zip(Flag, [0.0, 0.0, 0.123, 0.0, 0.0], strict=True)),
             tomography=paths,
             peers=[],
             warnings=list(warnings),

@@ -32,6 +32,7 @@ class Flag(IntFlag):
     UNOBSERVED = 2
     OUTSIDE_SUPPORT = 4
     NO_PHOTOMETRY = 8
+    FAILS_CUT = 16
 
 
 def flag_counts(flags: Ints) -> list[int]:

@@ -20,6 +20,7 @@ FLAG_MEANINGS = {
     Flag.UNOBSERVED: "A band was not observed",
     Flag.OUTSIDE_SUPPORT: "The answer rests on extrapolation",
     Flag.NO_PHOTOMETRY: "No usable photometry",
+    Flag.FAILS_CUT: "Fails the target's cut",
 }
 
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -67,10 +69,34 @@ def test_an_infrared_band_that_no_galaxy_has_is_passed_over(source):
     assert chosen(columns, columns).bands == [*"griz", "J"]
 
 
-def test_numbered_filters_are_in_their_telescopes_units():
-    names = ["f435w", "mag_f814w", "mag_f125w", "roman_obs_H158", "f444w", "jwst_f356w_mag"]
-    assert usual_wavelengths(names) == [435, 814, 1250, 1580, 4440, 3560]
+@pytest.mark.parametrize(
+    ("unit", "filters"),
+    [
+        (1, "218W 225W 275W 280N 300X 336W 343N 390M 390W 435W 438W 467M 475X 555W 547M 850LP"),
+        (1, "150LP 300W 380W 450W 469N 502N 606W 621M 763M 775W 814W 845M 953N 1042M"),
+        (10, "098M 105W 110W 125W 127M 140W 160W 164N 222M"),  # Hubble's infrared
+        (10, "070W 090W 140M 150W2 182M 200W 210M 212N 250M 277W 300M 322W2 323N 335M 356W"),
+        (10, "360M 380M 405N 410M 430M 444W 460M 466N 470N 480M"),
+        (10, "560W 770W 1000W 1065C 1130W 1280W 1500W 1800W 2100W 2550W"),
+        (10, "062 087 106 129 146 158 184 213"),
+    ],
+)
+def test_numbered_filters_are_in_their_instruments_units(unit, filters):
+    expected = [unit * int(re.match(r"\d+", name)[0]) for name in filters.split()]
+    for pattern in ("f{}", "MAG_F{}", "F{}_flux"):
+        assert usual_wavelengths(spelled(pattern, filters.split())) == expected
+
+
+def test_wavelengths_that_the_number_alone_does_not_give():
+    names = ["wfc3_f410m", "nircam_f410m", "mag_f350lp", "roman_obs_H158"]
+    assert usual_wavelengths(names) == [410, 4100, 587, 1580]
     assert usual_wavelengths(["MAG[0]", "MAG[1]"]) is None
+    assert usual_wavelengths(["mag_b_1", "mag_b_2"]) is None
+
+
+def test_bands_may_all_lie_in_the_mid_infrared():
+    columns = table("z_spec", *spelled("mag_f{}w", [560, 770, 1000]))
+    assert chosen(columns, columns).as_target().wavelengths == [5600, 7700, 10_000]
 
 
 def test_only_what_both_files_hold_is_chosen():

@@ -22,6 +22,7 @@ from stratlearn_z.catalog._schema import NO_DUST, Schema
 from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
 from stratlearn_z.catalog._training_sets import TrainingSets, read_training_sets
 from stratlearn_z.catalog._usual_columns import id_candidates, position_columns
+from stratlearn_z.catalog.audits._placeholders import far_placeholders
 from stratlearn_z.catalog.audits._protocol import AuditWarning
 from stratlearn_z.catalog.audits._record import AuditRecord
 from stratlearn_z.catalog.audits._running import HEAD_ROWS, audit_target

@@ -18,15 +18,19 @@ OWN_FILTERS = {
     "euclid": {"y": 1081, "j": 1367, "h": 1771},
     "vista": {"y": 1020},
 }
+# Hubble's long-pass filters are named for their blue edge, which for these is far from the centre.
+LONG_PASS = {"f200lp": 497, "f350lp": 587, "f600lp": 747}
+# Webb's filters whose numbers lie among those of Hubble's ultraviolet and optical ones.
+_WEBB = re.compile(r"f((277|356|444|560|770)w|322w2|(250|335|[34][01368]0)m|(323|405|466|470)n)")
 OPTICAL = tuple("ugrizy")
 
 _INSTRUMENTS = {
     "lsst": "lsst|rubin", "roman": "roman|wfi", "euclid": "euclid|nisp", "sdss": "sdss",
     "vista": "u?vista|viking|vircam", "des": "des|decam", "hsc": "hsc", "cfht": "cfht|megacam",
-    "ps1": "ps1|panstarrs", "hst": "hst|acs|wfc3", "jwst": "jwst|nircam", "wise": "wise",
-    "irac": "irac", "galex": "galex",
+    "ps1": "ps1|panstarrs", "hst": "hst|acs|wfc3|wfpc2|uvis|nicmos",
+    "jwst": "jwst|nircam|niriss|miri", "wise": "wise", "irac": "irac", "galex": "galex",
 }  # fmt: skip
-_NUMBERED = r"f\d{3}(?:w2?|m|n|lp)?|r062|z087|y106|j129|w146|h158|k213"
+_NUMBERED = r"f\d{3,4}(?:w2?|[mnxc]|lp)|f\d{3}|r062|z087|y106|j129|w14[69]|h158|k213"
 _FILTER = re.compile(
     rf"(?:(?<![a-z0-9])|(?<=mag)|(?<=flux))({_NUMBERED}|{'|'.join(GROUND)}|f(?=_roman))"
     r"(?=$|[^a-z0-9]|mag|flux|err|mean|kron|psf|apmag|apermag)"
@@ -68,12 +72,13 @@ class BandName:
 
     @property
     def wavelength(self) -> float | None:
-        """In nm."""
-        if digits := re.fullmatch(r"[a-z](\d{3})(\w*)", self.filter):
-            number = int(digits[1])
-            # Hubble's optical filters, F218W to F850LP, count in nm; infrared ones in tens of nm.
-            webb = self.instrument == "jwst" or self.filter in ("f277w", "f356w", "f444w", "f410m")
-            return number if digits[2] and number > 210 and not webb else 10 * number
+        """In nm. A space telescope's filter counts it in nm if optical, else in tens of nm."""
+        if digits := re.fullmatch(r"[a-z](\d{3,4})(\w*)", self.filter):
+            number, width = int(digits[1]), digits[2]
+            webb = _WEBB.fullmatch(self.filter) and self.instrument != "hst"
+            webb = webb or (number >= 1000 and width != "m")
+            infrared = width != "lp" and number < (218 if width == "w" else 240)
+            return LONG_PASS.get(self.filter, 10 * number if webb or infrared else number)
         return OWN_FILTERS.get(self.instrument, {}).get(self.filter, GROUND.get(self.filter))
 
 
@@ -100,7 +105,8 @@ def is_dereddened(column: str) -> bool:
 
 
 def usual_wavelengths(bands: Sequence[str]) -> list[float] | None:
-    """Each band's wavelength in nm, or None unless every name gives a different one."""
-    found = [name.wavelength if (name := BandName.parse(band)) else None for band in bands]
-    known = [float(value) for value in found if value]
-    return known if bands and len(set(known)) == len(bands) else None
+    """Each band's wavelength in nm, or None unless every name gives a filter of its own."""
+    names = [name for band in bands if (name := BandName.parse(band))]
+    known = {(name.filter, name.instrument): name.wavelength for name in names}
+    found = [float(value) for value in known.values() if value]
+    return found if bands and len(found) == len(bands) else None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from stratlearn_z._errors import StratLearnError
+from stratlearn_z.catalog._band_names import usual_wavelengths
 
 # In nm, from the far ultraviolet to the mid-infrared.
 WAVELENGTH_RANGE = (90.0, 30_000.0)
@@ -34,6 +35,8 @@ _PER_BAND: dict[str, tuple[str, Callable[[list[Any]], bool]]] = {
 def check_per_band(options: Mapping[str, Any]) -> None:
     count = len(options["bands"])
     for name, (wanted, valid) in _PER_BAND.items():
+        if name == "band_wavelengths" and options[name] == usual_wavelengths(options["bands"]):
+            continue  # Webb's bands may all be redder than a list in angstroms would start
         if (values := options[name]) and (len(values) != count or not valid(values)):
             raise StratLearnError(
                 f"{name}={values}: give {wanted} for each of the {count} bands, in their order."

@@ -13,18 +13,20 @@ from stratlearn_z.catalog import (
     Schema,
     all_redshifts,
     choose_schema,
+    far_placeholders,
     find,
     id_candidates,
     is_dereddened,
     passing_cut,
 )
 from stratlearn_z.density import MAX_NODES
-from stratlearn_z.recipes import REDSHIFT_MARGIN
 from stratlearn_z.tables import Table, open_table
 
 # RAIL's usual grid: 301 nodes, 0.01 apart.
 GRID_STEP = 0.01
 FEWEST_NODES = 301
+# Room for copies beyond the source: in redshift, or as a share of 1 + z where that is more.
+LEAST_ROOM, RELATIVE_ROOM = 0.3, 0.1
 _RAILS_NAMES = {
     "group": "hdf5_groupname",
     "nondetect": "nondetect_val",
@@ -91,8 +93,10 @@ def choose_columns(request: Request, tables: tuple[Table, Table] | None = None) 
 
 def grid_options(source: Catalog, zmax: float | None) -> dict[str, Any]:
     if zmax is None:
-        highest = np.nanmax(all_redshifts(source)[passing_cut(source)], initial=0.0)
-        zmax = math.ceil(2 * (round(float(highest), 6) + REDSHIFT_MARGIN)) / 2
+        redshift = all_redshifts(source)[passing_cut(source)]
+        real = redshift[~np.isin(redshift, far_placeholders(redshift))]
+        highest = float(np.nanmax(real, initial=0.0))
+        zmax = math.ceil(2 * round(highest + max(LEAST_ROOM, RELATIVE_ROOM * (1 + highest)), 5)) / 2
     nodes = np.clip(np.nan_to_num(zmax / GRID_STEP + 1), FEWEST_NODES, MAX_NODES)
     return {"zmin": 0.0, "zmax": zmax, "nzbins": round(nodes)}
 

@@ -23,6 +23,12 @@ def test_a_placeholder_is_left_out_and_counted(source, value, decimals):
     assert len(sets.audit.findings) == 1
 
 
+def test_one_whole_number_far_beyond_the_rest_is_a_placeholder(source):
+    source.loc[:1, "redshift"] = 9.0, 5.21
+    with pytest.warns(StratLearnWarning, match="^1 of .* exactly 9, which must"):
+        assert read(source).ids.tolist() == source.object_id[1:].tolist()
+
+
 def test_a_spike_that_may_be_a_cluster_is_only_pointed_out(source):
     source.loc[:49, "redshift"] = 0.3081
     with pytest.warns(StratLearnWarning, match='source_cut="redshift != 0.3081"'):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stratlearn_z.base import Floats
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding
 
 # A spike is this many times as common as any value near it. Rounding lifts them all alike.
@@ -11,6 +12,17 @@ SPIKE = 5
 NEARBY = 0.105  # in redshift; reaches the neighbours of values rounded to one decimal
 MOST_PLACEHOLDERS = 4  # with more spikes than this, the redshifts lie on a grid
 NOTABLE_SHARE = 0.02  # of the source, for a spike that may be a real cluster
+FAR = 1.3  # in 1 + z, from one redshift of a source to the next
+
+
+def far_placeholders(redshift: Floats) -> Floats:
+    """The whole numbers and the spikes that lie far beyond the other redshifts."""
+    values, counts = np.unique(redshift[np.isfinite(redshift)], return_counts=True)
+    if len(values) <= 2 * MOST_PLACEHOLDERS:
+        return values[:0]
+    last = slice(-MOST_PLACEHOLDERS, None)
+    beyond = np.cumsum(np.diff(np.log1p(values))[last] > np.log(FAR)) > 0
+    return values[last][beyond & ((values % 1 == 0) | (counts > SPIKE))[last]]
 
 
 def placeholders(evidence: Evidence) -> Iterator[Finding]:
@@ -19,23 +31,25 @@ def placeholders(evidence: Evidence) -> Iterator[Finding]:
     redshift, source = evidence.labels.redshift, evidence.source.catalog
     # One galaxy that is listed many times makes no spike.
     brightness = np.nansum(evidence.source.photometry.magnitude, axis=1)
-    values, counts = np.unique(np.unique(redshift + 1j * brightness).real, return_counts=True)
+    once = np.unique(redshift + 1j * brightness).real
+    (values, counts), far = np.unique(once, return_counts=True), far_placeholders(once)
     if len(values) <= 2 * MOST_PLACEHOLDERS:
         return
     *commonest, ordinary = np.argsort(-counts, kind="stable")[: MOST_PLACEHOLDERS + 1]
-    for index in sorted({0, *commonest}):
+    for index in sorted({0, *commonest, *np.searchsorted(values, far)}):
         value, rows = values[index], redshift == values[index]
         distance = np.abs(values - value)
         # No galaxy lies at exactly 0, so there only the next value on a grid excuses a heap.
         reach = max(NEARBY if value else 0, 1.5 * np.median(np.diff(values)))
         nearby = (distance > 0) & (distance < reach)
-        if counts[index] <= SPIKE * counts[nearby].max(initial=counts[ordinary] if value else 1):
+        usual = counts[nearby].max(initial=counts[ordinary] if value else 1)
+        if counts[index] <= SPIKE * usual and value not in far:
             continue
         found = (
             f"{rows.sum():,} of the {len(rows):,} galaxies of {source.label} have a redshift of "
             f"exactly {value:g}"
         )
-        if np.isclose(value, round(value, 2), rtol=0, atol=1e-6) or index in (0, len(values) - 1):
+        if abs(value - round(value, 2)) < 1e-6 or value in (values[0], values[-1], *far):
             yield Finding(f'{found}, which must stand for "none". They are left out.', rows)
         elif rows.mean() > NOTABLE_SHARE:
             yield Finding(

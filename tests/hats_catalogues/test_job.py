@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import shutil
 import signal
 import subprocess
@@ -58,12 +59,15 @@ def job(cluster, model_path, survey_path):
 @pytest.fixture
 def assert_whole(lsdb, expected):
     def check():
+        from hats.io.skymap import read_skymap
         from hats.io.validation import is_valid_catalog
 
         assert is_valid_catalog("out", strict=True, verbose=False)
         written = lsdb.open_catalog("out")
         assert len(written) == len(open_table("out")) == expected.npdf
         assert len(written.cone_search(180, 0, 36_000).compute(progress_bar=False)) == 250
+        assert read_skymap(written.hc_structure, None).sum() == expected.npdf
+        assert 0 < written.hc_structure.moc.sky_fraction < 0.01  # the galaxies', not the shards'
         ensemble = hats.to_ensemble(written)
         np.testing.assert_array_equal(ensemble.objdata["ypacked"], expected.objdata["ypacked"])
         for name in ("object_id", "zmean", "flags"):
@@ -159,6 +163,15 @@ def test_losing_a_worker_loses_no_row(job, cluster, monkeypatch, assert_whole):
         lost.append(True)
         assert running.result(PATIENCE).exit_code == 0
     assert_whole()
+
+
+def test_a_catalogue_need_not_state_its_rows(job, lsdb, survey_path, expected):
+    shutil.copytree(survey_path, "uncounted")
+    for path in Path("uncounted").glob("*properties"):
+        path.write_text(re.sub(r"hats_nrows=.*\n", "", path.read_text()))
+    assert lsdb.open_catalog("uncounted").hc_structure.catalog_info.total_rows is None
+    assert f"{expected.npdf:,} of {expected.npdf:,} galaxies" in job(catalogue="uncounted").output
+    assert len(lsdb.open_catalog("out")) == len(open_table("uncounted")) == expected.npdf
 
 
 def test_mistakes_are_named(job, model_path, monkeypatch):

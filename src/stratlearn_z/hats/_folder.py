@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import hats
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -96,7 +95,9 @@ class Folder:
         partitions = PartitionInfo([pixel for pixel in pixels if self.shard(pixel).exists()])
         rows = hats.io.write_parquet_metadata(self.work, create_per_partition_stats=True)
         partitions.write_to_file(self.work / "partition_info.csv")
-        write_skymap(counts.astype(np.int64), self.work)
+        write_skymap(counts, self.work)
+        # LSDB takes the footprint from the sky map's older name, as its earlier releases plot it.
+        shutil.copyfile(self.work / "skymap.fits", self.work / "point_map.fits")
         same = ("ra_column", "dec_column", "healpix_column", "healpix_order")
         properties: dict[str, Any] = {name: getattr(like, name) for name in same} | {
             "catalog_name": f"{like.catalog_name}_photoz",

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -11,8 +12,10 @@ from typing import Any
 import lsdb
 import numpy as np
 import pandas as pd
+import pyarrow.dataset
 import pyarrow.parquet as pq
 from distributed import Client, as_completed
+from hats.io import pixel_catalog_file
 from hats.pixel_math.healpix_shim import order2npix, radec2pix
 
 from stratlearn_z._errors import StratLearnError
@@ -91,7 +94,7 @@ def write_estimates(
     with connected(scheduler, workers, len(pixels)) as client:
         files = [path for pixel in done if (path := folder.shard(pixel)).exists()]
         earlier = client.map(_tally_file, files, positions=positions, pure=False)
-        left = info.total_rows - sum(map(add, client.gather(earlier)))
+        left = _total_rows(catalog) - sum(map(add, client.gather(earlier)))
         with progress(left, "Estimating") as advance:
             # One task estimates and writes, so that no worker holds two shards' densities.
             tallies = narrowed.map_partitions(
@@ -102,6 +105,19 @@ def write_estimates(
                     advance(rows)
     folder.publish(pixels, info, counts)
     report_flags(flagged, int(counts.sum()), "the catalogue")
+
+
+def _total_rows(catalog: Any) -> int:
+    """A catalogue need not state it. Its shards' footers then do, but for those that will fail."""
+    info, root = catalog.hc_structure.catalog_info, catalog.hc_structure.catalog_base_dir
+    if info.total_rows is not None:
+        return info.total_rows
+    rows = 0
+    for pixel in catalog.get_healpix_pixels():
+        shard = pixel_catalog_file(root, pixel, npix_suffix=info.npix_suffix)
+        with suppress(OSError, ValueError):
+            rows += pyarrow.dataset.dataset(shard.path, format="parquet").count_rows()
+    return rows
 
 
 def _finishing(client: Client, tallies: Any, folder: Folder, done: set[Any]) -> Iterator[Tally]:

@@ -46,7 +46,8 @@ def test_run_then_estimate_then_the_written_pipeline_agree(files):
     metadata = pq.read_schema("out/points.parquet").metadata
     assert metadata[b"answer"] == b"zmean"
     assert b"redshift is no estimate" in metadata[b"description"]
-    assert "Verdict: " in result.output
+    for line in ("Verdict: ", "(target.pq) are magnitudes", "(target.pq): none"):
+        assert result.output.count(line) == 1
 
     assert "is the column zmean" in invoke("estimate out/model.pkl target.pq --out again").output
     pd.testing.assert_frame_equal(pd.read_parquet("again/points.parquet"), points)
@@ -85,6 +86,29 @@ def test_results_are_replaced_only_by_a_forced_run_that_succeeds(files):
     assert invoke(f"{RUN} --force --seed 1").exit_code == 0
     assert Path("out/pz.hdf5").read_bytes() != before
     assert not Path("out/nz.hdf5").exists()
+
+
+def failing(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+def test_a_failure_after_the_fit_keeps_what_is_whole(files, monkeypatch):
+    monkeypatch.setattr("stratlearn_z.cli._run.render", failing(RuntimeError("no fonts")))
+    result = invoke(RUN)
+    assert result.exit_code == 1
+    assert "no fonts')\nThe run stopped before it wrote report.html." in result.output
+    kept = {path.name: path.read_bytes() for path in Path("out").iterdir()}
+    assert len(pd.read_parquet("out/points.parquet")) == qp.read("out/pz.hdf5").npdf == 600
+    assert "report.html" not in kept
+
+    # Interrupted within points.parquet, above results that are worth more than a model alone.
+    monkeypatch.setattr("stratlearn_z.cli._estimate.blocks", failing(KeyboardInterrupt))
+    assert "kept in out/partial: model.pkl." in invoke(f"{RUN} --force --seed 1").output
+    assert kept == {name: Path("out", name).read_bytes() for name in kept}
+    assert [path.name for path in Path("out/partial").iterdir()] == ["model.pkl"]
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,13 @@
 import re
 from dataclasses import replace
 from html import unescape
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
-from stratlearn_z import StratLearnWarning
+from stratlearn_z import StratLearnError, StratLearnWarning, report
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog.audits._record import AuditRecord
 from stratlearn_z.model._format import from_plain
@@ -47,7 +48,6 @@ def run(paper_model, _pair, tmp_path_factory):
             Catalog(shown, model.schema, "the target"),
             names=("spectra.pq", "<wide>.pq"),
             ensemble=pz,
-            flag_shares=dict(zip(Flag, [0.0, 0.0, 0.123, 0.0, 0.0], strict=True)),
             tomography=paths,
             peers=[],
             warnings=list(warnings),
@@ -128,10 +128,11 @@ def test_the_whole_page_in_order(run, paper_model):
         )
     )
     text = text_of(page)
+    extrapolated = np.mean(run().column("flags") & Flag.OUTSIDE_SUPPORT > 0)
     parts = [
         "<wide>.pq",
         "Verdict: unreliable. Too thin.",
-        "12.3% of the target the answer rests on extrapolation",
+        f"{extrapolated:.1%} of the target the answer rests on extrapolation",
         "First rule out a misread column",
         "Outlier rate",
         "may be larger than the forecast",
@@ -167,6 +168,34 @@ def test_without_truth_the_forecast_stands_alone(run, undrawn):
         assert "Mean z" in text
         assert not re.search(r"Measured|True mean|Warnings|wrong\b|\bnan\b", text)
     assert 'alt="By magnitude"' in page
+
+
+def test_a_figure_that_fails_costs_only_itself(run, undrawn, monkeypatch):
+    monkeypatch.setattr("stratlearn_z.report._page.plot_balance", lambda model: 1 / 0)
+    with pytest.warns(StratLearnWarning, match="lacks its figure 'balance'.*ZeroDivisionError"):
+        page = render(run(blind=True))
+    assert "This figure is missing: it could not be drawn. Balance." in text_of(page)
+    assert page.count("<img") == 10
+
+
+@pytest.mark.parametrize("mode", ["return", "default"])
+def test_the_report_from_python(mode, paper_model, source, target, undrawn):
+    target.to_parquet("wide.pq")
+    pz = estimate(paper_model, target, output_mode=mode, output="pz.hdf5")
+    summarizer = StratLearnSummarizer.make_stage(model=paper_model, n_bins=2, output_mode=mode)
+    summarizer.summarize(pz)
+    given = {"model": paper_model, "estimates": pz if mode == "return" else "pz.hdf5"}
+    outputs = {tag: summarizer.get_handle(tag) for tag in summarizer.output_tags()}
+    report.write_report("page.html", source=source, target="wide.pq", tomography=outputs, **given)
+
+    text = text_of(Path("page.html").read_text())
+    zmean = np.ravel(pz.ancil["zmean"])
+    assert "Photometric redshifts for wide.pq" in text
+    assert f"{((target.redshift - zmean) / (1 + target.redshift)).median():+.4f}" in text
+    lower = zmean < summarizer.get_data("single_NZ").ancil["bin_zmax"].ravel()[0]
+    assert f"{target.redshift[lower].mean():.4f}" in text
+    with pytest.raises(StratLearnError, match=r"not those of the target.* 100 rows"):
+        report.write_report("page.html", source=source, target=target[:100], **given)
 
 
 def test_the_summary_names_the_answer_and_the_wrong_share(run):

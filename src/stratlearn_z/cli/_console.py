@@ -16,7 +16,8 @@ import structlog
 from stratlearn_z._errors import StratLearnWarning
 from stratlearn_z.cli._wording import with_flags
 
-_BOOKKEEPING = ("Inserting handle", "Process ")
+# RAIL's bookkeeping, and the verdict, with which the summary ends.
+_NOT_SHOWN = ("Inserting handle", "Process ", "Verdict: ")
 # Another library's warning concerns the user's data if it arises while these packages read them.
 _READERS = ("stratlearn_z.tables.", "stratlearn_z.catalog.")
 _ABOUT_CODE = (
@@ -32,15 +33,17 @@ _ABOUT_CODE = (
 def console(*, quiet: bool = False) -> Iterator[list[str]]:
     """Yields the list in which the warnings gather. `quiet` shows those but not the log."""
     heard: list[str] = []
+    logged: set[str] = set()
 
     def show_log(_: Any, __: str, event: MutableMapping[str, Any]) -> str:
-        if not quiet and not str(event["event"]).startswith(_BOOKKEEPING):
-            click.echo(event["event"])
+        line = str(event["event"])
+        if not (quiet or line.startswith(_NOT_SHOWN) or _of_the_target(line) in logged):
+            logged.add(_of_the_target(line))
+            click.echo(line)
         raise structlog.DropEvent
 
     def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        # The informer and the estimator find the same faults in a target, under two names.
-        text = with_flags(str(message)).replace("the catalogue (", "the target (")
+        text = _of_the_target(with_flags(str(message)))
         if _concerns_the_user(category) and text not in heard:
             heard.append(text)
             click.secho(f"Warning: {text}", fg="yellow", err=True)
@@ -76,6 +79,11 @@ def echoed_log() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+def _of_the_target(text: str) -> str:
+    """The informer and the estimator say the same of a target, under two names."""
+    return text.replace("the catalogue (", "the target (")
 
 
 def _concerns_the_user(category: type[Warning]) -> bool:

@@ -16,7 +16,6 @@ from stratlearn_z.catalog import Schema, choose_id, error_columns, translated
 from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._request import as_options
-from stratlearn_z.model import Flag, flag_counts
 from stratlearn_z.stages import load_model
 from stratlearn_z.tables import Table, count_held, open_table
 
@@ -36,11 +35,13 @@ def estimate(*, model: Path, catalog: Path, out: Path, force: bool, **flags: Any
         )
     with (
         console(),
-        _results.staging(out, _results.OF_ESTIMATE, force=force, inputs=[model, catalog]) as folder,
+        _results.staging(
+            out, _results.OF_ESTIMATE, force=force, inputs=[model, catalog]
+        ) as results,
     ):
         options = as_options(flags)
         options |= _recognised(catalog, load_model(model).schema, options)
-        write_estimates(model, catalog, folder, options)
+        write_estimates(model, catalog, results.folder, options)
     click.echo(f"Wrote {_results.PZ} and {_results.POINTS} in {out}. {ANSWER}")
 
 
@@ -72,23 +73,18 @@ def recognised_bands(table: Table, schema: Schema, given: dict[str, Any]) -> dic
     return found
 
 
-def write_estimates(
-    model: Path, catalog: Path, folder: Path, options: dict[str, Any]
-) -> dict[Flag, float]:
-    """Write the ensemble and its ancil, without holding either. Returns each flag's share."""
+def write_estimates(model: Path, catalog: Path, folder: Path, options: dict[str, Any]) -> None:
+    """Write the ensemble and its ancil, without holding either."""
     stage = StratLearnEstimator.make_stage(
         model=str(model), input=str(catalog), output=str(folder / _results.PZ), **options
     )
     stage.run()
     stage.finalize()
     with h5py.File(folder / _results.PZ) as file:
-        ancil, counts = file["ancil"], np.zeros(len(Flag))
-        rows = len(ancil["flags"])
+        ancil = file["ancil"]
         with pq.ParquetWriter(folder / _results.POINTS, _points(ancil, slice(1)).schema) as writer:
-            for part in blocks(rows, ROW_GROUP):
+            for part in blocks(len(ancil["flags"]), ROW_GROUP):
                 writer.write_table(_points(ancil, part))
-                counts += flag_counts(ancil["flags"][part])
-    return dict(zip(Flag, counts / rows, strict=True))
 
 
 def _points(ancil: h5py.Group, rows: slice) -> pa.Table:

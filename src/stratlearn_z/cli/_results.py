@@ -1,9 +1,12 @@
-"""The folder of results, which changes only once a whole run has succeeded."""
+"""The folder of results, in which every file is whole, and all are of one run."""
 
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
+
+import click
 
 from stratlearn_z._errors import StratLearnError
 
@@ -18,6 +21,7 @@ TOMOGRAPHY = {
     "output": "nz_samples.hdf5",
     "tomography_bins": "tomography_bins.hdf5",
 }
+PARTIAL = "partial"  # the subfolder for what a failed run made, if an earlier run is in the way
 
 OF_ESTIMATE = (PZ, POINTS)
 OF_RUN = (MODEL, *OF_ESTIMATE, SUSPECTS, REPORT, PIPELINE, PIPELINE_CONFIG, *TOMOGRAPHY.values())
@@ -40,10 +44,20 @@ def contents(folder: Path) -> dict[str, str]:
     return {n: text for n, text in CONTENTS.items() if n == REPORT or (folder / n).exists()}
 
 
+@dataclass
+class Results:
+    folder: Path  # a scratch one
+    whole: list[str] = field(default_factory=list)
+
+    def keep(self) -> None:
+        """What has been written so far is whole, and outlives a later failure."""
+        self.whole = [name for name in OF_RUN if (self.folder / name).exists()]
+
+
 @contextmanager
 def staging(
     out: Path, names: tuple[str, ...], *, force: bool, inputs: list[Path]
-) -> Iterator[Path]:
+) -> Iterator[Results]:
     """Yields a scratch folder, whose files then take the place of `names` in `out`."""
     existing = [out / name for name in names if (out / name).exists()]
     for path in inputs:
@@ -59,14 +73,38 @@ def staging(
     scratch, is_new = out / ".in-progress", not out.exists()
     shutil.rmtree(scratch, ignore_errors=True)  # what a killed run left
     scratch.mkdir(parents=True)
+    results = Results(scratch)
     try:
-        yield scratch
-        for name in names:
-            if (scratch / name).exists():
-                (scratch / name).replace(out / name)
-            else:
-                (out / name).unlink(missing_ok=True)  # it would describe the earlier run
+        yield results
+    except BaseException as error:
+        if not results.whole:
+            raise
+        place = out / PARTIAL if existing else out
+        _publish(results, place, names)
+        lacking = [name for name in (*OF_ESTIMATE, REPORT) if name not in results.whole]
+        outcome = (
+            f"The run stopped before it wrote {', '.join(lacking)}. These are whole, and are kept "
+            f"in {place}: {', '.join(results.whole)}. stratlearn-z estimate applies the model, and "
+            "stratlearn_z.report.write_report makes the report."
+        )
+        if not isinstance(error, Exception):  # an interruption
+            click.echo(outcome, err=True)
+            raise
+        cause = error if isinstance(error, StratLearnError) else repr(error)
+        raise StratLearnError(f"{cause}\n{outcome}") from error
+    else:
+        results.keep()
+        _publish(results, out, names)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         if is_new and not any(out.iterdir()):
             out.rmdir()
+
+
+def _publish(results: Results, out: Path, names: tuple[str, ...]) -> None:
+    out.mkdir(exist_ok=True)
+    for name in names:
+        if name in results.whole:
+            (results.folder / name).replace(out / name)
+        else:
+            (out / name).unlink(missing_ok=True)  # it would describe an earlier run

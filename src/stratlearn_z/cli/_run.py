@@ -39,25 +39,27 @@ def run(request: Request) -> None:
         configs["summarize"] = vars(binning) | {"n_bins": binning.count, "seed": request.seed}
     with (
         console() as warnings,
-        _results.staging(out, _results.OF_RUN, force=request.force, inputs=inputs) as folder,
+        _results.staging(out, _results.OF_RUN, force=request.force, inputs=inputs) as results,
     ):
-        tables = request.tables()
+        folder, tables = results.folder, request.tables()
         source, target, configs["inform"] = _prepare(request, tables)
         model_path = folder / _results.MODEL
         informer = StratLearnInformer.make_stage(model=str(model_path), **configs["inform"])
         model = from_plain(informer.inform(*tables).data)
+        results.keep()
         with catch_warnings(action="ignore", category=AuditWarning):  # the fit audited this target
-            flag_shares = write_estimates(model_path, request.target, folder, configs["estimate"])
+            write_estimates(model_path, request.target, folder, configs["estimate"])
+        results.keep()
         tomography = _summarize(folder, configs["summarize"]) if binned else {}
         write_suspects(model, folder / _results.SUSPECTS)
         write_pipeline(folder, out, request.source, request.target, configs)
+        results.keep()
         findings = gather(
             model,
             source,
             target,
             names=(request.source.name, request.target.name),
             ensemble=folder / _results.PZ,
-            flag_shares=flag_shares,
             tomography=tomography,
             peers=peers,
             warnings=warnings,

@@ -1,4 +1,4 @@
-"""The report's figures. Each function returns a matplotlib Figure and needs no screen."""
+"""The report and its figures. Each `plot_` function returns a matplotlib Figure, with no screen."""
 
 from stratlearn_z.report._model_plots import (
     plot_balance,
@@ -9,6 +9,7 @@ from stratlearn_z.report._model_plots import (
 from stratlearn_z.report._output_plots import plot_examples, plot_nz, plot_tomography
 from stratlearn_z.report._sky import plot_sky
 from stratlearn_z.report._truth_plots import plot_crps, plot_pit, plot_scatter
+from stratlearn_z.report._writing import write_report
 
 __all__ = [
     "plot_balance",
@@ -22,4 +23,5 @@ __all__ = [
     "plot_sky",
     "plot_tomography",
     "plot_weights",
+    "write_report",
 ]

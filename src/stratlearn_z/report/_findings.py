@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -19,8 +20,11 @@ from stratlearn_z.comparison import (
     read_sample,
     scorecards,
 )
-from stratlearn_z.model import Flag, Model
+from stratlearn_z.model import Flag, Model, flag_counts
 from stratlearn_z.report._sky import SkyMaps, sky_maps
+from stratlearn_z.tables import open_table
+
+_BIN = "tomo_bin_index"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,8 +63,7 @@ def gather(
     *,
     names: tuple[str, str],
     ensemble: Path,
-    flag_shares: dict[Flag, float],
-    tomography: Mapping[str, Path],
+    tomography: Mapping[str, Any],
     peers: list[Peer],
     warnings: list[str],
     files: Mapping[str, str],
@@ -68,10 +71,11 @@ def gather(
 ) -> Findings:
     """Read back what a run wrote, and score it and the peers if the target has true redshifts.
 
-    `names` are the source's and the target's. `tomography` holds the summarizer's files by tag,
+    `names` are the source's and the target's. `tomography` holds the summarizer's outputs by tag,
     if it ran. `reword` is what was done to the `warnings`, so that an audit's finding is
     recognised among them.
     """
+    flag_shares = _flag_shares(ensemble, target)
     sample, stride = read_sample(ensemble, model.grid)
     photometry = read_photometry(target, stride)
     cards = scorecards(model, sample, stride, source, target, peers)  # may add to `warnings`
@@ -80,8 +84,9 @@ def gather(
     nz, bin_index = None, None
     if tomography:
         nz = as_ensemble(tomography["single_NZ"]), as_ensemble(tomography["output"])
-        with h5py.File(tomography["tomography_bins"]) as file:
-            bin_index = file["tomo_bin_index"][::stride]
+        bins = open_table(tomography["tomography_bins"], needs=[_BIN], label="the bins")
+        chunks = bins.chunks([_BIN], stride * SCAN_ROWS)
+        bin_index = np.concatenate([chunk[_BIN][::stride].copy() for chunk in chunks])
     return Findings(
         source_name=names[0],
         target_name=names[1],
@@ -99,6 +104,17 @@ def gather(
         readings=(str(source.bands), str(target.bands)),
         passing_cut=int(passing_cut(source).sum()),
     )
+
+
+def _flag_shares(ensemble: Path, target: Catalog) -> dict[Flag, float]:
+    with h5py.File(ensemble) as file:
+        if (flags := file.get("ancil/flags")) is None or len(flags) != len(target):
+            raise StratLearnError(
+                f"The estimates are not those of {target.label}. Give what StratLearnEstimator "
+                f"made of all its {len(target):,} rows."
+            )
+        counts = np.sum([flag_counts(flags[part]) for part in blocks(len(flags), SCAN_ROWS)], 0)
+    return dict(zip(Flag, counts / len(target), strict=True))
 
 
 def _sky(target: Catalog, ensemble: Path) -> SkyMaps | None:

@@ -2,6 +2,8 @@
 
 import base64
 import io
+from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from importlib.resources import files
 
@@ -9,14 +11,24 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from stratlearn_z import report
+from stratlearn_z._errors import warn
 from stratlearn_z.model import Flag
 from stratlearn_z.report import _rows
 from stratlearn_z.report._findings import Findings
+from stratlearn_z.report._model_plots import (
+    plot_balance,
+    plot_magnitudes,
+    plot_overlap,
+    plot_weights,
+)
+from stratlearn_z.report._output_plots import plot_examples, plot_nz, plot_tomography
 from stratlearn_z.report._sky import draw_sky
 from stratlearn_z.report._trend_plots import Errors, plot_reach, plot_trends
+from stratlearn_z.report._truth_plots import plot_crps, plot_pit, plot_scatter
 
 DOTS_PER_INCH = 170  # our own choice: about two dots to a pixel at the width of a phone
+
+Drawing = Callable[[], Figure]
 
 
 def render(findings: Findings) -> str:
@@ -29,7 +41,7 @@ def render(findings: Findings) -> str:
     return environment.from_string(template).render(
         findings=findings,
         model=model,
-        images={name: _data_uri(figure) for name, figure in figures.items()},
+        images={name: _image(name, draw) for name, draw in figures.items()},
         headline=[header, *scores[:leading]],
         further=[header, *scores[leading:]],
         scored=len(next(iter(cards.values())).redshift) if cards else 0,
@@ -43,31 +55,34 @@ def render(findings: Findings) -> str:
     )
 
 
-def _figures(findings: Findings) -> dict[str, Figure]:
+def _figures(findings: Findings) -> dict[str, Drawing]:
     model, cards, truth = findings.model, findings.scorecards, findings.truth
-    figures = {
-        "overlap": report.plot_overlap(model),
-        "balance": report.plot_balance(model),
-        "magnitudes": report.plot_magnitudes(model),
-        "weights": report.plot_weights(model),
-        "examples": report.plot_examples(findings.sample),
-        "nz": report.plot_nz(findings.sample, model, redshift=truth),
+    figures: dict[str, Drawing] = {
+        "overlap": partial(plot_overlap, model),
+        "balance": partial(plot_balance, model),
+        "magnitudes": partial(plot_magnitudes, model),
+        "weights": partial(plot_weights, model),
+        "examples": partial(plot_examples, findings.sample),
+        "nz": partial(plot_nz, findings.sample, model, redshift=truth),
     }
     if truth is not None:
-        figures["scatter"] = report.plot_scatter(cards, truth)
-        figures["pit"] = report.plot_pit(cards, truth)
-        figures["crps"] = report.plot_crps(cards, truth)
+        figures["scatter"] = partial(plot_scatter, cards, truth)
+        figures["pit"] = partial(plot_pit, cards, truth)
+        figures["crps"] = partial(plot_crps, cards, truth)
     if findings.sky:
-        figures["sky"] = draw_sky(findings.sky)
+        figures["sky"] = partial(draw_sky, findings.sky)
     if findings.tomography:
         binned_truth = None if findings.bin_index is None else truth
-        figures["tomography"] = report.plot_tomography(
-            *findings.tomography, redshift=binned_truth, bin_index=findings.bin_index
+        figures["tomography"] = partial(
+            plot_tomography,
+            *findings.tomography,
+            redshift=binned_truth,
+            bin_index=findings.bin_index,
         )
     return figures
 
 
-def _trend_figures(findings: Findings) -> dict[str, Figure]:
+def _trend_figures(findings: Findings) -> dict[str, Drawing]:
     record, truth, magnitude = findings.model.source, findings.truth, findings.magnitude
     if magnitude is None:
         magnitude = np.full(findings.sample.npdf, np.nan)
@@ -82,10 +97,21 @@ def _trend_figures(findings: Findings) -> dict[str, Figure]:
         "zmean": "Estimated redshift",
         "redshift": "True redshift",
     }
-    figures = {f"by_{x}": plot_trends(source, measured, x, label) for x, label in labels.items()}
+    figures: dict[str, Drawing] = {
+        f"by_{x}": partial(plot_trends, source, measured, x, label) for x, label in labels.items()
+    }
     width = findings.column("zstd") / (1 + findings.column("zmean"))
     extrapolated = findings.column("flags").astype(int) & Flag.OUTSIDE_SUPPORT > 0
-    return figures | {"reach": plot_reach(magnitude, width, extrapolated, labels["magnitude"])}
+    figures["reach"] = partial(plot_reach, magnitude, width, extrapolated, labels["magnitude"])
+    return figures
+
+
+def _image(name: str, draw: Drawing) -> str | None:
+    try:
+        return _data_uri(draw())
+    except Exception as error:  # one figure must not cost the page
+        warn(f"The report lacks its figure {name!r}, which could not be drawn: {error!r}.")
+        return None
 
 
 def _data_uri(figure: Figure) -> str:

@@ -16,7 +16,7 @@ docs: $(VENV)/has-docs
 	$(BIN)/sphinx-build --fail-on-warning --builder html --doctree-dir build/docs docs site
 
 test: $(VENV)/has-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --every-warning
 
 # The tests with every dependency at its floor. Those releases have wheels for Python 3.11 and 3.12.
 test-oldest: $(OLDEST)/has-floors

@@ -19,7 +19,7 @@ from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInfo
 from stratlearn_z.hats._cluster import local_cluster
 from stratlearn_z.hats._folder import SKYMAP_ORDER, Folder
 from stratlearn_z.hats._writing import open_hats, write_estimates
-from stratlearn_z.stages._inputs import load_model
+from stratlearn_z.stages import load_model
 
 BANDS = list("ugrizy")
 ERRORS = [f"{band}_err" for band in BANDS]

@@ -5,14 +5,19 @@ from pathlib import Path
 import pytest
 
 import survey
-from warning_sites import WarningSites
+from every_warning import EveryWarning
 
 # ceci starts `python3` and `mpiexec` by name.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--every-warning", action="store_true", help="fail if one has no test")
+
+
 def pytest_configure(config):
-    config.pluginmanager.register(WarningSites())
+    if config.getoption("--every-warning"):
+        config.pluginmanager.register(EveryWarning())
 
 
 @pytest.fixture(autouse=True)

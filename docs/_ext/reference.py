@@ -12,7 +12,7 @@ from sphinx.util.docutils import SphinxDirective
 
 from rail.core.stage import RailStage
 from rail.estimation.algos.stratlearn import StratLearnEstimator
-from stratlearn_z.stages._options import options_from_model
+from stratlearn_z.stages._estimator_options import FROM_MODEL
 
 # An option whose default is None says in its description what that stands for.
 _DESCRIBED_DEFAULT = re.compile(r"(.*?)\s*\(default: (.*)\)", re.DOTALL)
@@ -27,7 +27,7 @@ class StageOptions(SphinxDirective):
         stage = resolve_name(self.arguments[0])
         options = dict(stage.config_options)
         if stage is StratLearnEstimator:  # whose class declares placeholders, for Rubin's pipeline
-            options |= options_from_model()
+            options |= FROM_MODEL
         if stage is RailStage:
             return [_definitions(options)]
         own = {name: p for name, p in options.items() if name not in RailStage.config_options}

@@ -6,7 +6,7 @@ import qp
 from qp.parameterizations.packed_interp import packing_utils
 
 from rail.evaluation.metrics.crps import MeanCRPS
-from stratlearn_z.stages._packing import LOG_FLOOR, packed, unpacked_shapes
+from stratlearn_z.stages._ensembles import LOG_FLOOR, packed, unpacked_shapes
 from survey import estimate
 
 

@@ -17,7 +17,9 @@ def test_membership_is_the_chance_of_being_in_the_bin(blur):
     def chance(columns):
         return expit((columns["zmode"] - 0.6) / blur) * (columns["propensity"] < 0.7)
 
-    found = membership(target, rng.random(10_000) < chance(target), source)
+    found = membership(
+        target, source, in_bin=rng.random(10_000) < chance(target), weight=np.ones(10_000)
+    )
     assert np.abs(found - chance(source)).mean() < 0.03
     assert np.mean(found[source["propensity"] > 0.75] == 0) > 0.9
 
@@ -25,5 +27,7 @@ def test_membership_is_the_chance_of_being_in_the_bin(blur):
 @pytest.mark.parametrize("everyone", [True, False])
 def test_a_bin_of_all_or_none_needs_no_fit(everyone):
     rng = np.random.default_rng(0)
-    found = membership(galaxies(3, rng), np.full(3, everyone), galaxies(2, rng))
+    found = membership(
+        galaxies(3, rng), galaxies(2, rng), in_bin=np.full(3, everyone), weight=np.ones(3)
+    )
     assert found.tolist() == [everyone] * 2

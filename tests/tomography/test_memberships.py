@@ -11,8 +11,13 @@ from survey import GRID, densities
 def test_doubtful_members_count_as_the_few_that_they_stand_for(paper_model, paper_estimates):
     source, ancil = from_plain(paper_model).source, paper_estimates.ancil
     sums = BinSums(np.zeros(GRID.size))
-    stack = densities(paper_estimates).sum(axis=0)
-    sums.add(stack, ancil["zmean"].ravel(), ancil["zstd"].ravel(), ancil["flags"] < 0)
+    sums.add(
+        weight=np.ones(paper_estimates.npdf),
+        density=densities(paper_estimates),
+        zmean=ancil["zmean"].ravel(),
+        zstd=ancil["zstd"].ravel(),
+        outside=ancil["flags"] < 0,
+    )
     sure, doubtful = (
         estimate_bin(
             GRID,

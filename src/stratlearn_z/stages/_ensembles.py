@@ -1,26 +1,22 @@
-"""Estimates as qp ensembles, in memory or streamed to qp's HDF5 layout."""
+"""Densities in qp's three forms: on a grid, packed into a byte a node there, or as quantiles."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import qp
+from numpy.typing import NDArray
 
-from rail.core.enums import DistributionType
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Columns, Floats, Spread, blocks, in_turn, joined
-from stratlearn_z.catalog import Chunk
+from stratlearn_z.base import Columns, Floats, blocks
 from stratlearn_z.density import Grid
-from stratlearn_z.stages._fingerprint import FINGERPRINT
-from stratlearn_z.stages._packing import LOG_FLOOR, LOG_FROM_ROW_MAXIMUM, packed
 
-# RAIL gives its point estimates the shape (N, 1).
-POINT_ESTIMATES = ("zmean", "zmode", "zmedian", "zstd")
-OWN_ANCIL = (
-    *POINT_ESTIMATES, "stratum", "propensity", "flags", "redshift", "distribution_type", FINGERPRINT
-)  # fmt: skip
 FEWEST_QUANTILES, MOST_QUANTILES = 5, 1000  # beyond these, an option is surely a slip
-ROWS_A_TASK = 2048  # enough work to outweigh handing it to a thread
 OUTERMOST_LEVEL = 1e-5  # stands for 0 and 1, which would be the ends of the grid
+LOG_FROM_ROW_MAXIMUM = 1  # qp's `PackingType.log_from_rowmax`
+# qp's default, -3, would drop the faint second modes. With five decades a step is 4.6%.
+LOG_FLOOR = -5.0
+TOP_CODE = 255
+CACHED_VALUES = 65_536  # single-precision values that fit a core's second-level cache
 
 
 @dataclass(frozen=True)
@@ -46,15 +42,11 @@ class Representation:
         """q_k = (1 - cos(pi k / (n - 1))) / 2: closer in the tails, where quantiles lie apart."""
         return (1 - np.cos(np.linspace(0, np.pi, self.n_quantiles))) / 2
 
-    def data(self, density: Floats, spread: Spread = in_turn) -> Columns:
+    def data(self, density: Floats) -> Columns:
         if self.name == "interp":
             return {"yvals": density}
-        convert = packed if self.name == "packed" else self._quantiles
-        return joined(
-            spread(lambda rows: convert(density[rows]), blocks(len(density), ROWS_A_TASK))
-        )
-
-    def _quantiles(self, density: Floats) -> Columns:
+        if self.name == "packed":
+            return packed(density)
         levels = np.clip(self.levels, OUTERMOST_LEVEL, 1 - OUTERMOST_LEVEL)
         # qp divides by the gaps between locations, so rounding must not close one.
         apart = np.arange(len(levels)) * 2 * np.spacing(np.float32(self.grid.zmax))
@@ -63,7 +55,7 @@ class Representation:
 
     def ensemble(self, columns: Columns) -> qp.Ensemble:
         """From columns named as in the file: data/... and ancil/..."""
-        data, ancil = (_group(columns, group) for group in ("data", "ancil"))
+        data, ancil = in_group(columns, "data"), in_group(columns, "ancil")
         if self.name == "packed":
             packing = {"packing_type": LOG_FROM_ROW_MAXIMUM, "log_floor": LOG_FLOOR}
             return qp.Ensemble(
@@ -86,27 +78,32 @@ class Representation:
         return {f"meta/{name}": value for name, value in meta.items()}
 
 
-def ancil_columns(estimates: Columns, chunk: Chunk, id_names: list[str]) -> Columns:
-    ancil = {
-        name: values[:, None] if name in POINT_ESTIMATES else values
-        for name, values in estimates.items()
-        if name in OWN_ANCIL
-    }
-    ancil["distribution_type"] = np.full(len(chunk.ids), DistributionType.ad_hoc.value, np.int8)
-    if chunk.redshift is not None:
-        ancil["redshift"] = chunk.redshift
-    return ancil | dict.fromkeys(id_names, chunk.ids)
-
-
-def id_names(id_column: str | None) -> list[str]:
-    if id_column in OWN_ANCIL or "/" in (id_column or ""):
-        raise StratLearnError(
-            f"The id column cannot be stored under the name {id_column!r}. Rename it, to a name "
-            f"without a slash and other than {', '.join(OWN_ANCIL)}."
-        )
-    return sorted({"id", id_column or "id"})
-
-
-def _group(columns: Columns, group: str) -> Columns:
+def in_group(columns: Columns, group: str) -> Columns:
     prefix = f"{group}/"
     return {k.removeprefix(prefix): v for k, v in columns.items() if k.startswith(prefix)}
+
+
+def packed(density: Floats) -> Columns:
+    """`ypacked` (rows, nodes) and `ymax` (rows, 1) of densities p (rows, nodes).
+
+    code = round(255 (1 - log10(p / max p) / LOG_FLOOR)), and 0 below the floor. qp's own packer
+    gives the same codes, but works in double precision and out of cache.
+    """
+    codes, peaks = np.empty(density.shape, np.uint8), np.empty((len(density), 1), np.float32)
+    floor, per_log = 10.0**LOG_FLOOR, float(-TOP_CODE / (LOG_FLOOR * np.log(10)))
+    half_step = 10.0 ** (-LOG_FLOOR / TOP_CODE / 2)  # so that truncating rounds
+    for rows in blocks(len(density), max(1, CACHED_VALUES // density.shape[1])):
+        peaks[rows] = density[rows].max(axis=1, keepdims=True)
+        above = np.maximum(density[rows], peaks[rows] * floor, dtype=np.float32)
+        above *= half_step / floor / peaks[rows]
+        np.log(above, out=above)
+        above *= per_log
+        codes[rows] = above
+    return {"ypacked": codes, "ymax": peaks}
+
+
+def unpacked_shapes(codes: NDArray[np.uint8], log_floor: float) -> Floats:
+    """p / max p = 10^(log_floor (1 - code / 255)), and 0 for code 0; of shape (rows, nodes)."""
+    values = 10.0 ** (log_floor * (1 - np.arange(TOP_CODE + 1) / TOP_CODE))
+    values[0] = 0
+    return values[codes]

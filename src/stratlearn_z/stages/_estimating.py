@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,7 @@ from stratlearn_z.base import Columns, Ints, Spread, joined, progress, room_for,
 from stratlearn_z.catalog import Catalog, Chunk, encode_ids, log_marker_counts, marker_counts
 from stratlearn_z.model import STUDENT_ROWS, Flag, flag_counts
 from stratlearn_z.shift import POOR_OVERLAP
-from stratlearn_z.stages._ensembles import id_names
-from stratlearn_z.stages._plan import Plan
+from stratlearn_z.stages._estimator_plan import Plan, id_names
 from stratlearn_z.tables import RowFile
 
 log = logging.getLogger(__name__)
@@ -48,17 +48,19 @@ class Estimation:
             ancil[start] = {name: columns[name] for name in columns if name not in data}
 
         self._stream(keep)
-        parts = [data | joined([ancil[start] for start in sorted(ancil)])] if ancil else []
-        if self.comm is not None:
-            parts = [part for theirs in self.comm.gather(parts) or () for part in theirs]
+        parts = self._gathered([data | joined([ancil[i] for i in sorted(ancil)])] if ancil else [])
         if not parts:
             return None
         return self.plan.representation.ensemble(joined(parts) if len(parts) > 1 else parts[0])
 
     def to_file(self, path: Path) -> None:
         # On every rank, so that all load the compiled loops at the same time.
-        like = self._columns(next(self.catalog.chunks(1, stop=1)))
-        file = self._create(path, like) if self._rank == 0 else None
+        like, file = self._columns(next(self.catalog.chunks(1, stop=1))), None
+        if self._rank == 0:
+            ids = np.empty(1, self.catalog.id_dtype())
+            like |= {f"ancil/{name}": ids for name in id_names(self.catalog.id_column)}
+            metadata = self.plan.representation.metadata()
+            file = RowFile.create(path, len(self.catalog), like, metadata)
         file = file if self.comm is None else self.comm.bcast(file)
         assert file is not None
 
@@ -79,10 +81,9 @@ class Estimation:
         size = 1 if self.comm is None else self.comm.size
         return range(*(len(self.catalog) * edge // size for edge in (self._rank, self._rank + 1)))
 
-    def _create(self, path: Path, like: Columns) -> RowFile:
-        ids = np.empty(1, self.catalog.id_dtype())
-        like = like | {f"ancil/{name}": ids for name in id_names(self.catalog.id_column)}
-        return RowFile.create(path, len(self.catalog), like, self.plan.representation.metadata())
+    def _gathered(self, own: list[Any]) -> list[Any]:
+        """Every rank's items on rank 0, and none on the others."""
+        return own if self.comm is None else [*chain(*self.comm.gather(own) or ())]
 
     def _columns(self, chunk: Chunk) -> Columns:
         if self.catalog.id_column is None:
@@ -111,9 +112,7 @@ class Estimation:
                 flagged = np.array(flag_counts(columns["ancil/flags"]))
                 return marker_counts(chunk.photometry), flagged
 
-            counts = self.spread(work, self._own_chunks())
-        if self.comm is not None:
-            counts = [count for theirs in self.comm.gather(counts) or () for count in theirs]
+            counts = self._gathered(self.spread(work, self._own_chunks()))
         if self._rank == 0:
             markers, flagged = (np.sum(kind, axis=0) for kind in zip(*counts, strict=True))
             log_marker_counts(markers, self.catalog.schema.bands, self.catalog.label)

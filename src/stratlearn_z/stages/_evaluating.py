@@ -16,12 +16,9 @@ from qp.metrics import MetricInputType, MetricOutputType
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns
-from stratlearn_z.stages._row_order import RowOrder
-from stratlearn_z.stages._scored_inputs import EnsembleRows, Truth
+from stratlearn_z.stages._scored_inputs import EnsembleRows, RowOrder, Truth
 
-FEWEST_ROWS = (
-    10  # in a chunk: qp makes a distribution of its PIT values, and fails if all are equal
-)
+FEWEST_ROWS = 10  # in a chunk: qp fails on PIT values that are all equal
 PER_GALAXY = MetricOutputType.one_value_per_distribution
 OUTPUT_TAGS = {
     PER_GALAXY: "output",
@@ -39,32 +36,7 @@ class Evaluation:
     comm: Any  # an MPI communicator, or None
     _order: RowOrder = field(default_factory=RowOrder)
 
-    def results(self) -> dict[str, dict[str, Any]] | None:
-        """Each output's table under its tag, on rank 0."""
-        self._check_inputs()
-        shares = [(self._own_parts(), self._order)]
-        shares = shares if self.comm is None else self.comm.gather(shares[0])
-        if shares is None:
-            return None
-        parts: dict[tuple[str, ...], list[Any]] = defaultdict(list)
-        order = RowOrder()
-        for own_parts, own_order in shares:
-            order.merge(own_order)
-            for names, values in own_parts.items():
-                parts[names] += values
-        order.check("the truth")
-        tables: dict[str, dict[str, Any]] = {tag: {} for tag in OUTPUT_TAGS.values()}
-        for names, values in parts.items():
-            metric = self.metrics[names[0]]
-            table = tables[OUTPUT_TAGS[metric.metric_output_type]]
-            table["_".join(names)] = self._combined(metric, values)
-        return tables
-
-    @property
-    def _whole(self) -> bool:
-        return self.config.force_exact or len(self.ensemble) < FEWEST_ROWS
-
-    def _check_inputs(self) -> None:
+    def __post_init__(self) -> None:
         if len(self.ensemble) != len(self.truth):
             raise StratLearnError(
                 f"There are {len(self.ensemble)} densities but {len(self.truth)} rows of truth. "
@@ -78,6 +50,28 @@ class Evaluation:
                 f"The ensemble's ancil lacks {', '.join(lacking)}. Give its estimator "
                 f"calculated_point_estimates={lacking}, or change point_estimates."
             )
+
+    def results(self) -> dict[str, dict[str, Any]] | None:
+        """Each output's table under its tag, on rank 0."""
+        own = self._own_parts(), self._order
+        shares = [own] if self.comm is None else self.comm.gather(own)
+        if shares is None:
+            return None
+        order = RowOrder()
+        for _, theirs in shares:
+            order.merge(theirs)
+        order.check("the truth")
+        tables: dict[str, dict[str, Any]] = {tag: {} for tag in OUTPUT_TAGS.values()}
+        for names in shares[0][0]:
+            metric = self.metrics[names[0]]
+            parts = [part for theirs, _ in shares for part in theirs[names]]
+            table = tables[OUTPUT_TAGS[metric.metric_output_type]]
+            table["_".join(names)] = self._combined(metric, parts)
+        return tables
+
+    @property
+    def _whole(self) -> bool:
+        return self.config.force_exact or len(self.ensemble) < FEWEST_ROWS
 
     def _own_chunks(self) -> list[slice]:
         """Of nearly equal sizes, so that none is left with too few rows for qp."""

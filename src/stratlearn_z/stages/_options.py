@@ -1,6 +1,5 @@
-"""The options that describe a catalogue: declared on the informer, and then the model's."""
+"""The options that describe a catalogue, which become fields of `Schema`."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,58 +7,68 @@ from ceci.config import StageConfig
 from ceci.config import StageParameter as Param
 
 from rail.core.common_params import SHARED_PARAMS
+from rail.utils import catalog_utils
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.catalog import NO_DUST, Schema
-from stratlearn_z.density import Grid
-from stratlearn_z.model import Model
 from stratlearn_z.shift import given_limits
-from stratlearn_z.stages._catalog_options import OF_BOTH, OF_INFORMER, RAILS, tagged_id
 
-NOTABLE_CUT = 0.01  # of the target's n(z)
+BAND_COLUMNS = ("bands", "err_bands", "ref_band")
+OTHER_COLUMNS = ("redshift_col", "id_col", "object_id_col", "hdf5_groupname")
+RAILS = (*BAND_COLUMNS, *OTHER_COLUMNS, "nondetect_val", "nonobserved_val")
+SHARED = (*RAILS, "mag_limits", "zmin", "zmax", "nzbins")
 
-_SHARED = [*RAILS, "mag_limits", "zmin", "zmax", "nzbins"]
+
+def unset(kind: type, **meanings: str) -> dict[str, Param]:
+    """Options that default to None. Each meaning ends by saying what that stands for."""
+    return {name: Param(kind, None, required=False, msg=text) for name, text in meanings.items()}
+
+
+OF_BOTH = {
+    **unset(
+        float,
+        flux_zero_point="The bands are fluxes, and this is the AB magnitude of unit flux, such as "
+        "31.4 for nJy (default: from the columns' units or a known survey's names, if either says)",
+    ),
+    **unset(
+        str,
+        ebv_col="Column of E(B-V) to deredden the bands by, or 'none' to leave them as they are "
+        "(default: only Rubin's and the Legacy Surveys' fluxes are, by their own columns)",
+    ),
+    **unset(
+        list,
+        band_extinction="Each band's extinction in magnitudes per unit of E(B-V) (default: the "
+        "coefficients of the survey that the bands' names point to)",
+    ),
+}
+OF_INFORMER = unset(
+    str,
+    redshift_err_col="Column of the source with each redshift's quoted standard error, 0 for a "
+    "spectrum (default: none; the redshifts are spectroscopic)",
+    many_band_col="Column of the source with many-band redshifts, used where redshift_col has "
+    "none; their error is 0.02 (1 + z) unless redshift_err_col gives it (default: none)",
+    weight_col="Column of the source with each galaxy's weight, such as a confidence; rows of "
+    "weight 0 are left out (default: equal weights)",
+    field_col="Column of the source with the name or number of the field that each galaxy lies "
+    "in (default: found from the source's ra and dec, if it has them)",
+    source_cut="The source's rows to keep, as comparisons of columns with constants joined by "
+    "and, or and not, such as 'ZWARN == 0'; it is never run as code (default: all rows)",
+) | unset(
+    list,
+    band_wavelengths="Each band's central wavelength in nm (default: from usual names of bands)",
+    target_bands="The target's names for the bands, in the order of bands (default: bands)",
+    target_err_bands="The target's names for the errors, or [] for none (default: err_bands)",
+)
 
 
 def shared_options() -> dict[str, Param]:
-    """The informer's."""
-    # RAIL's own parameter objects, not copies: only they follow catalogue tags and also parse
-    # on the command line.
-    return {name: SHARED_PARAMS.get(name) for name in _SHARED} | {
-        name: Param(dtype, None, required=False, msg=f"{meaning} (default: {default})")
-        for name, (dtype, meaning, default) in (OF_BOTH | OF_INFORMER).items()
-    }
-
-
-def options_from_model() -> dict[str, Param]:
-    """The estimator's. None stands for the model's value."""
-    rails = {name: SHARED_PARAMS.get(name) for name in _SHARED}
-    meanings = {name: (param.dtype, param.msg) for name, param in rails.items()}
-    meanings |= {name: (dtype, meaning) for name, (dtype, meaning, _) in OF_BOTH.items()}
-    return {
-        name: Param(dtype, None, required=False, msg=f"{meaning} (default: the model's)")
-        for name, (dtype, meaning) in meanings.items()
-    }
+    """The informer's. Only RAIL's own objects both follow tags and parse on the command line."""
+    return {name: SHARED_PARAMS.get(name) for name in SHARED} | OF_BOTH | OF_INFORMER
 
 
 def source_schema(config: StageConfig) -> Schema:
-    given = _given(config, [*RAILS, *OF_BOTH, *OF_INFORMER])
+    given = given_options(config, [*RAILS, *OF_BOTH, *OF_INFORMER])
     given["object_id_col"] = tagged_id(given["object_id_col"])
     return Schema(**given)
-
-
-def overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
-    """The model under the options that the estimator was given, and the output's grid."""
-    given = _given(config, [*_SHARED, *OF_BOTH])
-    schema = _overridden_schema(model.schema, given, config)
-    limits = band_limits(schema.bands, given.get("mag_limits", {}), schema.target_bands)
-    limits = np.where(np.isnan(limits), model.features.limits, limits)
-    grid = Grid.from_options(
-        given.get("zmin", model.grid.zmin),
-        given.get("zmax", model.grid.zmax),
-        given.get("nzbins", model.grid.size),
-    )
-    _check_grid(grid, model)
-    return replace(model, schema=schema, features=replace(model.features, limits=limits)), grid
 
 
 def band_limits(
@@ -78,41 +87,13 @@ def band_limits(
     return given_limits(bands, limits)
 
 
-def _overridden_schema(schema: Schema, given: dict[str, Any], config: StageConfig) -> Schema:
-    names = ("bands", "err_bands", "ref_band")
-    schema = schema.with_bands(*(given.get(name) for name in names))
-    changes = {name: given[name] for name in (*RAILS, *OF_BOTH) if name in given.keys() - names}
-    tagged = schema.object_id_col or tagged_id(SHARED_PARAMS["object_id_col"])
-    changes.setdefault("object_id_col", tagged)
-    if "flux_zero_point" in given:
-        changes["fitted_zero_point"] = None
-    if "ebv_col" in given:  # the catalogue must then have it
-        bands = [*schema.bands, *(schema.target_bands or ())]
-        changes["dereddened"] = [band.lower() for band in bands]
-    # Rubin's pipeline has already made magnitudes and removed dust, and says so by these options.
-    if "mag_template" in config:
-        changes |= {"flux_zero_point": None, "zero_points": None}
-    if "deredden" in config and config["deredden"] is True:
-        changes["ebv_col"] = NO_DUST
-    return replace(schema, **changes)
+def tagged_id(object_id_col: str) -> str | None:
+    """The column of ids, if a catalogue tag or the user chose it and not RAIL's default."""
+    chosen = object_id_col != "objectId" or catalog_utils.get_active_tag() is not None
+    return object_id_col if chosen and object_id_col else None
 
 
-def _check_grid(grid: Grid, model: Model) -> None:
-    if grid.zmin < model.grid.zmin or grid.zmax > model.grid.zmax:
-        warn(
-            f"The model was fitted for redshifts {model.grid.zmin:g} to {model.grid.zmax:g}. "
-            "To cover more, give zmin and zmax to the informer."
-        )
-    ends = np.array([grid.zmin, grid.zmax])
-    cut = 1 - np.diff(model.grid.cdf_at(np.tile(model.target.nz, (2, 1)), ends))[0]
-    if cut > NOTABLE_CUT:
-        warn(
-            f"zmin={grid.zmin:g} and zmax={grid.zmax:g} cut off {cut:.0%} of the target's n(z), "
-            "which gathers at the grid's ends and biases the estimates. Widen the grid."
-        )
-
-
-def _given(config: StageConfig, names: list[str]) -> dict[str, Any]:
+def given_options(config: StageConfig, names: list[str]) -> dict[str, Any]:
     values = {name: _plain(name, config[name]) for name in names if config[name] is not None}
     return {name: value for name, value in values.items() if value is not None}
 

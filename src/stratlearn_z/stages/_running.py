@@ -1,4 +1,4 @@
-"""What surrounds the work of every stage: its log, its threads, MPI, and failure."""
+"""What surrounds the work of every stage: its log, its files, its threads, MPI, and failure."""
 
 import difflib
 import logging
@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from rail.core.common_params import SHARED_PARAMS
+from rail.core.data import DataHandle
 from rail.core.stage import RailStage
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import thread_count
-from stratlearn_z.stages._overwriting import protect_inputs
+from stratlearn_z.base import expanded, thread_count
+from stratlearn_z.stages._wiring import input_candidates
 
 # Not slips: a pipeline's `global` section gives them to every stage, and `target` is a file.
 _OTHER_STAGES_OPTIONS = {*SHARED_PARAMS.keys(), "band", "target", "n_target", "n_bins"}
@@ -48,8 +49,9 @@ def running(stage: RailStage, given: Mapping[str, Any]) -> Iterator[None]:
     try:
         _check_options(stage)
         if writes_files(stage):
-            protect_inputs(stage, given)
-            unfinished = [temporary_path(stage, tag) for tag in stage.output_tags()]
+            _protect_inputs(stage, given)
+            # ceci renames these once the stage has succeeded.
+            unfinished = [Path(stage.get_output(tag)) for tag in stage.output_tags()]
         yield
     except BaseException:
         for path in unfinished:
@@ -64,11 +66,6 @@ def running(stage: RailStage, given: Mapping[str, Any]) -> Iterator[None]:
     finally:
         logger.removeHandler(relay)
         logger.setLevel(level)
-
-
-def temporary_path(stage: RailStage, tag: str) -> Path:
-    """Where an output is written. ceci renames it once the stage has succeeded."""
-    return Path(stage.get_output(tag))
 
 
 def writes_files(stage: RailStage) -> bool:
@@ -99,3 +96,31 @@ def _check_options(stage: RailStage) -> None:
         close += [own for own in stage.config_options if f"_{name}_" in f"_{own}_"]
         if close and name not in _OTHER_STAGES_OPTIONS:
             warn(f"{stage.name} has no option {name!r} and ignores it. Did you mean {close[0]!r}?")
+
+
+def _protect_inputs(stage: RailStage, given: Mapping[str, Any]) -> None:
+    """Refuse an output that would replace an input; rename it if the user did not name it."""
+    named = [own for tag in stage.input_tags() for own in input_candidates(stage, given, tag)]
+    named = [own.path if isinstance(own, DataHandle) else own for own in named]
+    paths = [expanded(name) for name in named if isinstance(name, str | os.PathLike)]
+    inputs = [path.resolve() for path in paths if path.exists()]
+    for tag in stage.output_tags():
+        if stage.config.get(tag) is None and (lost := _replaced(stage, tag, inputs)):
+            name = stage.get_output_type(tag).make_name(f"{tag}_{stage.name}")
+            stage._outputs[stage.get_aliased_tag(tag)] = name
+            warn(f"{lost} is an input, so {stage.name} writes its {tag} to {name}.")
+        if lost := _replaced(stage, tag, inputs):
+            raise StratLearnError(
+                f"{stage.name} would write its {tag} over {lost}, which is one of its inputs. "
+                f"Give `{tag}` another path."
+            )
+
+
+def _replaced(stage: RailStage, tag: str, inputs: list[Path]) -> Path | None:
+    """The input that writing `tag` would destroy. ceci deletes a folder that is in the way."""
+    outputs = [Path(stage.get_output(tag, final_name=final)) for final in (True, False)]
+    for output in filter(Path.exists, outputs):
+        for path in inputs:
+            if any(output.samefile(place) for place in (path, *path.parents)):
+                return path
+    return None

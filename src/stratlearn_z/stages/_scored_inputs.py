@@ -1,16 +1,20 @@
 """What the evaluator reads: any estimator's ensemble and its truth, a stretch of rows at a time."""
 
 import os
+from collections import Counter
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import h5py
 import numpy as np
 import qp
+from numpy.typing import NDArray
+from pandas.util import hash_array
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Columns, expanded
-from stratlearn_z.catalog import HIGHEST_REDSHIFT
+from stratlearn_z.catalog import HIGHEST_REDSHIFT, encode_ids
 from stratlearn_z.tables import open_table
 
 LOWEST_REDSHIFT = -0.1  # spectra of nearby objects can give slightly negative redshifts
@@ -46,14 +50,9 @@ class EnsembleRows:
         if self._held is not None:
             return self._held if rows == slice(0, len(self)) else self._held[rows]
         with h5py.File(self._path) as file:
-            groups = {"meta": (), "data": rows, "ancil": rows}
-            return qp.from_tables(
-                {
-                    group: {name: values[part] for name, values in file[group].items()}
-                    for group, part in groups.items()
-                    if group in file
-                }
-            )
+            parts = {"meta": (), "data": rows, "ancil": rows}
+            groups = parts.keys() & file.keys()
+            return qp.from_tables({g: {n: file[g][n][parts[g]] for n in file[g]} for g in groups})
 
 
 class Truth:
@@ -93,11 +92,8 @@ class Truth:
     def _stretch(self, start: int, stop: int) -> Columns:
         numeric = [self._columns[name] for name in self._redshifts]
         wanted = list(dict.fromkeys(self._columns.values()))
-        if not wanted:
-            return {}
-        read = next(
-            self._table.chunks(wanted, stop - start, start=start, stop=stop, numeric=numeric)
-        )
+        chunks = self._table.chunks(wanted, stop - start, start=start, stop=stop, numeric=numeric)
+        read = next(chunks) if wanted else {}
         held = {name: read[column] for name, column in self._columns.items()}
         for name in self._redshifts:  # RAIL would score markers as redshifts
             if bad := np.sum(~((held[name] > LOWEST_REDSHIFT) & (held[name] < HIGHEST_REDSHIFT))):
@@ -113,3 +109,39 @@ def _is_hdf5_ensemble(path: os.PathLike[str]) -> bool:
         return False
     with h5py.File(path) as file:
         return "meta/pdf_name" in file and "data" in file
+
+
+@dataclass
+class RowOrder:
+    """Notices that two tables, which are paired row by row, hold the same rows in another order.
+
+    A column is shuffled if it differs somewhere though its values' hashes sum to the same.
+    """
+
+    differing: Counter[str] = field(default_factory=Counter)
+    balance: Counter[str] = field(default_factory=Counter)
+
+    def add(self, name: str, ours: Any, theirs: Any) -> None:
+        """The same rows of a column that both tables have."""
+        first, second = _hashed(np.ravel(ours)), _hashed(np.ravel(theirs))
+        self.differing[name] += int(np.sum(first != second))
+        self.balance[name] += int(first.sum()) - int(second.sum())
+
+    def merge(self, other: "RowOrder") -> None:
+        self.differing.update(other.differing)
+        self.balance.update(other.balance)
+
+    def check(self, table: str) -> None:
+        """Once every row has been added."""
+        if shuffled := [name for name in sorted(+self.differing) if not self.balance[name] % 2**64]:
+            raise StratLearnError(
+                f"By their {shuffled[0]!r}, the rows of {table} are in another order than the "
+                "ensemble's. Put them in the order in which they were estimated."
+            )
+
+
+def _hashed(values: NDArray[Any]) -> NDArray[np.uint64]:
+    """The same for equal values, whatever their width or encoding."""
+    if values.dtype.kind in "biuf":
+        return hash_array(values.astype(float if values.dtype.kind == "f" else np.int64))
+    return hash_array(encode_ids(values).astype(object), categorize=False)

@@ -1,16 +1,17 @@
-"""Which files a pipeline gives a stage, where ceci's own rules would lose or demand one."""
+"""Which inputs a stage is given, where ceci's and RAIL's own rules would lose or demand one."""
 
-import inspect
-from types import FrameType
+import traceback
+from collections.abc import Mapping
 from typing import Any
 
+from ceci.pipeline import Pipeline
+from networkx import DiGraph
+
+from rail.core.data import DataHandle
 from rail.core.stage import RailStage
+from stratlearn_z._errors import StratLearnError
 
 UNNAMED = "None"  # ceci's word for an input that is not given
-
-
-def is_unnamed(value: Any) -> bool:
-    return value is None or (isinstance(value, str) and value.lower() == UNNAMED.lower())
 
 
 class Wired:
@@ -26,12 +27,12 @@ class Wired:
         RailStage.load_configs(self, args)
         named = args if isinstance(args, dict) else vars(args)
         for tag in self.output_tags():
-            if not is_unnamed(named.get(tag)):
+            if not _is_unnamed(named.get(tag)):
                 self.config[tag] = named[tag]
         for tag in self.input_tags():
             given = [named.get(tag), named.get(self.get_aliased_tag(tag))]
-            given = [value for value in given if not is_unnamed(value)]
-            if given and is_unnamed(self.config.get(tag)):
+            given = [value for value in given if not _is_unnamed(value)]
+            if given and _is_unnamed(self.config.get(tag)):
                 self.config[tag] = given[0]
             elif tag in self.optional_inputs and self.config.get(tag) is None:
                 self.config[tag] = UNNAMED
@@ -43,22 +44,52 @@ class Wired:
 
 
 def _excuse_from_pipeline(tags: tuple[str, ...]) -> None:
-    """If a pipeline is asking for a stage's inputs, name as "None" those of `tags` that it lacks.
+    """If a pipeline is connecting its stages, name as "None" those of `tags` that it lacks.
 
-    ceci has no optional input, and never tells a stage of its pipeline. Undeclaring the input
-    would lose it wherever it is named, so the pipeline is found among the callers instead. Should
-    ceci change, nothing is found, and it asks for the input as it does for any other.
+    ceci has no optional input, and asks only a stage's class for its inputs. Undeclaring one would
+    let the stage run before that which makes it. So the pipeline and its graph are found by their
+    types among what ceci's calls hold.
     """
-    frame = inspect.currentframe() if tags else None
-    callers: list[FrameType] = []
-    while frame is not None and len(callers) < 4:  # this, input_tags, the graph's check, its caller
-        callers.append(frame)
-        frame = frame.f_back
-    if not callers or callers[-1].f_code.co_name != "construct_pipeline_graph":
-        return
-    pipeline, check = callers[-1].f_locals["self"], callers[-2].f_locals
-    if {"graph", "aliases"} <= check.keys():
-        for tag in tags:
-            if check["aliases"].get(tag, tag) == tag and tag not in check["graph"]:
-                check["graph"].add_node(tag, type="input", path=UNNAMED)
-                pipeline.overall_inputs[tag] = UNNAMED
+    frames = (frame for frame, _ in traceback.walk_stack(None) if tags)
+    of_ceci = (frame for frame in frames if frame.f_globals.get("__name__", "").startswith("ceci."))
+    held = [value for frame in of_ceci for value in frame.f_locals.values()]
+    graph, pipeline = (
+        next((value for value in held if isinstance(value, kind)), None)
+        for kind in (DiGraph, Pipeline)
+    )
+    if graph is not None and pipeline is not None:
+        for tag in set(tags) - set(graph):
+            graph.add_node(tag, type="input", path=UNNAMED)
+            pipeline.overall_inputs[tag] = UNNAMED
+
+
+def optional_input(stage: RailStage, given: Mapping[str, Any], tag: str) -> Any:
+    """Data, a path or None: from the entry method, else a connected stage, else the options.
+
+    `set_data` is avoided. It garbles some text files, ignores a path given as a string, and
+    confuses two handles that have the same tag.
+    """
+    for candidate in input_candidates(stage, given, tag):
+        if isinstance(candidate, DataHandle):
+            whole = candidate.has_data and not candidate.partial
+            candidate = candidate.data if whole else candidate.path
+        if not _is_unnamed(candidate):
+            return candidate
+    return None
+
+
+def required_input(stage: RailStage, given: Mapping[str, Any], tag: str) -> Any:
+    data = optional_input(stage, given, tag)
+    if data is None:
+        raise StratLearnError(f"{stage.name} has no {tag}. Pass one, or set its `{tag}` input.")
+    return data
+
+
+def input_candidates(stage: RailStage, given: Mapping[str, Any], tag: str) -> list[Any]:
+    """All that names this input, in order of preference."""
+    connected = stage.data_store.get(stage.get_aliased_tag(tag))
+    return [given.get(tag), connected, stage.config.get(tag), stage.get_input(tag)]
+
+
+def _is_unnamed(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value.lower() == UNNAMED.lower())

@@ -1,6 +1,6 @@
 """Estimates and the model's record of its source in; bins and their n(z) out."""
 
-from stratlearn_z.tomography._bins import MAX_BINS, NO_BIN, Binning, BinSums, assign_bins
-from stratlearn_z.tomography._matching import MATCHING_ROWS, SHARED_COLUMNS, membership
-from stratlearn_z.tomography._nz import covariance, estimate_bin, warn_if_untrusted
-from stratlearn_z.tomography._systematics import TERMS
+from stratlearn_z.tomography._bins import MAX_BINS, Binning
+from stratlearn_z.tomography._matching import SHARED_COLUMNS
+from stratlearn_z.tomography._own_bins import OwnBins
+from stratlearn_z.tomography._tally import Summary, Tally

@@ -1,7 +1,8 @@
-"""Tomographic bins in `zmean`, and running sums over the target galaxies in each."""
+"""Tomographic bins, and running sums over the target galaxies in each."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -19,8 +20,13 @@ QUANTILE_CELLS = 2**20  # equal-count edges are found to within one of these
 class Binning:
     n_bins: int | None = None
     bin_edges: Sequence[float] = ()
+    bin_by: str = "zmean"
 
     def __post_init__(self) -> None:
+        if self.bin_by not in ("zmean", "zmode", "probability"):
+            raise StratLearnError(
+                f"bin_by={self.bin_by!r}: choose 'zmean', 'zmode' or 'probability'."
+            )
         if "," in self.bin_edges:  # ceci turned a string into its letters
             raise StratLearnError("bin_edges must be a list of redshifts, not one string.")
         edges = np.asarray(self.bin_edges, dtype=float)  # the command line gives text
@@ -39,44 +45,76 @@ class Binning:
             return len(self.bin_edges) - 1
         return DEFAULT_BINS if self.n_bins is None else self.n_bins
 
-    def edges(self, grid: Grid, zmeans: Iterable[Floats]) -> Floats:
-        """The given edges, or those of equal counts among the chunks of `zmeans`."""
+    @property
+    def point_estimate(self) -> str:
+        """The column whose quantiles are the edges, unless those are given."""
+        return "zmode" if self.bin_by == "zmode" else "zmean"
+
+    def edges(
+        self, grid: Grid, points: Iterable[Floats], weights: Iterable[Floats | float] | None = None
+    ) -> Floats:
+        """The given edges, or those of equal weights among the chunks of point estimates."""
         if len(self.bin_edges):
             return np.asarray(self.bin_edges, dtype=float)
         fine = Grid(grid.zmin, grid.zmax, QUANTILE_CELLS + 1)
-        counts = np.zeros(QUANTILE_CELLS, dtype=np.int64)
-        for zmean in zmeans:
-            np.add.at(counts, fine.locate(zmean.astype(float))[0], 1)
-        if counts.sum() < self.count:
+        counts, galaxies = np.zeros(QUANTILE_CELLS), 0
+        for z, weight in zip(points, weights or repeat(1.0), strict=False):
+            np.add.at(counts, fine.locate(z.astype(float))[0], weight)
+            galaxies += int(np.count_nonzero(np.broadcast_to(weight, z.shape)))
+        if galaxies < self.count:
             raise StratLearnError(
-                f"Only {counts.sum()} galaxies can be binned, fewer than n_bins={self.count}."
+                f"Only {galaxies} galaxies can be binned, fewer than n_bins={self.count}."
             )
         wanted = np.arange(1, self.count) * counts.sum() / self.count
         inner = fine.nodes[np.searchsorted(counts.cumsum(), wanted) + 1]
         return np.array([grid.zmin, *inner, grid.zmax])
 
 
-def assign_bins(edges: Floats, zmean: Floats) -> Ints:
+def assign_bins(edges: Floats, z: Floats) -> Ints:
     """A bin holds its lower edge, and the last one its upper edge too."""
-    index = np.minimum(np.searchsorted(edges, zmean, side="right") - 1, len(edges) - 2)
-    return np.where((zmean >= edges[0]) & (zmean <= edges[-1]), index, NO_BIN)
+    index = np.minimum(np.searchsorted(edges, z, side="right") - 1, len(edges) - 2)
+    return np.where((z >= edges[0]) & (z <= edges[-1]), index, NO_BIN)
+
+
+def likeliest_bins(edges: Floats, grid: Grid, density: Floats) -> Ints:
+    """The bin that holds most of each density; none if more lies below them all, or above."""
+    # The cdf is linear in the density, so that of each node alone serves for every galaxy.
+    cell, part = grid.locate(edges)
+    nodes = np.arange(grid.size)[:, None]
+    whole_cells = ((nodes < cell) * 1.0 + ((nodes > 0) & (nodes <= cell))) / 2
+    last_cell = (nodes == cell) * (part - part**2 / 2) + (nodes == cell + 1) * part**2 / 2
+    cdf = density @ (whole_cells + last_cell) * grid.step
+    index = np.diff(cdf, axis=1, prepend=0, append=1).argmax(axis=1) - 1
+    return np.where((index >= 0) & (index < len(edges) - 1), index, NO_BIN)
 
 
 @dataclass
 class BinSums:
-    """Sums over one bin's target galaxies."""
+    """Sums over one bin's target galaxies. All but `count` take each galaxy times its weight w."""
 
     density: Floats
     count: int = 0
+    weight: float = 0.0
+    weight_squared: float = 0.0
     zmean: float = 0.0
     variance: float = 0.0
-    outside: int = 0
+    outside: float = 0.0  # of those that lie outside the source's support
     outside_zstd: float = 0.0
 
-    def add(self, density_sum: Floats, zmean: Floats, zstd: Floats, outside: Bools) -> None:
-        self.density += density_sum
-        self.count += len(zmean)
-        self.zmean += zmean.sum(dtype=float)
-        self.variance += np.square(zstd, dtype=float).sum()
-        self.outside += outside.sum()
-        self.outside_zstd += zstd[outside].sum(dtype=float)
+    @property
+    def effective_count(self) -> float:
+        """(sum w)^2 / sum w^2: how many galaxies of equal weight would be as noisy."""
+        return self.weight**2 / self.weight_squared
+
+    def add(
+        self, *, weight: Floats, density: Floats, zmean: Floats, zstd: Floats, outside: Bools
+    ) -> None:
+        """Add some galaxies, a row each."""
+        self.density += weight @ density
+        self.count += len(weight)
+        self.weight += weight.sum()
+        self.weight_squared += float(weight @ weight)
+        self.zmean += float(weight @ zmean)
+        self.variance += float(weight @ np.square(zstd, dtype=float))
+        self.outside += float(weight @ outside)
+        self.outside_zstd += float(weight @ (zstd * outside))

@@ -41,7 +41,7 @@ def estimate_bin(
     grid: Grid, sums: BinSums, source: SourceRecord, membership: Floats, deviates: Floats,
     rng: np.random.Generator, probe: Probe | None = None, probed: Floats | None = None,
 ) -> BinEstimate:  # fmt: skip
-    """`membership` is how far each source galaxy belongs to the bin: m, from 0 to 1.
+    """`membership` is how far each source galaxy belongs to the bin: m, as in `membership`.
 
     With w its weight toward the target and r = z - zmean its out-of-fold residual, the bin's mean
     is the stack's plus n / (n + PRIOR_GALAXIES) * sum(m v r) / sum(m v). Here v = w^WEIGHT_POWER,
@@ -50,7 +50,7 @@ def estimate_bin(
     TERMS) are standard normal, and must be the same for all bins.
     """
     stack, n_samples = grid.closed(sums.density[None]), len(deviates)
-    if sums.count == 0:
+    if sums.weight == 0:
         return BinEstimate(
             stack[0], stack.repeat(n_samples, axis=0), np.nan, np.zeros(TERMS), 0.0, "it is empty"
         )
@@ -66,11 +66,11 @@ def estimate_bin(
     share = weight / (weight.sum() or 1)
     pull = share * (residual - residual @ share)
     evident = 1 - EVIDENT**2 * (pull @ pull) / (correction**2 + 1e-300)
-    mean = sums.zmean / sums.count + max(systematics.residual_trust, float(evident)) * correction
-    width = np.sqrt(sums.variance / sums.count)
+    mean = sums.zmean / sums.weight + max(systematics.residual_trust, float(evident)) * correction
+    width = np.sqrt(sums.variance / sums.weight)
     other_errors = np.linalg.norm(
         [
-            grid.moments(stack)[1][0] / np.sqrt(sums.count),  # the target's sampling noise
+            grid.moments(stack)[1][0] / np.sqrt(sums.effective_count),  # the target's own noise
             width * PRIOR_GALAXIES / (effective + PRIOR_GALAXIES) / np.sqrt(1 + effective),
         ]
     )
@@ -106,8 +106,11 @@ def covariance(bins: list[BinEstimate]) -> Floats:
 
 
 def warn_if_untrusted(index: int, sums: BinSums, estimate: BinEstimate) -> None:
-    if sums.count == 0:
-        warn(f"Bin {index} holds no galaxy, so its n(z) is flat and its mean NaN. Check the bins.")
+    if sums.weight == 0:
+        warn(
+            f"Bin {index} holds no galaxy, or none with any weight, so its n(z) is flat and its "
+            "mean NaN. Check the bins."
+        )
     elif estimate.doubt:
         warn(
             f"The source hardly covers bin {index}: {estimate.doubt}. The mean is uncertain by "
@@ -118,9 +121,9 @@ def warn_if_untrusted(index: int, sums: BinSums, estimate: BinEstimate) -> None:
 def _doubt(sums: BinSums, effective: float, shift: float | None) -> str:
     if effective < THIN_BIN:
         return f"it counts as {effective:.0f} galaxies there"
-    if shift is None and sums.outside > POOR_OVERLAP * sums.count:
-        return f"{sums.outside / sums.count:.0%} of the bin has flag 4"
-    if shift is not None and shift > UNTRUSTED_SHIFT * (1 + sums.zmean / sums.count):
+    if shift is None and sums.outside > POOR_OVERLAP * sums.weight:
+        return f"{sums.outside / sums.weight:.0%} of the bin has flag 4"
+    if shift is not None and shift > UNTRUSTED_SHIFT * (1 + sums.zmean / sums.weight):
         return f"redshifted copies move its galaxies by {shift:.2g}"
     return ""
 
@@ -142,8 +145,9 @@ def tilted(grid: Grid, density: Floats, means: Floats) -> Floats:
 
 
 def _effective_members(weight: Floats, membership: Floats) -> float:
-    """(sum m w)^2 / sum m w^2, so that many doubtful members count as the few they stand for."""
-    return float((membership @ weight) ** 2 / (membership @ weight**2 or 1))
+    """(sum m w)^2 / sum m max(m, 1) w^2: doubtful members count as the few they stand for."""
+    squares = membership * np.maximum(membership, 1) @ weight**2
+    return float((membership @ weight) ** 2 / (squares or 1))
 
 
 def _nodes_of(grid: Grid, z: Floats) -> csr_array:

@@ -32,11 +32,11 @@ class Systematics:
         probed: Floats | None,
     ) -> "Systematics":  # fmt: skip
         """`weight` is each source galaxy's in the bin, and `probed` each probe galaxy's."""
-        share, flagged = weight / (weight.sum() or 1), sums.outside_zstd / sums.count
+        share, flagged = weight / (weight.sum() or 1), sums.outside_zstd / sums.weight
         labels = 0.0 if source.label_error is None else LABEL_BIAS * share @ source.label_error
         noise = 0.0
         if probe is not None and probe.noisier_source:
-            own, theirs = np.sqrt(share @ source.zstd**2), np.sqrt(sums.variance / sums.count)
+            own, theirs = np.sqrt(share @ source.zstd**2), np.sqrt(sums.variance / sums.weight)
             noise = NOISE_BIAS * max(own - theirs, 0)
         if probe is None or probed is None or not probe.has_copies:
             return cls(np.array([EXTRAPOLATION * flagged, labels, noise, 0, 0]), 1.0, None)

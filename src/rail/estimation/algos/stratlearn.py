@@ -1,5 +1,6 @@
 """StratLearn-z (Moretti et al. 2024) as a RAIL informer and estimator."""
 
+from pathlib import Path
 from typing import Any
 
 from ceci.config import StageParameter as Param
@@ -9,25 +10,22 @@ from rail.estimation.estimator import CatEstimator
 from rail.estimation.informer import CatInformer
 from stratlearn_z.base import interruptibly, refuse_inherited_jax, thread_count, workers
 from stratlearn_z.stages import (
+    PLACEHOLDERS,
     Estimation,
-    Placeholders,
     Plan,
     Wired,
     fit_options,
     informed,
     optional_input,
-    options_from_model,
+    placeholders_as_none,
     rank_threads,
     required_input,
     running,
     shared_options,
-    temporary_path,
     writes_files,
 )
 
 __all__ = ["StratLearnEstimator", "StratLearnInformer"]
-
-_FROM_MODEL = Placeholders(options_from_model())
 
 
 class StratLearnInformer(Wired, CatInformer):
@@ -91,7 +89,7 @@ class StratLearnEstimator(Wired, CatEstimator):
     entrypoint_function = "estimate"
     interactive_function = "stratlearn_estimator"
     config_options = CatEstimator.config_options | {
-        **_FROM_MODEL.declared,
+        **PLACEHOLDERS,
         "qp_representation": Param(
             str,
             "interp",
@@ -113,9 +111,8 @@ class StratLearnEstimator(Wired, CatEstimator):
         self._initialize_run()
 
     def load_configs(self, args: Any) -> None:
-        _FROM_MODEL.unset_defaults(self.config, self.config_options)
-        super().load_configs(args)
-        _FROM_MODEL.unset_passed_back(self.config)
+        with placeholders_as_none(self.config, self.config_options):
+            super().load_configs(args)
 
     def estimate(self, input_data: TableLike, **kwargs: Any) -> QPHandle:
         """Estimate densities, in the order of the input's rows.
@@ -146,7 +143,7 @@ class StratLearnEstimator(Wired, CatEstimator):
             catalog = plan.open(required_input(self, given, "input"), check=self.rank == 0)
             estimation = Estimation(plan, catalog, spread, self.comm if self.size > 1 else None)
             if writes_files(self):
-                estimation.to_file(temporary_path(self, "output"))
+                estimation.to_file(Path(self.get_output("output")))
                 self.add_handle("output").partial = True  # so that RAIL only renames the file
             else:
                 self.add_data("output", estimation.to_memory())

@@ -2,31 +2,26 @@
 
 from typing import Any
 
-import numpy as np
 import qp
 from ceci.config import StageParameter as Param
 
 from rail.core.common_params import TOMOGRAPHY_ALL, TOMOGRAPHY_NONE
 from rail.core.data import DataHandle, Hdf5Handle, ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.summarizer import PZSummarizer
-from stratlearn_z.base import joined, workers
-from stratlearn_z.catalog import encode_ids
-from stratlearn_z.model import Flag
+from stratlearn_z.base import workers
 from stratlearn_z.stages import (
-    Summary,
     Wired,
     load_fingerprinted,
-    masked_summary,
     open_estimates,
     optional_input,
     protect_foreign_bins,
     required_input,
     running,
-    temporary_path,
+    summarize_given_bins,
+    summarize_own_bins,
     writes_files,
 )
-from stratlearn_z.tables import RowFile
-from stratlearn_z.tomography import SHARED_COLUMNS, Binning
+from stratlearn_z.tomography import SHARED_COLUMNS
 
 __all__ = ["StratLearnMaskedSummarizer", "StratLearnSummarizer"]
 
@@ -81,34 +76,13 @@ class StratLearnSummarizer(Wired, PZSummarizer):
     def _run(self, **given: Any) -> None:
         if self.rank > 0:
             return
-        config = self.config
-        with running(self, given):
+        with running(self, given), workers(1):  # one thread, so that no result depends on the cores
             if writes_files(self):
                 protect_foreign_bins(self)
-            binning = Binning(config.n_bins, config.bin_edges)
-            excluded = Flag.NO_PHOTOMETRY | Flag.OUTSIDE_SUPPORT * config.exclude_unsupported
             model, fingerprint = load_fingerprinted(required_input(self, given, "model"))
             with open_estimates(required_input(self, given, "input"), model.grid) as estimates:
-                estimates.check_model(fingerprint)
-                summary = Summary(
-                    estimates, binning, int(excluded), config.chunk_size, config.n_samples
-                )
-                self._store_assignments(summary)
-            single, samples = summary.ensembles(model, config.seed)
-            self.add_data("single_NZ", single)
-            self.add_data("output", samples)
-
-    def _store_assignments(self, summary: Summary) -> None:
-        if not writes_files(self):
-            self.add_data("tomography_bins", joined([part for _, part in summary.assignments()]))
-            return
-        like = summary.estimates.id_types() | {"tomo_bin_index": np.empty(1, np.int64)}
-        path = temporary_path(self, "tomography_bins")
-        file = RowFile.create(path, len(summary.estimates), like, {})
-        for start, part in summary.assignments():
-            file.write(start, {name: encode_ids(values) for name, values in part.items()})
-        file.sync()
-        self.add_handle("tomography_bins").partial = True  # so that RAIL only renames the file
+                estimates.check(fingerprint, needs=())
+                summarize_own_bins(self, estimates, model)
 
 
 class StratLearnMaskedSummarizer(Wired, PZSummarizer):
@@ -170,8 +144,6 @@ class StratLearnMaskedSummarizer(Wired, PZSummarizer):
             model, fingerprint = load_fingerprinted(required_input(self, given, "model"))
             data = required_input(self, given, "input")
             bins = optional_input(self, given, "tomography_bins")
-            with open_estimates(data, model.grid, needs=SHARED_COLUMNS) as estimates:
-                estimates.check_model(fingerprint)
-                single, samples = masked_summary(estimates, bins, model, self.config)
-            self.add_data("single_NZ", single)
-            self.add_data("output", samples)
+            with open_estimates(data, model.grid) as estimates:
+                estimates.check(fingerprint, needs=SHARED_COLUMNS)
+                summarize_given_bins(self, estimates, model, bins)

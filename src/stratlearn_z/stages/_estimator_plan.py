@@ -1,0 +1,121 @@
+"""From a chunk of a catalogue to the columns of the output, as the estimator's options say."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from ceci.config import StageConfig
+
+from rail.core.common_params import SHARED_PARAMS
+from rail.core.enums import DistributionType
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import Columns
+from stratlearn_z.catalog import Catalog, Chunk, audit_target
+from stratlearn_z.model import Model
+from stratlearn_z.stages._ensembles import Representation
+from stratlearn_z.stages._estimator_options import overridden
+from stratlearn_z.stages._stored_model import FINGERPRINT, load_fingerprinted
+
+log = logging.getLogger(__name__)
+
+POINT_ESTIMATES = ("zmean", "zmode", "zmedian", "zstd")  # RAIL gives them the shape (N, 1)
+OF_MODEL = (*POINT_ESTIMATES, "stratum", "propensity", "flags")
+OWN_ANCIL = (*OF_MODEL, "redshift", "distribution_type", FINGERPRINT)
+CALCULATED = ("zmean", "zmode", "zmedian", "zbest", "mean", "mode", "median")
+# Under RAIL's names, the odd last one included.
+SUMMARY_LEVELS = {"z_q2p5": 0.025, "z_q16": 0.16, "z_median": 0.5, "z_q84": 0.84, "z_97p5": 0.975}
+ZBEST_WIDTH = 0.15  # RAIL's
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the model and the estimator's options settle, before any catalogue is seen."""
+
+    model: Model
+    fingerprint: int
+    representation: Representation
+    config: StageConfig
+
+    @classmethod
+    def of(cls, stored: Any, config: StageConfig) -> "Plan":
+        model, fingerprint = load_fingerprinted(stored)
+        model, grid = overridden(model, config)
+        representation = Representation(config.qp_representation, grid, config.n_quantiles)
+        if representation.name == "quant":
+            warn(
+                "qp interpolates quantiles quadratically, so its cdf from them is not monotone and "
+                "can pass 1. qp_representation='packed' is as small, and qp reads it rightly."
+            )
+        if unknown := set(config.calculated_point_estimates) - set(CALCULATED):
+            raise StratLearnError(
+                f"calculated_point_estimates names {sorted(unknown)}: choose among zmean, zmode "
+                "and zmedian, which are always written, and zbest."
+            )
+        if config.use_teacher:
+            model = replace(model, student=None)
+        return cls(model, fingerprint, representation, config)
+
+    def open(self, data: Any, *, check: bool) -> Catalog:
+        """`check` looks at a sample of the rows, which one rank or one chunk does for all."""
+        catalog = Catalog(data, self.model.schema, "the catalogue")
+        if check:
+            log.info(f"The bands of {catalog.label} are {catalog.bands}.")
+            if self.config.flux_zero_point is not None and catalog.bands.zero_points is None:
+                warn(
+                    f"The bands of {catalog.label} look like magnitudes: "
+                    "flux_zero_point is not used."
+                )
+            audit_target(catalog, self.model.audit)
+            _check_ids(catalog, self.config)
+        return catalog
+
+    def columns(self, chunk: Chunk, id_column: str | None) -> Columns:
+        """A chunk's estimates, named as in the file: data/... and ancil/..."""
+        estimates = self.model.estimate(chunk.photometry, self.representation.grid)
+        ancil = {name: estimates[name] for name in OF_MODEL}
+        ancil |= {name: ancil[name][:, None] for name in POINT_ESTIMATES}
+        ancil["distribution_type"] = np.full(len(chunk.ids), DistributionType.ad_hoc.value, np.int8)
+        if chunk.redshift is not None:
+            ancil["redshift"] = chunk.redshift
+        ancil |= dict.fromkeys(id_names(id_column), chunk.ids) | self._on_request(estimates)
+        ancil[FINGERPRINT] = np.full(len(chunk.ids), self.fingerprint, np.uint32)
+        groups = {"data": self.representation.data(estimates["density"]), "ancil": ancil}
+        return {f"{group}/{name}": own[name] for group, own in groups.items() for name in own}
+
+    def _on_request(self, estimates: Columns) -> Columns:
+        """What RAIL's options ask of any estimator. Its own code is slow, and fails on one row.
+
+        zbest is the node b that minimises the integral over z of p(z) (1 - 1 / (1 + (e / w)^2)),
+        with e = (b - z) / (1 + z) and w = ZBEST_WIDTH.
+        """
+        grid, density, extra = self.representation.grid, estimates["density"], {}
+        if "zbest" in self.config.calculated_point_estimates:
+            error = (grid.nodes - grid.nodes[:, None]) / (1 + grid.nodes[:, None])
+            risk = density @ (1 - 1 / (1 + (error / ZBEST_WIDTH) ** 2))
+            extra["zbest"] = grid.nodes[risk.argmin(axis=1)]
+        if self.config.calc_summary_stats:
+            quantiles = grid.quantiles(density, np.array(list(SUMMARY_LEVELS.values())))
+            extra |= dict(zip(SUMMARY_LEVELS, quantiles.T, strict=True))
+            extra |= {f"z_{name}": estimates[f"z{name}"] for name in ("mode", "mean", "std")}
+        return {name: values[:, None].astype(np.float32) for name, values in extra.items()}
+
+
+def id_names(id_column: str | None) -> list[str]:
+    if id_column in OWN_ANCIL or "/" in (id_column or ""):
+        raise StratLearnError(
+            f"The id column cannot be stored under the name {id_column!r}. Rename it, to a name "
+            f"without a slash and other than {', '.join(OWN_ANCIL)}."
+        )
+    return sorted({"id", id_column or "id"})
+
+
+def _check_ids(catalog: Catalog, config: StageConfig) -> None:
+    """A catalogue needs no ids, unless the user named a column for them."""
+    wanted = catalog.schema.id_col
+    if wanted == SHARED_PARAMS["id_col"] or catalog.table.match([], [wanted]):
+        return
+    if config.id_col is not None:
+        catalog.table.match([wanted])  # fails, and lists the closest names
+    stand_in = f"the column {catalog.id_column!r}" if catalog.id_column else "row numbers"
+    warn(f"The model's id_col {wanted!r} is not in {catalog.label}, so the ids are {stand_in}.")

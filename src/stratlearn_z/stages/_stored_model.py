@@ -1,0 +1,66 @@
+"""Open a stored model, and find the number that ties estimates to it."""
+
+import os
+import pickle
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rail.core.data import default_model_read
+from rail.core.model import Model as RailModel
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import expanded
+from stratlearn_z.model import Model, from_plain
+
+FINGERPRINT = "model_fingerprint"  # its name in the ancil
+FITTED_PARTS = ("features", "propensity", "strata", "blend")
+
+
+def load_model(model: Any) -> Model:
+    """From the stored dict, or the path of its pickle."""
+    return load_fingerprinted(model)[0]
+
+
+def load_fingerprinted(model: Any) -> tuple[Model, int]:
+    """As `load_model`, with the fingerprint that the model's estimates carry."""
+    if isinstance(model, str | os.PathLike):
+        stored, label = _unpickled(expanded(model)), f"The model {expanded(model)}"
+    else:
+        stored, label = model.data if isinstance(model, RailModel) else model, "The model"
+    return from_plain(stored, label), fingerprint(stored)
+
+
+def _unpickled(path: os.PathLike[str]) -> Any:
+    try:
+        return default_model_read(str(path))
+    except OSError as error:
+        raise StratLearnError(f"Cannot open the model {path}: {error.strerror}.") from error
+    except (ImportError, AttributeError) as error:
+        raise StratLearnError(
+            f"{path} is another estimator's model ({error}). "
+            "Pass the model that StratLearnInformer wrote."
+        ) from error
+    except (pickle.UnpicklingError, EOFError, ValueError, IndexError, KeyError) as error:
+        raise StratLearnError(
+            f"The model {path} is truncated or is not a model ({error}). "
+            "Pass the whole .pkl file that StratLearnInformer wrote."
+        ) from error
+
+
+def fingerprint(stored: dict[str, Any]) -> int:
+    """The CRC-32 of the fitted parts as stored, which no option or later release can change."""
+    return zlib.crc32(b"".join(_pieces([stored.get(part) for part in FITTED_PARTS])))
+
+
+def _pieces(value: Any) -> Iterator[bytes]:
+    if isinstance(value, dict):
+        value = sorted(value.items(), key=lambda item: str(item[0]))
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _pieces(item)
+    elif isinstance(value, np.ndarray):
+        yield value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes()
+    else:
+        yield str(value).encode()

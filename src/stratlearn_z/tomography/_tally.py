@@ -1,0 +1,125 @@
+"""One pass over the target's estimates, and from it each bin's n(z), however it was made."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Bools, Columns, Floats, joined
+from stratlearn_z.density import Grid
+from stratlearn_z.model import Flag, Model
+from stratlearn_z.tomography._bins import BinSums
+from stratlearn_z.tomography._matching import MATCHING_ROWS, SHARED_COLUMNS, membership
+from stratlearn_z.tomography._nz import BinEstimate, covariance, estimate_bin, warn_if_untrusted
+from stratlearn_z.tomography._systematics import TERMS
+
+LARGEST_OUTPUT_VALUES = 100_000_000  # 800 MB of realisations
+UNSUPPORTED = int(Flag.OUTSIDE_SUPPORT | Flag.NO_PHOTOMETRY)
+
+
+class Estimates(Protocol):
+    """The target's estimates, of which only the rows that are asked for are read."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    @property
+    def ancil(self) -> Mapping[str, Any]: ...
+
+    def __len__(self) -> int: ...
+
+    def column(self, name: str, rows: slice) -> Any: ...
+
+    def densities(self, rows: slice) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The bins' n(z), on the estimates' grid."""
+
+    density: Floats  # (bins, nodes)
+    realisations: Floats  # (bins, realisations, nodes)
+    figures: Columns  # a row for each bin
+
+
+class Tally:
+    """Each bin's sums, and a sample of the target to match the model's galaxies to.
+
+    `labels` number the bins. A bin's draws depend on its label and the seed alone, so that it is
+    the same whether it is summarized alone or with others.
+    """
+
+    def __init__(
+        self, estimates: Estimates, labels: Sequence[int], *, n_samples: int, seed: int
+    ) -> None:
+        most = LARGEST_OUTPUT_VALUES // (len(labels) * estimates.grid.size)
+        if not 1 <= n_samples <= most:
+            raise StratLearnError(f"n_samples={n_samples}: choose 1 to {most} for these bins.")
+        self.estimates, self.labels, self._n_samples, self._seed = (
+            estimates,
+            labels,
+            n_samples,
+            seed,
+        )
+        self.sums = [BinSums(np.zeros(estimates.grid.size)) for _ in labels]
+        self._shared = [name for name in SHARED_COLUMNS if name in estimates.ancil]
+        self._rng = np.random.default_rng(seed)
+        self._sample: list[Columns] = []
+
+    def add(self, rows: slice, *, density: Floats, members: Bools, weight: Floats) -> None:
+        """`members` has a row for each of these galaxies, and a column for each bin."""
+        columns = {name: self.estimates.column(name, rows) for name in self._shared}
+        outside = self.estimates.column("flags", rows) & UNSUPPORTED > 0
+        for sums, own in zip(self.sums, members.T, strict=True):
+            sums.add(
+                weight=weight[own],
+                density=density[own],
+                zmean=columns["zmean"][own],
+                zstd=columns["zstd"][own],
+                outside=outside[own],
+            )
+        drawn = self._rng.random(len(weight)) < MATCHING_ROWS / len(self.estimates)
+        columns |= {"members": members, "weight": weight}
+        self._sample.append({name: values[drawn] for name, values in columns.items()})
+
+    def summary(self, model: Model, rule: Callable[[Columns], Bools] | None = None) -> "Summary":
+        """`rule` gives any galaxies' `members`, if the `SHARED_COLUMNS` settle them."""
+        grid, source, probe = self.estimates.grid, model.source, model.target.probe
+        target, records = joined(self._sample), filter(None, [source, probe])
+        known = joined([{name: getattr(own, name) for name in self._shared} for own in records])
+        # All bins share these, even when they are made by separate stages.
+        deviates = np.random.default_rng([self._seed, 2**31]).normal(size=(self._n_samples, TERMS))
+        bins = []
+        for j, (label, sums) in enumerate(zip(self.labels, self.sums, strict=True)):
+            members = membership(
+                target,
+                known,
+                in_bin=target["members"][:, j],
+                weight=target["weight"],
+                chance=rule(known)[:, j].astype(float) if rule else None,
+            )
+            of_source, of_probe = np.split(members, [len(source.zmean)])
+            rng = np.random.default_rng([self._seed, 1, label % 2**32])  # a label may be negative
+            bins.append(estimate_bin(grid, sums, source, of_source, deviates, rng, probe, of_probe))
+            warn_if_untrusted(label, sums, bins[-1])
+        return Summary(
+            density=np.array([own.density for own in bins]),
+            realisations=np.array([own.realisations for own in bins]),
+            figures=self._figures(bins),
+        )
+
+    def _figures(self, bins: list[BinEstimate]) -> Columns:
+        moments = self.estimates.grid.moments(np.array([own.density for own in bins]))
+        mean, std = np.where([sums.weight > 0 for sums in self.sums], moments, np.nan)
+        return {
+            "bin_idx": np.array(self.labels),
+            "n_objects": np.array([sums.count for sums in self.sums]),
+            "zmean": mean,
+            "zmean_err": np.array([own.zmean_err for own in bins]),
+            "zmean_cov": covariance(bins),
+            "trusted": np.array([not own.doubt for own in bins]),
+            "zstd": std,
+            "n_eff_source": np.array([own.effective_source for own in bins]),
+        }

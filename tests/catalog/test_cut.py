@@ -44,6 +44,26 @@ def test_the_rows_that_a_cut_keeps(text, rows):
     assert kept(text) == rows
 
 
+@pytest.mark.parametrize("blank", [None, "", " ", "NULL", np.nan])
+def test_missing_text_keeps_no_row(blank):
+    table = pd.DataFrame({"kind": ["GALAXY", blank, "STAR"]})
+    table.assign(row=1).to_csv("t.csv", index=False)
+    for form in (table, "t.csv"):
+        for text in ("kind != 'STAR'", "not kind == 'STAR'", "kind not in ('STAR', 'QSO')"):
+            assert kept(text, form) == [0]
+    assert kept("kind != 'STAR'", table[1:2]) == []
+
+
+def test_empty_text_can_be_asked_for():
+    assert kept("note == '' or note == 'ok'", {"note": np.array(["ok", "", "bad"])}) == [0, 1]
+
+
+def test_a_cut_comes_apart_at_and():
+    clauses = Cut.parse("zwarn=0 & (kind != 'c0' | `D:my flag` > 3)").clauses()
+    assert list(clauses) == ["zwarn == 0", "kind != 'c0' or `D:my flag` > 3"]
+    assert next(clauses["zwarn == 0"].passes(open_table(TABLE))).tolist() == [1, 0, 1, 1]
+
+
 def test_a_text_file_is_cut_like_any_other():
     pd.DataFrame({name: TABLE[name] for name in ("ZWARN", "chi", "primary")}).to_csv("t.csv")
     assert kept("primary == True and ZWARN == 0 and chi > 1", "t.csv") == [0]

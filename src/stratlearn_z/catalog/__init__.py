@@ -17,12 +17,16 @@ from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PLAUSIBLE, USUAL_NO
 from stratlearn_z.catalog._pair import fitted_schema, open_pair
 from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
 from stratlearn_z.catalog._recognise import error_columns
-from stratlearn_z.catalog._rows import SCAN_ROWS
-from stratlearn_z.catalog._schema import NO_DUST, Schema
+from stratlearn_z.catalog._rows import HEAD_ROWS, SCAN_ROWS
+from stratlearn_z.catalog._schema import NO_CUT, NO_DUST, Schema
 from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
 from stratlearn_z.catalog._training_sets import TrainingSets, read_training_sets
-from stratlearn_z.catalog._usual_columns import id_candidates, position_columns
+from stratlearn_z.catalog._usual_columns import (
+    id_candidates,
+    point_source_columns,
+    position_columns,
+)
 from stratlearn_z.catalog.audits._placeholders import far_placeholders
 from stratlearn_z.catalog.audits._protocol import AuditWarning
 from stratlearn_z.catalog.audits._record import AuditRecord
-from stratlearn_z.catalog.audits._running import HEAD_ROWS, audit_target
+from stratlearn_z.catalog.audits._running import audit_target

@@ -1,7 +1,8 @@
 """The columns that hold one table's photometry, and how they turn into clean magnitudes."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from stratlearn_z.base import Bools, Columns, Floats
 from stratlearn_z.catalog._band_names import is_inverse_variance
 from stratlearn_z.catalog._dust import Dust, Transmission, find_dust
 from stratlearn_z.catalog._fluxes import unit_zero_point, zero_points
-from stratlearn_z.catalog._markers import Markers, refuse_magnitudes
+from stratlearn_z.catalog._limits import limits_begin
+from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, Markers, refuse_magnitudes
 from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.catalog._rows import HEAD_ROWS, head
 from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.tables import Table
+from stratlearn_z.tables import PAST_LIMIT, Table
 
 # 1/nanomaggy^2, nJy**-2, nJy-2 and the like.
 _INVERSE_SQUARE = re.compile(r"1 ?/ ?\(?\w+?\)?(\^|\*\*)?2|\w+?(\^|\*\*)?\(?-2\)?")
@@ -27,6 +30,7 @@ class Bands:
     inverse_variance: Bools  # for each column of errors
     error_scale: Floats  # from each error's unit to its band's
     dust: Dust | Transmission | None
+    limits_begin: list[float] | None = None  # None for fluxes, and without errors
 
     @classmethod
     def of(cls, table: Table, names: list[str], errors: list[str], schema: Schema) -> "Bands":
@@ -42,20 +46,29 @@ class Bands:
             if own is not None and of_band is not None:
                 scale[index] = 10 ** (0.4 * (of_band - own))
         dust = find_dust(table, names, schema)
-        return cls(names, errors, schema.markers, points, np.array(inverse, bool), scale, dust)
+        bands = cls(names, errors, schema.markers, points, np.array(inverse, bool), scale, dust)
+        if points is not None or not errors:
+            return bands
+        first = head(table, [*names, *errors], HEAD_ROWS)
+        magnitude = schema.markers.measured(bands.values(first))
+        remembered: Sequence[float | None] = schema.limits_begin or [None] * len(names)
+        found = map(limits_begin, magnitude.T, bands.standard_errors(first).T, remembered)
+        return replace(bands, limits_begin=list(found))
 
     @property
     def columns(self) -> list[str]:
         return [*self.names, *self.errors, *(self.dust.columns if self.dust else ())]
 
     def values(self, columns: Columns) -> Floats:
-        """The magnitudes or fluxes as they stand, of shape (galaxies, bands)."""
-        return np.column_stack([columns[name] for name in self.names])
+        """The magnitudes or fluxes, of shape (galaxies, bands), with PAST_LIMIT for a limit."""
+        values = np.column_stack([columns[name] for name in self.names])
+        if self.limits_begin is not None:
+            faint = (values > self.limits_begin) & (values < BEYOND_ANY_SURVEY)
+            values[faint & ~(self.standard_errors(columns) > 0)] = PAST_LIMIT
+        return values
 
-    def standard_errors(self, columns: Columns) -> Floats | None:
+    def standard_errors(self, columns: Columns) -> Floats:
         """In the units of `values`. An inverse variance w gives w^(-1/2), which is inf for 0."""
-        if not self.errors:
-            return None
         with np.errstate(divide="ignore", invalid="ignore"):
             parts = [
                 1 / np.sqrt(columns[name]) if inverse else columns[name] * scale
@@ -66,7 +79,10 @@ class Bands:
         return np.column_stack(parts)
 
     def photometry(self, columns: Columns) -> Photometry:
-        values, errors = self.values(columns), self.standard_errors(columns)
+        values, errors = (
+            self.values(columns),
+            self.standard_errors(columns) if self.errors else None,
+        )
         extinction = self.dust.extinction(columns) if self.dust else None
         if self.zero_points is None:
             return Photometry.clean(values, errors, self.markers, extinction)

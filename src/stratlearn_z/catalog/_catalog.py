@@ -11,14 +11,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import Columns, Floats, Ints
+from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._bands import Bands
+from stratlearn_z.catalog._cut import Cut
 from stratlearn_z.catalog._ids import encode_ids
 from stratlearn_z.catalog._labels import look_like_a_band
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import SCAN_ROWS, head, take
-from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog._schema import NO_CUT, Schema
 from stratlearn_z.tables import Table, count_held, open_table
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,7 @@ class Chunk:
     photometry: Photometry
     ids: NDArray[Any]  # row numbers, if the table has no ids
     redshift: Floats | None
+    passes: Bools | None = None  # the target's cut, if it has one
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,9 @@ class Catalog:
                 "names, in target_bands and target_err_bands."
             ) from None
         refuse_empty(self.table)
+        cut = None if labelled or own.target_cut == NO_CUT else own.target_cut
+        self.cut = Cut.parse(cut, "target_cut") if cut else None
+        self.cut_columns = list(self.cut.columns(self.table).values()) if self.cut else []
         names, errors = ([found[name] for name in part] for part in (own.bands, own.err_bands))
         self.bands = bands or Bands.of(self.table, names, errors, own)
         # By the header alone, since a fit never reads the target's redshifts.
@@ -109,13 +114,23 @@ class Catalog:
         redshift = self.redshift_column
         numeric = [*self.bands.columns, *([redshift] if redshift else [])]
         ids = [self.id_column] if self.id_column else []
+        passes = self.cut.passes(self.table, size, start=start, stop=stop) if self.cut else None
         for columns in self.table.chunks(
             numeric + ids, size, start=start, stop=stop, numeric=numeric, verbatim=ids
         ):
             count = len(columns[numeric[0]])
             own_ids = columns[ids[0]] if ids else np.arange(start, start + count)
-            yield Chunk(self.bands.photometry(columns), own_ids, columns.get(redshift or ""))
+            yield Chunk(
+                photometry=self.bands.photometry(columns),
+                ids=own_ids,
+                redshift=columns.get(redshift or ""),
+                passes=next(passes) if passes else None,
+            )
             start += count
+
+    def believed(self, rows: Ints) -> Ints:
+        """Those of these rows, which must be in order, that pass the target's cut."""
+        return self.cut.among(self.table, rows) if self.cut else rows
 
     def sample(self, rows: Ints) -> Sample:
         """These rows, which must be in order, inspected for fluxes and undeclared markers."""

@@ -1,18 +1,20 @@
-"""`source_cut`: comparisons of columns with constants. It is parsed, and never run as code."""
+"""A cut: comparisons of columns with constants. It is parsed, and never run as code."""
 
 import ast
 import operator
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Bools, Columns
-from stratlearn_z.catalog._rows import SCAN_ROWS
+from stratlearn_z.base import Bools, Columns, Ints
+from stratlearn_z.catalog._rows import SCAN_ROWS, take
 from stratlearn_z.tables import Table
 
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
@@ -29,16 +31,18 @@ _TOKEN = re.compile(
     r"""'[^']*'|"[^"]*"|`[^`]+`|[<>=!]=|<>|&&?|\|\|?|[~!=]|(?<![\w.])[^\W\d][\w.:]*(?:\[\d+\])?"""
 )
 _TRUTHS = {"true": 1.0, "t": 1.0, "false": 0.0, "f": 0.0}
+_NO_TEXT = ("", "nan", "null", "na", "n/a", "--")
 
 
 @dataclass(frozen=True)
 class Cut:
     text: str
+    option: str  # that gave it
     tree: ast.expr  # in which the name `c3` stands for names[3]
     names: list[str]
 
     @classmethod
-    def parse(cls, text: str) -> "Cut":
+    def parse(cls, text: str, option: str = "source_cut") -> "Cut":
         names: list[str] = []
 
         def respelled(token: re.Match[str]) -> str:
@@ -51,28 +55,64 @@ class Cut:
 
         try:
             source = " ".join(_TOKEN.sub(respelled, text).splitlines()).strip()
-            cut = cls(text, ast.parse(source, mode="eval").body, names)
-            cut._judge(cut.tree, {name: np.empty(0) for name in names})
-        except (SyntaxError, ValueError, TypeError, KeyError, RecursionError):
+            cut = cls(text, option, ast.parse(source, mode="eval").body, names)
+            cut.judge({name: np.empty(0) for name in names})
+        except (
+            SyntaxError,
+            ValueError,
+            TypeError,
+            KeyError,
+            IndexError,
+            RecursionError,
+            MemoryError,
+        ):
             raise StratLearnError(
-                f"Cannot understand source_cut={text!r}. Compare columns with constants, and join "
+                f"Cannot understand {option}={text!r}. Compare columns with constants, and join "
                 "the comparisons with and, or, not and brackets, as in "
                 "\"ZWARN == 0 and SPECTYPE != 'STAR'\". "
                 "Put text in quotes, and an unusual name in backticks."
             ) from None
         return cut
 
-    def passes(self, table: Table) -> Iterator[Bools]:
-        """Block by block, the rows for which it is true. A missing value decides nothing."""
+    def columns(self, table: Table) -> dict[str, str]:
+        """The table's column for each of the names."""
         try:
-            found = table.match(self.names)
+            return table.match(self.names)
         except StratLearnError as error:
-            raise StratLearnError(f"{error} It is named in source_cut={self.text!r}.") from None
-        for chunk in table.chunks(list(found.values()), SCAN_ROWS):
-            yield self._judge(self.tree, {name: chunk[found[name]] for name in found})[0]
+            raise StratLearnError(
+                f"{error} It is named in {self.option}={self.text!r}. "
+                f"To go without a cut, set {self.option}=none."
+            ) from None
+
+    def passes(
+        self, table: Table, size: int = SCAN_ROWS, *, start: int = 0, stop: int | None = None
+    ) -> Iterator[Bools]:
+        """Chunk by chunk, the rows for which it is true."""
+        found = self.columns(table)
+        for chunk in table.chunks(list(found.values()), size, start=start, stop=stop):
+            yield self.judge({name: chunk[column] for name, column in found.items()})[0]
+
+    def among(self, table: Table, rows: Ints) -> Ints:
+        """Those of these rows, which must be in order, for which it is true."""
+        found = self.columns(table)
+        taken = take(table, rows, list(found.values()))
+        return rows[self.judge({name: taken[column] for name, column in found.items()})[0]]
+
+    def clauses(self) -> dict[str, "Cut"]:
+        """The parts that `and` joins, by their text."""
+        tree = self.tree
+        parts = tree.values if isinstance(tree, ast.BoolOp) and type(tree.op) is ast.And else [tree]
+        spelled = {f"c{index}": quoted(name) for index, name in enumerate(self.names)}
+        return {
+            _TOKEN.sub(lambda t: spelled.get(t[0], t[0]), ast.unparse(p)): replace(self, tree=p)
+            for p in parts
+        }
+
+    def judge(self, columns: Columns) -> tuple[Bools, Bools]:
+        """Where it is true, and where it is false. A missing value is neither, as in SQL."""
+        return self._judge(self.tree, columns)
 
     def _judge(self, node: ast.expr, columns: Columns) -> tuple[Bools, Bools]:
-        """Where it is true, and where it is false. A missing value is neither, as in SQL."""
         match node:
             case ast.BoolOp(op=join, values=parts):
                 return _joined([self._judge(part, columns) for part in parts], join)
@@ -100,28 +140,36 @@ class Cut:
             raise ValueError(left)
         name = self.names[int(left.id[1:])]
         values = self._comparable(name, columns[name], constant)
-        known = ~np.isnan(values) if values.dtype.kind == "f" else np.full(len(values), True)
+        known = ~pd.isna(values)
+        if isinstance(constant, str) and constant.lower() not in _NO_TEXT:
+            known = ~np.isin(np.strings.lower(values), _NO_TEXT)
         true = _COMPARISONS[kind](values, constant)
         return true & known, ~true & known
 
     def _comparable(self, name: str, values: np.ndarray, constant: str | float) -> np.ndarray:
-        is_text = values.dtype.kind in "OSU" or (isinstance(constant, str) and len(values) == 0)
+        is_text = values.dtype.kind in "OSU" or (
+            isinstance(constant, str) and pd.isna(values).all()
+        )
         if values.ndim == 1 and not is_text and not isinstance(constant, str):
             return values  # in their own precision, so that a float32 0.9 is not below 0.9
         if values.ndim == 1 and is_text:
-            text = np.strings.strip(values.astype(str))
+            text = np.strings.strip(np.where(pd.isna(values), "", values.astype(str)))
             if isinstance(constant, str):
                 return text
             words, index = np.unique(np.strings.lower(text), return_inverse=True)
-            try:
-                return np.array([_TRUTHS.get(w, w or np.nan) for w in words], dtype=float)[index]
-            except ValueError:
-                pass
+            with suppress(ValueError):  # a magnitude such as >25.3 is fainter than any
+                numbers = [_TRUTHS.get(w, "inf" if w[:1] == ">" else w or "nan") for w in words]
+                return np.array(numbers, dtype=float)[index]
         raise StratLearnError(
-            f"source_cut={self.text!r} compares {name} with {constant!r}, but its first value is "
-            f"{values[:1].tolist()[0]!r}. Put text in quotes, numbers without, and name a "
+            f"{self.option}={self.text!r} compares {name} with {constant!r}, but its first value "
+            f"is {values[:1].tolist()[0]!r}. Put text in quotes, numbers without, and name a "
             "vector's element as in FLAGS[0]."
         )
+
+
+def quoted(column: str) -> str:
+    """A column's name as a cut must spell it."""
+    return column if column.isidentifier() and column.lower() not in _SPELLINGS else f"`{column}`"
 
 
 def _joined(parts: list[tuple[Bools, Bools]], join: ast.boolop) -> tuple[Bools, Bools]:

@@ -6,10 +6,12 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Bools, Floats
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY
 from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.tables import PAST_LIMIT
 
 # Spectroscopic catalogues mark failures with 9.99, 99 and the like.
 HIGHEST_REDSHIFT = 20.0
 REDSHIFT_MARKERS = (9.9, 9.99, 9.999, 9.9999)
+STELLAR_REACH = 0.005  # no star's redshift is further from 0, even in a coarse spectrum
 BRIGHTEST_GALAXIES = 10.0  # in magnitudes, and past the redshifts of any training set
 SLOWEST_GALAXIES = 101.0  # km/s, and past a reddened marker 99
 MOST_MARKERS = 10  # distinct ones in one column
@@ -20,11 +22,12 @@ MARKER_GAP = 3.0
 NINES = (99.0, 99.9, 99.99, 999.0, 9999.0, 99999.0)
 
 
-def valid_redshifts(redshift: Floats, schema: Schema) -> Floats:
-    """The redshifts, with NaN for those that are negative or markers."""
+def valid_redshifts(redshift: Floats, schema: Schema, lowest: float = 0.0) -> Floats:
+    """The redshifts, with NaN for markers and for those below `lowest`."""
     markers = np.array([*REDSHIFT_MARKERS, schema.nondetect_val, schema.nonobserved_val])
     marked = np.isclose(redshift[:, None], markers, rtol=1e-6, atol=0).any(axis=1)
-    return np.where((redshift >= 0) & (redshift < HIGHEST_REDSHIFT) & ~marked, redshift, np.nan)
+    valid = (redshift >= lowest) & (redshift < HIGHEST_REDSHIFT) & ~marked
+    return np.where(valid, redshift, np.nan)
 
 
 def look_like_velocities(values: Floats) -> Bools:
@@ -65,7 +68,7 @@ def check_weights(weight: Floats, column: str, label: str) -> None:
     """`weight` belongs to the galaxies that have a redshift."""
     nines = np.isclose(weight[:, None], NINES, rtol=1e-6).any(axis=1)
     others = weight[~nines & np.isfinite(weight)]
-    marked = np.isposinf(weight) | (nines & (weight > MARKER_GAP * others.max(initial=0)))
+    marked = (weight >= PAST_LIMIT) | (nines & (weight > MARKER_GAP * others.max(initial=0)))
     _refuse(
         {"NaN or missing": np.isnan(weight), "negative": weight < 0, "markers": marked},
         f"weight_col {column!r} in {label}",

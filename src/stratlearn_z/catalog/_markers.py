@@ -6,6 +6,7 @@ import numpy as np
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Bools, Floats
+from stratlearn_z.tables import PAST_LIMIT
 
 USUAL_NONDETECT = 99.0
 USUAL_NONOBSERVED = -99.0
@@ -70,7 +71,9 @@ class Markers:
     def inspect(self, values: Floats, bands: list[str], label: str) -> None:
         """Refuse columns that are not magnitudes, and warn of markers that were not declared."""
         declared = _matches(values, self.nondetect_val) | _matches(values, self.nonobserved_val)
-        undeclared = np.where(declared | ~np.isfinite(values), np.nan, values)
+        undeclared = np.where(
+            declared | ~np.isfinite(values) | (values == PAST_LIMIT), np.nan, values
+        )
         _refuse_fluxes(undeclared, ", ".join(bands), label)
         for band, column in zip(bands, undeclared.T, strict=True):
             _refuse_fluxes(column, band, label)
@@ -128,7 +131,7 @@ def refuse_magnitudes(flux: Floats, bands: list[str], label: str) -> None:
 def _implausible(values: Floats) -> Bools:
     """For each distinct value but the markers, whether no galaxy has such a magnitude."""
     # Markers repeat and measurements do not, so each distinct value counts once.
-    distinct = np.unique(values[(values > -90) & np.isfinite(values)])
+    distinct = np.unique(values[(values > -90) & (values < PAST_LIMIT)])
     for usual in (99, 999, 9999):
         distinct = distinct[np.abs(distinct - usual) > REDDENING]
     return (distinct < PLAUSIBLE[0]) | (distinct > PLAUSIBLE[1])

@@ -49,6 +49,7 @@ def fitted_schema(schema: Schema, source: Catalog, target: Catalog | None) -> Sc
         fitted_zero_point=schema.flux_zero_point,
         dereddened=sorted(dereddened - left_alone) or None,
         left_alone=sorted(left_alone - dereddened) or None,
+        limits_begin=catalogs[-1].bands.limits_begin or source.bands.limits_begin,
     )
 
 

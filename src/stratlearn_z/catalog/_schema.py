@@ -10,6 +10,7 @@ from stratlearn_z.catalog._option_checks import check_per_band
 MIN_BANDS = 2
 MAX_BANDS = 64
 NO_DUST = "none"  # as `ebv_col`, it turns off even the dereddening that a survey's names imply
+NO_CUT = "none"  # as `target_cut`, it turns off the model's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ class Schema:
     many_band_col: str | None = None
     field_col: str | None = None
     source_cut: str | None = None
+    target_cut: str | None = None
     object_id_col: str | None = None  # from a catalogue tag, for a table that lacks `id_col`
     band_wavelengths: list[float] | None = None  # in nm
     target_bands: list[str] | None = None
@@ -41,6 +43,7 @@ class Schema:
     fitted_zero_point: float | None = None  # its `flux_zero_point`, which yields to a later unit
     dereddened: list[str] | None = None  # in every catalogue that had them
     left_alone: list[str] | None = None  # in none
+    limits_begin: list[float] | None = None  # each band's: past it, no error means an upper limit
 
     def __post_init__(self) -> None:
         if not MIN_BANDS <= len(self.bands) <= MAX_BANDS:

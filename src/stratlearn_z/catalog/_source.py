@@ -13,7 +13,12 @@ from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample
 from stratlearn_z.catalog._cut import Cut
 from stratlearn_z.catalog._ids import encode_ids
-from stratlearn_z.catalog._labels import check_redshift_errors, check_weights, valid_redshifts
+from stratlearn_z.catalog._labels import (
+    STELLAR_REACH,
+    check_redshift_errors,
+    check_weights,
+    valid_redshifts,
+)
 from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows, take
 from stratlearn_z.catalog._sky import find_fields, positions
 from stratlearn_z.catalog._usual_columns import id_candidates
@@ -66,7 +71,7 @@ def passing_cut(source: Catalog) -> Bools:
 
 
 def all_redshifts(source: Catalog) -> Floats:
-    """Each row's redshift, with NaN where there is none."""
+    """Each row's redshift, with NaN where there is none. A star's may be negative."""
     names = _redshift_columns(source)
     chunks = source.table.chunks(names, SCAN_ROWS, numeric=names)
     return np.concatenate([_redshifts(source, chunk)[0].astype(np.float32) for chunk in chunks])
@@ -75,14 +80,15 @@ def all_redshifts(source: Catalog) -> Floats:
 def usable_rows(sample: Sample, labels: Spectroscopy, doubted: Bools, unlabelled: int) -> Bools:
     """Which rows to fit. The audits have already counted the `doubted` ones for the user."""
     source, schema = sample.catalog, sample.catalog.schema
-    keep = ~doubted & sample.photometry.usable
+    negative = ~doubted & (labels.redshift < 0)
+    keep = ~doubted & ~negative & sample.photometry.usable
     reasons = {
-        f"whose {source.redshift_column} is NaN, negative or a marker": unlabelled,
-        "with no measured band": int(np.sum(~doubted & ~keep)),
+        f"whose {source.redshift_column} is NaN, negative or a marker": unlabelled + negative.sum(),
+        "with no measured band": np.sum(~doubted & ~negative & ~keep),
     }
     if labels.weight is not None and keep.any():
         check_weights(labels.weight[keep], str(schema.weight_col), source.label)
-        reasons[f"whose {schema.weight_col} is 0"] = int(np.sum(labels.weight[keep] == 0))
+        reasons[f"whose {schema.weight_col} is 0"] = np.sum(labels.weight[keep] == 0)
         keep &= labels.weight > 0
     left_out = ", and ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
     _refuse_unlearnable(sample, labels.redshift, keep, left_out or "none")
@@ -122,7 +128,8 @@ def _redshift_columns(source: Catalog) -> list[str]:
 
 def _redshifts(source: Catalog, columns: Columns) -> tuple[Floats, Bools]:
     """The redshifts, and which of them are many-band estimates."""
-    own, *others = (valid_redshifts(columns[n], source.schema) for n in _redshift_columns(source))
+    names = _redshift_columns(source)
+    own, *others = (valid_redshifts(columns[n], source.schema, -STELLAR_REACH) for n in names)
     filled = np.where(np.isnan(own), others[0], own) if others else own
     return filled, np.isnan(own) & np.isfinite(filled)
 

@@ -20,6 +20,8 @@ from stratlearn_z.catalog.audits._running import audit
 
 log = logging.getLogger(__name__)
 
+MOST_DRAWS = 50  # rows that are tried against the target's cut, for each that is wanted
+
 
 @dataclass(frozen=True)
 class TrainingSets:
@@ -49,17 +51,22 @@ def read_training_sets(
 ) -> TrainingSets:
     sample, labels, unlabelled = draw_source(source, max_source, rng)
     log_marker_counts(marker_counts(sample.photometry), source.schema.bands, source.label)
-    if target is not None and len(target) == len(source):
+    if target is not None and len(target) == len(source) and not target.cut:
         _refuse_identical(source, target)
     theirs = None if target is None else _draw_target(target, max_target, rng)
 
     reference = thinned(sample.photometry.magnitude)
     findings = audit(Evidence(theirs, reference, sample, labels))
-    doubted = np.full(len(sample.rows), False)
+    ids = sample.rows if labels.ids is None else labels.ids
+    reasons = np.full(len(ids), "", object)
     for finding in findings:
-        doubted |= False if finding.doubted is None else finding.doubted
+        reasons[False if finding.doubted is None else finding.doubted] = finding.reason
+    left_out = {
+        reason: {"id": ids[reasons == reason], "redshift": labels.redshift[reasons == reason]}
+        for reason in sorted(set(reasons) - {""})
+    }
     galaxy = next((finding.galaxy for finding in findings if finding.galaxy is not None), None)
-    keep = usable_rows(sample, labels, doubted, unlabelled)
+    keep = usable_rows(sample, labels, reasons != "", unlabelled)
     wavelengths = source.schema.wavelengths or (target.schema.wavelengths if target else None)
     position = None if labels.position is None else labels.position[keep]
     return TrainingSets(
@@ -70,19 +77,30 @@ def read_training_sets(
         len(target or ()),
         redshift_err=None if labels.error is None else labels.error[keep],
         weight=None if labels.weight is None else labels.weight[keep],
-        ids=(sample.rows if labels.ids is None else labels.ids)[keep],
+        ids=ids[keep],
         galaxy=None if galaxy is None else galaxy[keep],
         wavelengths=np.array(wavelengths) if wavelengths else None,
-        audit=AuditRecord([found.message for found in findings if found.message], reference),
+        audit=AuditRecord([f.message for f in findings if f.message], reference, left_out or None),
         field=source_fields(source, sample.rows[keep], position),
         position=position,
     )
 
 
 def _draw_target(target: Catalog, limit: int, rng: np.random.Generator) -> Sample:
-    sample = target.sample(draw_rows(len(target), limit, rng))
-    if len(sample.rows) < len(target):
-        log.info(f"Using a random {limit:,} of the {len(target):,} rows of {target.label}.")
+    rows = target.believed(draw_rows(len(target), limit, rng))
+    if len(rows) < limit < len(target):  # draw more, so that about `limit` pass the cut
+        more = limit * limit // max(len(rows), limit // MOST_DRAWS, 1)
+        rows = target.believed(draw_rows(len(target), more, rng))
+        rows = rows[draw_rows(len(rows), limit, rng)]
+    if target.cut and len(rows) == 0:
+        raise StratLearnError(
+            f"target_cut={target.cut.text!r} keeps no row of {target.label}. It names the rows to "
+            "believe: loosen it."
+        )
+    if len(rows) < len(target):
+        which = ", which pass target_cut" if target.cut else ", drawn at random"
+        log.info(f"Using {len(rows):,} of the {len(target):,} rows of {target.label}{which}.")
+    sample = target.sample(rows)
     log_marker_counts(marker_counts(sample.photometry), target.schema.bands, target.label)
     if not sample.photometry.usable.any():
         raise StratLearnError(

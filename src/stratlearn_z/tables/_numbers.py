@@ -17,8 +17,11 @@ _MARKS = "[-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}*.\N{HORIZONTAL ELLIPSIS}]+|[?]|
 _IS_MARK = re.compile(_MARKS, re.IGNORECASE)
 
 _MINUS_SIGN = "\N{MINUS SIGN}"
+# What a limit such as >25.3 is read as. It is beyond any measurement, and no survey's marker.
+PAST_LIMIT = 2.0**100
+_LIMIT = "^(>=?|\N{GREATER-THAN OR EQUAL TO}) *[0-9]+[.]?[0-9]*$"
 _NUMBER = re.compile(
-    rf"[-+{_MINUS_SIGN}]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE
+    rf"[-+>{_MINUS_SIGN}]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE
 )
 # 1,234 and 1.234 are each a thousand or about one, depending on who wrote them.
 _MAYBE_THOUSANDS = re.compile(rf"[-+{_MINUS_SIGN}]?[1-9]\d{{0,2}}[.,]\d{{3}}")
@@ -49,8 +52,8 @@ def blank_missing(text: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(MISSING)), None, text)
 
 
-def parse_numbers(text: pa.Array, decimal: str = ".") -> pa.Array:
-    """Read text as float64, with null where a value is missing."""
+def parse_numbers(text: pa.Array, decimal: str = ".", *, limits: bool = False) -> pa.Array:
+    """Read text as float64, with null where a value is missing; and `limits`, as PAST_LIMIT."""
     if decimal == "." and (numbers := try_cast(text, pa.float64())) is not None:
         return numbers
     text = blank_missing(pc.utf8_trim_whitespace(text))
@@ -62,6 +65,8 @@ def parse_numbers(text: pa.Array, decimal: str = ".") -> pa.Array:
         text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
     if (numbers := try_cast(text, pa.float64())) is not None:
         return numbers
+    if limits:
+        text = pc.replace_substring_regex(text, _LIMIT, f"{PAST_LIMIT:.0f}")
     text = pc.replace_substring(text, _MINUS_SIGN, "-")
     text = pc.replace_substring_regex(text, r"^\+([\d.iI])", r"\1")
     text = pc.replace_substring_regex(text, r"([\d.])[dD]([-+]?\d+)$", r"\1e\2")  # Fortran

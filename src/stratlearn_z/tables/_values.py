@@ -60,7 +60,7 @@ def convert(stored: Stored, role: Role, place: Place) -> np.ndarray:
 def parse_column(text: pa.Array, place: Place, decimal: str = ".") -> np.ndarray:
     """Read text as float64, or name the first value that is not a number."""
     try:
-        return parse_numbers(text, decimal).to_numpy(zero_copy_only=False)
+        return parse_numbers(text, decimal, limits=True).to_numpy(zero_copy_only=False)
     except NotANumberError as error:
         value = text[error.index].as_py()
         remedy = "Correct it, or leave it empty if it was not measured."

@@ -26,9 +26,9 @@ def odd_errors(evidence: Evidence) -> Iterator[Finding]:
     for sample in evidence.samples:
         bands, stride = sample.catalog.bands, 1 + len(sample.rows) // MOST_ROWS
         columns = {name: values[::stride] for name, values in sample.columns.items()}
-        if (errors := bands.standard_errors(columns)) is None:
+        if not bands.errors:
             continue
-        in_flux = bands.zero_points is not None
+        errors, in_flux = bands.standard_errors(columns), bands.zero_points is not None
         values, judge = bands.values(columns), _of_fluxes if in_flux else _of_magnitudes
         values = values if in_flux else bands.markers.measured(values)
         faults: dict[str, list[str]] = {}

@@ -36,7 +36,7 @@ def placeholders(evidence: Evidence) -> Iterator[Finding]:
     if len(values) <= 2 * MOST_PLACEHOLDERS:
         return
     *commonest, ordinary = np.argsort(-counts, kind="stable")[: MOST_PLACEHOLDERS + 1]
-    for index in sorted({0, *commonest, *np.searchsorted(values, far)}):
+    for index in sorted({*commonest, *np.flatnonzero(np.isin(values, [0, *far]))}):
         value, rows = values[index], redshift == values[index]
         distance = np.abs(values - value)
         # No galaxy lies at exactly 0, so there only the next value on a grid excuses a heap.
@@ -50,7 +50,9 @@ def placeholders(evidence: Evidence) -> Iterator[Finding]:
             f"exactly {value:g}"
         )
         if abs(value - round(value, 2)) < 1e-6 or value in (values[0], values[-1], *far):
-            yield Finding(f'{found}, which must stand for "none". They are left out.', rows)
+            meaning = '"none"' if value else '"none" or a star'
+            message = f"{found}, which must stand for {meaning}. They are left out."
+            yield Finding(message, doubted=rows, reason="placeholder")
         elif rows.mean() > NOTABLE_SHARE:
             yield Finding(
                 f'{found}. If that stands for "none", leave them out with '

@@ -32,6 +32,7 @@ class Evidence:
 class Finding:
     message: str  # the fault, its size and the remedy; empty if it is too slight to mention
     doubted: Bools | None = None  # the source's rows to leave out
+    reason: str = ""  # what those are, in a word
     galaxy: Ints | None = None  # the source's rows with the same number are one galaxy
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Bools
-from stratlearn_z.catalog._cut import Cut
+from stratlearn_z.catalog._cut import Cut, quoted
 from stratlearn_z.catalog._usual_columns import bare
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding
 
@@ -48,11 +48,10 @@ def quality(evidence: Evidence) -> Iterator[Finding]:
         good, rule = _secure(name, values)
         bad = ~good & np.isfinite(values)
         if bad.mean() > NOTABLE_SHARE and good.any():
-            cut = f"{column if column.isidentifier() else f'`{column}`'} {rule}"
             yield Finding(
                 f"{column} marks {bad.sum():,} of the {len(bad):,} redshifts of {source.label} as "
                 "doubtful, and they are all used. Check what the survey means by this column; "
-                f'the secure ones are usually those with source_cut="{cut}".'
+                f'the secure ones are usually those with source_cut="{quoted(column)} {rule}".'
             )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stratlearn_z.base import Floats
+from stratlearn_z.base import Columns, Floats
 
 
 @dataclass(frozen=True)
@@ -10,3 +10,5 @@ class AuditRecord:
     findings: list[str]  # one message each, as the user was warned
     # Some source galaxies' magnitudes, (galaxies, bands), to compare later targets with.
     reference: Floats | None = None
+    # The `id` and `redshift` of the source's rows that they left out, by the reason.
+    left_out: dict[str, Columns] | None = None

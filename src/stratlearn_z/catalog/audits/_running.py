@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._rows import HEAD_ROWS
 from stratlearn_z.catalog.audits._leakage import leakage
 from stratlearn_z.catalog.audits._odd_errors import odd_errors
 from stratlearn_z.catalog.audits._offsets import offsets
@@ -15,21 +16,23 @@ from stratlearn_z.catalog.audits._record import AuditRecord
 from stratlearn_z.catalog.audits._reddening import reddening
 from stratlearn_z.catalog.audits._repeats import repeats
 from stratlearn_z.catalog.audits._rival_redshifts import rival_redshifts
+from stratlearn_z.catalog.audits._strangers import point_sources, stars, upper_limits
 from stratlearn_z.catalog.audits._velocities import velocities
 
 AUDITS: tuple[Audit, ...] = (
     velocities,
     placeholders,
+    stars,
     rival_redshifts,
     quality,
     repeats,
     leakage,
+    point_sources,
+    upper_limits,
     odd_errors,
     reddening,
     offsets,
 )
-# A later target is judged by its first rows, so that the checks cost the same at any size.
-HEAD_ROWS = 30_000
 
 
 def audit(evidence: Evidence) -> list[Finding]:
@@ -43,5 +46,5 @@ def audit(evidence: Evidence) -> list[Finding]:
 
 def audit_target(target: Catalog, record: AuditRecord | None) -> None:
     """Check a catalogue that is to be estimated, against what the model kept of its source."""
-    sample = target.sample(np.arange(min(len(target), HEAD_ROWS)))
-    audit(Evidence(sample, record.reference if record else None))
+    if len(rows := target.believed(np.arange(min(len(target), HEAD_ROWS)))):
+        audit(Evidence(target.sample(rows), record.reference if record else None))

@@ -10,7 +10,8 @@ import qp
 import yaml
 from click.testing import CliRunner
 
-from catalog.reading import as_rubin, renamed
+from catalog.reading import SCHEMA, as_rubin, renamed
+from stratlearn_z.catalog import Catalog
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._main import main
 from stratlearn_z.cli._pipeline import write_pipeline
@@ -74,12 +75,57 @@ def test_rubins_fluxes_with_a_list_of_redshifts():
     assert second.objectId.tolist() == table.objectId[:60].tolist()
 
 
-def test_suspects_are_listed_with_their_ids(paper_model):
-    numbers = np.array([[0.5, 0.25], [1.5, 1.25], [0.75, 0.5]])
-    suspects = Suspects(0.05, np.array([b"007", "é".encode()]), *numbers)
-    write_suspects(replace(from_plain(paper_model), suspects=suspects), Path("suspects.csv"))
-    lines = Path("suspects.csv").read_text(encoding="utf-8").splitlines()
-    assert lines == ["id,redshift,zmode,probability", "007,0.5,1.5,0.75", "é,0.25,1.25,0.5"]
+def listed(paper_model, ids, source, cut=None):
+    numbers = np.array([[0.5], [1.5], [0.75]]).repeat(len(ids), axis=1)
+    suspects = Suspects(0.05, np.array([own.encode() for own in ids]), *numbers)
+    catalog = Catalog(source, replace(SCHEMA, source_cut=cut), "the source", labelled=True)
+    write_suspects(replace(from_plain(paper_model), suspects=suspects), catalog, Path("s.csv"))
+    return Path("s.csv").read_bytes().decode().splitlines()
+
+
+def test_suspects_are_listed_with_their_ids_and_reasons(paper_model):
+    source = galaxies(4).assign(object_id=[5, 6, 7, 8], redshift=[0.25, 1, 2, np.nan])
+    source = source.assign(ZWARN=[0, 4, 0, 4], kind=["GALAXY", "QSO", "QSO", "QSO"])
+    assert listed(paper_model, ["007", "é"], source, "ZWARN == 0 and kind != 'QSO'") == [
+        "id,redshift,zmode,probability,reason",
+        "007,0.5,1.5,0.75,photometry",
+        "é,0.5,1.5,0.75,photometry",
+        "6,1.0,,,source_cut: ZWARN == 0",
+        "7,2.0,,,source_cut: kind != 'QSO'",
+    ]
+
+
+def test_no_id_runs_as_a_formula(paper_model):
+    ids = ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1", "a;=1", "J0102-0304", "-17"]
+    cells = [line.split(",")[0] for line in listed(paper_model, ids, galaxies(4))[1:]]
+    assert cells == ["'=1+1", "'+A1", "'-A1", "'@SUM(A1)", "' =1", "a;'=1", "J0102-0304", "-17"]
+
+
+def test_stars_and_limits_from_the_files_to_the_report():
+    table = galaxies(700).assign(refExtendedness=[1.0] * 650 + [0.0] * 50)
+    table.loc[:19, "redshift"], table.loc[650:, "redshift"] = np.linspace(-5e-4, 5e-4, 20), 0.0
+    table[:400].to_parquet("s.pq")
+    table[400:].assign(g=table.g.astype(str).mask(table.g > 26, ">26")).to_csv("t.csv")
+    run = "run s.pq t.csv --out out --recipe paper --tomography 2 --target-cut"
+    assert "16.7% of the target fails its cut" in succeed(run, "refExtendedness > 0.5")
+    suspects = pd.read_csv("out/suspects.csv")
+    assert suspects.id[suspects.reason == "star"].tolist() == table.object_id[:20].tolist()
+    page = " ".join(Path("out/report.html").read_text().split())
+    for words in (
+        "so they are stars",
+        "are upper limits",
+        "refExtendedness &gt; 0.5",
+        "of the 250",
+    ):
+        assert words in page
+
+    succeed("estimate out/model.pkl t.csv --out same")
+    said = succeed("estimate out/model.pkl t.csv --out all --target-cut none")
+    assert "point sources" not in said
+    for out, count in (("out", 50), ("same", 50), ("all", 0)):
+        flags = pd.read_parquet(f"{out}/points.parquet")["flags"].to_numpy()
+        assert (flags & 16 > 0).tolist() == [False] * (300 - count) + [True] * count
+        np.testing.assert_array_equal(flags & 1, table.g[400:] > 26)
 
 
 def test_another_librarys_warning_is_shown_if_it_arises_from_the_data():

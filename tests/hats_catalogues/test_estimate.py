@@ -48,6 +48,15 @@ def test_rows_equal_the_stages(lazy, output, catalog, rows, expected):
     assert np.all(output["flags"].to_numpy()[lacking] & 2)
 
 
+def test_rows_that_fail_the_targets_cut_are_flagged(catalog, rows, adaptive_model):
+    cut = computed(hats.estimate(catalog, adaptive_model, target_cut="ra > 100 and i < 24"))
+    passes = (rows["ra"] > 100) & (rows["i"] < 24)
+    assert 0 < passes.sum() < len(rows)
+    np.testing.assert_array_equal(
+        cut["flags"].to_numpy() & 16 == 0, passes.to_numpy(bool, na_value=False)
+    )
+
+
 def test_any_selection_becomes_an_ensemble(lazy, output, expected):
     for picked in ([700, 3, 41], [5], slice(10, 20)):
         ensemble = hats.to_ensemble(output.iloc[picked])

@@ -210,7 +210,7 @@ def test_the_summary_names_the_answer_and_the_wrong_share(run):
 
 def test_the_summary_says_when_no_redshift_is_suspect(run):
     brief = summary(run(suspects=Suspects(0.001, np.arange(0), *np.ones((3, 0)))))
-    assert "so suspects.csv is empty" in " ".join(brief.split())
+    assert "None is more likely wrong than right." in " ".join(brief.split())
 
 
 def test_a_sample_keeps_its_columns_in_step(run, target, monkeypatch):

@@ -19,7 +19,7 @@ from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
 from stratlearn_z.catalog._recognise import error_columns
 from stratlearn_z.catalog._rows import HEAD_ROWS, SCAN_ROWS
 from stratlearn_z.catalog._schema import NO_CUT, NO_DUST, Schema
-from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
+from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut, removed_by_cut
 from stratlearn_z.catalog._training_sets import TrainingSets, read_training_sets
 from stratlearn_z.catalog._usual_columns import (
     id_candidates,

@@ -26,6 +26,16 @@ log = logging.getLogger(__name__)
 
 # Tried after the options: the usual name, and RAIL's default for `object_id_col`.
 FALLBACK_IDS = ("id", "objectid")
+_SOURCE_REMEDY = (
+    "The options bands, err_bands and redshift_col name the columns; err_bands=[] says that there "
+    "are no errors."
+)
+_TARGET_REMEDY = (
+    "The model needs {} or the same filters under other names. The options bands, err_bands and, "
+    "in a fit, target_bands and target_err_bands name the columns in that order; err_bands=[] "
+    "says that there are no errors. If a band was not observed, add its columns filled with -99, "
+    "or fit again without it."
+)
 
 
 @dataclass(frozen=True)
@@ -76,11 +86,8 @@ class Catalog:
         try:
             found = self.table.match(required, optional)
         except StratLearnError as error:
-            raise StratLearnError(
-                f"{error} The options bands, err_bands and redshift_col name the columns; "
-                "err_bands=[] says that there are no errors. A fit's target may have its own "
-                "names, in target_bands and target_err_bands."
-            ) from None
+            remedy = _SOURCE_REMEDY if labelled else _TARGET_REMEDY
+            raise StratLearnError(f"{error} {remedy.format(', '.join(own.bands))}") from None
         refuse_empty(self.table)
         cut = None if labelled or own.target_cut == NO_CUT else own.target_cut
         self.cut = Cut.parse(cut, "target_cut") if cut else None

@@ -1,6 +1,7 @@
 """Choose the source galaxies that a fit can learn from, and count those that it cannot."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,6 +69,18 @@ def passing_cut(source: Catalog) -> Bools:
             f"{source.label}, and {MIN_SOURCE} are needed. It names the rows to keep: loosen it."
         )
     return passes
+
+
+def removed_by_cut(source: Catalog) -> Iterator[tuple[str, Columns]]:
+    """Each clause of the cut, with the galaxies that it is the first to remove."""
+    if text := source.schema.source_cut:
+        redshift = all_redshifts(source)
+        left: Ints = np.flatnonzero(np.isfinite(redshift))
+        for name, clause in Cut.parse(text).clauses().items():
+            kept = clause.among(source.table, left)
+            rows, left = np.setdiff1d(left, kept, assume_unique=True), kept
+            ids = _ids(source, rows)
+            yield name, {"id": rows if ids is None else ids, "redshift": redshift[rows]}
 
 
 def all_redshifts(source: Catalog) -> Floats:
@@ -152,15 +165,15 @@ def _labels(sample: Sample) -> Spectroscopy:
         redshift=redshift,
         error=error,
         weight=weight,
-        ids=_ids(sample),
+        ids=_ids(source, sample.rows),
         position=positions(source.table, sample.rows),
     )
 
 
-def _ids(sample: Sample) -> NDArray[Any] | None:
-    column = sample.catalog.id_column or next(iter(id_candidates(sample.catalog.table.columns)), "")
+def _ids(source: Catalog, rows: Ints) -> NDArray[Any] | None:
+    column = source.id_column or next(iter(id_candidates(source.table.columns)), "")
     try:
-        return encode_ids(sample.read(verbatim=[column])[column]) if column else None
+        return encode_ids(take(source.table, rows, verbatim=[column])[column]) if column else None
     except StratLearnError as error:  # the fit needs no ids
         warn(f"{error} Meanwhile the source's galaxies go by their row numbers, from 0.")
         return None

@@ -65,6 +65,7 @@ def _catalogue_options(command: Any) -> Any:
         click.option("--ebv-col", help="Column of E(B-V) to deredden by, or 'none'."),
         click.option("--band-extinction", type=_Numbers(), help="Each band's A / E(B-V)."),
         click.option("--id-col", help="Column of ids. Without one, rows are numbered from 0."),
+        click.option("--target-cut", help="The target's rows to believe; the rest get flag 16."),
         click.option("--nondetect", type=float, help="Marker for 'too faint' (usually 99)."),
         click.option("--nonobserved", type=float, help="Marker for 'no data' (usually -99)."),
         click.option("--group", help="HDF5 group or FITS extension, if several hold the bands."),

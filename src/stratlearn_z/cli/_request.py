@@ -56,6 +56,7 @@ class Request:
     weight_col: str | None = None
     field_col: str | None = None
     source_cut: str | None = None
+    target_cut: str | None = None
     id_col: str | None = None
     group: str | None = None
     nondetect: float | None = None
@@ -120,6 +121,7 @@ def announce(options: dict[str, Any], target: Catalog) -> None:
         "Redshift errors": options.get("redshift_err_col"),
         "Weights": options.get("weight_col"),
         "Source cut": options.get("source_cut"),
+        "Target cut": options.get("target_cut"),
         "Ids": ids,
         "Not detected": f"{options['nondetect_val']:g}",
         "Not observed": f"{options['nonobserved_val']:g}",

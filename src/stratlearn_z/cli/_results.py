@@ -31,7 +31,7 @@ CONTENTS = {
     TOMOGRAPHY["single_NZ"]: "Each tomographic bin's n(z), as a qp ensemble.",
     TOMOGRAPHY["output"]: "The realisations of each bin's n(z), as a qp ensemble.",
     TOMOGRAPHY["tomography_bins"]: "Each galaxy's tomographic bin, or -99 for none.",
-    SUSPECTS: "The source galaxies whose redshifts are more likely wrong than right.",
+    SUSPECTS: "The source's rows whose redshifts seem wrong or were left out, and why.",
     MODEL: "The fitted model, for stratlearn-z estimate or RAIL's StratLearnEstimator.",
     PIPELINE: "The stages of this run, for RAIL's pipeline program ceci to repeat.",
     PIPELINE_CONFIG: "Those stages' options.",

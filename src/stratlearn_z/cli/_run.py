@@ -51,7 +51,7 @@ def run(request: Request) -> None:
             write_estimates(model_path, request.target, folder, configs["estimate"])
         results.keep()
         tomography = _summarize(folder, configs["summarize"]) if binned else {}
-        write_suspects(model, folder / _results.SUSPECTS)
+        write_suspects(model, source, folder / _results.SUSPECTS)
         write_pipeline(folder, out, request.source, request.target, configs)
         results.keep()
         findings = gather(

@@ -6,7 +6,7 @@ _SAME_NAME = (
     "err_bands", "target_bands", "target_err_bands", "ref_band", "band_wavelengths",
     "flux_zero_point", "ebv_col", "band_extinction", "redshift_col", "redshift_err_col",
     "many_band_col", "weight_col", "source_cut", "id_col", "qp_representation", "use_teacher",
-    "field_col",
+    "field_col", "target_cut",
     "bin_edges",
 )  # fmt: skip
 _FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME} | {

@@ -9,7 +9,7 @@ from stratlearn_z.catalog import Catalog, read_training_sets, valid_redshifts
 from stratlearn_z.comparison._peers import Peer, Problem, run_peer
 from stratlearn_z.comparison._sample import read_photometry
 from stratlearn_z.comparison._scorecard import Scorecard
-from stratlearn_z.model import Model
+from stratlearn_z.model import Flag, Model
 from stratlearn_z.recipes import AdaptiveRecipe
 
 
@@ -24,7 +24,7 @@ def scorecards(
     if target.redshift_column is None:
         return {}
     truth = valid_redshifts(sample.ancil["redshift"], model.schema)
-    known = np.isfinite(truth)
+    known = np.isfinite(truth) & (sample.ancil["flags"] & Flag.FAILS_CUT == 0)
     if known.sum() < 2 or np.ptp(truth[known]) == 0:
         warn(
             f"{target.redshift_column} in the target holds too few redshifts, so nothing is scored."

@@ -11,7 +11,7 @@ import pandas as pd
 from rail.core.data import DataHandle
 from rail.estimation.algos.stratlearn import StratLearnEstimator
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.catalog import HEAD_ROWS, Catalog, id_candidates
+from stratlearn_z.catalog import HEAD_ROWS, Catalog, id_candidates, point_source_columns
 from stratlearn_z.hats._extra import require_extra
 from stratlearn_z.hats._shards import Job, Parcel, ShardEstimator
 from stratlearn_z.stages import Plan
@@ -61,8 +61,9 @@ def prepared(
     header = _header(table, plan)
     id_column = header.id_column or next(iter(id_candidates(table.columns)), None)
     named = table.match([], [header.schema.redshift_col]).values()
-    narrowed = table.narrowed([*header.bands.columns, *named, *filter(None, [id_column])])
-    first_rows = _first_rows(table, narrowed)
+    needed = [*header.bands.columns, *header.cut_columns, *named, *filter(None, [id_column])]
+    narrowed, marks = table.narrowed(needed), point_source_columns(table.columns)
+    first_rows = _first_rows(table, table.narrowed([*needed, *marks]))
     head = plan.open(table.like(first_rows), check=True)
     if id_column is None:
         warn(f"No column of ids is known in {table.label}, so id is the spatial index. Set id_col.")

@@ -36,7 +36,8 @@ class Flag(IntFlag):
 
 
 def flag_counts(flags: Ints) -> list[int]:
-    """How many galaxies have each flag, in the order of `Flag`."""
+    """How many galaxies have each flag, in the order of `Flag`. Flag 16 hides a row's others."""
+    flags = np.where(flags & Flag.FAILS_CUT, Flag.FAILS_CUT, flags)
     return [int(np.count_nonzero(flags & flag)) for flag in Flag]
 
 

@@ -34,7 +34,7 @@ class Findings:
     model: Model
     rows: int
     flag_shares: dict[Flag, float]
-    sample: qp.Ensemble  # evenly spaced rows of the output, or all of it
+    sample: qp.Ensemble  # evenly spaced rows of the output, or all, but for flag 16
     warnings: list[str]
     scorecards: dict[str, Scorecard] = field(default_factory=dict)  # ours first; none if no truth
     tomography: tuple[qp.Ensemble, qp.Ensemble] | None = None  # single_NZ and its realisations
@@ -77,7 +77,7 @@ def gather(
     """
     flag_shares = _flag_shares(ensemble, target)
     sample, stride = read_sample(ensemble, model.grid)
-    photometry = read_photometry(target, stride)
+    magnitude = read_photometry(target, stride).magnitude[:, model.schema.ref_index]
     cards = scorecards(model, sample, stride, source, target, peers)  # may add to `warnings`
     sky = _sky(target, ensemble)  # as may this
     audited = map(reword, model.audit.findings if model.audit else [])
@@ -87,6 +87,10 @@ def gather(
         bins = open_table(tomography["tomography_bins"], needs=[_BIN], label="the bins")
         chunks = bins.chunks([_BIN], stride * SCAN_ROWS)
         bin_index = np.concatenate([chunk[_BIN][::stride].copy() for chunk in chunks])
+    believed = sample.ancil["flags"] & Flag.FAILS_CUT == 0
+    if 1 < believed.sum() < len(believed):
+        sample, magnitude = sample[believed], magnitude[believed]
+        bin_index = None if bin_index is None else bin_index[believed]
     return Findings(
         source_name=names[0],
         target_name=names[1],
@@ -97,7 +101,7 @@ def gather(
         warnings=list(dict.fromkeys([*audited, *warnings])),
         scorecards=cards,
         tomography=nz,
-        magnitude=photometry.magnitude[:, model.schema.ref_index],
+        magnitude=magnitude,
         bin_index=bin_index,
         sky=sky,
         files=files,

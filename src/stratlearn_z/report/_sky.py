@@ -72,7 +72,7 @@ def sky_maps(rows: SkyPass) -> SkyMaps | None:
         cell = np.ravel_multi_index(tuple(place.astype(int)), tuple(shape), mode="clip")
         flags = part[4].astype(int)
         # A galaxy without photometry has no redshift of its own, nor flag 4.
-        usable = flags & Flag.NO_PHOTOMETRY == 0
+        usable = flags & (Flag.NO_PHOTOMETRY | Flag.FAILS_CUT) == 0
         for total, values in zip(sums, (1, part[3], flags & Flag.OUTSIDE_SUPPORT > 0), strict=True):
             total += np.bincount(cell, usable * values, len(total))
     typical = np.median(sums[0][sums[0] > 0]) if sums[0].any() else 1

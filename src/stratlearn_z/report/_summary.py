@@ -21,11 +21,13 @@ def summary(findings: Findings) -> str:
         f"The answer rests on extrapolation (flag 4) for {shares[Flag.OUTSIDE_SUPPORT]:.1%} of the "
         f"target, and {shares[Flag.NO_PHOTOMETRY]:.1%} has no usable photometry (flag 8).",
     ]
+    if cut := shares[Flag.FAILS_CUT]:
+        notes.append(f"{cut:.1%} of the target fails its cut (flag 16), and is set aside.")
     if suspects := model.suspects:
         listed = (
             f"suspects.csv lists the {len(suspects.id):,} more likely wrong than right."
             if len(suspects.id)
-            else "None is more likely wrong than right, so suspects.csv is empty."
+            else "None is more likely wrong than right."
         )
         notes.append(
             f"About {suspects.wrong_share:.1%} of the source's redshifts seem to be wrong. {listed}"

@@ -124,9 +124,10 @@ def report_flags(counts: Ints, rows: int, label: str) -> None:
     share = dict(zip(Flag, counts / rows, strict=True))
     log.info("Flags: " + ", ".join(f"{flag.value} on {share[flag]:.1%}" for flag in Flag) + ".")
     lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
-    if lost > POOR_OVERLAP and rows >= FEWEST_TO_JUDGE_OVERLAP:
+    believed = 1 - share[Flag.FAILS_CUT]
+    if lost > POOR_OVERLAP * believed and rows * believed >= FEWEST_TO_JUDGE_OVERLAP:
         warn(
-            f"{lost:.0%} of {label} lies outside the source's support (flag 4) or has no "
-            "photometry (flag 8), so it barely overlaps the source. Check that its bands, their "
+            f"{lost / believed:.0%} of {label} lies outside the source's support (flag 4) or has "
+            "no photometry (flag 8), so it barely overlaps the source. Check that its bands, their "
             "order, zero points and markers are the model's."
         )

@@ -12,7 +12,7 @@ from rail.core.enums import DistributionType
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns
 from stratlearn_z.catalog import Catalog, Chunk, audit_target
-from stratlearn_z.model import Model
+from stratlearn_z.model import Flag, Model
 from stratlearn_z.stages._ensembles import Representation
 from stratlearn_z.stages._estimator_options import overridden
 from stratlearn_z.stages._stored_model import FINGERPRINT, load_fingerprinted
@@ -75,6 +75,8 @@ class Plan:
         estimates = self.model.estimate(chunk.photometry, self.representation.grid)
         ancil = {name: estimates[name] for name in OF_MODEL}
         ancil |= {name: ancil[name][:, None] for name in POINT_ESTIMATES}
+        if chunk.passes is not None:
+            ancil["flags"][~chunk.passes] |= Flag.FAILS_CUT.value
         ancil["distribution_type"] = np.full(len(chunk.ids), DistributionType.ad_hoc.value, np.int8)
         if chunk.redshift is not None:
             ancil["redshift"] = chunk.redshift

@@ -9,7 +9,7 @@ from ceci.config import StageParameter as Param
 from rail.core.common_params import SHARED_PARAMS
 from rail.utils import catalog_utils
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.catalog import NO_DUST, Schema
+from stratlearn_z.catalog import NO_CUT, NO_DUST, Schema
 from stratlearn_z.shift import given_limits
 
 BAND_COLUMNS = ("bands", "err_bands", "ref_band")
@@ -33,6 +33,8 @@ OF_BOTH = {
         str,
         ebv_col="Column of E(B-V) to deredden the bands by, or 'none' to leave them as they are "
         "(default: only Rubin's and the Legacy Surveys' fluxes are, by their own columns)",
+        target_cut="The target's rows to believe, written as source_cut is, or 'none'; the others "
+        "get flag 16, and have no part in the fit, the bins or n(z) (default: all rows)",
     ),
     **unset(
         list,
@@ -110,5 +112,5 @@ def _plain(name: str, value: Any) -> Any:
         except (TypeError, ValueError):
             raise StratLearnError(f"{name} must be a list of numbers, one for each band.") from None
     if name not in RAILS and isinstance(value, str) and value.strip().lower() in ("", "none"):
-        return NO_DUST if name == "ebv_col" and value.strip() else None
+        return {"ebv_col": NO_DUST, "target_cut": NO_CUT}.get(name) if value.strip() else None
     return value

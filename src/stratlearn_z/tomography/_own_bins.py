@@ -22,7 +22,8 @@ class OwnBins:
         chunk_size: int,
     ) -> None:
         self._tally, self._binning, self._weights = tally, binning, weights
-        self._excluded = int(Flag.NO_PHOTOMETRY | Flag.OUTSIDE_SUPPORT * exclude_unsupported)
+        self._excluded = int(Flag.NO_PHOTOMETRY | Flag.FAILS_CUT)
+        self._excluded |= int(Flag.OUTSIDE_SUPPORT * exclude_unsupported)
         self._chunks = blocks(len(tally.estimates), chunk_size)
         self._edges = binning.edges(
             tally.estimates.grid,

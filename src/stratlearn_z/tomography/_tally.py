@@ -71,7 +71,9 @@ class Tally:
     def add(self, rows: slice, *, density: Floats, members: Bools, weight: Floats) -> None:
         """`members` has a row for each of these galaxies, and a column for each bin."""
         columns = {name: self.estimates.column(name, rows) for name in self._shared}
-        outside = self.estimates.column("flags", rows) & UNSUPPORTED > 0
+        flags = self.estimates.column("flags", rows)
+        outside, believed = flags & UNSUPPORTED > 0, flags & Flag.FAILS_CUT == 0
+        members = members & believed[:, None]
         for sums, own in zip(self.sums, members.T, strict=True):
             sums.add(
                 weight=weight[own],
@@ -80,7 +82,7 @@ class Tally:
                 zstd=columns["zstd"][own],
                 outside=outside[own],
             )
-        drawn = self._rng.random(len(weight)) < MATCHING_ROWS / len(self.estimates)
+        drawn = believed & (self._rng.random(len(weight)) < MATCHING_ROWS / len(self.estimates))
         columns |= {"members": members, "weight": weight}
         self._sample.append({name: values[drawn] for name, values in columns.items()})
 

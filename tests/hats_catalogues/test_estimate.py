@@ -151,3 +151,13 @@ def test_informer_takes_a_cross_match_and_a_catalogue(lsdb, catalog, sky, rows):
     options = survey.QUICK | {"redshift_col": "z_spec", "max_target": 400}
     lazily = survey.inform(matched, catalog, **options)
     np.testing.assert_equal(lazily, survey.inform(computed(matched), rows, **options))
+
+
+def test_a_kept_weight_reaches_nz_as_it_does_from_the_stage(catalog, rows, adaptive_model):
+    kept = hats.estimate(catalog, adaptive_model, densities=True, keep_cols=["i_err", "ra"])
+    pz = survey.estimate(adaptive_model, rows, qp_representation="packed", keep_cols=["i_err"])
+    options = {"phot_weightcol": "i_err", "n_bins": 2, "n_samples": 2, "output_mode": "return"}
+    stage = StratLearnSummarizer.make_stage(model=adaptive_model, **options)
+    found, wanted = (stage.summarize(own)["single_NZ"].data.ancil for own in (computed(kept), pz))
+    assert found["weighted"].all()
+    np.testing.assert_allclose(found["zmean"], wanted["zmean"], atol=1e-4)

@@ -1,6 +1,7 @@
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 import qp
 
@@ -40,3 +41,12 @@ def test_another_models_rows_are_refused_and_older_outputs_pass(
             stage.summarize(pz)
     del mixed.ancil[FINGERPRINT]
     assert stage.summarize(mixed)["single_NZ"].data.ancil["n_objects"].sum() == 100
+
+
+def test_from_format_3_it_covers_every_part_that_shapes_an_estimate():
+    stored = pickle.loads((Path(__file__).parents[1] / "data/format2_adaptive.pkl").read_bytes())
+    newer = stored | {"format_version": 3, "part_of_the_future": np.ones(2)}
+    for part in ("reach", "student", "support", "grid", "part_of_the_future"):
+        assert fingerprint(newer | {part: np.zeros(2)}) != fingerprint(newer)
+    assert fingerprint(newer | {"forecast": {}}) == fingerprint(newer)
+    assert fingerprint(stored | {"student": {}}) == fingerprint(stored)

@@ -58,17 +58,27 @@ def test_our_own_bins_give_our_own_means(summarize, adaptive_model, adaptive_est
     np.testing.assert_allclose(masked["zmean_err"], expected["zmean_err"], rtol=0.15)
 
 
-def test_txpipes_calls_give_each_bin_and_all(summarize, adaptive_model, adaptive_estimates, index):
+@pytest.mark.parametrize(("first", "has_bin"), [(0, True), (1, True), (1, False)])
+def test_txpipes_calls_give_each_bin_and_all(
+    summarize, adaptive_model, adaptive_estimates, index, first, has_bin
+):
     adaptive_estimates.write_to("pz.hdf5")
     with h5py.File("bins.hdf5", "w") as file:
-        file["tomography/class_id"] = np.where(index < 0, -1, index + 1)
+        file["tomography/class_id"] = np.where(index < 0, -1, index + first)
+        if has_bin:
+            file["tomography/bin"] = index
         file["tomography/tomo_bin_index"] = np.zeros(len(index))  # class_id wins, as in RAIL
         file["counts/counts"] = np.bincount(index + 1)
     for chosen, members in ((TOMOGRAPHY_ALL, index >= 0), (2, index == 2)):
         stage = StratLearnMaskedSummarizer.make_stage(
-            model=adaptive_model, input="pz.hdf5", tomography_bins="bins.hdf5", selected_bin=chosen,
-            hdf5_groupname="tomography", chunk_size=999, n_samples=5,
-        )  # fmt: skip
+            model=adaptive_model,
+            input="pz.hdf5",
+            tomography_bins="bins.hdf5",
+            selected_bin=chosen,
+            hdf5_groupname="tomography",
+            chunk_size=999,
+            n_samples=5,
+        )
         stage.run()
         stage.finalize()
         ancil = qp.read("single_NZ.hdf5").ancil
@@ -94,6 +104,8 @@ def test_with_no_bin_selected_it_takes_every_row_on_the_grid_asked_for(summarize
         (lambda t: t, {}, "class_id, counted from 1"),
         (lambda t: t[1:].assign(class_id=1), {}, "row for row"),
         (lambda t: t[::-1].assign(class_id=1), {"chunk_size": 999}, "another order"),
+        (lambda t: t.assign(class_id=t.index % 3), {}, "holds 0.*tomo_bin_index"),
+        (lambda t: t.assign(class_id=3, bin=1), {}, "disagrees with its column bin"),
         (lambda t: t.assign(class_id=t.redshift), {}, "whole numbers"),
         (lambda t: t, {"selected_bin": TOMOGRAPHY_ALL, "n_tomo_bins": 2}, "choose the first bin"),
         (lambda t: t, {"n_tomo_bins": 0}, "n_tomo_bins=0"),

@@ -40,8 +40,8 @@ def run(arguments, **options):
     )
 
 
-def assert_as_serial(path, model, catalogue):
-    result, serial = qp.read(path), estimate(model, catalogue)
+def assert_as_serial(path, model, catalogue, **options):
+    result, serial = qp.read(path), estimate(model, catalogue, **options)
     tiny = np.finfo(np.float32).tiny  # qp renormalises, and below this, few digits are left
     np.testing.assert_allclose(densities(result), densities(serial), rtol=1e-5, atol=tiny)
     np.testing.assert_equal(dict(result.ancil), serial.ancil)
@@ -62,10 +62,10 @@ def test_a_two_rank_pipeline_equals_the_serial_run(adaptive_model, target):
         "resume": False,
     }
     Path("pipeline.yml").write_text(yaml.safe_dump(pipeline))
-    Path("config.yml").write_text("global: {chunk_size: 700}")
+    Path("config.yml").write_text("global: {chunk_size: 700, keep_cols: [i_err]}")
     assert run(["ceci", "pipeline.yml"]).returncode == 0
     assert "rank 0 of 2" in Path("logs/StratLearnEstimator.out").read_text()
-    assert_as_serial("out/output.hdf5", adaptive_model, target)
+    assert_as_serial("out/output.hdf5", adaptive_model, target, keep_cols=["i_err"])
 
 
 # One launch does many jobs, since starting RAIL costs more than any of them.

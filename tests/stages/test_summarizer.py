@@ -149,6 +149,7 @@ def test_rails_own_stages_read_the_bins(paper_model, target):
         {"bin_edges": [1, 0.5]},
         {"n_bins": 4, "bin_edges": [0, 1]},
         {"n_samples": 0},
+        {"bin_by": "mean"},
     ],
 )
 def test_an_impossible_option_is_named(paper_model, target, options):
@@ -172,3 +173,23 @@ def test_concatenated_estimates_serve_as_the_whole(adaptive_model, target, form)
         single, _, bins = summarize(adaptive_model, joined, output_mode="default")
         assert bins["object_id"].astype(str).tolist() == rows.object_id.tolist()
         np.testing.assert_allclose(single.ancil["zstd"], expected["zstd"], atol=2e-3)
+
+
+@pytest.mark.parametrize("form", ["interp", "packed", "quant"])
+def test_bins_by_mode_or_by_probability(paper_model, target, form):
+    pz, edges = estimate(paper_model, target, qp_representation=form), [0.3, 0.6, 0.65, 1.2]
+    by_mode, likeliest = (
+        summarize(paper_model, pz, bin_edges=edges, bin_by=by)[2]["tomo_bin_index"]
+        for by in ("zmode", "probability")
+    )
+    numbers = np.array([-99, 0, 1, 2, -99])
+    np.testing.assert_array_equal(by_mode, numbers[np.digitize(pz.ancil["zmode"].ravel(), edges)])
+    mass = np.diff(estimate(paper_model, target).cdf([0, *edges, 2]))
+    assert np.mean(likeliest == numbers[mass.argmax(axis=1)]) > 0.995
+    assert np.mean(likeliest == by_mode) < 0.98
+
+
+@pytest.mark.parametrize("slip", ["weight_col", "weights", "phot_weight_col"])
+def test_an_unknown_option_is_warned_of_with_the_nearest(paper_model, paper_estimates, slip):
+    with pytest.warns(StratLearnWarning, match=f"no option '{slip}'.*mean 'phot_weightcol'"):
+        summarize(paper_model, paper_estimates[:50], n_bins=1, **{slip: "w"})

@@ -7,6 +7,7 @@ import yaml
 from pipelines import run_here, run_pipeline_here
 from rail.core.stage import RailPipeline
 from rail.estimation.algos.stratlearn import StratLearnInformer
+from stratlearn_z import StratLearnWarning
 from survey import OPTIONS, QUICK
 
 RUN = {"output_dir": ".", "log_dir": ".", "resume": False}
@@ -68,3 +69,13 @@ def test_a_target_meant_for_the_informer_is_not_where_the_degrader_writes():
     run_here(["-m", "ceci", stage, "--input=source.pq", "--target=rest.pq", "--config=config.yml"])
     assert Path("rest.pq").exists()
     assert Path("target.pq").read_bytes() == before
+
+
+def test_only_slips_are_warned_of_among_a_pipelines_options():
+    save_pipeline({"target": "target.pq"}, strata_count=2)
+    shared = {"n_bins": 3, "someone_elses": 1, "max_targt": 9}
+    edit("pipeline_config.yml", lambda config: config.update({"global": shared}))
+    with pytest.warns(StratLearnWarning, match="no option") as heard:
+        run_pipeline_here("pipeline.yml")
+    named = [str(w.message).split("'")[1] for w in heard if "no option" in str(w.message)]
+    assert named == ["max_targt", "strata_count"]

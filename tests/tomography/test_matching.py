@@ -31,3 +31,15 @@ def test_a_bin_of_all_or_none_needs_no_fit(everyone):
         galaxies(3, rng), galaxies(2, rng), in_bin=np.full(3, everyone), weight=np.ones(3)
     )
     assert found.tolist() == [everyone] * 2
+
+
+def test_membership_is_the_expected_weight_over_the_bins_mean():
+    rng = np.random.default_rng(0)
+    target, source = galaxies(10_000, rng), galaxies(1000, rng)
+    weight = 7 * target["zstd"] * rng.exponential(size=10_000)
+    inside = 1.0 * (source["zmean"] < 0.5)
+    for chance in (None, inside):
+        found = membership(
+            target, source, in_bin=target["zmean"] < 0.5, weight=weight, chance=chance
+        )
+        assert np.abs(found - 2 * source["zstd"] * inside).mean() < 0.1

@@ -24,8 +24,9 @@ ANSWER = (
     "The estimated redshift is the column zmean, and zstd is its uncertainty. A column named "
     "redshift is no estimate: it is the true redshift, copied from the input."
 )
-# The same for every galaxy.
-_BOOKKEEPING = ("distribution_type", "model_fingerprint")
+WITH_INTERVALS = {"calc_summary_stats": True}
+# The same for every galaxy, or RAIL's second names for the point estimates.
+_LEFT_OUT = ("distribution_type", "model_fingerprint", "z_mode", "z_mean", "z_median", "z_std")
 
 
 def estimate(*, model: Path, catalog: Path, out: Path, force: bool, **flags: Any) -> None:
@@ -75,9 +76,8 @@ def recognised_bands(table: Table, schema: Schema, given: dict[str, Any]) -> dic
 
 def write_estimates(model: Path, catalog: Path, folder: Path, options: dict[str, Any]) -> None:
     """Write the ensemble and its ancil, without holding either."""
-    stage = StratLearnEstimator.make_stage(
-        model=str(model), input=str(catalog), output=str(folder / _results.PZ), **options
-    )
+    paths = {"model": str(model), "input": str(catalog), "output": str(folder / _results.PZ)}
+    stage = StratLearnEstimator.make_stage(**paths, **WITH_INTERVALS | options)
     stage.run()
     stage.finalize()
     with h5py.File(folder / _results.PZ) as file:
@@ -88,7 +88,7 @@ def write_estimates(model: Path, catalog: Path, folder: Path, options: dict[str,
 
 
 def _points(ancil: h5py.Group, rows: slice) -> pa.Table:
-    columns = {name: ancil[name][rows].ravel() for name in ancil if name not in _BOOKKEEPING}
+    columns = {name: ancil[name][rows].ravel() for name in ancil if name not in _LEFT_OUT}
     for name, values in columns.items():
         if values.dtype.kind == "S":
             columns[name] = np.strings.decode(values, "utf-8")

@@ -76,6 +76,7 @@ def _catalogue_options(command: Any) -> Any:
             show_default=True,
             help="How pz.hdf5 stores the densities; packed takes a third of the space.",
         ),
+        click.option("--keep-cols", type=_Names(), help="Columns to copy beside the estimates."),
         click.option("--use-teacher", is_flag=True, help="Use the full fit, not its fast student."),
         click.option("--force", is_flag=True, help="Replace the results already in the folder."),
     ]
@@ -123,9 +124,16 @@ def main() -> None:
     "--tomography",
     type=click.IntRange(1),
     metavar="N",
-    help="Also make N bins of equal count, and their n(z).",
+    help="Also make N bins of equal weight, and their n(z).",
 )
-@click.option("--bin-edges", type=_Numbers(), help="Or make bins with these edges in zmean.")
+@click.option("--bin-edges", type=_Numbers(), help="Or make bins with these edges in redshift.")
+@click.option(
+    "--bin-by",
+    type=click.Choice(["zmean", "zmode", "probability"]),
+    help="What puts a galaxy in its bin (default: zmean); probability takes its likeliest bin.",
+)
+@click.option("--phot-weightcol", help="Column of the target's weights in n(z), such as shear's.")
+@click.option("--sacc", is_flag=True, help="Also write the bins' n(z) and its errors as SACC.")
 def run(**options: Any) -> None:
     """Fit on SOURCE, estimate TARGET, and write a report.
 

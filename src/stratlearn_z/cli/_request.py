@@ -70,6 +70,10 @@ class Request:
     compare: list[str] | None = None
     tomography: int | None = None
     bin_edges: list[float] | None = None
+    bin_by: str | None = None
+    phot_weightcol: str | None = None
+    sacc: bool = False
+    keep_cols: list[str] | None = None
     force: bool = False
 
     def tables(self) -> tuple[Table, Table]:

@@ -21,16 +21,19 @@ TOMOGRAPHY = {
     "output": "nz_samples.hdf5",
     "tomography_bins": "tomography_bins.hdf5",
 }
+SACC = "nz.sacc.fits"
 PARTIAL = "partial"  # the subfolder for what a failed run made, if an earlier run is in the way
 
 OF_ESTIMATE = (PZ, POINTS)
-OF_RUN = (MODEL, *OF_ESTIMATE, SUSPECTS, REPORT, PIPELINE, PIPELINE_CONFIG, *TOMOGRAPHY.values())
+OF_BINS = (*TOMOGRAPHY.values(), SACC)
+OF_RUN = (MODEL, *OF_ESTIMATE, SUSPECTS, REPORT, PIPELINE, PIPELINE_CONFIG, *OF_BINS)
 CONTENTS = {
-    POINTS: "A row for each row of the target: its id, estimates, stratum, propensity and flags.",
+    POINTS: "A row for each row of the target: its id, estimates, intervals, stratum and flags.",
     PZ: "Every galaxy's density in the target's order, as an ensemble of qp, RAIL's library.",
     TOMOGRAPHY["single_NZ"]: "Each tomographic bin's n(z), as a qp ensemble.",
     TOMOGRAPHY["output"]: "The realisations of each bin's n(z), as a qp ensemble.",
     TOMOGRAPHY["tomography_bins"]: "Each galaxy's tomographic bin, or -99 for none.",
+    SACC: "Each bin's n(z) and its uncertainty, as SACC tracers for DESC's likelihoods.",
     SUSPECTS: "The source's rows whose redshifts seem wrong or were left out, and why.",
     MODEL: "The fitted model, for stratlearn-z estimate or RAIL's StratLearnEstimator.",
     PIPELINE: "The stages of this run, for RAIL's pipeline program ceci to repeat.",

@@ -1,42 +1,41 @@
 """`stratlearn-z run`: from two files to a model, estimates and a report."""
 
-from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
 
 import click
 
 from rail.estimation.algos.stratlearn import StratLearnInformer
-from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog import AuditWarning, Catalog, open_pair
 from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
-from stratlearn_z.cli._estimate import write_estimates
+from stratlearn_z.cli._estimate import WITH_INTERVALS, write_estimates
 from stratlearn_z.cli._pipeline import write_pipeline
 from stratlearn_z.cli._request import Request, announce, choose_columns, grid_options
 from stratlearn_z.cli._suspects import write_suspects
+from stratlearn_z.cli._tomography import check_weights, summarize, summarizer_options
 from stratlearn_z.cli._wording import with_flags
 from stratlearn_z.comparison import find_peers
 from stratlearn_z.model import from_plain
 from stratlearn_z.report._findings import gather
 from stratlearn_z.report._page import render
 from stratlearn_z.report._summary import summary
+from stratlearn_z.stages import kept_columns
 from stratlearn_z.tables import Table
-from stratlearn_z.tomography import Binning
 
 
 def run(request: Request) -> None:
     out, inputs = request.out, [request.source, request.target]
     peers = find_peers(request.compare or [])
     configs: dict[str, dict[str, Any]] = {"inform": {}}
-    configs["estimate"] = {
+    configs["estimate"] = WITH_INTERVALS | {
         "qp_representation": request.qp_representation,
         "use_teacher": request.use_teacher,
+        "keep_cols": [*filter(None, [*(request.keep_cols or ()), request.phot_weightcol])],
     }
-    if binned := request.tomography or request.bin_edges:
-        binning = Binning(request.tomography, request.bin_edges or [])
-        configs["summarize"] = vars(binning) | {"n_bins": binning.count, "seed": request.seed}
+    if binned := summarizer_options(request):
+        configs["summarize"] = binned
     with (
         console() as warnings,
         _results.staging(out, _results.OF_RUN, force=request.force, inputs=inputs) as results,
@@ -50,7 +49,7 @@ def run(request: Request) -> None:
         with catch_warnings(action="ignore", category=AuditWarning):  # the fit audited this target
             write_estimates(model_path, request.target, folder, configs["estimate"])
         results.keep()
-        tomography = _summarize(folder, configs["summarize"]) if binned else {}
+        tomography = summarize(folder, binned, sacc=request.sacc) if binned else {}
         write_suspects(model, source, folder / _results.SUSPECTS)
         write_pipeline(folder, out, request.source, request.target, configs)
         results.keep()
@@ -84,6 +83,9 @@ def _prepare(
             f"{schema.redshift_col!r}. Add it, or leave --compare out."
         )
     target.id_dtype()
+    kept_columns(target, request.keep_cols or [])
+    if request.phot_weightcol:
+        check_weights(target, request.phot_weightcol)
     options = {
         name: value
         for name, value in vars(schema).items()
@@ -94,15 +96,3 @@ def _prepare(
     options["redshifted_copies"] = request.redshifted_copies
     announce(options, target)
     return source, target, options
-
-
-def _summarize(folder: Path, options: dict[str, Any]) -> dict[str, Path]:
-    """Write the bins and their n(z). Returns each output's path by its tag."""
-    outputs = {tag: folder / name for tag, name in _results.TOMOGRAPHY.items()}
-    paths = outputs | {"model": folder / _results.MODEL, "input": folder / _results.PZ}
-    stage = StratLearnSummarizer.make_stage(
-        **{t: str(path) for t, path in paths.items()}, **options
-    )
-    stage.run()  # unlike summarize(), this never loads the table of bins
-    stage.finalize()
-    return outputs

@@ -7,7 +7,7 @@ _SAME_NAME = (
     "flux_zero_point", "ebv_col", "band_extinction", "redshift_col", "redshift_err_col",
     "many_band_col", "weight_col", "source_cut", "id_col", "qp_representation", "use_teacher",
     "field_col", "target_cut",
-    "bin_edges",
+    "bin_edges", "bin_by", "keep_cols", "phot_weightcol",
 )  # fmt: skip
 _FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME} | {
     "nondetect_val": "--nondetect",

@@ -14,7 +14,7 @@ from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.catalog import HEAD_ROWS, Catalog, id_candidates, point_source_columns
 from stratlearn_z.hats._extra import require_extra
 from stratlearn_z.hats._shards import Job, Parcel, ShardEstimator
-from stratlearn_z.stages import Plan
+from stratlearn_z.stages import Plan, kept_columns
 from stratlearn_z.tables import LsdbTable, is_lsdb
 
 # Our own choice: enough that a first shard of one row does not decide, and few enough to be quick.
@@ -61,7 +61,9 @@ def prepared(
     header = _header(table, plan)
     id_column = header.id_column or next(iter(id_candidates(table.columns)), None)
     named = table.match([], [header.schema.redshift_col]).values()
+    kept = kept_columns(header, plan.config.keep_cols)
     needed = [*header.bands.columns, *header.cut_columns, *named, *filter(None, [id_column])]
+    needed += kept.values()
     narrowed, marks = table.narrowed(needed), point_source_columns(table.columns)
     first_rows = _first_rows(table, table.narrowed([*needed, *marks]))
     head = plan.open(table.like(first_rows), check=True)
@@ -70,7 +72,7 @@ def prepared(
     info = catalog.hc_structure.catalog_info
     plan = replace(plan, config=SimpleNamespace(**plan.config.to_dict()))  # ceci's does not pickle
     positions = [info.ra_column, info.dec_column]
-    job = Job(plan, head.bands, id_column, head.redshift_column, positions, densities)
+    job = Job(plan, head.bands, id_column, head.redshift_column, positions, kept, densities)
     parcel = Parcel.of(job)
     empty = parcel.open().estimates(first_rows.iloc[:1], table.label).iloc[:0]
     return narrowed, ShardEstimator(parcel, empty)

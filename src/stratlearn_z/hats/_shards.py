@@ -27,6 +27,7 @@ class Job:
     id_column: str | None
     redshift_column: str | None
     positions: list[str]
+    kept: dict[str, str]  # each further column to copy, under its name in the output
     densities: bool
 
     def estimates(self, shard: pd.DataFrame, label: str) -> pd.DataFrame:
@@ -39,6 +40,9 @@ class Job:
             table = pa.concat_tables(map(self._table, chunks))
         kept = dict.fromkeys(id_names(self.id_column), self._ids(shard))
         kept |= {name: shard[name].array for name in self.positions}
+        for name, column in self.kept.items():  # an element of a vector is no column of the shard
+            own = shard if column in shard else catalog.table.read([column])
+            kept[name] = pd.Series(own[column]).array
         made = {name: pd.arrays.ArrowExtensionArray(table[name]) for name in table.column_names}
         return pd.DataFrame(kept | made, index=shard.index, copy=False)
 

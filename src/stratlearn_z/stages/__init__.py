@@ -3,7 +3,7 @@
 from stratlearn_z.stages._ensembles import FEWEST_QUANTILES, Representation
 from stratlearn_z.stages._estimating import LARGEST_CHUNK_VALUES, Estimation, report_flags
 from stratlearn_z.stages._estimator_options import PLACEHOLDERS, placeholders_as_none
-from stratlearn_z.stages._estimator_plan import POINT_ESTIMATES, Plan, id_names
+from stratlearn_z.stages._estimator_plan import POINT_ESTIMATES, Plan, id_names, kept_columns
 from stratlearn_z.stages._evaluating import Evaluation
 from stratlearn_z.stages._fit_options import fit_options
 from stratlearn_z.stages._informing import informed

@@ -4,19 +4,20 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, repeat, takewhile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import qp
 
-from stratlearn_z._errors import warn
+from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns, Ints, Spread, joined, progress, room_for, thread_count
 from stratlearn_z.catalog import Catalog, Chunk, encode_ids, log_marker_counts, marker_counts
 from stratlearn_z.model import STUDENT_ROWS, Flag, flag_counts
 from stratlearn_z.shift import POOR_OVERLAP
-from stratlearn_z.stages._estimator_plan import Plan, id_names
+from stratlearn_z.stages._estimator_plan import Plan, id_names, kept_columns
+from stratlearn_z.stages._stored_estimates import SCAN_ROWS
 from stratlearn_z.tables import RowFile
 
 log = logging.getLogger(__name__)
@@ -60,7 +61,7 @@ class Estimation:
             ids = np.empty(1, self.catalog.id_dtype())
             like |= {f"ancil/{name}": ids for name in id_names(self.catalog.id_column)}
             metadata = self.plan.representation.metadata()
-            file = RowFile.create(path, len(self.catalog), like, metadata)
+            file = RowFile.create(path, len(self.catalog), like | self._kept_types(), metadata)
         file = file if self.comm is None else self.comm.bcast(file)
         assert file is not None
 
@@ -90,23 +91,45 @@ class Estimation:
             chunk = replace(chunk, ids=chunk.ids + self.first_row)
         return self.plan.columns(chunk, self.catalog.id_column)
 
-    def _own_chunks(self) -> Iterator[tuple[int, Chunk]]:
-        """Each with its first row, and small enough that every thread gets one."""
+    def _own_chunks(self) -> Iterator[tuple[int, Chunk, Columns]]:
+        """Each with its first row and kept columns, and so small that every thread gets one."""
         own, largest = self._own_rows, LARGEST_CHUNK_VALUES // self.plan.representation.grid.size
         share = STUDENT_ROWS * math.ceil(len(own) / (STUDENT_ROWS * thread_count()))
-        size, start = max(1, min(self.plan.config.chunk_size, largest, share)), own.start
-        for chunk in self.catalog.chunks(size, own.start, own.stop):
-            yield start, chunk
-            start += len(chunk.ids)
+        size = max(1, min(self.plan.config.chunk_size, largest, share))
+        chunks = self.catalog.chunks(size, own.start, own.stop)
+        return zip(own[::size], chunks, self._kept(size, own), strict=False)
+
+    def _kept(self, size: int, rows: range) -> Iterator[Columns]:
+        """The ancil that `keep_cols` adds, chunk by chunk; without end if there is none."""
+        names, table = kept_columns(self.catalog, self.plan.config.keep_cols), self.catalog.table
+        if not names:
+            yield from repeat({})
+        for chunk in table.chunks([*names.values()], size, start=rows.start, stop=rows.stop):
+            odd = [n for n, own in chunk.items() if own.ndim > 1 or own.dtype.kind not in "biufSU"]
+            if odd:
+                raise StratLearnError(
+                    f"keep_cols copies one number or text a row, which {odd[0]!r} in {table.label} "
+                    f"does not hold. Of a vector, name one element, such as {odd[0]}[0]."
+                )
+            yield {f"ancil/{name}": chunk[column] for name, column in names.items()}
+
+    def _kept_types(self) -> Columns:
+        """A row of each, in a type for all: later rows may be longer texts, or missing integers."""
+        like: Columns = {}
+        for chunk in takewhile(bool, self._kept(SCAN_ROWS, range(len(self.catalog)))):
+            for name, values in chunk.items():
+                row = encode_ids(values)[:1]
+                like[name] = row.astype(np.result_type(row, like.get(name, row)))
+        return like
 
     def _stream(self, store: Callable[[int, Columns], None]) -> None:
         """This thread reads ahead, while each of the others estimates and stores a whole chunk."""
         title = "Estimating" + ("" if self.comm is None else f" on rank 0 of {self.comm.size}")
         with progress(len(self._own_rows), title, bar=self._rank == 0) as advance:
 
-            def work(item: tuple[int, Chunk]) -> tuple[Ints, Ints]:
-                start, chunk = item
-                columns = self._columns(chunk)
+            def work(item: tuple[int, Chunk, Columns]) -> tuple[Ints, Ints]:
+                start, chunk, kept = item
+                columns = self._columns(chunk) | kept
                 store(start, columns)
                 advance(len(chunk.ids))
                 flagged = np.array(flag_counts(columns["ancil/flags"]))

@@ -25,6 +25,7 @@ OWN_ANCIL = (*OF_MODEL, "redshift", "distribution_type", FINGERPRINT)
 CALCULATED = ("zmean", "zmode", "zmedian", "zbest", "mean", "mode", "median")
 # Under RAIL's names, the odd last one included.
 SUMMARY_LEVELS = {"z_q2p5": 0.025, "z_q16": 0.16, "z_median": 0.5, "z_q84": 0.84, "z_97p5": 0.975}
+ON_REQUEST = ("zbest", *SUMMARY_LEVELS, "z_mode", "z_mean", "z_std")
 ZBEST_WIDTH = 0.15  # RAIL's
 
 
@@ -101,6 +102,27 @@ class Plan:
             extra |= dict(zip(SUMMARY_LEVELS, quantiles.T, strict=True))
             extra |= {f"z_{name}": estimates[f"z{name}"] for name in ("mode", "mean", "std")}
         return {name: values[:, None].astype(np.float32) for name, values in extra.items()}
+
+
+def kept_columns(catalog: Catalog, keep_cols: list[str]) -> dict[str, str]:
+    """The column for each of `keep_cols`, but for those that the ancil has anyway."""
+    names, table = [name for name in keep_cols if name], catalog.table
+    if names[1:] and max(map(len, names)) == 1 and len(table.match([], names)) < len(set(names)):
+        raise StratLearnError("keep_cols must be a list of column names, not one string.")
+    try:
+        found = table.match(list(dict.fromkeys(names)))
+    except StratLearnError as error:
+        raise StratLearnError(f"{error} Correct keep_cols, which names it.") from None
+    copied = dict.fromkeys(id_names(catalog.id_column), catalog.id_column)
+    copied |= {"redshift": catalog.redshift_column} if "redshift" in found else {}
+    found = {name: column for name, column in found.items() if copied.get(name) != column}
+    for name in found:
+        if name in (*OWN_ANCIL, *ON_REQUEST, *copied) or "/" in name:
+            raise StratLearnError(
+                f"keep_cols names {name!r}, but the ancil has its own use for that name, or "
+                "cannot hold its slash. Rename the column."
+            )
+    return found
 
 
 def id_names(id_column: str | None) -> list[str]:

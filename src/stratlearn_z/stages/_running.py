@@ -12,6 +12,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import yaml
+from ceci.pipeline.templates import read_and_apply_template
+
 from rail.core.common_params import SHARED_PARAMS
 from rail.core.data import DataHandle
 from rail.core.stage import RailStage
@@ -19,8 +22,14 @@ from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import expanded, thread_count
 from stratlearn_z.stages._wiring import input_candidates
 
-# Not slips: a pipeline's `global` section gives them to every stage, and `target` is a file.
-_OTHER_STAGES_OPTIONS = {*SHARED_PARAMS.keys(), "band", "target", "n_target", "n_bins"}
+# Not slips: RAIL's shared options, and those that ceci, Rubin's pipeline and TXPipe pass.
+_OF_HOSTS = {
+    *SHARED_PARAMS.keys(),
+    *("name", "config", "aliases", "stage_name", "mpi", "pdb", "cprofile", "memmon", "trace"),
+    *("nprocess", "input_path", "model_path", "deredden", "band_ref", "bands_to_convert"),
+    *("flux_column_template", "flux_err_column_template", "mag_template", "mag_err_template"),
+    *("mag_offset", "saveLogOutput", "connections", "usecols", "phot_weightcol"),
+}
 
 
 class _Relay(logging.Handler):
@@ -90,12 +99,22 @@ def _check_options(stage: RailStage) -> None:
             raise StratLearnError(f"{name}={config[name]}: choose {least} or more.")
     # ceci accepts any option name, so a slip would silently leave the default in force.
     tags = [*stage.input_tags(), *stage.output_tags()]
-    files = {*tags, *map(stage.get_aliased_tag, tags)}
-    for name in set(config.keys()) - set(stage.config_options) - files:
-        close = difflib.get_close_matches(name, stage.config_options, n=1, cutoff=0.85)
-        close += [own for own in stage.config_options if f"_{name}_" in f"_{own}_"]
-        if close and name not in _OTHER_STAGES_OPTIONS:
-            warn(f"{stage.name} has no option {name!r} and ignores it. Did you mean {close[0]!r}?")
+    unknown = set(config.keys()) - {*tags, *map(stage.get_aliased_tag, tags)} - _OF_HOSTS
+    for name in sorted(unknown - set(stage.config_options) - _meant_for_others(stage)):
+        known = [own for own in stage.config_options if own not in RailStage.config_options]
+        meant = difflib.get_close_matches(name, stage.config_options, n=1, cutoff=0.85)
+        meant += [own for own in known if f"_{name}_" in f"_{own}_"]
+        meant += difflib.get_close_matches(name, known, n=1, cutoff=0)
+        warn(f"{stage.name} has no option {name!r} and ignores it. Did you mean {meant[0]!r}?")
+
+
+def _meant_for_others(stage: RailStage) -> set[str]:
+    """The names in a pipeline's `global` section, but for those a letter away from the stage's."""
+    sections = stage.get_input("config")
+    if isinstance(sections, str | os.PathLike):
+        sections = yaml.safe_load(read_and_apply_template(sections))
+    names, own = (sections or {}).get("global") or (), stage.config_options
+    return {name for name in names if not difflib.get_close_matches(name, own, cutoff=0.9)}
 
 
 def _protect_inputs(stage: RailStage, given: Mapping[str, Any]) -> None:

@@ -15,7 +15,8 @@ from stratlearn_z.base import expanded
 from stratlearn_z.model import Model, from_plain
 
 FINGERPRINT = "model_fingerprint"  # its name in the ancil
-FITTED_PARTS = ("features", "propensity", "strata", "blend")
+RECORDS = ("source", "target", "forecast", "suspects", "balance", "audit")  # shape no estimate
+UNTIL_FORMAT_2 = ("features", "propensity", "strata", "blend")  # as their stored estimates have it
 
 
 def load_model(model: Any) -> Model:
@@ -51,7 +52,8 @@ def _unpickled(path: os.PathLike[str]) -> Any:
 
 def fingerprint(stored: dict[str, Any]) -> int:
     """The CRC-32 of the fitted parts as stored, which no option or later release can change."""
-    return zlib.crc32(b"".join(_pieces([stored.get(part) for part in FITTED_PARTS])))
+    parts = sorted(stored.keys() - RECORDS) if stored["format_version"] > 2 else UNTIL_FORMAT_2
+    return zlib.crc32(b"".join(_pieces([stored.get(part) for part in parts])))
 
 
 def _pieces(value: Any) -> Iterator[bytes]:

@@ -1,37 +1,38 @@
 """The summarizers' work: bins, ours or given, to RAIL's table of bins and its n(z) ensembles."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 import qp
+from ceci.config import StageConfig
 
 from rail.core.common_params import TOMOGRAPHY_ALL, TOMOGRAPHY_NONE
 from rail.core.stage import RailStage
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import Columns, Floats, blocks, joined, progress
+from stratlearn_z.base import Floats, blocks, joined, progress
 from stratlearn_z.catalog import encode_ids
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Model
+from stratlearn_z.stages._given_bins import GivenBins
 from stratlearn_z.stages._running import writes_files
-from stratlearn_z.stages._scored_inputs import RowOrder
 from stratlearn_z.stages._stored_estimates import StoredEstimates
-from stratlearn_z.tables import RowFile, Table, open_table
+from stratlearn_z.tables import BLOCK_ROWS, Cursor, RowFile, Table
 from stratlearn_z.tomography import MAX_BINS, Binning, OwnBins, Summary, Tally
 
-FIRST_BIN = {"class_id": 1, "tomo_bin_index": 0}  # in RAIL's order of preference
 MOST_BIN_COLUMNS = 3  # `id`, its twin under the id column's name, and `tomo_bin_index`
 
 
 def summarize_own_bins(stage: RailStage, estimates: StoredEstimates, model: Model) -> None:
-    config, binning = stage.config, Binning(stage.config.n_bins, stage.config.bin_edges)
+    config = stage.config
+    binning = Binning(config.n_bins, config.bin_edges, config.bin_by)
     bins = OwnBins(
-        Tally(estimates, range(binning.count), n_samples=config.n_samples, seed=config.seed),
+        _tally(config, estimates, range(binning.count), None),
         binning,
-        weights=lambda rows: np.ones(rows.stop - rows.start),
         exclude_unsupported=config.exclude_unsupported,
         chunk_size=config.chunk_size,
     )
@@ -56,16 +57,17 @@ def summarize_given_bins(
     labels = _selected(config.selected_bin, config.n_tomo_bins, bins is not None)
     own: dict[str, Any] = {"zmin": grid.zmin, "zmax": grid.zmax, "nzbins": grid.size}
     wanted = Grid.from_options(*(own[n] if config[n] is None else config[n] for n in own))
-    tally = Tally(estimates, labels, n_samples=config.n_samples, seed=config.seed)
-    chunks = blocks(len(estimates), config.chunk_size)
+    chunks, table = blocks(len(estimates), config.chunk_size), None
     indices: Iterator[Floats] = (np.zeros(rows.stop - rows.start) for rows in chunks)
     if labels != [TOMOGRAPHY_NONE]:
-        indices = _bin_indices(bins, estimates, config.hdf5_groupname, config.chunk_size)
+        given = GivenBins(bins, config.hdf5_groupname, estimates)
+        indices, table = given.indices(config.chunk_size), given.table
+    tally = _tally(config, estimates, labels, table)
     with progress(len(estimates), "Stacking") as advance:
         for rows, index in zip(chunks, indices, strict=True):
             members = index[:, None] == labels if labels[0] >= 0 else index[:, None] >= 0
-            density = estimates.densities(rows)
-            tally.add(rows, density=density, members=members, weight=np.ones(len(index)))
+            weight = tally.weights(rows, binned=index >= 0)
+            tally.add(rows, density=estimates.densities(rows), members=members, weight=weight)
             advance(len(index))
     _store(stage, tally.summary(model), grid, wanted)
 
@@ -84,10 +86,17 @@ def protect_foreign_bins(stage: RailStage) -> None:
         )
 
 
+def _tally(
+    config: StageConfig, estimates: StoredEstimates, labels: Sequence[int], bins: Table | None
+) -> Tally:
+    weights = _weights(config.phot_weightcol, estimates, bins)
+    return Tally(estimates, labels, weights=weights, n_samples=config.n_samples, seed=config.seed)
+
+
 def _store(stage: RailStage, summary: Summary, grid: Grid, wanted: Grid) -> None:
     bins, count, _ = summary.realisations.shape
     numbers = {
-        "bin_idx": summary.figures["bin_idx"].repeat(count),
+        **{name: summary.figures[name].repeat(count) for name in ("bin_idx", "weighted")},
         "i_realization": np.tile(np.arange(count), bins),
     }
     for tag, density, ancil in (
@@ -115,35 +124,24 @@ def _selected(first: int, count: int, have_bins: bool) -> list[int]:
     return list(range(first, first + count))
 
 
-def _bin_indices(bins: Any, estimates: StoredEstimates, group: str, size: int) -> Iterator[Floats]:
-    """Each chunk's bins, counted from 0. A row in none has a negative number or NaN."""
-    table, column, first = _open_bins(bins, group)
-    if len(table) != len(estimates):
-        raise StratLearnError(
-            f"There are {len(estimates)} densities but {len(table)} rows in {table.label}. "
-            "Give the bins of the catalogue that was estimated, row for row."
-        )
-    ids, order = [name for name in estimates.ids(slice(1)) if name in table.columns], RowOrder()
-    chunks: Iterator[Columns] = table.chunks([column, *ids], size, numeric=[column], verbatim=ids)
-    for rows, chunk in zip(blocks(len(table), size), chunks, strict=True):
-        for name in ids:
-            order.add(name, estimates.column(name, rows), chunk[name])
-        if rows.stop == len(table):
-            order.check(table.label)
-        if np.any(chunk[column] % 1 > 0):
-            raise StratLearnError(f"{column} in {table.label} must hold whole numbers: the bins.")
-        yield chunk[column] - first
+def _weights(
+    name: str, estimates: StoredEstimates, table: Table | None
+) -> Callable[[slice], Any] | None:
+    """What reads any rows' weights: from the table of bins, or else from the ancil."""
+    if not name:
+        return None
+    if table is not None and (column := table.match([], [name]).get(name)):
 
+        def read(start: int) -> Iterator[Floats]:
+            chunks = table.chunks([column], BLOCK_ROWS, start=start, numeric=[column])
+            return (chunk[column] for chunk in chunks)
 
-def _open_bins(bins: Any, group: str) -> tuple[Table, str, int]:
-    """The table, its column of bins, and the number that the first bin has there."""
-    problem = None
-    for name, first in FIRST_BIN.items():
-        try:
-            table = open_table(bins, group=group, needs=[name], label="tomography_bins")
-            return table, table.match([name])[name], first
-        except StratLearnError as error:
-            problem = error
-    raise StratLearnError(
-        f"{problem} The bins are a column class_id, counted from 1, or tomo_bin_index, from 0."
+        return Cursor(read, len(table)).__getitem__
+    if name in estimates.ancil:
+        return partial(estimates.column, name)
+    # TXPipe names the column whether or not there is one, so this cannot be an error.
+    warn(
+        f"phot_weightcol={name!r} is no column of the estimates' ancil or of given bins, so n(z) "
+        f"is unweighted. Give the estimator keep_cols=[{name!r}], or add the column to the bins."
     )
+    return None

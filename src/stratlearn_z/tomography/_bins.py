@@ -88,6 +88,20 @@ def likeliest_bins(edges: Floats, grid: Grid, density: Floats) -> Ints:
     return np.where((index >= 0) & (index < len(edges) - 1), index, NO_BIN)
 
 
+def checked_weights(weight: Floats, needed: Bools, first_row: int) -> Floats:
+    """The weights of the rows that are `needed`, and 0 for the others."""
+    if weight.dtype.kind not in "biuf":
+        raise StratLearnError("The weights are not numbers. Give phot_weightcol another column.")
+    weight = np.where(needed, weight.astype(float), 0)
+    if (bad := np.flatnonzero(~((weight >= 0) & (weight < np.inf)))).size:
+        raise StratLearnError(
+            f"The weight that phot_weightcol gives row {first_row + bad[0] + 1:,} is "
+            f"{weight[bad[0]]:g}, but none may be negative, missing or infinite. To leave a galaxy "
+            "out of n(z), give it weight 0."
+        )
+    return weight
+
+
 @dataclass
 class BinSums:
     """Sums over one bin's target galaxies. All but `count` take each galaxy times its weight w."""

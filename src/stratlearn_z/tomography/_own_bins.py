@@ -1,12 +1,14 @@
 """Put the target's galaxies into bins by their own estimates."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from stratlearn_z.base import Bools, Columns, Floats, Ints, blocks, progress
 from stratlearn_z.model import Flag, Model
 from stratlearn_z.tomography._bins import NO_BIN, Binning, assign_bins, likeliest_bins
 from stratlearn_z.tomography._tally import Summary, Tally
+
+NEVER_BINNED = Flag.NO_PHOTOMETRY | Flag.FAILS_CUT
 
 
 class OwnBins:
@@ -17,18 +19,16 @@ class OwnBins:
         tally: Tally,
         binning: Binning,
         *,
-        weights: Callable[[slice], Floats],
         exclude_unsupported: bool,
         chunk_size: int,
     ) -> None:
-        self._tally, self._binning, self._weights = tally, binning, weights
-        self._excluded = int(Flag.NO_PHOTOMETRY | Flag.FAILS_CUT)
-        self._excluded |= int(Flag.OUTSIDE_SUPPORT * exclude_unsupported)
+        self._tally, self._binning = tally, binning
+        self._excluded = int(NEVER_BINNED | Flag.OUTSIDE_SUPPORT * exclude_unsupported)
         self._chunks = blocks(len(tally.estimates), chunk_size)
         self._edges = binning.edges(
             tally.estimates.grid,
             map(self._points, self._chunks),
-            (weights(rows) * self._kept(rows) for rows in self._chunks),
+            (tally.weights(rows, self._kept(rows)) for rows in self._chunks),
         )
 
     def assignments(self) -> Iterator[tuple[slice, Ints]]:
@@ -43,7 +43,8 @@ class OwnBins:
                     index = assign_bins(self._edges, self._points(rows))
                 index[~self._kept(rows)] = NO_BIN
                 members = index[:, None] == self._tally.labels
-                self._tally.add(rows, density=density, members=members, weight=self._weights(rows))
+                weight = self._tally.weights(rows, self._kept(rows))
+                self._tally.add(rows, density=density, members=members, weight=weight)
                 yield rows, index
                 advance(len(index))
 

@@ -10,7 +10,7 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Bools, Columns, Floats, joined
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Flag, Model
-from stratlearn_z.tomography._bins import BinSums
+from stratlearn_z.tomography._bins import BinSums, checked_weights
 from stratlearn_z.tomography._matching import MATCHING_ROWS, SHARED_COLUMNS, membership
 from stratlearn_z.tomography._nz import BinEstimate, covariance, estimate_bin, warn_if_untrusted
 from stratlearn_z.tomography._systematics import TERMS
@@ -48,11 +48,17 @@ class Tally:
     """Each bin's sums, and a sample of the target to match the model's galaxies to.
 
     `labels` number the bins. A bin's draws depend on its label and the seed alone, so that it is
-    the same whether it is summarized alone or with others.
+    the same whether it is summarized alone or with others. `weights` reads any rows' weights.
     """
 
     def __init__(
-        self, estimates: Estimates, labels: Sequence[int], *, n_samples: int, seed: int
+        self,
+        estimates: Estimates,
+        labels: Sequence[int],
+        *,
+        weights: Callable[[slice], Any] | None,
+        n_samples: int,
+        seed: int,
     ) -> None:
         most = LARGEST_OUTPUT_VALUES // (len(labels) * estimates.grid.size)
         if not 1 <= n_samples <= most:
@@ -67,6 +73,12 @@ class Tally:
         self._shared = [name for name in SHARED_COLUMNS if name in estimates.ancil]
         self._rng = np.random.default_rng(seed)
         self._sample: list[Columns] = []
+        self._weights = weights
+
+    def weights(self, rows: slice, binned: Bools) -> Floats:
+        """These rows' weights. Those that are not `binned` need have none, and get 0."""
+        given = self._weights(rows) if self._weights else np.ones(len(binned))
+        return checked_weights(given, binned, rows.start)
 
     def add(self, rows: slice, *, density: Floats, members: Bools, weight: Floats) -> None:
         """`members` has a row for each of these galaxies, and a column for each bin."""
@@ -118,6 +130,7 @@ class Tally:
         return {
             "bin_idx": np.array(self.labels),
             "n_objects": np.array([sums.count for sums in self.sums]),
+            "weighted": np.full(len(bins), self._weights is not None),
             "zmean": mean,
             "zmean_err": np.array([own.zmean_err for own in bins]),
             "zmean_cov": covariance(bins),

@@ -97,6 +97,9 @@ class StratLearnEstimator(Wired, CatEstimator):
             "the choice for large catalogues; or 'quant', quantiles, whose cdf qp gets wrong",
         ),
         "n_quantiles": Param(int, 80, msg="Number of quantiles, 5 to 1000, for 'quant'"),
+        "keep_cols": Param(
+            list, [], msg="Columns to copy into the ancil, such as a shear weight or a position"
+        ),
         "use_teacher": Param(
             bool,
             False,

@@ -25,7 +25,13 @@ from stratlearn_z.tomography import SHARED_COLUMNS
 
 __all__ = ["StratLearnMaskedSummarizer", "StratLearnSummarizer"]
 
-_SAMPLING = {
+_OF_BOTH = {
+    "phot_weightcol": Param(
+        str,
+        "",
+        msg="Column of the galaxies' weights, such as a shear weight: of given bins, or else of "
+        "the estimates' ancil, where the estimator's keep_cols puts it. Empty for none",
+    ),
     "n_samples": Param(int, 1000, msg="Number of realisations of each bin's n(z)"),
     "seed": Param(int, 0, msg="Random seed of the realisations"),
 }
@@ -37,17 +43,25 @@ _GRID = {
 
 
 class StratLearnSummarizer(Wired, PZSummarizer):
-    """Bin galaxies by the mean of their densities, and estimate each bin's n(z) with errors."""
+    """Bin galaxies by their densities, and estimate each bin's n(z) with errors."""
 
     name = "StratLearnSummarizer"
     entrypoint_function = "summarize"
     interactive_function = "stratlearn_summarizer"
     outputs = [("output", QPHandle), ("single_NZ", QPHandle), ("tomography_bins", Hdf5Handle)]
     config_options = PZSummarizer.config_options | {
-        "n_bins": Param(int, None, required=False, msg="Number of equal-count bins (default: 5)"),
-        "bin_edges": Param(list, [], msg="Edges of the bins in zmean, in place of n_bins"),
+        "n_bins": Param(
+            int, None, required=False, msg="Number of bins of equal weight (default: 5)"
+        ),
+        "bin_edges": Param(list, [], msg="Edges of the bins in redshift, in place of n_bins"),
+        "bin_by": Param(
+            str,
+            "zmean",
+            msg="What puts a galaxy in its bin: 'zmean', 'zmode', or 'probability' for the bin "
+            "that holds most of its density",
+        ),
         "exclude_unsupported": Param(bool, False, msg="Give no bin to galaxies with flag 4"),
-        **_SAMPLING,
+        **_OF_BOTH,
     }
 
     def summarize(self, input_data: qp.Ensemble, **kwargs: Any) -> dict[str, DataHandle]:
@@ -79,9 +93,10 @@ class StratLearnSummarizer(Wired, PZSummarizer):
         with running(self, given), workers(1):  # one thread, so that no result depends on the cores
             if writes_files(self):
                 protect_foreign_bins(self)
+            plain = self.config.bin_by == "zmean" and not self.config.phot_weightcol
             model, fingerprint = load_fingerprinted(required_input(self, given, "model"))
             with open_estimates(required_input(self, given, "input"), model.grid) as estimates:
-                estimates.check(fingerprint, needs=())
+                estimates.check(fingerprint, needs=() if plain else SHARED_COLUMNS)
                 summarize_own_bins(self, estimates, model)
 
 
@@ -97,7 +112,7 @@ class StratLearnMaskedSummarizer(Wired, PZSummarizer):
         "selected_bin": Param(
             int,
             TOMOGRAPHY_NONE,
-            msg=f"The bin, counted from 0, so class_id - 1; {TOMOGRAPHY_ALL} for all binned "
+            msg=f"The bin, counted from 0; {TOMOGRAPHY_ALL} for all binned "
             f"galaxies together; {TOMOGRAPHY_NONE} for every row, binned or not",
         ),
         "n_tomo_bins": Param(int, 1, msg="Number of bins to summarize, from selected_bin on"),
@@ -108,7 +123,7 @@ class StratLearnMaskedSummarizer(Wired, PZSummarizer):
             name: Param(kind, None, required=False, msg=f"{what} of n(z) (default: the estimates')")
             for name, (kind, what) in _GRID.items()
         },
-        **_SAMPLING,
+        **_OF_BOTH,
     }
 
     def summarize(

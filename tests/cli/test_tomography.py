@@ -1,0 +1,62 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import qp
+import sacc
+from click.testing import CliRunner
+
+from stratlearn_z.cli._main import main
+
+RUN = "run source.pq target.pq --recipe paper --out out"
+
+
+@pytest.fixture(autouse=True)
+def shear(source, target, _in_scratch_folder):
+    source[:400].to_parquet("source.pq")
+    frame = target[:600].assign(w=1 / target.redshift**2, size=0.5, odd=target.g - 24)
+    frame.to_parquet("target.pq")
+    return frame
+
+
+def invoke(line):
+    return CliRunner().invoke(main, line.split(), catch_exceptions=False)
+
+
+def test_weights_reach_the_sacc_file_and_intervals_the_points(shear):
+    result = invoke(f"{RUN} --bin-edges 0,0.8,2 --bin-by probability --phot-weightcol w --sacc")
+    assert result.exit_code == 0, result.output
+    assert "no option" not in result.output
+    pz, points = qp.read("out/pz.hdf5"), pd.read_parquet("out/points.parquet")
+    first = pz.cdf(0.8).ravel() > 0.5
+    tracer = sacc.Sacc.load_fits("out/nz.sacc.fits").tracers["source_0"]
+    mean = np.average(tracer.z, weights=tracer.nz)
+    assert mean == pytest.approx(
+        np.average(shear.redshift[first], weights=shear.w[first]), abs=0.05
+    )
+    assert mean < shear.redshift[first].mean() - 0.1
+
+    for name, level in {"z_q2p5": 0.025, "z_q16": 0.16, "z_q84": 0.84, "z_97p5": 0.975}.items():
+        np.testing.assert_allclose(points[name], pz.ppf(level).ravel(), atol=0.005)
+    assert invoke("estimate out/model.pkl target.pq --keep-cols size,w --out more").exit_code == 0
+    more = pd.read_parquet("more/points.parquet")
+    pd.testing.assert_frame_equal(more.drop(columns="size"), points)
+    pd.testing.assert_frame_equal(more[["size", "w"]], shear[["size", "w"]])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--tomography 2 --phot-weightcol weight", "Correct --phot-weightcol"),
+        ("--tomography 2 --phot-weightcol odd", "none may be negative"),
+        ("--keep-cols sise", "Correct --keep-cols"),
+        ("--sacc", "Add --tomography"),
+        ("--phot-weightcol w", "Add --tomography"),
+    ],
+)
+def test_a_slip_is_refused_before_the_fit(flags, message):
+    result = invoke(f"{RUN} {flags}")
+    assert result.exit_code != 0
+    assert message in result.output
+    assert not Path("out").exists()

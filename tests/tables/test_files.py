@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from astropy.io import fits
 
 from containers import FORMS
 from stratlearn_z import StratLearnError, StratLearnWarning
@@ -60,6 +61,26 @@ def test_long_files_stream_in_order_and_in_bounded_memory(form, tmp_path, monkey
     limit = 1.2 * peak_bytes(rows)
     # Python may happen to grow one of its own tables during a pass, but not during two.
     assert any(peak_bytes(3 * rows) < limit for _ in range(2))
+
+
+def test_a_fits_heap_is_read_a_block_at_a_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(_fits, "_BLOCK_BYTES", 1 << 16)
+    rows = np.arange(600)
+    columns = [
+        fits.Column("g", "PD()", array=[n + np.arange(900.0 + n % 7) for n in rows]),
+        fits.Column("id", "K", array=rows),
+        fits.Column("r", "QI()", array=[np.full(n % 3, -n) for n in rows]),
+    ]
+    fits.BinTableHDU.from_columns(columns).writeto(tmp_path / "heap.fits.gz")
+    table, names = open_table(tmp_path / "heap.fits.gz"), ["r[0]", "id", "g[899]"]
+    next(table.chunks(names, 1))  # Arrow imports what it needs
+    tracemalloc.start()
+    (chunk,) = table.chunks(names, 1000, start=5, numeric=names)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    expected = np.array([np.where(rows % 3, -rows, np.nan), rows, rows + 899])
+    np.testing.assert_array_equal(list(chunk.values()), expected[:, 5:])
+    assert peak < 600 * 900 * 8 / 2
 
 
 def test_home_and_variables_are_expanded(tmp_path, monkeypatch):

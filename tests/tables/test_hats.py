@@ -62,6 +62,12 @@ def test_collection(named, tmp_path):
         open_table(tmp_path)
 
 
+def test_a_file_that_is_no_partition(tmp_path):
+    write(catalogue(tmp_path) / "dataset/more.parquet", 7)
+    with pytest.warns(StratLearnWarning, match="more.parquet .* no partition"):
+        assert ids(tmp_path) == [2, 3, 10, 11]
+
+
 def test_margin_given_alone(tmp_path):
     with pytest.warns(StratLearnWarning, match="margin cache"):
         assert len(ids(catalogue(tmp_path, "margin"))) == 4

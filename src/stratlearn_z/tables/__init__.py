@@ -1,7 +1,6 @@
 """Files and in-memory tables in; named columns out, in chunks. It also writes rows to HDF5."""
 
-from stratlearn_z.tables._chunks import BLOCK_ROWS
-from stratlearn_z.tables._cursor import Cursor
+from stratlearn_z.tables._chunks import BLOCK_ROWS, Cursor
 from stratlearn_z.tables._hats import UNFINISHED, refuse_unfinished
 from stratlearn_z.tables._lsdb import LsdbTable, is_lsdb, shard_name
 from stratlearn_z.tables._names import count_held, missing_column, plain_name

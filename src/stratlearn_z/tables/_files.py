@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import os
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,6 +11,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from stratlearn_z._errors import StratLearnError
+
+# Our own limits, each far beyond any survey's table. They bound what a damaged file can cost.
+LONGEST_ROW = 1_000_000  # characters of a line, or bytes of a VOTable's row
+MOST_COLUMNS = 20_000
+MOST_GROWTH = 500  # of a compressed file, once it has given FREE_GROWTH bytes
+FREE_GROWTH = 1 << 24
 
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -21,9 +28,7 @@ _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
 def decompressor(path: Path) -> Callable[..., Any] | None:
     with path.open("rb") as file:
         head = file.read(6)
-    return next(
-        (opener for magic, opener in _DECOMPRESSORS.items() if head.startswith(magic)), None
-    )
+    return next((opens for magic, opens in _DECOMPRESSORS.items() if head.startswith(magic)), None)
 
 
 @contextmanager
@@ -52,6 +57,23 @@ def naming_damage(label: str, kind: str, *errors: type[Exception]) -> Iterator[N
         raise
     except damage as error:
         raise damaged(label, kind, str(error).strip().rstrip(".")) from error
+
+
+def check_growth(stream: IO[bytes], label: str) -> None:
+    """Compare what a stream has given so far with what it has taken from its file."""
+    if stream.tell() > max(FREE_GROWTH, MOST_GROWTH * os.lseek(stream.fileno(), 0, os.SEEK_CUR)):
+        raise StratLearnError(
+            f"Cannot read {label}: it grows over {MOST_GROWTH} times as it is decompressed, unlike "
+            "any catalogue. Decompress it yourself if you trust it."
+        )
+
+
+def check_limit(size: int, limit: int, what: str, label: str) -> None:
+    if size > limit:
+        raise StratLearnError(
+            f"Cannot read {label}: it has over {limit:,} {what}. Copy it again if it is damaged, "
+            "or save it as parquet."
+        )
 
 
 def damaged(label: str, kind: str, detail: str) -> StratLearnError:

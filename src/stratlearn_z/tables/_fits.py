@@ -4,60 +4,72 @@ astropy maps or loads a whole table, and mapped pages count as memory once they 
 So rows are read from the file a block at a time, and astropy decodes each block as a table.
 """
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 from astropy.io import fits
 from astropy.utils.exceptions import AstropyUserWarning
 
 from stratlearn_z.tables._chunks import spans
-from stratlearn_z.tables._files import damaged, naming_damage, open_bytes
+from stratlearn_z.tables._files import FREE_GROWTH, check_growth, damaged, naming_damage, open_bytes
 from stratlearn_z.tables._fits_records import record_column
 from stratlearn_z.tables._groups import choose_table
-from stratlearn_z.tables._table import Block, Table
-from stratlearn_z.tables._values import Role
+from stratlearn_z.tables._table import Block, Roles, Table
 
 _BLOCK_BYTES = 1 << 22  # a choice: enough rows to hide the header that astropy parses each time
 _RECORD_BYTES = 2880  # the FITS standard pads everything to a multiple of this
+_VARIABLE = re.compile("[PQ]([LABIJEKDCM])")
+_ITEM_BYTES = dict(zip("LABIJEKDCM", (1, 1, 1, 2, 4, 4, 8, 8, 8, 16), strict=True))
 _HDU_TYPES = {"BINTABLE": fits.BinTableHDU, "TABLE": fits.TableHDU}
 
 
 class FitsTable(Table):
     def __init__(self, label: str, path: Path, header: fits.Header, offset: int) -> None:
         numbers = range(1, header["TFIELDS"] + 1)
-        super().__init__(label, [header.get(f"TTYPE{n}") or f"col{n}" for n in numbers])
-        self._path, self._offset = path, offset
-        self._header = header.copy()
+        names = [header.get(f"TTYPE{n}") or f"col{n}" for n in numbers]
+        super().__init__(label, names, header["NAXIS2"])
+        self._path, self._offset, self._header = path, offset, header.copy()
         for n in numbers:  # astropy refuses a table with a repeated or missing name
             self._header[f"TTYPE{n}"] = f"col{n}"
+        self._units = {name: header.get(f"TUNIT{n}") for n, name in enumerate(self._fields, 1)}
 
-    def _count_rows(self) -> int:
-        return self._header["NAXIS2"]
-
-    def _declared_units(self) -> Mapping[str, object]:
-        return {name: self._header.get(f"TUNIT{n}") for n, name in enumerate(self._fields, 1)}
-
-    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
-        width = self._header["NAXIS1"]
-        with open_bytes(self._path, self.label) as stream:
-            heap = self._read_heap(stream, roles)
-            for span in spans(start, stop, len(self), max(1, _BLOCK_BYTES // max(width, 1))):
+    def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
+        width, forms = self._header["NAXIS1"], {f: self._header[f"TFORM{f + 1}"] for f in roles}
+        step = max(1, _BLOCK_BYTES * len(self) // max(self._header.data_size, 1))
+        with ExitStack() as stack:
+            # A stream for each vector, since a compressed one is slow to go back.
+            heaps = {
+                field: (stack.enter_context(open_bytes(self._path, self.label)), _ITEM_BYTES[kind])
+                for field, form in forms.items()
+                for kind in _VARIABLE.findall(form)
+            }
+            stream = stack.enter_context(open_bytes(self._path, self.label))
+            for span in spans(start, stop, step):
                 rows = span.stop - span.start
                 stream.seek(self._offset + span.start * width)
-                records = self._decode(stream.read(rows * width), rows, heap)
+                data = bytearray(stream.read(rows * width))
+                records = self._decode(data, rows, self._own_heap(data, heaps))
                 yield {field: record_column(records, field) for field in roles}
 
-    def _read_heap(self, stream: IO[bytes], roles: Mapping[int, Role]) -> bytes:
-        """Arrays of variable length lie after the rows, and are read only if asked for."""
-        if not any({"P", "Q"} & set(self._header[f"TFORM{field + 1}"]) for field in roles):
-            return b""
-        first = self._header.get("THEAP", self._header["NAXIS1"] * len(self))
-        stream.seek(self._offset + first)
-        return stream.read(self._header.data_size - first)
+    def _own_heap(self, data: bytearray, heaps: Mapping[int, tuple[IO[bytes], int]]) -> bytes:
+        """Gather these rows' arrays of variable length from after the table, and point to them."""
+        first = self._offset + self._header.get("THEAP", self._header["NAXIS1"] * len(self))
+        heap = bytearray()
+        for field, (stream, item_bytes) in heaps.items():
+            rows = np.frombuffer(data, self._decode(b"", 0, b"").dtype.newbyteorder(">"))
+            cells = rows[f"col{field + 1}"]  # each array's length, and its place in the heap
+            for row in np.argsort(cells[:, 1]):
+                stream.seek(first + int(cells[row, 1]))
+                cells[row, 1] = len(heap)
+                heap += stream.read(int(cells[row, 0]) * item_bytes)
+        return bytes(heap)
 
-    def _decode(self, data: bytes, rows: int, heap: bytes) -> fits.FITS_rec:
+    def _decode(self, data: bytes | bytearray, rows: int, heap: bytes) -> fits.FITS_rec:
         header = self._header.copy()
         header["NAXIS2"], header["PCOUNT"] = rows, len(heap)
         header.remove("THEAP", ignore_missing=True)
@@ -87,8 +99,9 @@ def _headers(stream: IO[bytes], label: str) -> Iterator[tuple[fits.Header, int]]
             warnings.simplefilter("ignore", AstropyUserWarning)  # cards that we do not use
             header = fits.Header.fromfile(stream)
             offset, size = stream.tell(), header.data_size
-        if size:
-            stream.seek(offset + size - 1)
+        for place in range(offset + size - 1, offset - 1, -FREE_GROWTH)[::-1]:
+            stream.seek(place)
+            check_growth(stream, label)
             if not stream.read(1):
                 raise damaged(label, "FITS file", "it ends before the data that its header lists")
         yield header, offset

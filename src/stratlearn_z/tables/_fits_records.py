@@ -1,16 +1,13 @@
 """One column of astropy's FITS records, whether they come from a file or from memory."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from stratlearn_z.tables._stored import Stored, to_stored
 
-if TYPE_CHECKING:  # astropy is slow to import
-    from astropy.io import fits
 
-
-def record_column(records: "fits.FITS_rec", field: int) -> Stored:
+def record_column(records: Any, field: int) -> Stored:
     """Return one column, scaled, with its null values masked."""
     values = np.asarray(records.field(field))
     if values.dtype.kind == "O":

@@ -1,6 +1,6 @@
 """Choose one table among the groups or extensions of a container."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._names import count_held
@@ -20,36 +20,30 @@ def choose_table(
     named: bool = False,
 ) -> Table:
     """Return the table to read. A lone one is taken whatever `group` is, unless it is `named`."""
-    if len(tables) == 1 and not named:
+    if not tables:
+        raise StratLearnError(f"There is no table in {label}. Check that it is the catalogue.")
+    if list(tables) == [ROOT] or (len(tables) == 1 and not named):
         return next(iter(tables.values()))
-    chosen = choose_group({key: t.columns for key, t in tables.items()}, group, needs, label)
-    tables[chosen].label = group_label(label, chosen)
+    held = {name: count_held(table.columns, needs) for name, table in tables.items()}
+    if (chosen := _choose_group(held, group, needs, label)) != ROOT:
+        tables[chosen].label = f"{label}, group {chosen!r}"
     return tables[chosen]
 
 
-def choose_group(
-    groups: Mapping[str, Sequence[str]], group: str | None, needs: Sequence[str], label: str
-) -> str:
-    """Return the key of the table to read, given each table's column names."""
-    if not groups:
-        raise StratLearnError(f"There is no table in {label}. Check that it is the catalogue.")
-    if list(groups) == [ROOT]:
-        return ROOT
-
+def _choose_group(held: dict[str, int], group: str | None, needs: Sequence[str], label: str) -> str:
+    """`held` counts the needed columns in each group."""
     hint = (group or ROOT).strip("/")
-    held = {name: count_held(columns, needs) for name, columns in groups.items()}
-    if hint in groups and (hint != ROOT or group == "/"):
+    if hint in held and (hint != ROOT or group == "/"):
         return hint
     if group == ROOT and held.get(ROOT) == len(needs):
         return ROOT
 
-    candidates = [name for name in groups if hint and _is_within(name, hint)]
+    candidates = [name for name in held if hint and _is_within(name, hint)]
     if not candidates and hint not in (ROOT, _RAIL_DEFAULT):
         raise StratLearnError(
-            f"There is no group {group!r} in {label}. Set hdf5_groupname to one of "
-            f"{_listed(list(groups))}."
+            f"There is no group {group!r} in {label}. Set hdf5_groupname to one of {_listed(held)}."
         )
-    candidates = candidates or list(groups)
+    candidates = candidates or list(held)
 
     # A group that only comes closest is returned too: matching then names the missing column.
     most = max(held[name] for name in candidates)
@@ -59,7 +53,7 @@ def choose_group(
     if most < len(needs):
         raise StratLearnError(
             f"No group of {label} holds all of the columns {_listed(needs)}. Check their names, "
-            f"and set hdf5_groupname to one of {_listed(list(groups))}."
+            f"and set hdf5_groupname to one of {_listed(held)}."
         )
     raise StratLearnError(
         f"Several groups of {label} could be the catalogue: {_listed(best)}. "
@@ -67,13 +61,9 @@ def choose_group(
     )
 
 
-def group_label(label: str, name: str) -> str:
-    return label if name == ROOT else f"{label}, group {name!r}"
-
-
 def _is_within(name: str, parent: str) -> bool:
     return f"{name}/".casefold().startswith(f"{parent}/".casefold())
 
 
-def _listed(names: Sequence[str]) -> str:
+def _listed(names: Iterable[str]) -> str:
     return ", ".join(repr(name or "/") for name in names)

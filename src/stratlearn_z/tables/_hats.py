@@ -18,6 +18,7 @@ _PROPERTY = re.compile(r"^[ \t]*(\w+)[ \t]*[=:][ \t]*(.*?)\s*$", re.MULTILINE)  
 _PARTITION = re.compile(r"(.*/)Norder=(\d+)/(?:Dir=\d+/)?Npix=(\d+)(?:[./].*)?")
 _AUXILIARY = ("margin", "index", "association", "map")  # values of dataproduct_type
 _DESCRIPTIONS = ("hats.properties", "properties", "catalog_info.json")
+_OWN_FILE = re.compile(r"data_thumbnail|per_\w+_statistics|partition_\w+|(sky|point_)map[.\d]*")
 UNFINISHED = "_unfinished_hats"  # where our job keeps its shards until all are there
 
 _Pixels = dict[Path, tuple[int, int]]  # each file's Norder and Npix
@@ -51,8 +52,8 @@ def main_folder(folder: Path, label: str) -> Path:
     return main
 
 
-def main_files(folder: Path, files: Sequence[Path], label: str) -> list[Path]:
-    """Leave out those of a folder's files that belong to HATS but hold no galaxies of their own."""
+def main_files(folder: Path, files: Sequence[Path], label: str) -> tuple[list[Path], list[Path]]:
+    """Return the files that hold galaxies, and those within HATS that are no part of it."""
     # An index has no partitions, so a catalogue is known by those or by its properties.
     catalogues: dict[Path, _Pixels] = {p.parent: {} for p in files if p.name in _DESCRIPTIONS}
     for path in files:
@@ -61,7 +62,7 @@ def main_files(folder: Path, files: Sequence[Path], label: str) -> list[Path]:
             root = above.parent if above.name == "dataset" else above
             catalogues.setdefault(root, {})[path] = int(found[2]), int(found[3])
 
-    left_out = set()
+    left_out, strays = set(), set()
     for root, pixels in catalogues.items():
         kind, inside = _kind(root), {path for path in files if path.is_relative_to(root)}
         if kind in _AUXILIARY and not folder.is_relative_to(root):
@@ -74,8 +75,11 @@ def main_files(folder: Path, files: Sequence[Path], label: str) -> list[Path]:
                     "the edges of partitions. Give the main catalogue to have each galaxy once."
                 )
             whole = root.is_relative_to(folder) or folder == root / "dataset"
-            left_out |= inside - set(_listed(root, pixels, label) if whole else pixels)
-    return [path for path in files if path not in left_out]
+            left_out |= set(pixels) - set(_listed(root, pixels, label) if whole else pixels)
+            others = inside - set(pixels)
+            strays |= {path for path in others if not _OWN_FILE.fullmatch(path.stem)}
+            left_out |= others
+    return [path for path in files if path not in left_out], sorted(strays)
 
 
 def properties(root: Path) -> dict[str, str]:

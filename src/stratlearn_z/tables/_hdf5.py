@@ -19,9 +19,8 @@ from stratlearn_z.tables._groups import ROOT, choose_table
 from stratlearn_z.tables._hdf5_pandas import PandasTable
 from stratlearn_z.tables._memory import unequal_lengths
 from stratlearn_z.tables._stored import Stored
-from stratlearn_z.tables._table import Block, Table
+from stratlearn_z.tables._table import Block, Roles, Table
 from stratlearn_z.tables._units import astropy_units, attribute_unit
-from stratlearn_z.tables._values import Role
 
 # A file is opened for each pass, so that no handle stays open between them.
 Source: TypeAlias = Path | h5py.Group | h5py.Dataset
@@ -31,20 +30,16 @@ _ASTROPY_META = ".__table_column_meta__"  # the dataset in which astropy describ
 class GroupTable(Table):
     """One dataset for each column."""
 
-    def __init__(self, label: str, source: Source, node: str, lengths: Mapping[str, int]) -> None:
-        super().__init__(label, lengths)
-        self._source, self._node = source, node
-        self._names, self._lengths = list(lengths), dict(lengths)
-
-    def _count_rows(self) -> int:
+    def __init__(
+        self, label: str, source: Source, group: h5py.Group, lengths: Mapping[str, int]
+    ) -> None:
         # Files keep filter names and the like beside the columns. Only reading those is an error.
-        return Counter(self._lengths.values()).most_common(1)[0][0]
+        super().__init__(label, lengths, Counter(lengths.values()).most_common(1)[0][0])
+        self._source, self._node, self._lengths = source, group.name, lengths
+        self._names = list(lengths)
+        self._units = {name.strip(): attribute_unit(group[name].attrs) for name in lengths}
 
-    def _declared_units(self) -> Mapping[str, object]:
-        with _open(self._source, self.label) as root:
-            return {name: attribute_unit(root[self._node][name].attrs) for name in self._names}
-
-    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
+    def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
         names = {field: self._names[field] for field in roles}
         usual = next(name for name, length in self._lengths.items() if length == len(self))
         lengths = {self._lengths[name]: name for name in (usual, *names.values())}
@@ -52,7 +47,7 @@ class GroupTable(Table):
             raise unequal_lengths(self.label, lengths)
         with _open(self._source, self.label) as root:
             datasets = {field: root[self._node][name] for field, name in names.items()}
-            for span in spans(start, stop, len(self)):
+            for span in spans(start, stop):
                 yield {field: _stored(dataset[span]) for field, dataset in datasets.items()}
 
 
@@ -60,22 +55,15 @@ class CompoundTable(Table):
     """One dataset of records, as astropy and PyTables write."""
 
     def __init__(self, label: str, source: Source, dataset: h5py.Dataset) -> None:
-        super().__init__(label, dataset.dtype.names)
-        self._source, self._node = source, dataset.name
-        self._names, self._rows = dataset.dtype.names, len(dataset)
+        super().__init__(label, dataset.dtype.names, len(dataset))
+        self._source, self._node, self._names = source, dataset.name, dataset.dtype.names
+        if lines := dataset.file.get(dataset.name + _ASTROPY_META):
+            self._units = astropy_units(b"\n".join(lines))
 
-    def _declared_units(self) -> Mapping[str, object]:
-        with _open(self._source, self.label) as root:
-            lines = root.get(self._node + _ASTROPY_META)
-            return {} if lines is None else astropy_units(line.decode() for line in lines)
-
-    def _count_rows(self) -> int:
-        return self._rows
-
-    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
+    def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
         with _open(self._source, self.label) as root:
             dataset = root[self._node].fields([self._names[field] for field in roles])
-            for span in spans(start, stop, len(self)):
+            for span in spans(start, stop):
                 records = dataset[span]
                 yield {field: _stored(records[self._names[field]]) for field in roles}
 
@@ -124,7 +112,7 @@ def _find_tables(
                 path = f"{key}/{name}".strip("/")
                 yield from _find_tables(child, path, source, label, (*parents, node))
         if lengths:
-            yield key, GroupTable(label, source, node.name, lengths)
+            yield key, GroupTable(label, source, node, lengths)
 
 
 def _stored(values: np.ndarray) -> Stored:

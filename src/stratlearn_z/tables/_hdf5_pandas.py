@@ -1,6 +1,6 @@
 """The stores that `DataFrame.to_hdf` writes, read by pandas a block at a time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import h5py
 import pandas as pd
@@ -10,8 +10,7 @@ from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._memory import frame_columns
 from stratlearn_z.tables._stored import to_stored
-from stratlearn_z.tables._table import Block, Table
-from stratlearn_z.tables._values import Role
+from stratlearn_z.tables._table import Block, Roles, Table
 
 
 class PandasTable(Table):
@@ -21,14 +20,11 @@ class PandasTable(Table):
         self.label, self._path, self._node = label, group.file.filename, group.name
         rows = next(group[key] for key in ("table", "axis1", "axis1_label0") if key in group)
         # pandas stores an empty axis as one dummy element, with the true shape beside it.
-        self._rows = 0 if "shape" in rows.attrs else len(rows)
-        super().__init__(label, [name for name, _ in frame_columns(self._select(slice(0, 1)))])
+        count = 0 if "shape" in rows.attrs else len(rows)
+        super().__init__(label, [name for name, _ in frame_columns(self._select(slice(1)))], count)
 
-    def _count_rows(self) -> int:
-        return self._rows
-
-    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
-        for span in spans(start, stop, len(self)):
+    def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
+        for span in spans(start, stop):
             # An empty selection would lose the type of text columns.
             columns = frame_columns(self._select(slice(span.start, max(span.stop, 1))))
             yield {f: to_stored(columns[f][1])[: span.stop - span.start] for f in roles}

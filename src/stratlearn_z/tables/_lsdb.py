@@ -1,7 +1,7 @@
 """An LSDB catalogue as a table, whose shards are computed only as they are needed."""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +10,12 @@ import pandas as pd
 import pyarrow as pa
 
 from stratlearn_z.base import Ints
+from stratlearn_z.tables._chunks import overlapping
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._memory import MemoryTable
 from stratlearn_z.tables._stored import to_stored
-from stratlearn_z.tables._table import Block, Table
+from stratlearn_z.tables._table import Block, Roles, Table
 from stratlearn_z.tables._units import arrow_units
-from stratlearn_z.tables._values import Role
 
 
 def is_lsdb(data: object) -> bool:
@@ -34,6 +34,7 @@ class LsdbTable(Table):
         self.catalog = catalog
         self.pixels = list(catalog.get_ordered_healpix_pixels())
         super().__init__(label, [n for n in catalog.columns if n not in catalog.nested_columns])
+        self._units = arrow_units(catalog.hc_structure.original_schema or pa.schema([]))
 
     def narrowed(self, names: Sequence[str]) -> Any:
         """The catalogue with the positions and the columns that hold `names`.
@@ -57,7 +58,7 @@ class LsdbTable(Table):
         """Some rows, with this table's units, and nulls in the columns that they lack."""
         nulls = pa.nulls(len(frame))
         columns = [(name, frame.get(name, nulls)) for name in self._fields]
-        return MemoryTable(self.label, columns, self._schema)
+        return MemoryTable(self.label, columns, self._units)
 
     def subset(self, rows: Ints, names: Sequence[str]) -> Table:
         """The workers pick the rows, so no other row is sent here."""
@@ -80,23 +81,16 @@ class LsdbTable(Table):
     def _count_rows(self) -> int:
         return int(self._edges[-1])
 
-    @property
-    def _schema(self) -> pa.Schema:
-        return self.catalog.hc_structure.original_schema or pa.schema([])
-
-    def _declared_units(self) -> Mapping[str, object]:
-        return arrow_units(self._schema)
-
-    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
+    def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
         names = {field: self._fields[field] for field in roles}
         narrowed = self.narrowed(list(names.values()))
-        stop = len(self) if stop is None else min(stop, len(self))
         if start >= stop:
             yield {field: to_stored(narrowed.meta[name]) for field, name in names.items()}
-        for pixel, first, end in zip(self.pixels, self._edges, self._edges[1:], strict=False):
-            if max(start, first) < min(stop, end):
-                frame = self.shard(narrowed, pixel).iloc[max(start - first, 0) : stop - first]
-                yield {field: to_stored(frame[name]) for field, name in names.items()}
+        for pixel, rows in overlapping(
+            zip(np.diff(self._edges), self.pixels, strict=True), start, stop
+        ):
+            frame = self.shard(narrowed, pixel).iloc[rows]
+            yield {field: to_stored(frame[name]) for field, name in names.items()}
 
     def _computed(self, catalog: Any, shard: str = "") -> pd.DataFrame:
         label = f"the shard {shard} of {self.label}" if shard else f"a shard of {self.label}"

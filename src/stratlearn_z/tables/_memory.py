@@ -11,21 +11,18 @@ import pyarrow as pa
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._fits_records import record_column
-from stratlearn_z.tables._groups import ROOT, choose_group, group_label
+from stratlearn_z.tables._groups import ROOT, choose_table
 from stratlearn_z.tables._stored import to_stored
-from stratlearn_z.tables._table import Block, Table
+from stratlearn_z.tables._table import Block, Roles, Table
 from stratlearn_z.tables._units import arrow_units
-from stratlearn_z.tables._values import Role
 
 NamedValues = list[tuple[str, Any]]
 
 
 class MemoryTable(Table):
-    def __init__(self, label: str, columns: NamedValues, source: object = None) -> None:
+    def __init__(self, label: str, columns: NamedValues, units: Mapping[str, object]) -> None:
         super().__init__(label, [name for name, _ in columns])
-        self._data = [values for _, values in columns]
-        self._source = source
-        self._length = self._count_rows()
+        self._data, self._units = [values for _, values in columns], units
 
     def _count_rows(self) -> int:
         lengths = {len(values): name for name, values in zip(self._fields, self._data, strict=True)}
@@ -33,22 +30,10 @@ class MemoryTable(Table):
             raise unequal_lengths(self.label, lengths)
         return next(iter(lengths), 0)
 
-    def _declared_units(self) -> Mapping[str, object]:
-        if isinstance(self._source, pa.Schema):
-            return arrow_units(self._source)
-        if isinstance(self._source, pa.Table | pa.RecordBatch):
-            return arrow_units(self._source.schema)
-        # FITS records keep units with their column definitions, and astropy with the values.
-        described = getattr(getattr(self._source, "columns", None), "columns", self._data)
-        return {
-            name: None if isinstance(column, pd.Series) else getattr(column, "unit", None)
-            for name, column in zip(self._fields, described, strict=True)
-        }
-
-    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
+    def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
         # Whole columns are typed before slicing, so that every range of rows gets one dtype.
         stored = {field: to_stored(self._data[field]) for field in roles}
-        for span in spans(start, stop, len(self)):
+        for span in spans(start, stop):
             yield {field: values[span] for field, values in stored.items()}
 
     def to_frame(self) -> pd.DataFrame:
@@ -61,16 +46,14 @@ class MemoryTable(Table):
 
 
 def open_memory(data: object, group: str | None, needs: Sequence[str], label: str) -> Table:
-    groups = {key: (columns, source) for key, columns, source in _find_groups(data, ROOT)}
+    groups = dict(_find_groups(data, ROOT, label))
     if not groups and not isinstance(data, Mapping):
         raise StratLearnError(
             f"Cannot read {label} from an object of type {type(data).__name__}: it has no named "
             "columns. Give a path, a dict of columns, a record array, or a pandas, astropy or "
             "pyarrow table."
         )
-    names = {key: [name for name, _ in columns] for key, (columns, _) in groups.items()}
-    chosen = choose_group(names, group, needs, label)
-    return MemoryTable(group_label(label, chosen), *groups[chosen])
+    return choose_table(groups, group, needs, label, named=True)
 
 
 def unequal_lengths(label: str, lengths: Mapping[int, str]) -> StratLearnError:
@@ -109,17 +92,26 @@ def _table_columns(data: Any) -> NamedValues | None:
     return None
 
 
-def _find_groups(data: object, path: str) -> Iterator[tuple[str, NamedValues, object]]:
-    if (columns := _table_columns(data)) is not None:
-        yield path, columns, data
-    elif isinstance(data, Mapping):
+def _declared_units(data: Any, columns: NamedValues) -> Mapping[str, object]:
+    if isinstance(data, pa.Table | pa.RecordBatch):
+        return arrow_units(data.schema)
+    # FITS records keep units with their column definitions, and astropy with the values.
+    described = getattr(getattr(data, "columns", None), "columns", [cells for _, cells in columns])
+    return {
+        name.strip(): None if isinstance(column, pd.Series) else getattr(column, "unit", None)
+        for (name, _), column in zip(columns, described, strict=True)
+    }
+
+
+def _find_groups(data: object, path: str, label: str) -> Iterator[tuple[str, Table]]:
+    if (columns := _table_columns(data)) is None and isinstance(data, Mapping):
         columns = []
         for name, values in data.items():
             if isinstance(values, Mapping) or _table_columns(values) is not None:
-                yield from _find_groups(values, f"{path}/{name}".strip("/"))
+                yield from _find_groups(values, f"{path}/{name}".strip("/"), label)
             elif np.isscalar(values) or getattr(values, "ndim", 1) == 0 or values is None:
                 columns.append((str(name), [values]))  # a single galaxy
             else:
                 columns.append((str(name), values))
-        if columns:
-            yield path, columns, data
+    if columns:
+        yield path, MemoryTable(label, columns, _declared_units(data, columns))

@@ -21,7 +21,7 @@ _MINUS_SIGN = "\N{MINUS SIGN}"
 PAST_LIMIT = 2.0**100
 _LIMIT = "^(>=?|\N{GREATER-THAN OR EQUAL TO}) *[0-9]+[.]?[0-9]*$"
 _NUMBER = re.compile(
-    rf"[-+>{_MINUS_SIGN}]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE
+    rf"[-+>{_MINUS_SIGN}]?((\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE
 )
 # 1,234 and 1.234 are each a thousand or about one, depending on who wrote them.
 _MAYBE_THOUSANDS = re.compile(rf"[-+{_MINUS_SIGN}]?[1-9]\d{{0,2}}[.,]\d{{3}}")

@@ -1,6 +1,7 @@
 """Recognise a container by its content, and open it."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -23,19 +24,15 @@ _FITS_MAGIC = b"SIMPLE  ="
 _HEAD_BYTES = 1 << 14  # room for the comments that an archive puts before <VOTABLE>
 # Formats that people try, by their first bytes.
 _UNSUPPORTED = {
-    b"PK\x03\x04": "a zip archive, such as a spreadsheet or an .npz file",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
-    b"\x93NUMPY": "a numpy file",
-    b"ARROW1": "a Feather file",
-    b"\x80\x04": "a pickle",
-    b"\x80\x05": "a pickle",
-    b"<?xml": "XML, but not a VOTable",
-    **dict.fromkeys(
-        (b"<!DOCTYPE", b"<!doctype", b"<html", b"<HTML"),
-        "a web page, perhaps from a failed download",
-    ),
-    b"version https://git-lfs": "a Git LFS pointer whose data were never pulled",
+    "a zip archive, such as a spreadsheet or an .npz file": b"PK\x03\x04",
+    "a spreadsheet": b"\xd0\xcf\x11\xe0",
+    "compressed with zstd": rb"\x28\xb5\x2f\xfd",
+    "a numpy file": b"\x93NUMPY",
+    "a Feather file": b"ARROW1",
+    "a pickle": b"\x80[\x04\x05]",
+    "XML, but not a VOTable": rb"<\?xml",
+    "a web page, perhaps from a failed download": b"(?i)<!doctype|<html",
+    "a Git LFS pointer whose data were never pulled": b"version https://git-lfs",
 }
 
 
@@ -94,8 +91,8 @@ def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) 
         from stratlearn_z.tables.votable._votable import open_votable
 
         return open_votable(path, group, needs, label)
-    for magic, kind in _UNSUPPORTED.items():
-        if head.startswith(magic):
+    for kind, magic in _UNSUPPORTED.items():
+        if re.match(magic, head):
             raise StratLearnError(
                 f"Cannot read {label}: it is {kind}. "
                 "Give a parquet, HDF5, FITS, VOTable or CSV file."

@@ -5,7 +5,7 @@ of a slow consumer, and they fill a column that one part lacks with nulls.
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,11 +14,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from stratlearn_z._errors import StratLearnError
-from stratlearn_z.tables._chunks import BLOCK_ROWS
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.tables._chunks import BLOCK_ROWS, overlapping
 from stratlearn_z.tables._files import naming_damage
-from stratlearn_z.tables._table import Block, Table
-from stratlearn_z.tables._units import arrow_units
+from stratlearn_z.tables._numbers import is_missing
+from stratlearn_z.tables._stored import to_numpy
+from stratlearn_z.tables._table import Block, Roles, Table
+from stratlearn_z.tables._units import arrow_units, unit_ratio
 from stratlearn_z.tables._values import Role
 
 MAGIC = b"PAR1"
@@ -35,6 +37,7 @@ class _Part:
     rows: int
     types: dict[str, pa.DataType]
     names: list[str]
+    units: dict[str, str]
     ranges: dict[str, range]  # pandas keeps an evenly spaced index in the metadata alone
 
 
@@ -44,29 +47,38 @@ class ParquetTable(Table):
         # Writers leave empty parts whose columns have no type.
         self._parts = [part for part in parts if part.rows] or parts[:1]
         self._names = list(self._parts[0].names)
-        for part in self._parts[1:]:
-            self._names += [name for name in part.names if name not in self._names]
-        super().__init__(label, self._names)
+        self._names += {n: 0 for p in self._parts for n in p.names if n not in self._parts[0].types}
+        super().__init__(label, self._names, sum(part.rows for part in parts))
+        self._units = {n: u for part in self._parts[::-1] for n, u in part.units.items()}
 
-    def _count_rows(self) -> int:
-        return sum(part.rows for part in self._parts)
-
-    def _declared_units(self) -> Mapping[str, object]:
-        with _open(self._parts[0].path, self._parts[0].label) as file:
-            return arrow_units(file.schema_arrow.with_metadata(file.metadata.metadata or {}))
-
-    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
+    def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
         names = {field: self._names[field] for field in roles}
         for field, name in names.items():
             self._check_parts_agree(name, roles[field])
-        stop = len(self) if stop is None else min(stop, len(self))
         if start >= stop:
             yield {field: pa.array([], self._parts[0].types[name]) for field, name in names.items()}
-            return
-        for part in self._parts:
-            if start < part.rows and stop > 0:
-                yield from _read_part(part, names, start, stop)
-            start, stop = start - part.rows, stop - part.rows
+        for part, rows in overlapping(((part.rows, part) for part in self._parts), start, stop):
+            scales = {field: self._scale(part, name) for field, name in names.items()}
+            for block in _read_part(part, names, rows):
+                yield {
+                    f: v if scales[f] == 1 else to_numpy(v) * scales[f] for f, v in block.items()
+                }
+
+    def _scale(self, part: _Part, name: str) -> float:
+        """Return the factor from a file's own unit to the first that any file declares."""
+        unit, first = part.units.get(name.strip(), ""), str(self._units.get(name.strip(), ""))
+        if first and not unit:
+            warn(
+                f"Some files of {self.label} declare no unit for {name!r}, and are taken to be in "
+                f"{first} like others. Declare it in each if they are not."
+            )
+        scale = unit_ratio(unit or first, first)
+        if scale is None or (scale != 1 and _dtype_kind(part.types[name]) == "U"):
+            raise StratLearnError(
+                f"Column {name!r} of {part.label} is in {unit}, which cannot be converted to the "
+                f"{first} of another file. Write it with one unit in every file."
+            )
+        return scale
 
     def _check_parts_agree(self, name: str, role: Role) -> None:
         kinds = {}
@@ -106,6 +118,7 @@ def _open(path: Path, label: str) -> Iterator[pq.ParquetFile]:
 def _read_footer(path: Path, label: str) -> _Part:
     with _open(path, label) as file:
         schema, rows = file.schema_arrow, file.metadata.num_rows
+        units = arrow_units(schema.with_metadata(file.metadata.metadata or {}))
     ranges = {}
     for index in (schema.pandas_metadata or {}).get("index_columns", ()):
         if isinstance(index, dict) and index["name"] not in (None, *schema.names):
@@ -114,34 +127,21 @@ def _read_footer(path: Path, label: str) -> _Part:
                 ranges[str(index["name"])] = values
     names = [*ranges, *(name for name in schema.names if not _UNNAMED_INDEX.fullmatch(name))]
     types = dict.fromkeys(ranges, pa.int64()) | {field.name: field.type for field in schema}
-    return _Part(path, label, rows, types, names, ranges)
+    declared = {name: unit for name, unit in units.items() if unit and not is_missing(unit)}
+    return _Part(path, label, rows, types, names, declared, ranges)
 
 
-def _read_part(part: _Part, names: Mapping[int, str], start: int, stop: int) -> Iterator[Block]:
-    stored = [name for name in names.values() if name not in part.ranges]
+def _read_part(part: _Part, names: Mapping[int, str], rows: slice) -> Iterator[Block]:
+    stored, row = [name for name in names.values() if name not in part.ranges], rows.start
     with _open(part.path, part.label) as file:
-        for row, batch in _batches(file, stored, start, stop):
-            first, last = max(row, start), min(row + batch.num_rows, stop)
-            yield {
-                field: pa.array(np.array(part.ranges[name][first:last]))
-                if name in part.ranges
-                else batch.column(name)[first - row : last - row]
-                for field, name in names.items()
-            }
-
-
-def _batches(
-    file: pq.ParquetFile, columns: Sequence[str], start: int, stop: int
-) -> Iterator[tuple[int, pa.RecordBatch]]:
-    """Yield the batches that overlap rows start..stop, each with its first row."""
-    end = 0
-    for group in range(file.num_row_groups):
-        row, end = end, end + file.metadata.row_group(group).num_rows
-        if end <= start:
-            continue
-        for batch in file.iter_batches(BLOCK_ROWS, [group], columns, use_threads=False):
-            if row + batch.num_rows > start:
-                yield row, batch
-            row += batch.num_rows
-            if row >= stop:
-                return
+        groups = ((file.metadata.row_group(n).num_rows, n) for n in range(file.num_row_groups))
+        for group, own in overlapping(groups, rows.start, rows.stop):
+            batches = file.iter_batches(BLOCK_ROWS, [group], stored, use_threads=False)
+            for batch, cut in overlapping(((len(b), b) for b in batches), own.start, own.stop):
+                first, row = row, row + cut.stop - cut.start
+                yield {
+                    field: pa.array(np.array(part.ranges[name][first:row]))
+                    if name in part.ranges
+                    else batch.column(name)[cut]
+                    for field, name in names.items()
+                }

@@ -1,4 +1,4 @@
-"""Any sequence of values as an array that a table can hold, and such an array as numpy's.
+"""Any sequence of values as an array that a table can hold, and that as numpy's or pandas'.
 
 The libraries' own conversions pass integers with gaps through floats, which changes long ids.
 """
@@ -105,3 +105,27 @@ def _from_objects(values: Sequence[Any]) -> pa.Array:
     if any(isinstance(cell, np.ndarray) for cell in cells):  # big-endian vectors, or matrices
         return pa.array([None if cell is None else np.asarray(cell).tolist() for cell in cells])
     return pa.array([None if pd.isna(cell) is True else str(cell) for cell in cells], pa.string())
+
+
+def to_series(blocks: Sequence[Stored]) -> pd.Series:
+    """Join the blocks of one column. Integers and booleans with gaps become nullable."""
+    types = {block.type if isinstance(block, pa.Array) else None for block in blocks}
+    if len(types) == 1 and None not in types:
+        column = pa.chunked_array(blocks)
+        if not (pa.types.is_integer(column.type) or pa.types.is_boolean(column.type)):
+            return column.to_pandas(use_threads=False)
+
+    values = np.ma.concatenate([to_numpy(block) for block in blocks])
+    data, missing = np.ma.getdata(values), np.ma.getmaskarray(values)
+    if data.ndim > 1:
+        if missing.any():
+            data = np.where(missing, "" if data.dtype.kind == "U" else np.nan, data)
+        # Parquet takes vectors as arrays, but matrices only as nested lists.
+        return pd.Series(list(data) if data.ndim == 2 else data.tolist(), dtype=object)
+    if not missing.any():
+        return pd.Series(data)
+    if data.dtype.kind in "iu":
+        return pd.Series(pd.arrays.IntegerArray(data, missing))
+    if data.dtype.kind == "b":
+        return pd.Series(pd.arrays.BooleanArray(data, missing))
+    return pd.Series(data).mask(missing)

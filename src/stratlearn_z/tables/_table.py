@@ -1,65 +1,60 @@
 """The one face that every container shows: named columns, read in chunks."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
 
 import pandas as pd
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Columns
 from stratlearn_z.tables._chunks import join, rechunk
-from stratlearn_z.tables._frames import to_series
 from stratlearn_z.tables._names import match_names, missing_column, split_element
 from stratlearn_z.tables._numbers import is_missing
-from stratlearn_z.tables._stored import Stored, with_mask
+from stratlearn_z.tables._stored import Stored, to_series, with_mask
 from stratlearn_z.tables._units import split_unit
 from stratlearn_z.tables._values import Place, Role, convert
 from stratlearn_z.tables._vectors import element, too_short
 
 Block = dict[int, Stored]
+Roles = Mapping[int, Role]  # the fields to read, and what each is for
 
 
 class Table(ABC):
     """A catalogue whose header has been read.
 
-    A container gives its field names and implements `_count_rows` and `_blocks`. Fields are
-    addressed by position, because a file may repeat a name or pad it with spaces.
+    A container gives its field names and implements `_blocks`, and `_count_rows` if its header
+    lacks the `rows`. Fields go by position, because a file may repeat a name or pad it with spaces.
     Wherever a column is named, `MAG[2]` is element 2, from 0, of the vector column `MAG`.
     """
 
-    def __init__(self, label: str, fields: Iterable[object]) -> None:
-        self.label = label
+    def __init__(self, label: str, fields: Iterable[object], rows: int | None = None) -> None:
+        self.label, self._length = label, rows
+        self._units: Mapping[str, object] = {}  # by field name, as the container declares them
         self._fields = [str(field).strip() for field in fields]
-        self._length: int | None = None
         # The lengths of vectors that are stored as a field for each element, by their first field.
         self._spread: Mapping[str, int] = {}
+        self._position = {name: field for field, name in enumerate(self._fields)}
+        self._repeats = Counter(self._fields)
         # astropy saves a masked column as two: `name`, hidden values and all, and `name.mask`.
-        position = {name: field for field, name in enumerate(self._fields)}
-        self._masks = {
-            field: position[f"{name}.mask"]
-            for field, name in enumerate(self._fields)
-            if f"{name}.mask" in position
+        masks = {
+            field: self._position.get(f"{name}.mask") for name, field in self._position.items()
         }
-        self.columns = tuple(
-            name
-            for field, name in enumerate(self._fields)
-            if name and field not in self._masks.values()
-        )
+        self._masks = {field: mask for field, mask in masks.items() if mask is not None}
+        for mask in self._masks.values():
+            del self._position[self._fields[mask]]
+        self._position.pop("", None)
+        self.columns = tuple(name for name in self._fields if name in self._position)
+
+    def _count_rows(self) -> int:
+        raise NotImplementedError
 
     @abstractmethod
-    def _count_rows(self) -> int: ...
-
-    @abstractmethod
-    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
-        """Yield rows start..stop of some fields, in blocks of any bounded size.
+    def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
+        """Yield rows start..stop, which exist, of some fields, in blocks of any bounded size.
 
         There is always a block, if only an empty one, so that no rows still have a dtype.
         """
-
-    def _declared_units(self) -> Mapping[str, object]:
-        """Return units by field name. It is called only if a unit is asked for."""
-        return {}
 
     def __len__(self) -> int:
         if self._length is None:
@@ -76,13 +71,8 @@ class Table(ABC):
     def unit(self, name: str) -> str | None:
         """Return the unit that the container declares for a column, as it is spelled there."""
         column = self._fields[self._locate(name)[0]]
-        unit = self._units.get(column, "")
+        unit = str(self._units.get(column)).strip()
         return split_unit(column)[1] if is_missing(unit) else unit
-
-    @cached_property
-    def _units(self) -> dict[str, str]:
-        declared = self._declared_units().items()
-        return {str(name).strip(): str(unit).strip() for name, unit in declared if unit is not None}
 
     def chunks(
         self,
@@ -104,8 +94,7 @@ class Table(ABC):
                 f"Cannot read rows {start} to {stop} of {self.label} in chunks of {size}. "
                 "Give a chunk size of at least 1, and count rows from 0."
             )
-        stop = None if stop is None else max(start, stop)
-        return rechunk(self._pieces(columns, start, stop, numeric, verbatim), size)
+        return rechunk(self._pieces(self._roles(columns, numeric, verbatim), start, stop), size)
 
     def read(
         self,
@@ -116,7 +105,7 @@ class Table(ABC):
     ) -> Columns:
         """Return all rows at once, converted as by `chunks`."""
         columns = self.columns if columns is None else columns
-        return join(list(self._pieces(columns, 0, None, numeric, verbatim)))
+        return join(list(self._pieces(self._roles(columns, numeric, verbatim), 0, None)))
 
     def stored(self, columns: Sequence[str], start: int) -> Iterator[dict[str, Stored]]:
         """Yield the rows from `start` on in blocks, unconverted, as bytes must be."""
@@ -138,19 +127,19 @@ class Table(ABC):
 
     def _locate(self, name: str) -> tuple[int, int | None]:
         """Return the field that holds a column, and which element of it, if not the whole."""
-        column, index = (name, None) if name in self.columns else split_element(name)
-        if column not in self.columns:
+        column, index = (name, None) if name in self._position else split_element(name)
+        if column not in self._position:
             raise missing_column(name, self.columns, self.label)
-        if (count := self._fields.count(column)) > 1:
+        if (count := self._repeats[column]) > 1:
             raise StratLearnError(
                 f"{count} columns of {self.label} are named {column!r}. "
                 "Rename or remove all but one."
             )
         if index is None or column not in self._spread:
-            return self._fields.index(column), index
+            return self._position[column], index
         if index >= self._spread[column]:
             raise too_short(f"column {column!r} of {self.label}", self._spread[column], index)
-        return self._fields.index(column) + index, None
+        return self._position[column] + index, None
 
     def _selected(
         self, roles: Mapping[str, Role], start: int, stop: int | None
@@ -164,8 +153,8 @@ class Table(ABC):
                 wanted[field] = Role.PLAIN
             if field in self._masks:
                 wanted[self._masks[field]] = Role.PLAIN
-        row = start
-        for block in self._blocks(wanted, start, stop):
+        row, stop = start, len(self) if stop is None else min(stop, len(self))
+        for block in self._blocks(wanted, min(start, stop), stop):
             columns = {}
             for name, (field, index) in places.items():
                 parts = [block[f] for f in (field, self._masks.get(field)) if f is not None]
@@ -176,25 +165,20 @@ class Table(ABC):
             yield row, columns
             row += len(parts[0])
 
-    def _pieces(
-        self,
-        columns: Sequence[str],
-        start: int,
-        stop: int | None,
-        numeric: Collection[str],
-        verbatim: Collection[str],
-    ) -> Iterator[Columns]:
-        roles = {name: self._role(name, numeric, verbatim) for name in columns}
+    def _pieces(self, roles: Mapping[str, Role], start: int, stop: int | None) -> Iterator[Columns]:
         for row, block in self._selected(roles, start, stop):
             yield {
                 name: convert(block[name], role, Place(self.label, name, row))
                 for name, role in roles.items()
             }
 
-    def _role(self, name: str, numeric: Collection[str], verbatim: Collection[str]) -> Role:
-        if name in numeric and name in verbatim:
+    def _roles(
+        self, names: Sequence[str], numeric: Collection[str], ids: Collection[str]
+    ) -> dict[str, Role]:
+        for name in {*names} & {*numeric} & {*ids}:
             raise StratLearnError(
                 f"Column {name!r} of {self.label} is named both as the id and as a measurement. "
                 "Name another column for one of them."
             )
-        return Role.NUMBER if name in numeric else Role.ID if name in verbatim else Role.PLAIN
+        roles = dict.fromkeys(numeric, Role.NUMBER) | dict.fromkeys(ids, Role.ID)
+        return {name: roles.get(name, Role.PLAIN) for name in names}

@@ -1,7 +1,9 @@
 """The units that writers leave in a file's metadata, or beside a column's name."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 from xml.etree import ElementTree
 
@@ -17,7 +19,8 @@ _UNIT = re.compile(
     r"|dex|h:m:s|d:m:s)(?![a-z_])",
     re.IGNORECASE,
 )
-_WITH_UNIT = re.compile(r"(.*?\S)\s*[\[(](.+)[\])]")
+_MAGNITUDE = re.compile(r"(ab|mag(nitude)?s?|[\W_])+", re.IGNORECASE)  # as in "mag(AB)"
+_WITH_UNIT = re.compile(r"(?=.*[\])]\Z)(.*?\S)\s*[\[(](.+)[\])]")
 
 
 def is_unit(text: str) -> bool:
@@ -35,18 +38,20 @@ def split_unit(name: str) -> tuple[str, str | None]:
 
 
 def attribute_unit(attributes: Mapping[str, Any]) -> str | None:
-    unit = next((attributes[key] for key in _KEYS if key in attributes), None)
-    if isinstance(unit, bytes):
-        return unit.decode(errors="replace")
-    return unit if isinstance(unit, str) else None
+    unit = next(
+        (attributes[key] for key in _KEYS if isinstance(attributes.get(key), str | bytes)), None
+    )
+    return unit.decode(errors="replace") if isinstance(unit, bytes) else unit
 
 
-def astropy_units(lines: Iterable[str]) -> dict[str, str | None]:
+@lru_cache(maxsize=1)  # the files of a folder tend to say the same
+def astropy_units(text: bytes) -> dict[str, str | None]:
     """Read the YAML that astropy stores beside a table."""
     from astropy.table.meta import YamlParseError, get_header_from_yaml  # slow to import
 
     try:
-        return {c["name"]: c.get("unit") for c in get_header_from_yaml(lines)["datatype"]}
+        header = get_header_from_yaml(text.decode().splitlines())
+        return {column["name"]: column.get("unit") for column in header["datatype"]}
     except (YamlParseError, KeyError, TypeError):
         return {}
 
@@ -55,18 +60,24 @@ def arrow_units(schema: pa.Schema) -> dict[str, str | None]:
     metadata = schema.metadata or {}
     units: dict[str, str | None] = {}
     if _ASTROPY_KEY in metadata:
-        units |= astropy_units(metadata[_ASTROPY_KEY].decode().splitlines())
+        units |= astropy_units(metadata[_ASTROPY_KEY])
     if _IVOA_KEY in metadata:
-        units |= _votable_units(metadata[_IVOA_KEY])
+        with suppress(ElementTree.ParseError):
+            fields = ElementTree.fromstring(metadata[_IVOA_KEY]).iterfind(".//{*}FIELD")
+            units |= {field.get("name", ""): field.get("unit") for field in fields}
     for field in schema:
         own = {key.decode(): value for key, value in (field.metadata or {}).items()}
-        units[field.name] = attribute_unit(own) or units.get(field.name)
+        units[field.name.strip()] = attribute_unit(own) or units.get(field.name)
     return units
 
 
-def _votable_units(document: bytes) -> dict[str, str | None]:
-    try:
-        fields = ElementTree.fromstring(document).iterfind(".//{*}FIELD")
-    except ElementTree.ParseError:
-        return {}
-    return {field.get("name", ""): field.get("unit") for field in fields}
+def unit_ratio(unit: str, other: str) -> float | None:
+    """Return how many of `other` make one `unit`, or None if no factor converts them."""
+    if unit == other or (_MAGNITUDE.fullmatch(unit) and _MAGNITUDE.fullmatch(other)):
+        return 1.0
+    from astropy.units import Unit, UnitBase, UnitsError  # slow to import
+
+    with suppress(UnitsError, ValueError, TypeError):
+        if isinstance(ratio := Unit(unit) / Unit(other), UnitBase):  # and not a logarithm
+            return float(ratio.to(""))
+    return None

@@ -158,6 +158,7 @@ def test_sextractor_vectors(opened):
         (DESCRIPTION[:200], "ends within its header"),
         ("\\begin{tabular}{cc}\ng & r \\\\\n1 & 2", "LaTeX table is truncated"),
         ("\\begin{tabular}{cc}\ng & r \\\\ 1 & $2\\times10^{3}$\n\\end{tabular}", "not a number"),
+        ("\\begin{tabular}{c}g & r\\end{tabular}\\begin{tabular}{c}1 & 2", "truncated"),
         ("# 1 g\n# 2 r\n# 3 i\n1 2\n1 2\n", "has 2 fields"),
         ("<html><body>Not found</body></html>", "web page"),
     ],

@@ -88,6 +88,24 @@ def test_a_row_that_is_commented_out(opened, text):
         assert opened(text).read(["g"], numeric=["g"])["g"].tolist() == G
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("9 20.5 19\n" + NUMBERED, "above the header .*'9 20.5 19'"),
+        ('id,g,r,note\n1,21.5,20,"\n9,1,1,\n8,1,1,"\n2,22.5,1,\n3,24.5,1,\n4,23.5,1,', "A quote"),
+        (
+            "\\begin{tabular}{ccc}"
+            + NUMBERED.replace(",", "&").replace("\n", "\\\\\n")
+            + "\\end{tabular}\n9 & 1 & 1",
+            "in no table",
+        ),
+    ],
+)
+def test_rows_that_are_out_of_place_are_not_lost_in_silence(opened, text, message):
+    with pytest.warns(StratLearnWarning, match=message):
+        assert opened(text).read(["g"], numeric=["g"])["g"].tolist() == G
+
+
 def read_ids(opened, ids):
     table = opened("id;g\n" + "".join(f"{id_};1\n" for id_ in ids))
     return table.read(["id"], verbatim=["id"])["id"].tolist()

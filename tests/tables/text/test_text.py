@@ -38,7 +38,7 @@ def test_spellings(opened, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("g,r\n1,2\n3,4\n5", "truncated.*1 of 2 fields"),
+        ("g,r\n1,2\n3,4\n5", "has 1 fields, but the header has 2.*truncated"),
         ("g,r\n1,2\n3\n5,6\n", "Row 2 .* has 1 fields"),
         ("g,r\n1,2\n3,4,5\n5,6\n", "Row 2 .* has 3 fields"),
         ("g,r\n1,2\n3,faint\n", "'faint' in row 2 of column 'r'"),
@@ -71,7 +71,7 @@ def test_spellings_of_no_value(opened):
 
 
 def test_row_of_empty_fields_is_a_galaxy_where_there_are_no_ids(opened):
-    with pytest.warns(StratLearnWarning, match="Row 2 .* only empty fields"):
+    with pytest.warns(StratLearnWarning, match="only empty fields .*row 2"):
         columns = opened("g,r\n1.5,2.5\n,\n3.5,4.5\n").read(numeric=["g", "r"])
     np.testing.assert_array_equal(columns["g"], [1.5, np.nan, 3.5])
 

@@ -21,7 +21,7 @@ from stratlearn_z.tables.text._dialect import Dialect, FixedWidth, is_comment, i
 from stratlearn_z.tables.text._layout import Layout
 
 CDS_SECTION = re.compile(r"Byte-by-byte Description(?: of file:?(.*))?", re.IGNORECASE)
-NUMBERED_NAME = re.compile(r"#\s*(\d+)\s+[A-Za-z_][-\w]*(\s|$)")  # SExtractor's "#  3 MAG_AUTO"
+NUMBERED_NAME = re.compile(r"#\s*(\d{1,4})\s+[A-Za-z_][-\w]*(\s|$)")  # SExtractor's "#  3 MAG_AUTO"
 _CDS_RULE = re.compile(r"(-{20,}|={20,})\s*")  # CDS draws 80; no value has 20
 
 
@@ -34,7 +34,7 @@ def ipac_layout(head: Sequence[str]) -> Layout | None:
         return None
     try:
         columns = _columns("Ipac", bars)
-    except ValueError:
+    except (ValueError, IndexError):
         return None  # some other table between bars
     if below and below[0].count("|") >= len(columns) - 1 > 0:
         return None
@@ -42,7 +42,7 @@ def ipac_layout(head: Sequence[str]) -> Layout | None:
     gaps = (*(column.start - 1 for column in columns), columns[-1].end)
     nulls = dict(enumerate(cell.strip() for cell in bars[3].split("|")[1:])) if bars[3:] else {}
     layout = _fixed_layout(columns, lines[len(bars) - 1][0], gaps=gaps, shortest=gaps[-2] + 2)
-    return replace(layout, nulls=nulls)
+    return replace(layout, nulls=nulls, heading=frozenset(line for _, line in lines[: len(bars)]))
 
 
 def cds_layout(lines: Sequence[str], label: str) -> Layout:

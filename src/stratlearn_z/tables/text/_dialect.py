@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from stratlearn_z.tables._numbers import is_number
+
 # Groups are atomic, not possessive: Python before 3.11.5 matches possessive groups wrongly.
 _WORD = re.compile(r'"(?>(?:[^"]|"")*)"|\S+')
 # A row that begins with #N/A, #DIV/0! or an overflowing #### must not vanish as a comment.
@@ -19,6 +21,12 @@ def is_comment(line: str) -> bool:
 
 def is_rule(line: str) -> bool:
     return _RULE.match(line) is not None
+
+
+def is_like_a_row(line: str) -> bool:
+    """Whether it is mostly numbers, whatever divides them. None such is left out in silence."""
+    words = re.findall(r'[^\s,;|"]+', line)
+    return not is_comment(line) and 2 * sum(map(is_number, words)) > max(2, len(words))
 
 
 @dataclass(frozen=True)

@@ -41,18 +41,14 @@ def ragged(
     """Name the row that `split_fields` refused. `rows` begin at `first` of `total`."""
     width = len(layout.names)
     for row, text in enumerate(rows, first + 1):
-        if (count := len(layout.dialect.split(text))) == width:
-            continue
-        if count < width and row == total:
-            return StratLearnError(
-                f"Cannot read {label}: the text file looks truncated, since its last row "
-                f"has {count} of {width} fields: {text[:80]!r}. Copy it again, or remove the row."
+        if (count := len(layout.dialect.split(text))) != width:
+            remedy = (
+                "The file looks truncated: copy it again, or remove the row."
+                if count < width and row == total
+                else "Give each column one value, quote any delimiter, and keep one table a file."
             )
-        return StratLearnError(
-            f"Row {row} of {label} has {count} fields, but the header has {width}: {text[:80]!r}. "
-            "Give each column one value, quote text that holds a delimiter, and keep one table "
-            "to a file."
-        )
+            found = f"has {count} fields, but the header has {width}: {text[:80]!r}"
+            return StratLearnError(f"Row {row} of {label} {found}. {remedy}")
     return StratLearnError(f"Cannot parse the rows of {label}. Save it again as CSV.")
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stratlearn_z.tables._numbers import NotANumberError, is_missing, is_number, parse_numbers
-from stratlearn_z.tables.text._first_rows import FirstRows
+from stratlearn_z.tables.text._layout import FirstRows
 
 MOST_FOOTER_ROWS = 12  # pandas' `describe` has 8; the rest leave room for a total and notes
 _STATISTIC = re.compile(
@@ -119,5 +119,5 @@ def _agrees(cells: Cells, statistics: Mapping[int, tuple[float, float]]) -> bool
 
 def _value(cell: str) -> Decimal:
     """Return a finite number with its digits as written, and zero for anything else."""
-    plain = re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d\d?)?", cell)
+    plain = re.fullmatch(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d\d?)?", cell)
     return Decimal(cell.replace(",", ".") if plain else 0)

@@ -12,8 +12,7 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._names import count_held
 from stratlearn_z.tables._numbers import is_missing, is_number
 from stratlearn_z.tables.text._dialect import DIALECTS, Dialect, is_comment, is_rule, ruled_dialect
-from stratlearn_z.tables.text._first_rows import SAMPLE_ROWS
-from stratlearn_z.tables.text._layout import Layout
+from stratlearn_z.tables.text._layout import SAMPLE_ROWS, Layout
 
 MOST_HEAD_LINES = 20_000  # ECSV takes a few for each column, and surveys have up to a thousand
 _NAME = re.compile(r"[^\W\d_]")

@@ -9,7 +9,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.tables._files import naming_damage, open_bytes
+from stratlearn_z.tables._files import (
+    LONGEST_ROW,
+    check_growth,
+    check_limit,
+    naming_damage,
+    open_bytes,
+)
 
 BATCH_CHARACTERS = 1 << 20  # a choice: thousands of rows for each call of Arrow, in little memory
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -46,8 +52,11 @@ class TextFile:
                         f"Cannot read {self._label}: it holds binary data, but is not parquet, "
                         "HDF5 or FITS. Convert it to one of those, or copy it again if damaged."
                     )
-                text = (text + file.readline()).removesuffix("\x1a")  # DOS's end-of-file mark
-                yield self._repair(text).removesuffix("\n").split("\n")
+                text = (text + file.readline(LONGEST_ROW + 1)).removesuffix("\x1a")  # DOS's end
+                lines = self._repair(text).removesuffix("\n").split("\n")
+                check_limit(max(map(len, lines)), LONGEST_ROW, "characters in a line", self._label)
+                check_growth(stream, self._label)
+                yield lines
 
     def _repair(self, text: str) -> str:
         """Read the bytes that were not UTF-8 as Latin-1, which cannot be told from the head."""

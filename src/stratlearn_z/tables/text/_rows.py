@@ -6,9 +6,8 @@ from itertools import chain, islice
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.tables._numbers import is_missing, is_number
-from stratlearn_z.tables.text._dialect import is_comment, is_rule
-from stratlearn_z.tables.text._first_rows import SAMPLE_ROWS, FirstRows
-from stratlearn_z.tables.text._layout import Layout
+from stratlearn_z.tables.text._dialect import is_comment, is_like_a_row, is_rule
+from stratlearn_z.tables.text._layout import SAMPLE_ROWS, FirstRows, Layout
 from stratlearn_z.tables.text._lines import TextFile
 
 _LONGEST_QUOTE = 1 << 16  # characters; twice what a spreadsheet's cell can hold
@@ -61,6 +60,8 @@ class RowFinder:
         above = self._layout.header_line + 1
         unfinished = ""
         for batch in self._file.batches():
+            for line in filter(is_like_a_row, sorted({*batch[:above]} - self._layout.heading)):
+                self._warn("Leaving out numbers above the header", line, "Move any rows below it.")
             lines, above = batch[above:], max(0, above - len(batch))
             text = "".join(lines)
             if not (unfinished or "#" in text or '"' in text):
@@ -68,16 +69,17 @@ class RowFinder:
                 continue
             records = []
             for line in lines:
-                if unfinished:
-                    line, unfinished = f"{unfinished}\n{line}", ""
-                elif "#" in line and self._is_remark(line):
+                if not unfinished and "#" in line and self._is_remark(line):
                     continue
-                if '"' in line and self._layout.dialect.ends_inside_quotes(line):
-                    unfinished = line
-                    if len(unfinished) > _LONGEST_QUOTE:
+                if unfinished and is_like_a_row(line):
+                    self._warn("A quote takes in rows", line, "Remove any stray quotation marks.")
+                record = f"{unfinished}\n{line}" if unfinished else line
+                if self._layout.dialect.ends_inside_quotes(f'"{line}' if unfinished else line):
+                    if len(unfinished := record) > _LONGEST_QUOTE:
                         raise self._unclosed_quote(unfinished)
                 else:
-                    records.append(line)
+                    records.append(record)
+                    unfinished = ""
             yield records
         if unfinished:
             raise self._unclosed_quote(unfinished)
@@ -110,11 +112,8 @@ class RowFinder:
         if len(cells) != len(self._layout.names) or not all(map(is_missing, cells)):
             return False
         if not any(cells):
-            self._warn_once(
-                "empty",
-                f"Row {row + 1} of {self._label} has only empty fields. Such rows are kept as "
-                "galaxies with nothing measured; delete them if they are spacers.",
-            )
+            kept = "They are kept as galaxies with nothing measured; delete any that are spacers."
+            self._warn("Some rows have only empty fields", f"row {row + 1}", kept)
         return True
 
     def _is_total(self, line: str) -> bool:
@@ -129,12 +128,9 @@ class RowFinder:
         return len(self._layout.dialect.split(line)) == len(self._layout.names)
 
     def _warn(self, action: str, line: str, remedy: str) -> None:
-        self._warn_once(action, f"{action} in {self._label}, such as {line[:40]!r}. {remedy}")
-
-    def _warn_once(self, kind: str, message: str) -> None:
-        if kind not in self._warned:
-            self._warned.add(kind)
-            warn(message)
+        if action not in self._warned:
+            self._warned.add(action)
+            warn(f"{action} in {self._label}, such as {line[:40]!r}. {remedy}")
 
     def _unclosed_quote(self, row: str) -> StratLearnError:
         return StratLearnError(

@@ -7,8 +7,7 @@ from dataclasses import replace
 from stratlearn_z.tables._numbers import is_missing, is_number
 from stratlearn_z.tables._units import is_unit
 from stratlearn_z.tables.text._dialect import is_comment, is_rule
-from stratlearn_z.tables.text._first_rows import FirstRows
-from stratlearn_z.tables.text._layout import Layout
+from stratlearn_z.tables.text._layout import FirstRows, Layout
 
 _MOST_LINES = 6  # units, types, descriptions, a journal's column numbers, and two rules
 _ROWS_BELOW = 20  # enough to show which columns hold numbers

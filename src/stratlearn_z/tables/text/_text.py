@@ -6,25 +6,27 @@ since it knows neither comments nor runs of spaces, and astropy's readers hold t
 """
 
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 
 import pyarrow as pa
 
 from stratlearn_z._errors import warn
+from stratlearn_z.tables._chunks import overlapping
+from stratlearn_z.tables._files import MOST_COLUMNS, check_limit
 from stratlearn_z.tables._stored import Stored
-from stratlearn_z.tables._table import Block, Table
+from stratlearn_z.tables._table import Block, Roles, Table
 from stratlearn_z.tables._values import Place, Role, parse_column
 from stratlearn_z.tables.text._fields import ragged, split_fields
 from stratlearn_z.tables.text._footer import MOST_FOOTER_ROWS, count_footer_rows
-from stratlearn_z.tables.text._ids import IdType, find_id_type
 from stratlearn_z.tables.text._layout import Layout
 from stratlearn_z.tables.text._lines import TextFile
 from stratlearn_z.tables.text._rows import RowFinder
-from stratlearn_z.tables.text._text_types import TYPES, as_type, narrow
+from stratlearn_z.tables.text._text_types import TYPES, IdType, as_type, find_id_type, narrow
 
 
 class TextTable(Table):
     def __init__(self, label: str, file: TextFile, layout: Layout) -> None:
+        check_limit(len(layout.names), MOST_COLUMNS, "columns", label)
         super().__init__(label, layout.names)
         self._layout, self._spread = layout, layout.spread
         self._rows = RowFinder(file, layout, label)
@@ -32,9 +34,7 @@ class TextTable(Table):
         self._types = dict(layout.types)
         self._id_types = {field: IdType(kind) for field, kind in layout.types.items()}
         self._rows_with_footer = 0
-
-    def _declared_units(self) -> Mapping[str, object]:
-        return dict(zip(self._fields, self._layout.units, strict=False))
+        self._units = dict(zip(self._fields, layout.units, strict=False))
 
     def _count_rows(self) -> int:
         total, tail = 0, deque[str](maxlen=MOST_FOOTER_ROWS)
@@ -58,8 +58,7 @@ class TextTable(Table):
             )
         return total - footer
 
-    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
-        stop = len(self) if stop is None else min(stop, len(self))
+    def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
         self._find_types([field for field, role in roles.items() if role is Role.PLAIN])
         for row, text in self._text_blocks(roles, start, stop):
             yield {field: self._typed(text[field], field, roles[field], row) for field in roles}
@@ -99,16 +98,14 @@ class TextTable(Table):
         if start >= stop:
             yield start, dict.fromkeys(fields, pa.array([], pa.string()))
             return
-        end = 0
-        for rows in self._rows.batches():
-            first, end = end, end + len(rows)
-            if wanted := rows[max(start - first, 0) : stop - first]:
-                first = max(start, first)
-                try:
-                    text = split_fields(wanted, fields, self._layout)
-                except pa.ArrowInvalid:
-                    total = self._rows_with_footer
-                    raise ragged(wanted, first, total, self._layout, self.label) from None
-                yield first, text
-            if end >= stop:
-                return
+        row = start
+        for rows, cut in overlapping(
+            ((len(rows), rows) for rows in self._rows.batches()), start, stop
+        ):
+            try:
+                yield row, split_fields(rows[cut], fields, self._layout)
+            except pa.ArrowInvalid:
+                raise ragged(
+                    rows[cut], row, self._rows_with_footer, self._layout, self.label
+                ) from None
+            row += cut.stop - cut.start

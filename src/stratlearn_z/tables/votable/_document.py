@@ -1,14 +1,19 @@
 """Walk through a VOTable's XML without holding it, and cut its data at the ends of rows."""
 
 import base64
-import binascii
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from stratlearn_z.tables._files import naming_damage, open_bytes
+from stratlearn_z.tables._files import (
+    LONGEST_ROW,
+    check_growth,
+    check_limit,
+    naming_damage,
+    open_bytes,
+)
 from stratlearn_z.tables.text._lines import detect_encoding
 
 BLOCK_BYTES = 1 << 20  # a choice: enough rows to hide the header that astropy parses each time
@@ -29,7 +34,10 @@ def segments(path: Path, label: str) -> Iterator[tuple[int, bytes]]:
     So pieces with an odd number lie inside a DATA element, and those with an even one outside.
     """
     tags, held = 0, b""
-    with open_bytes(path, label) as stream, naming_damage(label, "VOTable", LookupError):
+    with (
+        open_bytes(path, label) as stream,
+        naming_damage(label, "VOTable", LookupError, UnicodeError),
+    ):
         head = stream.read(_DECLARATION_BYTES)
         declared = _DECLARED_ENCODING.match(head)
         stream.seek(0)
@@ -39,44 +47,34 @@ def segments(path: Path, label: str) -> Iterator[tuple[int, bytes]]:
             text, held = held + block.encode(), b""
             if (cut := text.rfind(b"<")) > text.rfind(b">"):
                 text, held = text[:cut], text[cut:]
+            check_limit(len(held), LONGEST_ROW, "bytes in a tag", label)
+            check_growth(stream, label)
             for number, piece in enumerate(_DATA_TAG.split(_PREFIX.sub(rb"\1", text))):
                 tags += number > 0
                 yield tags, piece
 
 
-def text_rows(pieces: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
-    """Yield runs of whole TR elements, each with its number of rows."""
-    held = b""
-    for piece in pieces:
-        rows, end, held = (held + piece).rpartition(b"</TR>")
-        if end:
-            yield rows.count(end) + 1, rows[rows.index(b"<TR") :] + end
+def text_rows(data: bytes) -> tuple[int, int]:
+    """Return how many whole TR elements the data hold, and where the last ends."""
+    rows, end, _ = data.rpartition(b"</TR>")
+    return data.count(b"</TR>"), len(rows + end)
 
 
-def binary_rows(
-    pieces: Iterable[bytes], fields: Sequence[Any], flags: int, label: str
-) -> Iterator[tuple[int, bytes]]:
-    """Yield runs of whole rows, each with its number. A row begins with `flags` bytes of nulls."""
+def row_steps(fields: Sequence[Any], flags: int) -> list[Any]:
+    """Describe a binary row, which begins with `flags` bytes of nulls."""
     steps: list[Any] = [flags]  # bytes to pass over, and converters of variable length
+    zeros = io.BytesIO(bytes(16 * LONGEST_ROW))  # no value has more bytes
     for field in fields:
         if "*" in (field.arraysize or ""):
             steps += [field.converter, 0]
         else:
-            steps[-1] += _size(field.converter)
-
-    held = b""
-    with naming_damage(label, "VOTable", binascii.Error):
-        for data in _decoded(pieces):
-            held += data
-            rows, end = _whole_rows(held, steps)
-            if rows:
-                yield rows, held[:end]
-            held = held[end:]
-        if held:
-            raise EOFError("its data end within a row")
+            zeros.seek(0)
+            field.converter.binparse(zeros.read)
+            steps[-1] += zeros.tell()
+    return steps
 
 
-def _decoded(pieces: Iterable[bytes]) -> Iterator[bytes]:
+def decoded(pieces: Iterable[bytes]) -> Iterator[bytes]:
     held = b""
     for piece in pieces:
         held += b"".join(re.sub(rb"<[^>]*>|&#\w+;", b"", piece).split())
@@ -85,18 +83,7 @@ def _decoded(pieces: Iterable[bytes]) -> Iterator[bytes]:
         held = held[whole:]
 
 
-def _size(converter: Any) -> int:
-    sizes = []
-
-    def read(size: int) -> bytes:
-        sizes.append(size)
-        return bytes(size)
-
-    converter.binparse(read)
-    return sum(sizes)
-
-
-def _whole_rows(data: bytes, steps: Sequence[Any]) -> tuple[int, int]:
+def binary_rows(steps: Sequence[Any], data: bytes) -> tuple[int, int]:
     """Return how many whole rows the data hold, and where the last ends."""
     if len(steps) == 1:
         return len(data) // steps[0], len(data) - len(data) % steps[0]

@@ -6,9 +6,11 @@ each block as a document of its own.
 
 import base64
 import io
+import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -19,12 +21,24 @@ from astropy.io import votable
 from astropy.io.votable import exceptions
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.tables._files import naming_damage
+from stratlearn_z.tables._chunks import overlapping
+from stratlearn_z.tables._files import (
+    LONGEST_ROW,
+    MOST_COLUMNS,
+    check_limit,
+    damaged,
+    naming_damage,
+)
 from stratlearn_z.tables._groups import choose_table
 from stratlearn_z.tables._stored import Stored, to_stored
-from stratlearn_z.tables._table import Block, Table
-from stratlearn_z.tables._values import Role
-from stratlearn_z.tables.votable._document import binary_rows, segments, text_rows
+from stratlearn_z.tables._table import Block, Roles, Table
+from stratlearn_z.tables.votable._document import (
+    binary_rows,
+    decoded,
+    row_steps,
+    segments,
+    text_rows,
+)
 
 _ENCODING = re.compile(rb"<(TABLEDATA|BINARY2?|FITS|PARQUET)\b[^>]*>(\s*<STREAM[^>]*href)?")
 _TEXT = ("char", "unicodeChar")
@@ -42,26 +56,25 @@ class VoTable(Table):
         super().__init__(label, [f.get("name") or f.get("ID", "") for f in self._elements])
         self._path, self._data, self._encoding = path, data, _ENCODING.search(opening)
         as_text = self._encoding is not None and self._encoding[1] == b"TABLEDATA"
+        check_limit(len(self._elements), MOST_COLUMNS, "columns", label)
+        if self._encoding is None and opening.strip():
+            raise damaged(label, "VOTable", "its DATA holds neither TABLEDATA nor BINARY")
         self._header = b"".join(_plain_field(f, n, as_text) for n, f in enumerate(self._elements))
-
-    def _declared_units(self) -> Mapping[str, object]:
-        return {name: f.get("unit") for name, f in zip(self._fields, self._elements, strict=True)}
+        shapes = re.findall(rb'arraysize="([^"]*)', self._header)
+        values = sum(math.prod(map(int, re.findall(rb"\d{1,9}", shape))) for shape in shapes)
+        check_limit(values, LONGEST_ROW, "values in a row", label)
+        self._units = {n: f.get("unit") for n, f in zip(self._fields, self._elements, strict=True)}
 
     def _count_rows(self) -> int:
         return sum(count for count, _ in self._runs())
 
-    def _blocks(self, roles: Mapping[int, Role], start: int, stop: int | None) -> Iterator[Block]:
-        stop = len(self) if stop is None else min(stop, len(self))
-        if start >= stop:
-            yield self._columns(b"<DATA><TABLEDATA/></DATA>", roles, slice(0))
-            return
-        end = 0
-        for count, data in self._runs():
-            first, end = end, end + count
-            if end > start:
-                yield self._columns(data, roles, slice(max(start - first, 0), stop - first))
-            if end >= stop:
-                return
+    def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
+        nothing = [((0, b"<DATA><TABLEDATA/></DATA>"), slice(0))]
+        runs = overlapping(((run[0], run) for run in self._runs()), start, stop)
+        for (count, data), rows in runs if start < stop else nothing:
+            if len(records := self._parse(data).array) != count:
+                raise damaged(self.label, "VOTable", "the tags of its rows do not pair up")
+            yield {f: _stored(records[rows][f"c{f}"], self._elements[f]) for f in roles}
 
     def _runs(self) -> Iterator[tuple[int, bytes]]:
         """Yield DATA elements of a bounded size, each with its number of rows."""
@@ -74,20 +87,20 @@ class VoTable(Table):
                 "Give that file, or save the table as TABLEDATA or BINARY2."
             )
         walked = takewhile(lambda piece: piece[0] <= self._data, segments(self._path, self.label))
-        pieces = (piece for number, piece in walked if number == self._data)
-        if tag == b"TABLEDATA":
-            for count, rows in text_rows(pieces):
-                yield count, b"<DATA><TABLEDATA>%b</TABLEDATA></DATA>" % rows
-            return
-        fields = self._parse(b"").fields
-        flags = (len(fields) + 7) // 8 if tag == b"BINARY2" else 0
-        for count, rows in binary_rows(pieces, fields, flags, self.label):
-            stream = b'<STREAM encoding="base64">%b</STREAM>' % base64.b64encode(rows)
-            yield count, b"<DATA><%b>%b</%b></DATA>" % (tag, stream, tag)
-
-    def _columns(self, data: bytes, roles: Mapping[int, Role], rows: slice) -> Block:
-        records = self._parse(data).array[rows]
-        return {field: _stored(records[f"c{field}"], self._elements[field]) for field in roles}
+        pieces: Iterator[bytes] = (piece for number, piece in walked if number == self._data)
+        whole_rows = text_rows
+        if tag != b"TABLEDATA":
+            flags = (len(self._fields) + 7) // 8 if tag == b"BINARY2" else 0
+            whole_rows = partial(binary_rows, row_steps(self._parse(b"").fields, flags))
+            pieces = decoded(pieces)
+        held = b""
+        with naming_damage(self.label, "VOTable", ValueError, ZeroDivisionError):
+            for piece in pieces:
+                count, end = whole_rows(data := held + piece)
+                check_limit(len(held := data[end:]), LONGEST_ROW, "bytes in a row", self.label)
+                yield count, b"<DATA><%b>%b</%b></DATA>" % (tag, _content(tag, data[:end]), tag)
+            if b"TD" in held if tag == b"TABLEDATA" else held:
+                raise EOFError("its data end within a row")
 
     def _parse(self, data: bytes) -> Any:
         document = b'<VOTABLE version="1.4"><RESOURCE><TABLE>%b</TABLE></RESOURCE></VOTABLE>'
@@ -114,6 +127,9 @@ def open_votable(path: Path, group: str | None, needs: Sequence[str], label: str
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     _check_query(root, label)
+    strays = [*root.iter("TD"), *root.iter("STREAM")]
+    if strays or len(openings) > len(root.findall(".//TABLE/DATA[@segment]/..")):
+        raise damaged(label, "VOTable", "some rows lie outside a table's DATA")
 
     tables: dict[str, Table] = {}
     for number, element in enumerate(root.iter("TABLE"), 1):
@@ -144,17 +160,26 @@ def _check_query(root: ElementTree.Element, label: str) -> None:
 def _plain_field(field: ElementTree.Element, number: int, as_text: bool) -> bytes:
     """Keep only what decoding needs: astropy refuses repeated names and broken references."""
     kept = {key: value for key, value in field.items() if key in ("datatype", "arraysize")}
-    if as_text and kept.get("datatype") in _TEXT:  # tags delimit it, whatever length is declared
+    kept.setdefault("datatype", "char")
+    if as_text and kept["datatype"] in _TEXT:  # tags delimit it, whatever length is declared
         kept = {"datatype": "unicodeChar", "arraysize": "*"}
+    elif "*" in kept.get("arraysize", ""):  # a bound on a variable length may be vast
+        kept["arraysize"] = re.sub(r"(?<!\d)\d+\*", "*", kept["arraysize"])
     plain = ElementTree.Element("FIELD", kept, name=f"c{number}")
     for values in field.iterfind("VALUES[@null]"):
         ElementTree.SubElement(plain, "VALUES", null=values.attrib["null"])
     return ElementTree.tostring(plain)
 
 
+def _content(tag: bytes, rows: bytes) -> bytes:
+    if tag == b"TABLEDATA":
+        return re.sub(rb"<TABLEDATA\b[^<>]*>", b"", rows, count=1)
+    return b'<STREAM encoding="base64">%b</STREAM>' % base64.b64encode(rows)
+
+
 def _stored(values: np.ndarray, field: ElementTree.Element) -> Stored:
     if values.dtype.kind != "O":
         return values
-    if field.get("datatype") in _TEXT:
+    if field.get("datatype", "char") in _TEXT:
         return np.ma.getdata(values).astype(str)
     return to_stored([None if cell is None else cell.tolist() for cell in np.ma.getdata(values)])

@@ -4,8 +4,10 @@ VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
 OLDEST ?= .venv-oldest
+MINUTES ?= 60
+FIRST ?= 0
 
-.PHONY: demo docs test test-oldest lint
+.PHONY: demo docs test test-oldest lint fuzz
 
 demo: $(VENV)/has-gpz
 	$(BIN)/stratlearn-z demo
@@ -21,6 +23,10 @@ test: $(VENV)/has-dev
 # The tests with every dependency at its floor. Those releases have wheels for Python 3.11 and 3.12.
 test-oldest: $(OLDEST)/has-floors
 	$(abspath $(OLDEST))/bin/pytest
+
+# Spoils tables and cuts, from input number FIRST on. Those that show a fault are kept in build/fuzz.
+fuzz: $(VENV)/has-dev
+	PYTHONPATH=tests $(BIN)/python -m fuzzing --minutes $(MINUTES) --first $(FIRST) --keep build/fuzz
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

@@ -38,6 +38,7 @@ def kept(text, table=TABLE):
         ("primary == false", [2]),
         ("`D:my flag` in [3, 4]", [2, 3]),
         ("vector[1] >= 5", [2, 3]),
+        (f"chi < 1e99 and primary < {10**400}", [0, 1, 3]),
     ],
 )
 def test_the_rows_that_a_cut_keeps(text, rows):
@@ -77,6 +78,7 @@ def test_a_text_file_is_cut_like_any_other():
         ("ZWARN + 1 > 2", "Cannot understand"),
         ("ZWARN ==", "Cannot understand"),
         ("1 == 1", "Cannot understand"),
+        ("kind" + " in [3," * 300, "Cannot understand"),
         ("kind == STAR", "text in quotes"),
         ("ZWRN == 0", "ZWARN"),
         ("kind > 3", "compares kind with 3"),

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -55,17 +56,10 @@ class Cut:
 
         try:
             source = " ".join(_TOKEN.sub(respelled, text).splitlines()).strip()
-            cut = cls(text, option, ast.parse(source, mode="eval").body, names)
+            with catch_warnings(action="ignore"):  # Python's, of such as 0and
+                cut = cls(text, option, ast.parse(source, mode="eval").body, names)
             cut.judge({name: np.empty(0) for name in names})
-        except (
-            SyntaxError,
-            ValueError,
-            TypeError,
-            KeyError,
-            IndexError,
-            RecursionError,
-            MemoryError,
-        ):
+        except (SyntaxError, ValueError, TypeError, LookupError, RecursionError, MemoryError):
             raise StratLearnError(
                 f"Cannot understand {option}={text!r}. Compare columns with constants, and join "
                 "the comparisons with and, or, not and brackets, as in "
@@ -143,6 +137,8 @@ class Cut:
         known = ~pd.isna(values)
         if isinstance(constant, str) and constant.lower() not in _NO_TEXT:
             known = ~np.isin(np.strings.lower(values), _NO_TEXT)
+        if not isinstance(constant, str) and abs(constant) >= 2**63 and values.dtype.kind != "u":
+            constant = np.float64(str(constant))  # it would overflow the column's own type
         true = _COMPARISONS[kind](values, constant)
         return true & known, ~true & known
 

@@ -45,9 +45,11 @@ def write(galaxies: pd.DataFrame, rows: int, path: Path) -> Path:
     return path
 
 
-def timed(stage: str, options: list[str], threads: int = 1, ranks: int = 1) -> tuple[float, float]:
+def timed(
+    stage: str, options: list[str], threads: int = 1, ranks: int = 1, module: str = STAGES
+) -> tuple[float, float]:
     """A job's seconds, and the peak megabytes of its largest process."""
-    command = [sys.executable, "-m", "ceci", f"{STAGES}.{stage}", *options]
+    command = [sys.executable, "-m", "ceci", f"{module}.{stage}", *options]
     if ranks > 1:
         mpiexec = str(Path(sys.executable).with_name("mpiexec"))
         command = [mpiexec, "-n", str(ranks), *command, "--mpi"]

@@ -94,11 +94,16 @@ def test_rubin_fluxes_go_through_the_stages(tutorial, after_tutorial):
     assert names["nz"]["single_NZ"].data.npdf == 4
 
 
-def test_txpipes_first_bin_is_class_1(tutorial, after_tutorial):
-    with h5py.File("tomography.hdf5", "w") as file:
-        file["tomography/class_id"] = tutorial["bin_index"] + 1
-    (code,) = blocks("txpipe.md", "python")
-    exec(code, {})
+def test_txpipes_first_bin_is_weighted_by_its_shear_catalogue(tutorial, after_tutorial):
+    index, truth = tutorial["bin_index"], np.asarray(tutorial["truth"])
+    weight = 1 / np.asarray(tutorial["points"]["zmean"]) ** 2
+    with h5py.File("tomography.hdf5", "w") as file, h5py.File("shear_catalog.hdf5", "w") as shear:
+        file["tomography/bin"], shear["shear/weight"] = np.maximum(index, -1), weight
+        file["tomography/class_id"] = file["tomography/bin"]
+    for code in blocks("txpipe.md", "python"):
+        exec(code, {})
     ancil, first = qp.read("nz.hdf5").ancil, tutorial["bins"].iloc[0]
     assert ancil["n_objects"] == first["n_objects"]
-    assert abs(ancil["zmean"] - first["zmean"]) < first["zmean_err"]
+    assert ancil["zmean"] < first["zmean"] - 0.03
+    expected = np.average(truth[index == 0], weights=weight[index == 0])
+    assert abs(ancil["zmean"] - expected) < 3 * ancil["zmean_err"]

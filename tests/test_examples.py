@@ -12,7 +12,7 @@ from nbclient import NotebookClient
 
 from pipelines import run_pipeline_here
 from stratlearn_z.cli._demo import dc2_galaxies
-from survey import QUICK
+from survey import QUICK, galaxies
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -82,3 +82,29 @@ def test_a_catalogue_tag_names_columns_and_markers(dc2):
     undetected = (dc2[1].filter(regex="mag_._lsst") == 99).any(axis=1)
     assert undetected.any()
     np.testing.assert_array_equal(qp.read("output_estimate.hdf5").ancil["flags"] & 3, undetected)
+
+
+def test_the_nz_challenge_gets_its_three_files():
+    names = {f"{b}{e}": f"mag_{b}_lsst{e}" for b in "ugrizy" for e in ("", "_err")}
+    frame = galaxies(1500, bands=list("ugrizy")).rename(columns=names)[::-1].reset_index(drop=True)
+    frame.loc[0, list(names.values())] = np.nan
+    frame.loc[frame.mag_u_lsst > 25.5, ["mag_u_lsst", "mag_u_lsst_err"]] = np.nan
+    wide, deep = frame[:900], frame[900:].assign(redshift_manyband=frame.redshift)
+    deep.loc[::3, "redshift"] = np.nan
+    tables = {"wfd": wide.drop(columns="redshift")} | {f"ddf{i}": deep[i::5] for i in range(5)}
+    for name, table in tables.items():
+        tables_io.write({column: table[column].to_numpy() for column in table}, f"{name}.hdf5")
+    exec(quick("nz_challenge.py"), entry := {})
+    wfd, *fields = (Path(f"{name}.hdf5") for name in tables)
+    entry["run_taskset_2_training_and_estimation"](
+        "taskset_2_mock_1yr", wfd, "models", fields, "nz.hdf5", "bhat.hdf5", "samples.hdf5"
+    )
+    nz, bins, samples = qp.read("nz.hdf5"), tables_io.read("bhat.hdf5"), qp.read("samples.hdf5")
+    index = bins["tomo_bin_index"]
+    np.testing.assert_array_equal(bins["object_id"], wide.object_id)
+    assert index[0] == -1
+    assert np.mean(index == np.digitize(wide.redshift, [0.42, 0.64, 0.87, 1.2])) > 0.7
+    np.testing.assert_array_equal(nz.ancil["n_objects"], np.bincount(index[1:]))
+    truth = wide.redshift[1:].groupby(index[1:]).mean()
+    np.testing.assert_allclose(nz.mean().ravel(), truth, atol=0.03)
+    assert samples.ancil["bin_idx"].tolist() == np.repeat(range(5), 100).tolist()

@@ -160,3 +160,11 @@ def test_a_column_that_cannot_be_kept_is_named(paper_model, target, kept, messag
     table |= {"weight": np.ones(5), "flags": np.ones(5), "vector": np.ones((5, 2))}
     with pytest.raises(StratLearnError, match=message):
         estimate(paper_model, table, keep_cols=kept)
+
+
+@pytest.mark.parametrize("kind", ["zmean", "given"])
+def test_rows_that_fail_the_cut_need_no_weight(paper_model, target, kind):
+    frame = target.assign(w=np.where(target.i < 24, 1, np.nan))
+    pz = estimate(paper_model, frame, target_cut="i < 24", keep_cols=["w"])
+    nz = summarize(paper_model, pz, kind, phot_weightcol="w")
+    assert nz.ancil["n_objects"].sum() == frame.w.count()

@@ -78,13 +78,13 @@ class Tally:
     def weights(self, rows: slice, binned: Bools) -> Floats:
         """These rows' weights. Those that are not `binned` need have none, and get 0."""
         given = self._weights(rows) if self._weights else np.ones(len(binned))
-        return checked_weights(given, binned, rows.start)
+        return checked_weights(given, binned & self._believed(rows), rows.start)
 
     def add(self, rows: slice, *, density: Floats, members: Bools, weight: Floats) -> None:
         """`members` has a row for each of these galaxies, and a column for each bin."""
         columns = {name: self.estimates.column(name, rows) for name in self._shared}
-        flags = self.estimates.column("flags", rows)
-        outside, believed = flags & UNSUPPORTED > 0, flags & Flag.FAILS_CUT == 0
+        outside = self.estimates.column("flags", rows) & UNSUPPORTED > 0
+        believed = self._believed(rows)
         members = members & believed[:, None]
         for sums, own in zip(self.sums, members.T, strict=True):
             sums.add(
@@ -123,6 +123,9 @@ class Tally:
             realisations=np.array([own.realisations for own in bins]),
             figures=self._figures(bins),
         )
+
+    def _believed(self, rows: slice) -> Bools:
+        return self.estimates.column("flags", rows) & int(Flag.FAILS_CUT) == 0
 
     def _figures(self, bins: list[BinEstimate]) -> Columns:
         moments = self.estimates.grid.moments(np.array([own.density for own in bins]))

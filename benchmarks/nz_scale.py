@@ -1,0 +1,56 @@
+"""Time and peak memory of n(z) with 100 realisations, beside those of its estimate."""
+
+import argparse
+import pickle
+import tempfile
+from pathlib import Path
+
+from cases import load, quiet
+from scale import FEW_ROWS, STAGES, timed, write
+from speed import TIMED_CASE
+
+from stratlearn_z.comparison._scorecard import as_markdown
+
+SUMMARIES = {
+    "n(z)": [],
+    "n(z), weighted, by probability": ["--phot_weightcol=weight", "--bin_by=probability"],
+}
+
+
+def jobs(catalogue: Path) -> dict[str, tuple[float, float]]:
+    """Each job's seconds and peak megabytes, on one thread, with packed densities."""
+    folder = catalogue.parent
+    model, pz = f"--model={folder}/model.pkl", f"{folder}/pz.hdf5"
+    options = [f"--input={catalogue}", f"--output={pz}", "--qp_representation=packed"]
+    results = {"Estimate": timed("StratLearnEstimator", [model, *options, "--keep_cols=weight"])}
+    outputs = [f"--{tag}={folder}/{tag}.hdf5" for tag in ("output", "single_NZ", "tomography_bins")]
+    for title, own in SUMMARIES.items():
+        options = [model, f"--input={pz}", *outputs, "--n_samples=100", *own]
+        results[title] = timed("StratLearnSummarizer", options, module=f"{STAGES}_nz")
+    return results
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", nargs="+", type=int, default=(1_000_000, 3_000_000))
+    table = [["Rows", "Job", "Time, s", "Less start-up, s", "Over the estimate", "MB"]]
+    sizes = parser.parse_args().rows
+    with quiet(), tempfile.TemporaryDirectory() as name:
+        case, catalogue = load(TIMED_CASE), Path(name, "target.pq")
+        Path(name, "model.pkl").write_bytes(pickle.dumps(case.inform()))
+        # Like a shear weight, it falls with the noise.
+        target = case.target.eval("weight = 1 / (1 + (i_err / i_err.median()) ** 2)")
+        write(target, FEW_ROWS, catalogue)
+        # The estimator's serves for all, so that the summarizer's fixed work counts against it.
+        start_up = min(jobs(catalogue)["Estimate"][0] for _ in range(2))
+        for rows in sizes:
+            results = jobs(write(target, rows, catalogue))
+            for title, (seconds, megabytes) in results.items():
+                ratio = (seconds - start_up) / (results["Estimate"][0] - start_up)
+                figures = (f"{figure:.1f}" for figure in (seconds, seconds - start_up, ratio))
+                table.append([f"{rows:,}", title, *figures, f"{megabytes:.0f}"])
+    print(as_markdown(table))
+
+
+if __name__ == "__main__":
+    main()

@@ -55,7 +55,8 @@ def try_text(rng, path):
     data = mutated(original.data, rng)
     expected = untouched_rows(original, data)
     if rng.random() < 0.05:
-        data, expected = mutated(gzip.compress(original.data, mtime=0), rng), ROWS
+        packed = gzip.compress(original.data, mtime=0)
+        data, expected = packed[:2] + mutated(packed[2:], rng), ROWS
     elif rng.random() < 0.05:
         data = data.decode("latin-1").encode("utf-16")
     path.write_bytes(data)
@@ -68,12 +69,12 @@ def try_votable(rng, path):
     if stream and rng.random() < 0.5:
         data = with_mutated_stream(original.data, rng)
         path.write_bytes(data)
-        len(open_table(path))  # astropy is not asked about what we refuse, since it may hang
+        check_table(path, 0, rng)  # astropy is not asked about what we refuse, since it may hang
         expected = rows_by_astropy(data)
     else:
         data = mutated(original.data, rng)
         path.write_bytes(data)
-        expected = min(untouched_rows(original, data), rows_by_astropy(data, check=path))
+        expected = untouched_rows(original, data)
     check_table(path, expected, rng)
 
 
@@ -83,16 +84,16 @@ def untouched_rows(original, data):
     return len(set(original.rows) & set(data.splitlines()))
 
 
-def rows_by_astropy(data, check=None):
-    if check:
-        len(open_table(check))
+def rows_by_astropy(data):
     with warnings.catch_warnings(action="ignore"), suppress(Exception):
         return len(votable.parse_single_table(io.BytesIO(data)).array)
-    return ROWS if check else 0
+    return 0
 
 
 def check_table(path, expected, rng):
     """Read the table in each way that the stages do. A way may be refused, and the next work."""
+    several_blocks = 100 + path.stat().st_size // 10
+    _lines.BATCH_CHARACTERS = _document.BLOCK_BYTES = rng.choice([several_blocks, 1 << 20, 1 << 20])
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", StratLearnWarning)
         table = open_table(path, needs=rng.choice([(), COLUMNS[1:3]]))
@@ -114,7 +115,6 @@ def check_table(path, expected, rng):
 def attempt(number, path):
     """Return "read", "refused", or what went wrong."""
     rng = random.Random(number)
-    _lines.BATCH_CHARACTERS = _document.BLOCK_BYTES = rng.choice([200, 1 << 20, 1 << 20])
     trial = rng.choices([try_text, try_votable, try_cut], [5, 3, 2])[0]
     signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)
     try:

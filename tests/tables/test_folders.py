@@ -87,9 +87,9 @@ def test_results_alone_are_a_table():
 )
 def test_each_file_is_converted_from_its_own_unit(first, second, factor):
     write("all/1.pq", 1.5, unit=first)
-    write("all/2.pq", 2, None, unit=second)
+    write("all/2.pq", 2, None, -99, unit=second)
     assert open_table("all").unit("g") == first
-    np.testing.assert_allclose(read(), [1.5, 2 * factor, np.nan])
+    np.testing.assert_allclose(read(), [1.5, 2 * factor, np.nan, -99])
 
 
 @pytest.mark.parametrize("units", [("nJy", "mag"), ("mag(AB)", "nJy"), ("AB mag", "Vega mag")])

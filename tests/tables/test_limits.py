@@ -34,11 +34,11 @@ def test_five_thousand_columns(tmp_path):
     [
         (lambda: wide(20_001), "20,000 columns"),
         (lambda: VOTABLE % (b"<FIELD/>" * 20_001, b""), "20,000 columns"),
-        (lambda: b"g,r\n1," + b"2" * 1_000_000, "1,000,000 characters in a line"),
-        (lambda: VOTABLE % (FIELD % b"9999x9999", b""), "1,000,000 values in a row"),
+        (lambda: b"g,r\n1," + b"2" * 1_000_000, "1,000,000 characters"),
+        (lambda: VOTABLE % (FIELD % b"9999x9999", b""), "1,000,000 values"),
         (
             lambda: VOTABLE % (FIELD % b"*", b"<BINARY><STREAM>%b</STREAM>" % (b"f" * 2_000_000)),
-            "1,000,000 bytes in a row",
+            "1,000,000 bytes",
         ),
     ],
 )

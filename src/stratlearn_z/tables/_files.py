@@ -13,8 +13,7 @@ from typing import IO, Any
 from stratlearn_z._errors import StratLearnError
 
 # Our own limits, each far beyond any survey's table. They bound what a damaged file can cost.
-LONGEST_ROW = 1_000_000  # characters of a line, or bytes of a VOTable's row
-MOST_COLUMNS = 20_000
+_LIMITS = {"columns": 20_000, "characters": 10**6, "bytes": 10**6, "values": 10**6}  # in a row
 MOST_GROWTH = 500  # of a compressed file, once it has given FREE_GROWTH bytes
 FREE_GROWTH = 1 << 24
 
@@ -68,11 +67,11 @@ def check_growth(stream: IO[bytes], label: str) -> None:
         )
 
 
-def check_limit(size: int, limit: int, what: str, label: str) -> None:
-    if size > limit:
+def check_limit(size: int, what: str, label: str) -> None:
+    if size > _LIMITS[what]:
         raise StratLearnError(
-            f"Cannot read {label}: it has over {limit:,} {what}. Copy it again if it is damaged, "
-            "or save it as parquet."
+            f"Cannot read {label}: a row has over {_LIMITS[what]:,} {what}. Copy it again if it is "
+            "damaged, or save it as parquet."
         )
 
 

@@ -18,13 +18,14 @@ from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.tables._chunks import BLOCK_ROWS, overlapping
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._numbers import is_missing
-from stratlearn_z.tables._stored import to_numpy
+from stratlearn_z.tables._stored import Stored, to_numpy
 from stratlearn_z.tables._table import Block, Roles, Table
 from stratlearn_z.tables._units import arrow_units, unit_ratio
 from stratlearn_z.tables._values import Role
 
 MAGIC = b"PAR1"
 _BUFFER_BYTES = 1 << 16  # for each column; a choice, well below a page's usual megabyte
+_MARKERS = (99, -99, -999, -9999, -9.999e9)  # of no measurement, which have no unit
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
@@ -60,9 +61,7 @@ class ParquetTable(Table):
         for part, rows in overlapping(((part.rows, part) for part in self._parts), start, stop):
             scales = {field: self._scale(part, name) for field, name in names.items()}
             for block in _read_part(part, names, rows):
-                yield {
-                    f: v if scales[f] == 1 else to_numpy(v) * scales[f] for f, v in block.items()
-                }
+                yield {field: _scaled(values, scales[field]) for field, values in block.items()}
 
     def _scale(self, part: _Part, name: str) -> float:
         """Return the factor from a file's own unit to the first that any file declares."""
@@ -95,6 +94,13 @@ class ParquetTable(Table):
                 f"The ids in column {name!r} of {self.label} are {found}. "
                 "Write them with one type in every file."
             )
+
+
+def _scaled(values: Stored, scale: float) -> Stored:
+    if scale == 1:
+        return values
+    numbers = to_numpy(values)
+    return numbers * np.where(np.isin(numbers, _MARKERS), 1, scale)
 
 
 def _dtype_kind(kind: pa.DataType) -> str:

@@ -17,6 +17,7 @@ from stratlearn_z.tables._values import Place, Role, convert
 from stratlearn_z.tables._vectors import element, too_short
 
 Block = dict[int, Stored]
+Names = Collection[str]
 Roles = Mapping[int, Role]  # the fields to read, and what each is for
 
 
@@ -37,9 +38,7 @@ class Table(ABC):
         self._position = {name: field for field, name in enumerate(self._fields)}
         self._repeats = Counter(self._fields)
         # astropy saves a masked column as two: `name`, hidden values and all, and `name.mask`.
-        masks = {
-            field: self._position.get(f"{name}.mask") for name, field in self._position.items()
-        }
+        masks = {f: self._position.get(f"{name}.mask") for name, f in self._position.items()}
         self._masks = {field: mask for field, mask in masks.items() if mask is not None}
         for mask in self._masks.values():
             del self._position[self._fields[mask]]
@@ -81,8 +80,8 @@ class Table(ABC):
         *,
         start: int = 0,
         stop: int | None = None,
-        numeric: Collection[str] = (),
-        verbatim: Collection[str] = (),
+        numeric: Names = (),
+        verbatim: Names = (),
     ) -> Iterator[Columns]:
         """Yield rows start..stop in order, `size` at a time but for the last chunk.
 
@@ -97,11 +96,7 @@ class Table(ABC):
         return rechunk(self._pieces(self._roles(columns, numeric, verbatim), start, stop), size)
 
     def read(
-        self,
-        columns: Sequence[str] | None = None,
-        *,
-        numeric: Collection[str] = (),
-        verbatim: Collection[str] = (),
+        self, columns: Names | None = None, *, numeric: Names = (), verbatim: Names = ()
     ) -> Columns:
         """Return all rows at once, converted as by `chunks`."""
         columns = self.columns if columns is None else columns
@@ -172,9 +167,7 @@ class Table(ABC):
                 for name, role in roles.items()
             }
 
-    def _roles(
-        self, names: Sequence[str], numeric: Collection[str], ids: Collection[str]
-    ) -> dict[str, Role]:
+    def _roles(self, names: Names, numeric: Names, ids: Names) -> dict[str, Role]:
         for name in {*names} & {*numeric} & {*ids}:
             raise StratLearnError(
                 f"Column {name!r} of {self.label} is named both as the id and as a measurement. "

@@ -29,6 +29,8 @@ def split_fields(
             include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())
         ),
     )
+    if len(table) != len(rows):
+        raise pa.ArrowInvalid("a row has no fields")
     return {
         field: _blank_null(table[names[field]].combine_chunks(), layout.nulls.get(field))
         for field in fields

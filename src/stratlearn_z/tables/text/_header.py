@@ -12,7 +12,7 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._names import count_held
 from stratlearn_z.tables._numbers import is_missing, is_number
 from stratlearn_z.tables.text._dialect import DIALECTS, Dialect, is_comment, is_rule, ruled_dialect
-from stratlearn_z.tables.text._layout import SAMPLE_ROWS, Layout
+from stratlearn_z.tables.text._layout import Layout, is_sample_full
 
 MOST_HEAD_LINES = 20_000  # ECSV takes a few for each column, and surveys have up to a thousand
 _NAME = re.compile(r"[^\W\d_]")
@@ -25,7 +25,7 @@ def read_head(batches: Iterable[list[str]]) -> list[str]:
         for line in batch:
             head.append(line)
             rows += bool(line.strip()) and not is_comment(line)
-            if rows == SAMPLE_ROWS or len(head) == MOST_HEAD_LINES:
+            if is_sample_full(rows, line) or len(head) == MOST_HEAD_LINES:
                 return head
     return head
 

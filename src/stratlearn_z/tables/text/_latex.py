@@ -54,4 +54,5 @@ def _cells(row: str) -> Iterator[str]:
     row = _SPAN.sub(lambda span: span[2] + "&" * (int(span[1]) - 1), _DECORATION.sub("", row))
     for cell in re.split(r"(?<!\\)&", row):
         cell = re.sub(r"\\([_&%# ])", r"\1", re.sub("[{}]", "", cell)).replace("~", " ")
-        yield re.sub(r"^--? ?(?=[\d.])", "-", " ".join(cell.split()))  # a dash for a minus sign
+        cell = re.sub(r"^--? ?(?=[\d.])", "-", " ".join(cell.split()))  # a dash for a minus sign
+        yield f'"{cell}"' if cell.startswith("#") else cell  # which here begins no comment

@@ -9,9 +9,12 @@ import pyarrow as pa
 from stratlearn_z.tables._numbers import decimal_mark, is_missing, is_number
 from stratlearn_z.tables.text._dialect import Dialect
 
-# A choice: enough rows for nearly any column to show a value, and few enough to split in Python.
-SAMPLE_ROWS = 200
 _INTEGER = re.compile(r"\d+|\d{4,}\.0")  # a magnitude may be 23.0, but not 2300.0
+
+
+def is_sample_full(rows: int, last: str) -> bool:
+    """A choice: enough rows for nearly any column to show a value, and few enough for Python."""
+    return rows >= 200 or (rows >= 30 and rows * len(last) > 1_000_000)
 
 
 @dataclass(frozen=True)

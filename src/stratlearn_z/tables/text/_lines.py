@@ -9,15 +9,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.tables._files import (
-    LONGEST_ROW,
-    check_growth,
-    check_limit,
-    naming_damage,
-    open_bytes,
-)
+from stratlearn_z.tables._files import check_growth, check_limit, naming_damage, open_bytes
 
 BATCH_CHARACTERS = 1 << 20  # a choice: thousands of rows for each call of Arrow, in little memory
+_READ_ON = 1 << 20  # to finish a batch's last line; more than any line may have
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -52,9 +47,9 @@ class TextFile:
                         f"Cannot read {self._label}: it holds binary data, but is not parquet, "
                         "HDF5 or FITS. Convert it to one of those, or copy it again if damaged."
                     )
-                text = (text + file.readline(LONGEST_ROW + 1)).removesuffix("\x1a")  # DOS's end
+                text = (text + file.readline(_READ_ON)).removesuffix("\x1a")  # DOS's end mark
                 lines = self._repair(text).removesuffix("\n").split("\n")
-                check_limit(max(map(len, lines)), LONGEST_ROW, "characters in a line", self._label)
+                check_limit(max(map(len, lines)), "characters", self._label)
                 check_growth(stream, self._label)
                 yield lines
 

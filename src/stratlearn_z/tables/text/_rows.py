@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, takewhile
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.tables._numbers import is_missing, is_number
 from stratlearn_z.tables.text._dialect import is_comment, is_like_a_row, is_rule
-from stratlearn_z.tables.text._layout import SAMPLE_ROWS, FirstRows, Layout
+from stratlearn_z.tables.text._layout import FirstRows, Layout, is_sample_full
 from stratlearn_z.tables.text._lines import TextFile
 
 _LONGEST_QUOTE = 1 << 16  # characters; twice what a spreadsheet's cell can hold
@@ -34,10 +34,10 @@ class RowFinder:
         """Yield the galaxies, a batch of the file at a time."""
         count = 0
         for lines in self._records():
-            rows = lines if _begin_with_digits(lines) else self._galaxies(lines, count)
-            count += len(rows)
-            if rows:
-                yield rows
+            if not all(map(str.isdigit, {line[:1] for line in lines})):  # most batches need no more
+                lines = self._galaxies(lines, count)
+            count += len(lines)
+            yield lines
 
     def _galaxies(self, lines: list[str], first: int) -> list[str]:
         rows: list[str] = []
@@ -53,7 +53,7 @@ class RowFinder:
             if line.lstrip(self._filler) and not is_rule(line) and line not in self._layout.heading
             if is_comment(line) == hashed
         )
-        return list(islice(rows, SAMPLE_ROWS))
+        return [row for _, row in takewhile(lambda p: not is_sample_full(*p), enumerate(rows))]
 
     def _records(self) -> Iterator[list[str]]:
         """Yield the lines below the header, less remarks, and joined where a quote spans them."""
@@ -137,8 +137,3 @@ class RowFinder:
             f"A quotation mark is never closed in {self._label}, in the row that begins "
             f"{row[:60]!r}. Close it, or copy the file again if it is truncated."
         )
-
-
-def _begin_with_digits(lines: list[str]) -> bool:
-    """Whether all are surely galaxies, as in most batches of most files."""
-    return all(map(str.isdigit, {line[:1] for line in lines}))

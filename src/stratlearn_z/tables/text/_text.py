@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from stratlearn_z._errors import warn
 from stratlearn_z.tables._chunks import overlapping
-from stratlearn_z.tables._files import MOST_COLUMNS, check_limit
+from stratlearn_z.tables._files import check_limit
 from stratlearn_z.tables._stored import Stored
 from stratlearn_z.tables._table import Block, Roles, Table
 from stratlearn_z.tables._values import Place, Role, parse_column
@@ -26,7 +26,7 @@ from stratlearn_z.tables.text._text_types import TYPES, IdType, as_type, find_id
 
 class TextTable(Table):
     def __init__(self, label: str, file: TextFile, layout: Layout) -> None:
-        check_limit(len(layout.names), MOST_COLUMNS, "columns", label)
+        check_limit(len(layout.names), "columns", label)
         super().__init__(label, layout.names)
         self._layout, self._spread = layout, layout.spread
         self._rows = RowFinder(file, layout, label)

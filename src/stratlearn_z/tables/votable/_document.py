@@ -7,13 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from stratlearn_z.tables._files import (
-    LONGEST_ROW,
-    check_growth,
-    check_limit,
-    naming_damage,
-    open_bytes,
-)
+from stratlearn_z.tables._files import check_growth, check_limit, naming_damage, open_bytes
 from stratlearn_z.tables.text._lines import detect_encoding
 
 BLOCK_BYTES = 1 << 20  # a choice: enough rows to hide the header that astropy parses each time
@@ -34,10 +28,8 @@ def segments(path: Path, label: str) -> Iterator[tuple[int, bytes]]:
     So pieces with an odd number lie inside a DATA element, and those with an even one outside.
     """
     tags, held = 0, b""
-    with (
-        open_bytes(path, label) as stream,
-        naming_damage(label, "VOTable", LookupError, UnicodeError),
-    ):
+    errors = LookupError, UnicodeError  # of a declared encoding
+    with open_bytes(path, label) as stream, naming_damage(label, "VOTable", *errors):
         head = stream.read(_DECLARATION_BYTES)
         declared = _DECLARED_ENCODING.match(head)
         stream.seek(0)
@@ -47,7 +39,7 @@ def segments(path: Path, label: str) -> Iterator[tuple[int, bytes]]:
             text, held = held + block.encode(), b""
             if (cut := text.rfind(b"<")) > text.rfind(b">"):
                 text, held = text[:cut], text[cut:]
-            check_limit(len(held), LONGEST_ROW, "bytes in a tag", label)
+            check_limit(len(held), "bytes", label)
             check_growth(stream, label)
             for number, piece in enumerate(_DATA_TAG.split(_PREFIX.sub(rb"\1", text))):
                 tags += number > 0
@@ -63,7 +55,7 @@ def text_rows(data: bytes) -> tuple[int, int]:
 def row_steps(fields: Sequence[Any], flags: int) -> list[Any]:
     """Describe a binary row, which begins with `flags` bytes of nulls."""
     steps: list[Any] = [flags]  # bytes to pass over, and converters of variable length
-    zeros = io.BytesIO(bytes(16 * LONGEST_ROW))  # no value has more bytes
+    zeros = io.BytesIO(bytes(1 << 24))  # room for the most values that a row may have
     for field in fields:
         if "*" in (field.arraysize or ""):
             steps += [field.converter, 0]
@@ -77,7 +69,7 @@ def row_steps(fields: Sequence[Any], flags: int) -> list[Any]:
 def decoded(pieces: Iterable[bytes]) -> Iterator[bytes]:
     held = b""
     for piece in pieces:
-        held += b"".join(re.sub(rb"<[^>]*>|&#\w+;", b"", piece).split())
+        held += b"".join(re.sub(rb"<[^<>]*>|&#\w+;", b"", piece).split())
         whole = len(held) - len(held) % 4  # base64 comes in fours
         yield base64.b64decode(held[:whole], validate=True)
         held = held[whole:]

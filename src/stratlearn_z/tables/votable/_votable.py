@@ -22,23 +22,11 @@ from astropy.io.votable import exceptions
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.tables._chunks import overlapping
-from stratlearn_z.tables._files import (
-    LONGEST_ROW,
-    MOST_COLUMNS,
-    check_limit,
-    damaged,
-    naming_damage,
-)
+from stratlearn_z.tables._files import check_limit, damaged, naming_damage
 from stratlearn_z.tables._groups import choose_table
 from stratlearn_z.tables._stored import Stored, to_stored
 from stratlearn_z.tables._table import Block, Roles, Table
-from stratlearn_z.tables.votable._document import (
-    binary_rows,
-    decoded,
-    row_steps,
-    segments,
-    text_rows,
-)
+from stratlearn_z.tables.votable import _document
 
 _ENCODING = re.compile(rb"<(TABLEDATA|BINARY2?|FITS|PARQUET)\b[^>]*>(\s*<STREAM[^>]*href)?")
 _TEXT = ("char", "unicodeChar")
@@ -56,25 +44,27 @@ class VoTable(Table):
         super().__init__(label, [f.get("name") or f.get("ID", "") for f in self._elements])
         self._path, self._data, self._encoding = path, data, _ENCODING.search(opening)
         as_text = self._encoding is not None and self._encoding[1] == b"TABLEDATA"
-        check_limit(len(self._elements), MOST_COLUMNS, "columns", label)
+        check_limit(len(self._elements), "columns", label)
         if self._encoding is None and opening.strip():
             raise damaged(label, "VOTable", "its DATA holds neither TABLEDATA nor BINARY")
         self._header = b"".join(_plain_field(f, n, as_text) for n, f in enumerate(self._elements))
         shapes = re.findall(rb'arraysize="([^"]*)', self._header)
         values = sum(math.prod(map(int, re.findall(rb"\d{1,9}", shape))) for shape in shapes)
-        check_limit(values, LONGEST_ROW, "values in a row", label)
+        check_limit(values, "values", label)
         self._units = {n: f.get("unit") for n, f in zip(self._fields, self._elements, strict=True)}
 
     def _count_rows(self) -> int:
         return sum(count for count, _ in self._runs())
 
     def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
-        nothing = [((0, b"<DATA><TABLEDATA/></DATA>"), slice(0))]
-        runs = overlapping(((run[0], run) for run in self._runs()), start, stop)
-        for (count, data), rows in runs if start < stop else nothing:
+        runs = ((run[0], run) for run in self._runs())
+        for (count, data), rows in overlapping(runs, start, stop):
             if len(records := self._parse(data).array) != count:
                 raise damaged(self.label, "VOTable", "the tags of its rows do not pair up")
             yield {f: _stored(records[rows][f"c{f}"], self._elements[f]) for f in roles}
+        if start == stop:
+            records = self._parse(b"<DATA><TABLEDATA/></DATA>").array
+            yield {f: _stored(records[f"c{f}"], self._elements[f]) for f in roles}
 
     def _runs(self) -> Iterator[tuple[int, bytes]]:
         """Yield DATA elements of a bounded size, each with its number of rows."""
@@ -86,18 +76,19 @@ class VoTable(Table):
                 f"Cannot read {self.label}: the VOTable only wraps or links to another file. "
                 "Give that file, or save the table as TABLEDATA or BINARY2."
             )
-        walked = takewhile(lambda piece: piece[0] <= self._data, segments(self._path, self.label))
+        segments = _document.segments(self._path, self.label)
+        walked = takewhile(lambda piece: piece[0] <= self._data, segments)
         pieces: Iterator[bytes] = (piece for number, piece in walked if number == self._data)
-        whole_rows = text_rows
+        whole_rows = _document.text_rows
         if tag != b"TABLEDATA":
             flags = (len(self._fields) + 7) // 8 if tag == b"BINARY2" else 0
-            whole_rows = partial(binary_rows, row_steps(self._parse(b"").fields, flags))
-            pieces = decoded(pieces)
+            steps = _document.row_steps(self._parse(b"").fields, flags)
+            whole_rows, pieces = partial(_document.binary_rows, steps), _document.decoded(pieces)
         held = b""
         with naming_damage(self.label, "VOTable", ValueError, ZeroDivisionError):
             for piece in pieces:
                 count, end = whole_rows(data := held + piece)
-                check_limit(len(held := data[end:]), LONGEST_ROW, "bytes in a row", self.label)
+                check_limit(len(held := data[end:]), "bytes", self.label)
                 yield count, b"<DATA><%b>%b</%b></DATA>" % (tag, _content(tag, data[:end]), tag)
             if b"TD" in held if tag == b"TABLEDATA" else held:
                 raise EOFError("its data end within a row")
@@ -115,7 +106,7 @@ class VoTable(Table):
 
 def open_votable(path: Path, group: str | None, needs: Sequence[str], label: str) -> Table:
     outline, openings = [], dict[int, bytes]()
-    for number, piece in segments(path, label):
+    for number, piece in _document.segments(path, label):
         if number % 2 == 0:
             outline.append(piece)
             continue
@@ -133,9 +124,7 @@ def open_votable(path: Path, group: str | None, needs: Sequence[str], label: str
 
     tables: dict[str, Table] = {}
     for number, element in enumerate(root.iter("TABLE"), 1):
-        data = next(
-            (int(found.attrib["segment"]) for found in element.findall("DATA[@segment]")), 0
-        )
+        data = sum(int(found.attrib["segment"]) for found in element.findall("DATA[@segment]"))
         name = element.get("name") or element.get("ID", "")
         key = name if name and name not in tables else str(number)
         tables[key] = VoTable(label, path, element, data, openings.get(data, b""))
@@ -159,8 +148,7 @@ def _check_query(root: ElementTree.Element, label: str) -> None:
 
 def _plain_field(field: ElementTree.Element, number: int, as_text: bool) -> bytes:
     """Keep only what decoding needs: astropy refuses repeated names and broken references."""
-    kept = {key: value for key, value in field.items() if key in ("datatype", "arraysize")}
-    kept.setdefault("datatype", "char")
+    kept = {"datatype": "char"} | {k: v for k, v in field.items() if k in ("datatype", "arraysize")}
     if as_text and kept["datatype"] in _TEXT:  # tags delimit it, whatever length is declared
         kept = {"datatype": "unicodeChar", "arraysize": "*"}
     elif "*" in kept.get("arraysize", ""):  # a bound on a variable length may be vast

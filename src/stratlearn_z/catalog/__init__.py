@@ -1,6 +1,6 @@
 """Named columns in; clean photometry and redshifts out, with the checks on them."""
 
-from stratlearn_z.catalog._band_names import find, is_dereddened
+from stratlearn_z.catalog._band_names import parsed
 from stratlearn_z.catalog._bands import Bands
 from stratlearn_z.catalog._catalog import (
     Catalog,
@@ -25,6 +25,7 @@ from stratlearn_z.catalog._usual_columns import (
     id_candidates,
     point_source_columns,
     position_columns,
+    same_name,
 )
 from stratlearn_z.catalog.audits._placeholders import far_placeholders
 from stratlearn_z.catalog.audits._protocol import AuditWarning

@@ -3,14 +3,17 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from stratlearn_z.tables import plain_name
 
 # Nominal central wavelengths in nm. Those of ugrizy are Rubin's; other surveys' lie within 5%.
-GROUND = {
-    "fuv": 153, "nuv": 227, "u": 367, "b": 445, "g": 480, "v": 550, "r": 622, "vis": 715,
-    "i": 754, "z": 869, "y": 971, "j": 1250, "h": 1640, "k": 2150, "ks": 2150,
-    "w1": 3370, "w2": 4620, "ch1": 3560, "ch2": 4510,
+# Hubble's long-pass filters are named for their blue edge, which for these is far from the centre.
+WAVELENGTHS = {
+    "fuv": 153, "nuv": 227, "u": 367, "b": 445, "g": 480, "v": 550, "r": 622, "r2": 622,
+    "vis": 715, "i": 754, "i1": 754, "i2": 754, "z": 869, "y": 971, "j": 1250, "h": 1640,
+    "k": 2150, "ks": 2150, "w1": 3370, "w2": 4620, "ch1": 3560, "ch2": 4510, "irac1": 3560,
+    "irac2": 4510, "f200lp": 497, "f350lp": 587, "f600lp": 747,
 }  # fmt: skip
 # Instruments whose filters share a letter with another passband.
 OWN_FILTERS = {
@@ -18,68 +21,78 @@ OWN_FILTERS = {
     "euclid": {"y": 1081, "j": 1367, "h": 1771},
     "vista": {"y": 1020},
 }
-# Hubble's long-pass filters are named for their blue edge, which for these is far from the centre.
-LONG_PASS = {"f200lp": 497, "f350lp": 587, "f600lp": 747}
 # Webb's filters whose numbers lie among those of Hubble's ultraviolet and optical ones.
 _WEBB = re.compile(r"f((277|356|444|560|770)w|322w2|(250|335|[34][01368]0)m|(323|405|466|470)n)")
-OPTICAL = tuple("ugrizy")
-
-_INSTRUMENTS = {
-    "lsst": "lsst|rubin", "roman": "roman|wfi", "euclid": "euclid|nisp", "sdss": "sdss",
-    "vista": "u?vista|viking|vircam", "des": "des|decam", "hsc": "hsc", "cfht": "cfht|megacam",
-    "ps1": "ps1|panstarrs", "hst": "hst|acs|wfc3|wfpc2|uvis|nicmos",
-    "jwst": "jwst|nircam|niriss|miri", "wise": "wise", "irac": "irac", "galex": "galex",
-}  # fmt: skip
-_NUMBERED = r"f\d{3,4}(?:w2?|[mnxc]|lp)|f\d{3}|r062|z087|y106|j129|w14[69]|h158|k213"
+_INSTRUMENT = re.compile(
+    r"(?<![a-z])(?:ext_)?(?:(?P<lsst>lsst|rubin)|(?P<roman>roman|wfi)|(?P<euclid>euclid|nisp)"
+    r"|(?P<vista>u?vista|viking|vircam)|(?P<des>des|decam)|(?P<cfht>cfht|megacam)"
+    r"|(?P<ps1>ps1|panstarrs)|(?P<hst>hst|acs|wfc3|wfpc2|uvis|nicmos)"
+    r"|(?P<jwst>jwst|nircam|niriss|miri)|(sdss|hsc|sc|jpcam|wise|irac|galex))(?![a-z])"
+)
+_NUMBERED = r"f\d{3,4}(?:w2?|[mnxc]|lp)|(?:f|j0|nb0?|i[ab])\d{3}"
+_ROMAN = "r062|z087|y106|j129|w14[69]|h158|k213"
 _FILTER = re.compile(
-    rf"(?:(?<![a-z0-9])|(?<=mag)|(?<=flux))({_NUMBERED}|{'|'.join(GROUND)}|f(?=_roman))"
+    rf"(?:(?<![a-z0-9])|(?<=mag)|(?<=flux))"
+    rf"({_NUMBERED}|{_ROMAN}|{'|'.join(WAVELENGTHS)}|f(?=_roman))"
     r"(?=$|[^a-z0-9]|mag|flux|err|mean|kron|psf|apmag|apermag)"
 )
-_INVERSE_VARIANCE = r"ivar|inv_?var|inverse_?var(?:iance)?"
-_ERROR = re.compile(rf"error|err|sigma|(?<![a-z])(?:unc|e)(?![a-z])|^e(?=mag)|{_INVERSE_VARIANCE}")
-_DEREDDENED = re.compile(r"dered(?:dened)?|(?:ext_?)?corrected|ext_?corr?|(?<![a-z])corr?(?![a-z])")
-# KiDS corrects its GAaP magnitudes for dust, though their names do not say so.
-_PUBLISHED_DEREDDENED = "maggaap"
+INVERSE_VARIANCE = re.compile(r"ivar|inv_?var|inverse_?var(?:iance)?")
+_ERROR = re.compile(
+    r"error|err|sigma|uncertainty|(?<![a-z])(?:unc|sig|e)(?![a-z])|^[ed](?=mag|flux|[fm]_)"
+    rf"|{INVERSE_VARIANCE.pattern}"
+)
+# A correction that does not say what it is for is taken to be for dust, but not beside an aperture.
+_DEREDDENED = re.compile(
+    r"(de|un)red(dened)?|(ext|extinction|dust|mw|ebv)_?corr?(ected)?"
+    r"|(^|(?<=__)|(?<=mag_)|(?<=flux_))corr?(ected)?(?![a-z])"
+)
+_REDDENED = re.compile(r"(?<![a-z])(un|non?|not|before)_?(de_?red|ext|dust|mw|cor)|ap(er)?\w*_cor")
+_QUANTITY = re.compile(r"mag(nitude)?|flux|(?<![a-z])(f|fnu|m|obs)(?![a-z])")
 # How the Euclid MER catalogue names its apertures.
 EUCLID_FLUX = re.compile(r"flux(ext)?(\dfwhmaper|templfit|unif)")
 
 
 @dataclass(frozen=True)
 class BandName:
-    """`MAGERR_AUTO_G` has the filter `g` and the stem `magauto`, and is an error."""
+    """`MAGERR_AUTO_G` has the filter `g`, the stem `magauto` and the aperture `auto`."""
 
     column: str
-    filter: str
-    instrument: str  # empty if the name does not say
+    filter: str  # empty if the name has none
+    instrument: str  # likewise
     stem: str  # what is left of the name: the kind of measurement
+    aperture: str  # the stem without its words for magnitude, flux and dereddening
     is_error: bool
-
-    @classmethod
-    def parse(cls, column: str) -> "BandName | None":
-        """None for a name without a filter."""
-        name = plain(column)
-        if (found := _FILTER.search(name)) is None:
-            return None
-        rest, instrument = f"{name[: found.start()]}_{name[found.end() :]}", ""
-        for known, spellings in _INSTRUMENTS.items():
-            rest, count = re.subn(rf"(?<![a-z])(ext_)?({spellings})(?![a-z])", "", rest)
-            instrument = instrument or (known if count else "")
-        rest, errors = _ERROR.subn("", rest)
-        stem = re.sub(r"[^a-z0-9]", "", _DEREDDENED.sub("dered", rest))
-        if not instrument and EUCLID_FLUX.fullmatch(stem):
-            instrument = "euclid"
-        return cls(column, found[1], instrument, stem, errors > 0)
 
     @property
     def wavelength(self) -> float | None:
-        """In nm. A space telescope's filter counts it in nm if optical, else in tens of nm."""
-        if digits := re.fullmatch(r"[a-z](\d{3,4})(\w*)", self.filter):
-            number, width = int(digits[1]), digits[2]
-            webb = _WEBB.fullmatch(self.filter) and self.instrument != "hst"
-            webb = webb or (number >= 1000 and width != "m")
-            infrared = width != "lp" and number < (218 if width == "w" else 240)
-            return LONG_PASS.get(self.filter, 10 * number if webb or infrared else number)
-        return OWN_FILTERS.get(self.instrument, {}).get(self.filter, GROUND.get(self.filter))
+        """In nm. A numbered filter counts it in nm if it is optical, and else in tens of nm."""
+        named = OWN_FILTERS.get(self.instrument, {}).get(self.filter, WAVELENGTHS.get(self.filter))
+        if named or not (parts := re.fullmatch(r"[a-z]+(\d+)(\w*)", self.filter)):
+            return named
+        number, width = int(parts[1]), parts[2]
+        webb = _WEBB.fullmatch(self.filter) and self.instrument != "hst"
+        infrared = width != "lp" and number < (218 if width == "w" else 240)
+        return 10 * number if webb or infrared or (number >= 1000 and width != "m") else number
+
+    @property
+    def is_dereddened(self) -> bool:
+        """KiDS corrects its GAaP magnitudes for dust, though their names do not say so."""
+        return "@" in self.stem or self.stem == "maggaap"
+
+
+@cache
+def parsed(column: str) -> BandName:
+    """In the stem, @ stands for any word that says that dust has been taken out."""
+    rest, band, instrument = plain(column), "", ""
+    if found := _FILTER.search(rest):
+        rest, band = f"{rest[: found.start()]}_{rest[found.end() :]}", found[1]
+    if found := _INSTRUMENT.search(rest):
+        rest, instrument = _INSTRUMENT.sub("", rest), found.lastgroup or found[found.lastindex or 0]
+    rest, errors = _ERROR.subn("", rest)
+    rest = rest if _REDDENED.search(rest) else _DEREDDENED.sub("@", rest)
+    stem, aperture = re.sub(r"[^a-z0-9@]", "", rest), re.sub(r"[\W_]", "", _QUANTITY.sub("", rest))
+    instrument = instrument or "euclid" * bool(EUCLID_FLUX.fullmatch(stem))
+    return BandName(column, band, instrument, stem, aperture, is_error=errors > 0)
 
 
 def plain(column: str) -> str:
@@ -87,26 +100,8 @@ def plain(column: str) -> str:
     return re.sub(r"^[a-z]{1,2}:", "", plain_name(column))
 
 
-def find(name: str, columns: Sequence[str]) -> str | None:
-    """The column with this lower-case name, in any letter case and with spaces for underscores."""
-    if name in columns:
-        return name
-    return next((column for column in columns if plain(column) == name), None)
-
-
-def is_inverse_variance(column: str) -> bool:
-    return re.search(_INVERSE_VARIANCE, plain(column)) is not None
-
-
-def is_dereddened(column: str) -> bool:
-    name = BandName.parse(column)
-    published = name is not None and name.stem == _PUBLISHED_DEREDDENED
-    return published or _DEREDDENED.search(plain(column)) is not None
-
-
 def usual_wavelengths(bands: Sequence[str]) -> list[float] | None:
     """Each band's wavelength in nm, or None unless every name gives a filter of its own."""
-    names = [name for band in bands if (name := BandName.parse(band))]
-    known = {(name.filter, name.instrument): name.wavelength for name in names}
+    known = {(name.filter, name.instrument): name.wavelength for name in map(parsed, bands)}
     found = [float(value) for value in known.values() if value]
     return found if bands and len(found) == len(bands) else None

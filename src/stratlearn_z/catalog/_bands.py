@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stratlearn_z.base import Bools, Columns, Floats
-from stratlearn_z.catalog._band_names import is_inverse_variance
-from stratlearn_z.catalog._dust import Dust, Transmission, find_dust
+from stratlearn_z.catalog._band_names import INVERSE_VARIANCE, plain
+from stratlearn_z.catalog._dust import Dust, find_dust
 from stratlearn_z.catalog._fluxes import unit_zero_point, zero_points
 from stratlearn_z.catalog._limits import limits_begin
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, Markers, refuse_magnitudes
@@ -29,7 +29,7 @@ class Bands:
     zero_points: Floats | None  # None for magnitudes
     inverse_variance: Bools  # for each column of errors
     error_scale: Floats  # from each error's unit to its band's
-    dust: Dust | Transmission | None
+    dust: Dust | None
     limits_begin: list[float] | None = None  # None for fluxes, and without errors
 
     @classmethod
@@ -37,7 +37,7 @@ class Bands:
         points = zero_points(table, names, schema)
         units = [table.unit(name) or "" for name in errors]
         inverse = [
-            is_inverse_variance(name) or _INVERSE_SQUARE.fullmatch(unit) is not None
+            bool(INVERSE_VARIANCE.search(plain(name)) or _INVERSE_SQUARE.fullmatch(unit))
             for name, unit in zip(errors, units, strict=True)
         ]
         scale = np.ones(len(errors))

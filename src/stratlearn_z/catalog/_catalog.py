@@ -17,8 +17,9 @@ from stratlearn_z.catalog._cut import Cut
 from stratlearn_z.catalog._ids import encode_ids
 from stratlearn_z.catalog._labels import look_like_a_band
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
+from stratlearn_z.catalog._option_checks import refuse_repeats
 from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.catalog._rows import SCAN_ROWS, head, take
+from stratlearn_z.catalog._rows import FIRST_ROWS, SCAN_ROWS, head, take
 from stratlearn_z.catalog._schema import NO_CUT, Schema
 from stratlearn_z.tables import Table, count_held, open_table
 
@@ -82,6 +83,8 @@ class Catalog:
         self.schema, self.label, self._labelled = own, self.table.label, labelled
         required = [*own.bands, *own.err_bands]
         optional = list(filter(None, [own.id_col, own.object_id_col]))
+        if labelled:
+            refuse_repeats([*required, *own.label_columns])
         (required if labelled else optional).append(own.redshift_col)
         try:
             found = self.table.match(required, optional)
@@ -96,6 +99,8 @@ class Catalog:
         self.bands = bands or Bands.of(self.table, names, errors, own)
         # By the header alone, since a fit never reads the target's redshifts.
         self.redshift_name = found.get(own.redshift_col)
+        if self.redshift_name in names:
+            self.redshift_name = None
         self.id_column = found.get(own.id_col) or found.get(own.object_id_col or "")
         for fallback in FALLBACK_IDS:
             plain = [name for name in self.table.columns if name.lower() == fallback]
@@ -108,7 +113,7 @@ class Catalog:
     def redshift_column(self) -> str | None:
         """None if there is none, or if what has its name is a band, as `z` often is."""
         name = self.redshift_name
-        if name is None or not look_like_a_band(head(self.table, [name], 1000)[name]):
+        if name is None or not look_like_a_band(head(self.table, [name], FIRST_ROWS)[name]):
             return name
         problem = f"The values of {name!r} in {self.label} look like magnitudes, not redshifts"
         if self._labelled:

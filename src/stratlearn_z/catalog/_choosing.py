@@ -1,24 +1,32 @@
 """Complete a schema from the columns that a source and a target hold."""
 
+import logging
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.catalog import _recognise
-from stratlearn_z.catalog._band_names import OPTICAL, BandName
-from stratlearn_z.catalog._recognise import FEWEST_BANDS, counterparts, families
-from stratlearn_z.catalog._rows import SCAN_ROWS, head
+from stratlearn_z.catalog._band_names import parsed
+from stratlearn_z.catalog._recognise import (
+    FEWEST_BANDS,
+    Family,
+    counterparts,
+    error_columns,
+    families,
+)
+from stratlearn_z.catalog._rows import SCAN_ROWS
 from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog._source import MIN_SOURCE
 from stratlearn_z.catalog._usual_columns import (
     id_candidates,
     many_band_column,
     redshift_candidates,
     same_name,
 )
-from stratlearn_z.tables import Table, count_held
+from stratlearn_z.tables import Table, count_held, plain_name
+
+log = logging.getLogger(__name__)
 
 
 def choose_schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
@@ -38,20 +46,15 @@ def choose_schema(source: Table, target: Table, given: dict[str, Any]) -> Schema
 def _schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
     named = [given.get(option) for option in ("redshift_col", "id_col")]
     columns = [column for column in source.columns if column not in named]
-    if not {"bands", "target_bands"} & set(given):
-        unfilled = _unfilled(source)
-        columns = [column for column in columns if column not in unfilled]
-    bands, theirs = _bands(columns, target, given.get("bands"), given.get("target_bands"))
+    bands, theirs = _bands(columns, source, target, given)
     joined = count_held(columns, bands) < min(2, len(bands))
-    errors = given.get(
-        "err_bands", _recognise.error_columns(bands, target.columns if joined else columns)
-    )
+    errors = given.get("err_bands", error_columns(bands, target.columns if joined else columns))
     if theirs != bands:
-        their_errors = _recognise.error_columns(theirs, target.columns) if errors else []
+        their_errors = error_columns(theirs, target.columns) if errors else []
     elif "err_bands" in given or count_held(target.columns, errors) == len(errors):
         their_errors = errors
     else:
-        their_errors = _recognise.error_columns(bands, target.columns)
+        their_errors = error_columns(bands, target.columns)
     their_errors = given.get("target_err_bands", their_errors)
     if not their_errors and not {"err_bands", "target_err_bands"} & set(given):
         errors = []
@@ -63,7 +66,7 @@ def _schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
         "err_bands": errors,
         "target_bands": None if theirs == bands else theirs,
         "target_err_bands": None if their_errors == errors else their_errors,
-        "ref_band": _recognise.reference_band(bands),
+        "ref_band": _reference_band(bands),
         "redshift_col": given.get("redshift_col") or _redshift(source, taken),
         "id_col": given.get("id_col") or choose_id(target, source if joined else None),
         "many_band_col": None if "redshift_col" in given else many_band_column(columns),
@@ -86,18 +89,10 @@ def choose_id(table: Table, partner: Table | None = None) -> str | None:
     return candidates[0]
 
 
-def _unfilled(source: Table) -> list[str]:
-    """Bands beyond ugrizy that hardly any galaxy has, as a cross-match leaves them."""
-    best = families(source.columns)[:1]
-    extra = [band.column for family in best for band in family.bands if band.filter not in OPTICAL]
-    if not extra or len(source) == 0:
-        return []
-    first = head(source, extra, SCAN_ROWS)
-    return [
-        name
-        for name, values in first.items()
-        if len(np.unique(values[np.isfinite(values)])) < min(MIN_SOURCE, len(values))
-    ]
+def _reference_band(bands: list[str]) -> str:
+    named = {parsed(band).filter: band for band in reversed(bands)}
+    usual = (named[wanted] for wanted in ("i", "i1", "i2", "r", "vis") if wanted in named)
+    return next(usual, bands[len(bands) // 2])
 
 
 def _repeats(table: Table, column: str) -> bool:
@@ -107,38 +102,49 @@ def _repeats(table: Table, column: str) -> bool:
 
 
 def _bands(
-    source: list[str], target: Table, own: list[str] | None, theirs: list[str] | None
+    columns: list[str], source: Table, target: Table, given: dict[str, Any]
 ) -> tuple[list[str], list[str]]:
-    """The source's bands and the target's. A source without any takes the target's."""
+    """The source's bands among its `columns`, and the target's. A list takes the target's."""
+    own, theirs = given.get("bands"), given.get("target_bands")
     if own and (theirs or count_held(target.columns, own) > 1):
         return own, theirs or own
     if own:
         return own, translated(own, target.columns) or own
     if theirs:
-        return translated(theirs, source) or theirs, theirs
-    if shared := families([column for column in source if count_held(target.columns, [column])]):
-        return shared[0].columns, shared[0].columns
-    in_source, in_target = families(source), families(target.columns)
+        return translated(theirs, columns) or theirs, theirs
+    find = partial(families, fluxes="flux_zero_point" in given)
+    held = set(map(plain_name, target.columns))
+    if shared := find([name for name in columns if plain_name(name) in held], [source, target]):
+        return _first(shared)
+    in_source, in_target = find(columns, [source]), find(target.columns, [target])
     if in_target and not in_source:
-        return in_target[0].columns, in_target[0].columns
+        return _first(in_target)
     for family in in_source:
         # The same kind of measurement first: a cross-match may have added to its name.
-        stem = family.bands[0].stem.replace("mag", "").replace("flux", "")
-        for other in sorted(in_target, key=lambda other: stem not in other.bands[0].stem):
-            if len(pairs := counterparts(family.bands, other)) >= FEWEST_BANDS:
+        for other in sorted(in_target, key=lambda other: family[0].aperture not in other[0].stem):
+            if len(pairs := counterparts(family, other)) >= FEWEST_BANDS:
                 return list(pairs), list(pairs.values())
     raise StratLearnError(
         "No usual set of magnitudes or fluxes is in both files. Name them with --bands a,b,c, and "
-        f"the target's with --target-bands if they differ. The source has {_listed(source)}; the "
+        f"the target's with --target-bands if they differ. The source has {_listed(columns)}; the "
         f"target has {_listed(target.columns)}."
     )
 
 
+def _first(found: list[Family]) -> tuple[list[str], list[str]]:
+    best, *others = ([band.column for band in family] for family in found)
+    if others:
+        log.info(
+            f"{best[0]} and its like are chosen for their colours, over "
+            f"{', '.join(other[0] for other in others)}. Name other bands with --bands."
+        )
+    return best, best
+
+
 def translated(bands: list[str], columns: Sequence[str]) -> list[str] | None:
     """The same filters under these columns' names, if they are all there."""
-    names = [name for band in bands if (name := BandName.parse(band))]
     for family in families(columns):
-        if len(pairs := counterparts(names, family)) == len(bands):
+        if len(pairs := counterparts(list(map(parsed, bands)), family)) == len(bands):
             return list(pairs.values())
     return None
 

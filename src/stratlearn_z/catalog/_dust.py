@@ -7,9 +7,10 @@ import numpy as np
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns, Floats
-from stratlearn_z.catalog._band_names import BandName, find, is_dereddened
+from stratlearn_z.catalog._band_names import parsed
 from stratlearn_z.catalog._schema import NO_DUST, Schema
 from stratlearn_z.catalog._surveys import convention, extinction_coefficient
+from stratlearn_z.catalog._usual_columns import same_name
 from stratlearn_z.tables import Table
 
 # Dust maps scatter a little below zero, and no galaxy is seen through more than this.
@@ -18,46 +19,36 @@ EBV_RANGE = (-0.1, 9.0)
 
 @dataclass(frozen=True)
 class Dust:
-    """Extinction from a column of E(B-V)."""
+    """A column of E(B-V) with each band's coefficient, or else each band's transmitted fraction."""
 
     columns: list[str]
-    coefficients: Floats
+    coefficients: Floats | None = None
 
     def extinction(self, columns: Columns) -> Floats:
-        """A = R E(B-V) in magnitudes, of shape (galaxies, bands); NaN where it is unknown."""
-        ebv = columns[self.columns[0]]
-        known = (ebv > EBV_RANGE[0]) & (ebv < EBV_RANGE[1])
-        return np.where(known, ebv, np.nan)[:, None] * self.coefficients
+        """A = R E(B-V), or -2.5 log10(T), of shape (galaxies, bands); NaN where it is unknown."""
+        given = np.column_stack([columns[name] for name in self.columns])
+        if self.coefficients is None:
+            return -2.5 * np.log10(np.where((given > 0) & (given <= 1), given, np.nan))
+        known = (given > EBV_RANGE[0]) & (given < EBV_RANGE[1])
+        return np.where(known, given, np.nan) * self.coefficients
 
     def __str__(self) -> str:
+        if self.coefficients is None:
+            return ", ".join(self.columns)
         return f"{self.columns[0]} times {', '.join(f'{value:g}' for value in self.coefficients)}"
 
 
-@dataclass(frozen=True)
-class Transmission:
-    """Extinction from each band's transmitted fraction, as the Legacy Surveys publish it."""
-
-    columns: list[str]
-
-    def extinction(self, columns: Columns) -> Floats:
-        """A = -2.5 log10(T) in magnitudes, of shape (galaxies, bands); NaN where it is unknown."""
-        fraction = np.column_stack([columns[name] for name in self.columns])
-        return -2.5 * np.log10(np.where((fraction > 0) & (fraction <= 1), fraction, np.nan))
-
-    def __str__(self) -> str:
-        return ", ".join(self.columns)
-
-
-def find_dust(table: Table, bands: list[str], schema: Schema) -> Dust | Transmission | None:
+def find_dust(table: Table, bands: list[str], schema: Schema) -> Dust | None:
     """How to deredden these bands, or None if they are to be taken as they are."""
     left_alone = bands[0].lower() in (schema.left_alone or ())
-    if schema.ebv_col == NO_DUST or all(map(is_dereddened, bands)):
+    if schema.ebv_col == NO_DUST or all(parsed(band).is_dereddened for band in bands):
         return None
-    wanted = schema.ebv_col or ("" if left_alone else published_ebv(table, bands))
+    wanted = schema.ebv_col or ("" if left_alone else convention(bands[0], table.columns).ebv_col)
     if not wanted:
         return None
-    if not schema.ebv_col and not schema.band_extinction and (own := _transmission(table, bands)):
-        return own
+    passed = [same_name(f"mw_transmission_{parsed(band).filter}", table.columns) for band in bands]
+    if not schema.ebv_col and not schema.band_extinction and all(passed):
+        return Dust(list(map(str, passed)))
     if column := table.match([], [wanted]).get(wanted):
         return Dust([column], _coefficients(table, bands, schema))
     if bands[0].lower() in (schema.dereddened or ()):
@@ -71,19 +62,6 @@ def find_dust(table: Table, bands: list[str], schema: Schema) -> Dust | Transmis
     return None
 
 
-def published_ebv(table: Table, bands: list[str]) -> str:
-    """The survey's name for E(B-V), if it publishes these bands behind dust. Else empty."""
-    known = convention(bands[0], table.columns)
-    return known.ebv_col if known else ""
-
-
-def _transmission(table: Table, bands: list[str]) -> Transmission | None:
-    filters = [name.filter for band in bands if (name := BandName.parse(band))]
-    found = [find(f"mw_transmission_{letter}", table.columns) for letter in filters]
-    held = [column for column in found if column]
-    return Transmission(held) if len(held) == len(bands) else None
-
-
 def _coefficients(table: Table, bands: list[str], schema: Schema) -> Floats:
     """As given, else the survey's. A band that is already dereddened gets 0."""
     stated: Sequence[float | None] = schema.band_extinction or [
@@ -91,7 +69,8 @@ def _coefficients(table: Table, bands: list[str], schema: Schema) -> Floats:
         for band, own in zip(bands, schema.bands, strict=True)
     ]
     coefficients = [
-        0.0 if is_dereddened(band) else value for band, value in zip(bands, stated, strict=True)
+        0.0 if parsed(band).is_dereddened else value
+        for band, value in zip(bands, stated, strict=True)
     ]
     if unknown := [band for band, value in zip(bands, coefficients, strict=True) if value is None]:
         raise StratLearnError(

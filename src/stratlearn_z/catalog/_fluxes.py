@@ -7,11 +7,11 @@ import numpy as np
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog._markers import FEWEST_TO_JUDGE, look_like_magnitudes
+from stratlearn_z.catalog._rows import FIRST_ROWS, head
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._surveys import JANSKY, NANOMAGGY, convention
 from stratlearn_z.tables import Table
 
-HEAD_ROWS = 1000
 SAME_ZERO_POINT = 0.01  # mag; surveys round the jansky's 8.90007
 _PREFIXES = {"nano": "n", "micro": "u", "milli": "m", "µ": "u", "μ": "u"}
 
@@ -28,6 +28,12 @@ def zero_points(table: Table, bands: list[str], schema: Schema) -> Floats | None
             "flux_zero_point for fluxes."
         )
     return np.array(found)
+
+
+def stated_zero_point(table: Table, band: str) -> float | None:
+    """By the column's unit, else by its name."""
+    declared = unit_zero_point(table.unit(band))
+    return convention(band, table.columns).zero_point if declared is None else declared
 
 
 def unit_zero_point(unit: str | None) -> float | None:
@@ -60,19 +66,16 @@ def _zero_point(table: Table, band: str, schema: Schema) -> float | None:
                 "unless the unit is wrong."
             )
         return given
-    if declared is not None:
-        return declared
-    if (remembered := (schema.zero_points or {}).get(band.lower())) is not None:
-        return remembered
-    known = convention(band, table.columns)
-    return known.zero_point if known and known.zero_point is not None else given
+    if declared is None and band.lower() in (schema.zero_points or {}):
+        return (schema.zero_points or {})[band.lower()]
+    return given if (stated := stated_zero_point(table, band)) is None else stated
 
 
 def _hold_magnitudes(table: Table, bands: list[str], schema: Schema) -> bool:
     """One of the two catalogues may hold magnitudes, and a column may be converted in place."""
     if bands[0].lower() in (schema.zero_points or {}):
         return False
-    head = next(table.chunks(bands, HEAD_ROWS, stop=HEAD_ROWS, numeric=bands))
-    if "mag" not in bands[0].lower() and len(head[bands[0]]) < FEWEST_TO_JUDGE:
+    first = head(table, bands, FIRST_ROWS)
+    if "mag" not in bands[0].lower() and len(first[bands[0]]) < FEWEST_TO_JUDGE:
         return False
-    return look_like_magnitudes(np.concatenate(list(head.values())))
+    return look_like_magnitudes(np.concatenate(list(first.values())))

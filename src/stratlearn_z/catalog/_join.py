@@ -53,9 +53,14 @@ def joined_source(labels: Table, target: Catalog) -> Catalog:
     if not position_columns(labels.columns) and (sky := positions(target.table, rows)) is not None:
         photometry |= {"ra": sky[:, 0], "dec": sky[:, 1]}
     columns = {name: values[found] for name, values in own.items()}
-    columns |= {name: values[repeat] for name, values in photometry.items()}
-    schema = replace(target.schema, id_col=column)
-    return Catalog(columns, schema, labels.label, labelled=True, bands=target.bands)
+    # The list's own z is a redshift, so the target's gives way.
+    measured = target.bands.names, target.bands.errors
+    apart = {name: f"{name} of the target" for part in measured for name in part if name in own}
+    names, errors = ([apart.get(name, name) for name in part] for part in measured)
+    columns |= {apart.get(name, name): values[repeat] for name, values in photometry.items()}
+    schema = replace(target.schema.renamed(names, errors), id_col=column)
+    bands = replace(target.bands, names=names, errors=errors)
+    return Catalog(columns, schema, labels.label, labelled=True, bands=bands)
 
 
 def _borrowed_columns(labels: Table, target: Catalog) -> list[str]:

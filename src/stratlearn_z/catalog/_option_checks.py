@@ -46,3 +46,11 @@ def check_per_band(options: Mapping[str, Any]) -> None:
         raise StratLearnError(
             f"flux_zero_point={zero_point}: give the magnitude of unit flux, such as 31.4 for nJy."
         )
+
+
+def refuse_repeats(names: list[str]) -> None:
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise StratLearnError(
+            f"{', '.join(repeated)} is named more than once among the options that name "
+            "columns. Give each its own column."
+        )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.catalog._band_names import is_dereddened, usual_wavelengths
+from stratlearn_z.catalog._band_names import parsed, usual_wavelengths
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._join import joined_source
 from stratlearn_z.catalog._schema import NO_DUST, Schema
@@ -64,7 +64,7 @@ def _check_unused(schema: Schema, catalogs: list[Catalog]) -> None:
         )
     if any(bands.dust for bands in readings) or schema.ebv_col == NO_DUST:
         return
-    if schema.ebv_col and all(is_dereddened(name) for b in readings for name in b.names):
+    if schema.ebv_col and all(parsed(name).is_dereddened for b in readings for name in b.names):
         warn(f"{', '.join(schema.bands)} are already dereddened, so ebv_col is not applied again.")
     elif schema.ebv_col:
         raise StratLearnError(

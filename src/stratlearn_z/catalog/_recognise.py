@@ -1,146 +1,198 @@
-"""Recognise the usual surveys' bands and their errors among a table's columns."""
+"""Find a table's bands: columns whose names differ in the filter alone, and their errors."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from stratlearn_z.catalog._band_names import OPTICAL, BandName
+import numpy as np
+
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Columns
+from stratlearn_z.catalog._band_names import BandName, parsed, plain
+from stratlearn_z.catalog._fluxes import stated_zero_point
+from stratlearn_z.catalog._markers import look_like_magnitudes
+from stratlearn_z.catalog._rows import FIRST_ROWS, draw_rows, head, take
+from stratlearn_z.catalog._surveys import convention
+from stratlearn_z.tables import Table
 
 FEWEST_BANDS = 3
 SAME_PASSBAND = 0.04  # the share of their wavelength within which two filters are alike
-
-# Kinds of measurement, as `BandName.stem` spells them. Among families with equally many optical
-# bands the first wins, so dereddened ones and those made for galaxies' colours come early.
-MAGNITUDES = (
-    "gaap1p0mag", "cmodelmag", "obs", "magcmodelobjdered", "magcmodel", "bdfmagdered", "bdfmag",
-    "sofcmmagdered", "sofcmmag", "maggaap", "magautodered", "magauto", "dered", "modelmag",
-    "petromag", "magdered", "deredmag", "mag", "",
+MOST_KINDS = 12  # whose values are read
+FILLED = 0.01  # the least share of rows in which a band has a value
+NEARLY_ALL = 0.75  # of the largest family's bands
+# From the best colours to the worst: matched apertures, a catalogue's own choice, galaxy models,
+# adaptive apertures, any other, and those for stars or fitted in each band apart.
+_FOR_STARS = "psf(?!match|hom)|fiber|fibre|free|calib"
+_APERTURES = (
+    "gaap|fwhm|conv|homog|match|colou?r", "^$", "model|bdf|[sm]of|templ|sersic",
+    "auto|kron|petro", "",
 )  # fmt: skip
-FLUXES = ("gaap1p0flux", "cmodelflux", "flux2fwhmaper", "fluxtemplfit", "modelflux", "flux")
+_ADVISED = "1p0|2fwhm"  # by Rubin and Euclid, among the sizes of their matched apertures
 # Words that mark a column as something else than an observed brightness.
 _NOT_OBSERVED = re.compile(
     "abs|true|rest|flag|lim|depth|extinct|snr|weight|wht|frac|radius|apcorr|area|zp|zero|diff"
 )
 
-
-@dataclass(frozen=True)
-class Family:
-    """Bands of one kind from blue to red, and the error column of each, or None."""
-
-    bands: list[BandName]
-    errors: list[str | None]
-
-    @property
-    def columns(self) -> list[str]:
-        return [band.column for band in self.bands]
+Family = list[BandName]  # from blue to red
 
 
-def families(columns: Sequence[str]) -> list[Family]:
-    """Every set of bands among these columns, best first."""
-    names = [name for column in columns if (name := BandName.parse(column))]
-    groups: dict[tuple[str, str], list[BandName]] = {}
+def families(
+    columns: Sequence[str], tables: Sequence[Table] = (), *, fluxes: bool = False
+) -> list[Family]:
+    """The sets of bands among these columns, best first.
+
+    The `tables` that hold them are read, to pass over what is empty or is no brightness. `fluxes`
+    says that the user gave a zero point.
+    """
+    errors, ranked = paired_errors(columns), []
+
+    def by_name(bands: Family) -> tuple[bool, bool, int]:
+        says_what = bands[0].stem != bands[0].aperture or not bands[0].stem
+        return not says_what, not _mostly(bands, errors), _colours(bands[0])
+
+    kinds = sorted(_kinds(columns, errors), key=by_name)[:MOST_KINDS]
+    names = list({band.column: band for kind in kinds for band in kind})
+    values = [_values(table, names) for table in tables if names]
+    for kind in kinds:
+        if len(bands := _members(kind, errors, values)) < FEWEST_BANDS:
+            continue
+        first = bands[0]
+        magnitudes = "mag" in first.stem or _are_magnitudes(values, bands)
+        stated = all(stated_zero_point(table, first.column) is not None for table in tables)
+        readable = not magnitudes if fluxes else magnitudes or stated
+        clean = first.is_dereddened or convention(first.column, columns).ebv_col
+        ties = not clean, not magnitudes, not re.search(_ADVISED, first.stem), len(first.stem)
+        ranked.append(((*by_name(bands)[:2], not readable), (_colours(first), *ties), bands))
+    most = len(min(ranked, key=lambda row: (row[0], -len(row[2])))[2]) if ranked else 0
+    ranked.sort(key=lambda row: (row[0], len(row[2]) < NEARLY_ALL * most, row[1]))
+    return [bands for _, _, bands in ranked]
+
+
+def paired_errors(columns: Sequence[str], bands: Sequence[str] = ()) -> dict[str, str]:
+    """The error of each column that has one, and of each of these `bands`."""
+    errors: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for name in map(parsed, columns):
+        if name.is_error:
+            errors[name.filter, name.instrument, name.stem].append(name.column)
+    names = {name for name in map(parsed, [*columns, *bands]) if not name.is_error}
+    stems = {(name.filter, name.instrument, name.aperture, name.stem) for name in names}
+    rivals, found = Counter(key[:3] for key in stems), {}
     for name in names:
-        if _is_band(name, names):
-            groups.setdefault((name.stem, name.instrument), []).append(name)
-    found = []
-    for (stem, _), own in sorted(groups.items(), key=lambda item: _rank(item[1])):
-        with_errors = all(_error(band, names) for band in own)
-        others = [
-            band
-            for (kind, _), group in groups.items()
-            for band in group
-            if kind == stem and (_error(band, names) or not with_errors)
-        ]
-        bands = _distinct([*_one_case(own), *(band for band in others if band not in own)])
-        found.append(Family(bands, [_error(band, names) for band in bands]))
-    return [family for family in found if len(family.bands) >= FEWEST_BANDS]
+        # SDSS's dered_g has the errors of modelMag_g, and f_g has e_g unless mag_g could too.
+        own = [name.stem, *["modelmag"] * (name.stem == "@"), name.stem.replace("@", "")]
+        own += [name.aperture] * (rivals[name.filter, name.instrument, name.aperture] == 1)
+        if held := next(filter(None, (errors[name.filter, name.instrument, s] for s in own)), None):
+            # Beside the band z, the redshift Z has its error too: the letter's case tells.
+            found[name.column] = min(held, key=lambda e: name.column not in e.replace("err", ""))
+    return found
 
 
 def error_columns(bands: Sequence[str], columns: Sequence[str]) -> list[str]:
     """The bands' error columns, or none unless every band has one."""
-    names = [name for column in columns if (name := BandName.parse(column))]
-    spelled = {column.lower(): column for column in columns}
-    found = []
-    for band in bands:
-        suffixed = (spelled.get(f"{band.lower()}{end}") for end in ("_err", "err", "_error"))
-        name = BandName.parse(band)
-        found.append((name and _error(name, names)) or next(filter(None, suffixed), ""))
-    return found if all(found) else []
+    errors = paired_errors(columns, bands)
+    return [errors[band] for band in bands] if set(bands) <= set(errors) else []
 
 
-def counterparts(bands: Sequence[BandName], family: Family) -> dict[str, str]:
+def counterparts(bands: Family, family: Family) -> dict[str, str]:
     """For each band that has one, the family's column with the same filter."""
     return {
         band.column: other.column
         for band in bands
-        for other in family.bands
-        if band.filter == other.filter
-        and (band.instrument == other.instrument or not (band.instrument and other.instrument))
-        and _alike(band, other)
+        for other in family
+        if _alike(band, other) and len({band.instrument, other.instrument} - {""}) < 2
     }
 
 
-def reference_band(bands: Sequence[str]) -> str:
-    for wanted in ("i", "r", "vis"):
-        for band in bands:
-            if (name := BandName.parse(band)) and name.filter == wanted:
-                return band
-    return bands[len(bands) // 2]
+def _kinds(columns: Sequence[str], errors: dict[str, str]) -> list[Family]:
+    """Columns that differ in a known filter; failing those, in any one word."""
+    known: dict[str, Family] = defaultdict(list)
+    unknown: dict[tuple[str, ...], Family] = defaultdict(list)
+    for name in map(parsed, columns):
+        paired, named = name.column in errors, name.stem != name.aperture
+        if name.is_error or _NOT_OBSERVED.search(name.stem):
+            continue
+        if name.wavelength and (paired or named or not name.stem):
+            known[name.stem].append(name)
+        words = plain(name.column).split("_") if paired and named else []
+        for place, word in enumerate(words):
+            if not re.search(f"{_APERTURES[3]}|{_FOR_STARS}|model|aper|iso", word):
+                unknown[*words[:place], "", *words[place + 1 :]].append(name)
+    large = ([kind for kind in by.values() if len(kind) >= FEWEST_BANDS] for by in (known, unknown))
+    return next(filter(None, large), [])
 
 
-def _is_band(name: BandName, names: list[BandName]) -> bool:
-    if name.is_error or _NOT_OBSERVED.search(name.stem):
-        return False
-    if not name.stem and not name.instrument:  # a lone b may be a latitude, and h a height
-        return name.filter in OPTICAL or _error(name, names) is not None
-    return name.stem in MAGNITUDES or "mag" in name.stem or "flux" in name.stem
+def _members(kind: Family, errors: dict[str, str], values: list[Columns]) -> Family:
+    """Without empty columns and strays, and with one column for each passband."""
+    share = {b: min((_filled(own[b.column]) for own in values), default=1) for b in kind}
+    kind = [band for band in kind if share[band] >= FILLED]
+    if not all(band.wavelength for band in kind):
+        return kind
+    count = Counter(band.instrument for band in kind if share[band] > 1 / 2)
+    kind.sort(key=lambda band: (share[band] <= 1 / 2, -count[band.instrument]))
+    letters = [band for band in sorted(kind, key=_wavelength) if len(plain(band.column)) == 1]
+    with_errors, magnitudes = _mostly(kind, errors), _are_magnitudes(values, kind)
+
+    def belongs(band: BandName) -> bool:
+        optical, paired = band.filter in "ugrizy", band.column in errors
+        if band not in letters:
+            return paired or not with_errors or (optical and band.instrument == kind[0].instrument)
+        # A lone y may be a pixel, b a latitude, and Z among u, g, r, i a redshift.
+        alone = band.filter in "yz" and not {"r", "i", "j"} & {other.filter for other in letters}
+        odd_case = band.filter == "z" and band.column.islower() != letters[0].column.islower()
+        if alone or odd_case or (band.column == "b" and not paired):
+            return False
+        if magnitudes and (optical or paired or not with_errors):
+            return _are_magnitudes(values, [band])
+        return paired or (optical and not with_errors)
+
+    kept: Family = []
+    for band in filter(belongs, kind):
+        kept += [] if any(_alike(band, other) for other in kept) else [band]
+    return sorted(kept, key=_wavelength)
 
 
-def _rank(bands: list[BandName]) -> tuple[bool, int, int, int]:
-    """Usual magnitudes, usual fluxes, then others; within each, the most optical bands."""
-    stem, instrument = bands[0].stem, bands[0].instrument
-    usual = [*MAGNITUDES, *FLUXES]
-    tier = 0 if stem in MAGNITUDES else 1 if stem in FLUXES else 2 if "mag" in stem else 3
-    place = usual.index(stem) if stem in usual else len(usual)
-    if (stem, instrument) == ("mag", "lsst"):  # RAIL's own names
-        place = -1
-    elif stem == "cmodelmag" and bands[0].column.lower().startswith(stem):  # SDSS's, not Rubin's
-        place = usual.index("petromag")
-    optical = len({band.filter for band in bands} & set(OPTICAL))
-    return len(bands) < FEWEST_BANDS, tier, -optical, place
+def _values(table: Table, names: list[str]) -> Columns:
+    """Some rows of each column. One that starts empty may be filled further on."""
+    try:
+        found = table.match(names)
+        values = head(table, list(found.values()), FIRST_ROWS)
+        empty = [name for name, own in values.items() if _filled(own) <= 1 / 2]
+        if empty and len(table) > FIRST_ROWS:
+            rows = draw_rows(min(len(table), 10**6), FIRST_ROWS, np.random.default_rng(0))
+            values |= take(table, rows, numeric=empty)
+    except StratLearnError:
+        if (half := len(names) // 2) == 0:  # if it is chosen, reading it will say what is wrong
+            return {names[0]: np.empty(0)}
+        return _values(table, names[:half]) | _values(table, names[half:])
+    return {name: values[column] for name, column in found.items()}
 
 
-def _one_case(bands: list[BandName]) -> list[BandName]:
-    """Z among u, g, r, i is a redshift, and so is z among U, G, R, I."""
-    letters = sorted(
-        (band for band in bands if band.column.lower() in OPTICAL),
-        key=lambda band: (OPTICAL.index(band.filter), not band.column.islower()),
-    )
-    odd = [band for band in letters if band.column.islower() != letters[0].column.islower()]
-    return [band for band in bands if band not in odd]
+def _filled(values: np.ndarray) -> float:
+    blank = ~np.isfinite(values) | np.isin(np.abs(values), (0, 99, 99.9, 99.99, 999, 9999))
+    return 1 - float(blank.mean()) if len(values) else 1
 
 
-def _distinct(bands: list[BandName]) -> list[BandName]:
-    """In order of wavelength, without those whose passband an earlier one has."""
-    kept: list[BandName] = []
-    for band in bands:
-        if band.wavelength and not any(_alike(band, other) for other in kept):
-            kept.append(band)
-    return sorted(kept, key=lambda band: band.wavelength or 0)
+def _are_magnitudes(values: list[Columns], bands: Family) -> bool:
+    """Whether most of these columns hold magnitudes, in the first table."""
+    held = (own[band.column] for own in values[:1] for band in bands)
+    votes = [look_like_magnitudes(own) or len(own) == 0 for own in held]
+    return 2 * sum(votes) > len(votes)
+
+
+def _mostly(bands: Family, errors: dict[str, str]) -> bool:
+    return 2 * sum(band.column in errors for band in bands) > len(bands)
+
+
+def _colours(band: BandName) -> int:
+    if re.search(_FOR_STARS, band.aperture):
+        return len(_APERTURES)
+    return next(rank for rank, words in enumerate(_APERTURES) if re.search(words, band.aperture))
 
 
 def _alike(one: BandName, other: BandName) -> bool:
-    return abs((one.wavelength or 0) / (other.wavelength or 1) - 1) < SAME_PASSBAND
+    ratio = _wavelength(one) / _wavelength(other)
+    return one.filter == other.filter and abs(ratio - 1) < SAME_PASSBAND
 
 
-def _error(band: BandName, names: list[BandName]) -> str | None:
-    undone = band.stem.replace("dered", "")
-    stems = [band.stem, *(["modelmag"] if band.stem == "dered" else []), undone]
-    own = [
-        name
-        for name in names
-        if name.is_error and (name.filter, name.instrument) == (band.filter, band.instrument)
-    ]
-    # Beside the bands g, r, i, z, the redshift Z has its error too: the letter's case tells.
-    own.sort(key=lambda name: band.column not in name.column.replace("err", ""))
-    return next((name.column for stem in stems for name in own if name.stem == stem), None)
+def _wavelength(band: BandName) -> float:
+    return band.wavelength or np.nan

@@ -10,6 +10,7 @@ from stratlearn_z.tables import LsdbTable, Table
 SCAN_ROWS = 50_000  # read at a time; a few megabytes
 # A later target is judged by its first rows, so that the checks cost the same at any size.
 HEAD_ROWS = 30_000
+FIRST_ROWS = 1000  # enough to tell what a column holds
 
 
 def head(table: Table, names: Sequence[str], count: int) -> Columns:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog._band_names import usual_wavelengths
 from stratlearn_z.catalog._markers import Markers
-from stratlearn_z.catalog._option_checks import check_per_band
+from stratlearn_z.catalog._option_checks import check_per_band, refuse_repeats
 
 MIN_BANDS = 2
 MAX_BANDS = 64
@@ -57,19 +57,20 @@ class Schema:
                 "Give one error column per band, or err_bands=[] for a catalogue without errors."
             )
         check_per_band(vars(self))
-        names = [*self.bands, *self.err_bands, self.redshift_col]
-        names += filter(None, [self.redshift_err_col, self.weight_col, self.many_band_col])
-        if repeated := sorted({name for name in names if names.count(name) > 1}):
-            raise StratLearnError(
-                f"{', '.join(repeated)} is named more than once among the options that name "
-                "columns. Give each its own column."
-            )
+        # A list of redshifts may call them z, as its target does a band.
+        refuse_repeats([*self.bands, *self.err_bands])
+        refuse_repeats(self.label_columns)
         if self.ref_band not in self.bands:
             raise StratLearnError(
                 f"ref_band={self.ref_band!r} is not among the bands. "
                 f"Choose one of {', '.join(self.bands)}."
             )
         Markers(self.nondetect_val, self.nonobserved_val)
+
+    @property
+    def label_columns(self) -> list[str]:
+        named = self.redshift_col, self.redshift_err_col, self.many_band_col, self.weight_col
+        return list(filter(None, named))
 
     @property
     def markers(self) -> Markers:
@@ -88,9 +89,9 @@ class Schema:
         """With the target's names in place of the source's."""
         bands = self.target_bands or self.bands
         errors = self.err_bands if self.target_err_bands is None else self.target_err_bands
-        return self._renamed(bands, errors)
+        return self.renamed(bands, errors)
 
-    def _renamed(self, bands: list[str], errors: list[str]) -> "Schema":
+    def renamed(self, bands: list[str], errors: list[str]) -> "Schema":
         return replace(
             self,
             bands=bands,
@@ -133,4 +134,4 @@ class Schema:
                 f"ref_band={ref_band!r}, but the model was trained with {self.ref_band!r}. "
                 "Leave ref_band out, or train again."
             )
-        return self._renamed(bands, self.err_bands if err_bands is None else err_bands)
+        return self.renamed(bands, self.err_bands if err_bands is None else err_bands)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stratlearn_z.catalog._band_names import EUCLID_FLUX, BandName
+from stratlearn_z.catalog._band_names import EUCLID_FLUX, parsed
 
 # AB zero points: m = 8.9 - 2.5 log10(flux in Jy), and a nanomaggy is 22.5 by definition.
 JANSKY = 8.9
@@ -46,20 +46,16 @@ CONVENTIONS = (
 )
 
 
-def convention(band: str, columns: Sequence[str]) -> Convention | None:
+def convention(band: str, columns: Sequence[str]) -> Convention:
     """The convention that a band follows, in a table with these columns."""
-    if (name := BandName.parse(band)) is None:
-        return None
-    if EUCLID_FLUX.fullmatch(name.stem):
+    if EUCLID_FLUX.fullmatch((name := parsed(band)).stem):
         return Convention("euclid", band, MICROJANSKY)
-    held = {"", *(column.lower() for column in columns)}
     for known in CONVENTIONS:
         named = re.fullmatch(known.band.format(name.filter), band.lower())
-        if named and known.beside.format(name.filter) in held:
+        if named and known.beside.format(name.filter) in ("", *map(str.lower, columns)):
             return known
-    return Convention(name.instrument, band) if name.instrument else None
+    return Convention(name.instrument, band)
 
 
 def extinction_coefficient(band: str, columns: Sequence[str]) -> float | None:
-    name, known = BandName.parse(band), convention(band, columns)
-    return EXTINCTION.get(known.survey, {}).get(name.filter) if name and known else None
+    return EXTINCTION.get(convention(band, columns).survey, {}).get(parsed(band).filter)

@@ -14,10 +14,10 @@ from stratlearn_z.catalog import (
     all_redshifts,
     choose_schema,
     far_placeholders,
-    find,
     id_candidates,
-    is_dereddened,
+    parsed,
     passing_cut,
+    same_name,
 )
 from stratlearn_z.density import MAX_NODES
 from stratlearn_z.tables import Table, open_table
@@ -111,8 +111,8 @@ def announce(options: dict[str, Any], target: Catalog) -> None:
     ids = target.id_column or "row numbers (name a column with --id-col)"
     if others := [name for name in id_candidates(target.table.columns) if name != ids]:
         ids += f" (not {' or '.join(others)}; choose with --id-col)"
-    ebv = find("ebv", target.table.columns)
-    unused = ebv and not (target.bands.dust or is_dereddened(target.bands.names[0]))
+    ebv = same_name("ebv", target.table.columns)
+    unused = ebv and not (target.bands.dust or parsed(target.bands.names[0]).is_dereddened)
     chosen = {
         "Bands": options["bands"],
         "Errors": options["err_bands"] or "none (name them with --err-bands)",

@@ -35,7 +35,7 @@ def quality(evidence: Evidence) -> Iterator[Finding]:
     held = {bare(column) for column in source.table.columns}
     for column in source.table.columns:
         name = bare(column)
-        of_a_band = any(name.replace("z", band) in held - {name} for band in "ri")
+        of_a_band = "z" in name and any(name.replace("z", band) in held for band in "ri")
         graded = WARNINGS.fullmatch(name) or GRADES.fullmatch(name)
         if not graded or of_a_band or name in map(bare, applied):
             continue

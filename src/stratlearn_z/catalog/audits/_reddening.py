@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stratlearn_z.catalog._dust import published_ebv
+from stratlearn_z.catalog._surveys import convention
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding
 
 
@@ -12,7 +12,7 @@ def reddening(evidence: Evidence) -> Iterator[Finding]:
     some_dereddened = any(sample.catalog.bands.dust for sample in evidence.samples)
     for sample in evidence.samples:
         catalog, bands = sample.catalog, sample.catalog.bands
-        wanted = published_ebv(catalog.table, bands.names)
+        wanted = convention(bands.names[0], catalog.table.columns).ebv_col
         if bands.dust is not None:
             if count := np.isnan(bands.dust.extinction(sample.columns)).all(axis=1).sum():
                 yield Finding(

@@ -39,8 +39,8 @@ def test_weights_reach_the_sacc_file_and_intervals_the_points(shear):
 
     for name, level in {"z_q2p5": 0.025, "z_q16": 0.16, "z_q84": 0.84, "z_97p5": 0.975}.items():
         np.testing.assert_allclose(points[name], pz.ppf(level).ravel(), atol=0.005)
-    assert invoke("estimate out/model.pkl target.pq --keep-cols size,w --out more").exit_code == 0
-    more = pd.read_parquet("more/points.parquet")
+    invoke("estimate out/model.pkl target.pq --keep-cols size,w --qp-representation points --out 2")
+    more = pd.read_parquet("2/points.parquet")
     pd.testing.assert_frame_equal(more.drop(columns="size"), points)
     pd.testing.assert_frame_equal(more[["size", "w"]], shear[["size", "w"]])
 
@@ -51,6 +51,7 @@ def test_weights_reach_the_sacc_file_and_intervals_the_points(shear):
         ("--tomography 2 --phot-weightcol weight", "Correct --phot-weightcol"),
         ("--tomography 2 --phot-weightcol odd", "none may be negative"),
         ("--keep-cols sise", "Correct --keep-cols"),
+        ("--qp-representation points", "needs densities"),
         ("--sacc", "Add --tomography"),
         ("--phot-weightcol w", "Add --tomography"),
     ],

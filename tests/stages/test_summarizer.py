@@ -193,3 +193,13 @@ def test_bins_by_mode_or_by_probability(paper_model, target, form):
 def test_an_unknown_option_is_warned_of_with_the_nearest(paper_model, paper_estimates, slip):
     with pytest.warns(StratLearnWarning, match=f"no option '{slip}'.*mean 'phot_weightcol'"):
         summarize(paper_model, paper_estimates[:50], n_bins=1, **{slip: "w"})
+
+
+@pytest.mark.parametrize(("mode", "rows"), [("return", 9), ("default", 9), ("default", 1)])
+def test_points_alone_keep_the_ancil_and_cannot_be_summarized(paper_model, target, mode, rows):
+    whole = estimate(paper_model, target[:rows])
+    points = estimate(paper_model, target[:rows], qp_representation="points", output_mode=mode)
+    np.testing.assert_equal(dict(points.ancil), whole.ancil)
+    np.testing.assert_allclose(np.ravel(points.std()), whole.ancil["zstd"].ravel(), rtol=1e-6)
+    with pytest.raises(StratLearnError, match="must not be 'points'"):
+        summarize(paper_model, points)

@@ -71,10 +71,11 @@ def _catalogue_options(command: Any) -> Any:
         click.option("--group", help="HDF5 group or FITS extension, if several hold the bands."),
         click.option(
             "--qp-representation",
-            type=click.Choice(["interp", "packed"]),
+            type=click.Choice(["interp", "packed", "points"]),
             default="interp",
             show_default=True,
-            help="How pz.hdf5 stores the densities; packed takes a third of the space.",
+            help="How pz.hdf5 stores the densities; packed takes a third of the space, and points, "
+            "for estimate alone, leaves them out.",
         ),
         click.option("--keep-cols", type=_Names(), help="Columns to copy beside the estimates."),
         click.option("--use-teacher", is_flag=True, help="Use the full fit, not its fast student."),
@@ -145,6 +146,8 @@ def run(**options: Any) -> None:
     from stratlearn_z.cli._request import Request
     from stratlearn_z.cli._run import run
 
+    if options["qp_representation"] == "points":
+        raise click.UsageError("The report needs densities. Choose --qp-representation packed.")
     run(Request(**options))
 
 

@@ -57,7 +57,8 @@ def prepared(
     catalog: Any, model: Any, *, densities: bool, **options: Any
 ) -> tuple[Any, ShardEstimator]:
     """The catalogue with only the columns that are needed, and what estimates each shard of it."""
-    plan, table = _plan(model, options), LsdbTable("the catalogue", catalog)
+    form = "packed" if densities else "points"
+    plan, table = _plan(model, form, options), LsdbTable("the catalogue", catalog)
     header = _header(table, plan)
     id_column = header.id_column or next(iter(id_candidates(table.columns)), None)
     named = table.match([], [header.schema.redshift_col]).values()
@@ -78,14 +79,14 @@ def prepared(
     return narrowed, ShardEstimator(parcel, empty)
 
 
-def _plan(model: Any, options: dict[str, Any]) -> Plan:
+def _plan(model: Any, form: str, options: dict[str, Any]) -> Plan:
     known = [name for name in StratLearnEstimator.config_options if name not in _NOT_OPTIONS]
     for name in options.keys() - known:
         close = difflib.get_close_matches(name, [*known, "densities"], n=1, cutoff=0)
         raise StratLearnError(f"hats.estimate has no option {name!r}. Did you mean {close[0]!r}?")
     if isinstance(model, DataHandle):
         model = model.data if model.has_data else model.path
-    stage = StratLearnEstimator.make_stage(qp_representation="packed", **options)
+    stage = StratLearnEstimator.make_stage(qp_representation=form, **options)
     return Plan.of(model, stage.config)
 
 

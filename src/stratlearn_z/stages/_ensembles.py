@@ -1,4 +1,4 @@
-"""Densities in qp's three forms: on a grid, packed into a byte a node there, or as quantiles."""
+"""Densities in qp's forms: on a grid, packed into a byte a node, as quantiles, or left out."""
 
 from dataclasses import dataclass
 
@@ -21,16 +21,19 @@ CACHED_VALUES = 65_536  # single-precision values that fit a core's second-level
 
 @dataclass(frozen=True)
 class Representation:
-    """How densities are stored: `interp` on the grid, `packed` into bytes there, or `quant`."""
+    """How densities are stored: `interp` on the grid, `packed` into bytes there, or `quant`.
+
+    RAIL's estimators must write an ensemble, so `points` has a Gaussian stand in for each density.
+    """
 
     name: str
     grid: Grid
     n_quantiles: int
 
     def __post_init__(self) -> None:
-        if self.name not in ("interp", "packed", "quant"):
+        if self.name not in ("interp", "packed", "quant", "points"):
             raise StratLearnError(
-                f"qp_representation={self.name!r}: choose 'interp', 'packed' or 'quant'."
+                f"qp_representation={self.name!r}: choose 'interp', 'packed', 'quant' or 'points'."
             )
         if not FEWEST_QUANTILES <= self.n_quantiles <= MOST_QUANTILES:
             raise StratLearnError(
@@ -42,7 +45,10 @@ class Representation:
         """q_k = (1 - cos(pi k / (n - 1))) / 2: closer in the tails, where quantiles lie apart."""
         return (1 - np.cos(np.linspace(0, np.pi, self.n_quantiles))) / 2
 
-    def data(self, density: Floats) -> Columns:
+    def data(self, estimates: Columns) -> Columns:
+        density = estimates["density"]
+        if self.name == "points":
+            return {"loc": estimates["zmean"][:, None], "scale": estimates["zstd"][:, None]}
         if self.name == "interp":
             return {"yvals": density}
         if self.name == "packed":
@@ -56,6 +62,8 @@ class Representation:
     def ensemble(self, columns: Columns) -> qp.Ensemble:
         """From columns named as in the file: data/... and ancil/..."""
         data, ancil = in_group(columns, "data"), in_group(columns, "ancil")
+        if self.name == "points":
+            return qp.Ensemble(qp.stats.norm, data, ancil)
         if self.name == "packed":
             packing = {"packing_type": LOG_FROM_ROW_MAXIMUM, "log_floor": LOG_FLOOR}
             return qp.Ensemble(
@@ -71,7 +79,8 @@ class Representation:
     def example(self) -> Columns:
         """The columns data/... of two flat densities, which show their shapes and types."""
         flat = self.grid.closed(np.ones((2, self.grid.size))).astype(np.float32)
-        return {f"data/{name}": rows for name, rows in self.data(flat).items()}
+        estimates = dict.fromkeys(("zmean", "zstd"), np.ones(2, np.float32)) | {"density": flat}
+        return {f"data/{name}": rows for name, rows in self.data(estimates).items()}
 
     def metadata(self) -> Columns:
         meta = self.ensemble(self.example()).build_tables()["meta"]

@@ -83,7 +83,7 @@ class Plan:
             ancil["redshift"] = chunk.redshift
         ancil |= dict.fromkeys(id_names(id_column), chunk.ids) | self._on_request(estimates)
         ancil[FINGERPRINT] = np.full(len(chunk.ids), self.fingerprint, np.uint32)
-        groups = {"data": self.representation.data(estimates["density"]), "ancil": ancil}
+        groups = {"data": self.representation.data(estimates), "ancil": ancil}
         return {f"{group}/{name}": own[name] for group, own in groups.items() for name in own}
 
     def _on_request(self, estimates: Columns) -> Columns:

@@ -111,7 +111,9 @@ def open_estimates(data: Any, default_grid: Grid) -> Iterator[StoredEstimates]:
 def _from_tables(tables: Any, default_grid: Grid) -> StoredEstimates:
     meta, data, ancil = (tables.get(group, {}) for group in ("meta", "data", "ancil"))
     if not {"locs", "yvals", "ypacked"} & set(data):
-        raise StratLearnError(f"The input lacks densities. {_REMEDY}")
+        raise StratLearnError(
+            f"The input lacks densities. {_REMEDY} Its qp_representation must not be 'points'."
+        )
     if "locs" in data:
         return StoredEstimates(default_grid, data["locs"], ancil, levels=np.ravel(meta["quants"]))
     nodes = np.ravel(meta["xvals"])

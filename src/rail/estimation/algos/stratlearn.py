@@ -94,7 +94,8 @@ class StratLearnEstimator(Wired, CatEstimator):
             str,
             "interp",
             msg="How densities are stored: 'interp', four bytes a node; 'packed', one byte a node, "
-            "the choice for large catalogues; or 'quant', quantiles, whose cdf qp gets wrong",
+            "the choice for large catalogues; 'quant', quantiles, whose cdf qp gets wrong; or "
+            "'points', which keeps the ancil and only a Gaussian in place of each density",
         ),
         "n_quantiles": Param(int, 80, msg="Number of quantiles, 5 to 1000, for 'quant'"),
         "keep_cols": Param(

@@ -74,7 +74,9 @@ def try_votable(rng, path):
     else:
         data = mutated(original.data, rng)
         path.write_bytes(data)
-        expected = untouched_rows(original, data)
+        # What was moved out of the DATA is no row, by the standard.
+        inside = data.partition(b"<DATA>")[2].rpartition(b"</DATA>")[0] or data
+        expected = untouched_rows(original, inside)
     check_table(path, expected, rng)
 
 

@@ -54,13 +54,11 @@ def test_a_link_that_leads_nowhere_is_refused(place):
     [
         (["_2.parquet"], "_2.parquet .* hidden"),
         ([".old/deep/2.pq"], ".old .* hidden"),
-        (["out/points.parquet", "out/pz.hdf5"], "out .* results"),
-        (["out/.in-progress/points.parquet"], "out .* results"),
-        (["z/stratlearn.json", "z/dataset/Norder=0/Dir=0/Npix=1.parquet"], "z .* results"),
+        (["z/stratlearn.json", "z/dataset/Norder=0/Dir=0/Npix=1.parquet"], "z/dataset.* results"),
     ],
 )
 def test_what_is_left_out_is_named(paths, said):
-    for path in ["1.pq", "_metadata", "._1.pq", *paths]:
+    for path in ["1.pq", "_metadata", "._1.pq", ".in-progress/points.parquet", *paths]:
         write(f"all/{path}", 1 if path == "1.pq" else 2)
     with pytest.warns(StratLearnWarning, match=f"Ignoring {said}"):
         assert read() == [1]
@@ -71,6 +69,14 @@ def test_a_pipe_is_not_waited_for():
     os.mkfifo("all/pipe")
     with pytest.warns(StratLearnWarning, match="pipe .* not parquet"):
         assert read() == [1]
+
+
+def test_results_among_the_input_are_not_read_as_more():
+    for path, value in (("1.pq", 1), ("out/2.pq", 2), ("out/points.parquet", 3)):
+        write(f"all/{path}", value)
+    Path("all/out/pz.hdf5").touch()
+    with pytest.warns(StratLearnWarning, match="out/points.parquet .* results|pz.hdf5"):
+        assert read() == [1, 2]
 
 
 def test_results_alone_are_a_table():

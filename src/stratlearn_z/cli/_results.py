@@ -51,6 +51,7 @@ def contents(folder: Path) -> dict[str, str]:
 class Results:
     folder: Path  # a scratch one
     whole: list[str] = field(default_factory=list)
+    expected: tuple[str, ...] = (*OF_ESTIMATE, REPORT)
 
     def keep(self) -> None:
         """What has been written so far is whole, and outlives a later failure."""
@@ -84,7 +85,7 @@ def staging(
             raise
         place = out / PARTIAL if existing else out
         _publish(results, place, names)
-        lacking = [name for name in (*OF_ESTIMATE, REPORT) if name not in results.whole]
+        lacking = [name for name in results.expected if name not in results.whole]
         outcome = (
             f"The run stopped before it wrote {', '.join(lacking)}. These are whole, and are kept "
             f"in {place}: {', '.join(results.whole)}. stratlearn-z estimate applies the model, and "

@@ -41,6 +41,7 @@ def run(request: Request) -> None:
         _results.staging(out, _results.OF_RUN, force=request.force, inputs=inputs) as results,
     ):
         folder, tables = results.folder, request.tables()
+        results.expected += tuple(_results.TOMOGRAPHY.values()) if binned else ()
         source, target, configs["inform"] = _prepare(request, tables)
         model_path = folder / _results.MODEL
         informer = StratLearnInformer.make_stage(model=str(model_path), **configs["inform"])

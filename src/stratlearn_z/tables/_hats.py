@@ -62,7 +62,7 @@ def main_files(folder: Path, files: Sequence[Path], label: str) -> tuple[list[Pa
             root = above.parent if above.name == "dataset" else above
             catalogues.setdefault(root, {})[path] = int(found[2]), int(found[3])
 
-    left_out, strays = set(), set()
+    left_out, others = set(), set()
     for root, pixels in catalogues.items():
         kind, inside = _kind(root), {path for path in files if path.is_relative_to(root)}
         if kind in _AUXILIARY and not folder.is_relative_to(root):
@@ -76,10 +76,9 @@ def main_files(folder: Path, files: Sequence[Path], label: str) -> tuple[list[Pa
                 )
             whole = root.is_relative_to(folder) or folder == root / "dataset"
             left_out |= set(pixels) - set(_listed(root, pixels, label) if whole else pixels)
-            others = inside - set(pixels)
-            strays |= {path for path in others if not _OWN_FILE.fullmatch(path.stem)}
-            left_out |= others
-    return [path for path in files if path not in left_out], sorted(strays)
+            others |= inside - set(pixels)
+    strays = sorted(path for path in others if not _OWN_FILE.fullmatch(path.stem))
+    return [path for path in files if path not in left_out and path not in others], strays
 
 
 def properties(root: Path) -> dict[str, str]:

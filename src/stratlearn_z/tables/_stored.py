@@ -17,10 +17,8 @@ Stored: TypeAlias = "np.ndarray | pa.Array"
 
 def to_stored(values: Any) -> Stored:
     """Return any sequence of values as a numpy or Arrow array, masks and big integers kept."""
-    if isinstance(values, pa.ChunkedArray):
-        return values.combine_chunks()
-    if isinstance(values, pa.Array):
-        return values
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return values if isinstance(values, pa.Array) else values.combine_chunks()
     if isinstance(values, list | tuple):
         return _from_objects(values)
     if isinstance(getattr(values, "dtype", None), pd.api.extensions.ExtensionDtype):

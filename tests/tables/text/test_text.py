@@ -16,6 +16,7 @@ from stratlearn_z import StratLearnError, StratLearnWarning
         "#g;r\n1.5,-2\n3,40\n",
         "#g;r\n1.5,-2,\n3,40,\n",
         "g|r\n1.5|-2\n3|40\n",
+        "id,g,r\n,-,-\n1,1.5,-2\n2,3,40\n",
         "g,r,\n1.5,-2,\n3,40,\n",
         ",g,r\n0,1.5,-2\n1,3,40\n",
         "Survey,2024,,\nid,g,r,x\n1,1.5,-2,0\n,,,\n2,3,40,0\n,,,\n",

@@ -19,7 +19,7 @@ class RowFinder:
 
     def __init__(self, file: TextFile, layout: Layout, label: str) -> None:
         self._file, self._layout, self._label = file, layout, label
-        self._filler = f' "{layout.dialect.delimiter}\t'
+        self._filler = f' "-{layout.dialect.delimiter}\t'
         self._warned: set[str] = set()
 
         # Rows that begin with "#" are galaxies if there are no others.

@@ -48,8 +48,7 @@ def segments(path: Path, label: str) -> Iterator[tuple[int, bytes]]:
 
 def text_rows(data: bytes) -> tuple[int, int]:
     """Return how many whole TR elements the data hold, and where the last ends."""
-    rows, end, _ = data.rpartition(b"</TR>")
-    return data.count(b"</TR>"), len(rows + end)
+    return data.count(b"</TR>"), len(data) - len(data.rpartition(b"</TR>")[2])
 
 
 def row_steps(fields: Sequence[Any], flags: int) -> list[Any]:

@@ -1,6 +1,7 @@
 """Time and peak memory of n(z) with 100 realisations, beside those of its estimate."""
 
 import argparse
+import os
 import pickle
 import tempfile
 from pathlib import Path
@@ -17,23 +18,33 @@ SUMMARIES = {
 }
 
 
+def cost(stage: str, options: list[str], module: str) -> tuple[float, float]:
+    """The processor's seconds, which other work on the machine hardly changes, and megabytes."""
+    before = os.times()
+    megabytes = timed(stage, options, module=module)[1]
+    after = os.times()
+    user, system = (after[i] - before[i] for i in (2, 3))  # the children's
+    return user + system, megabytes
+
+
 def jobs(catalogue: Path) -> dict[str, tuple[float, float]]:
     """Each job's seconds and peak megabytes, on one thread, with packed densities."""
     folder = catalogue.parent
     model, pz = f"--model={folder}/model.pkl", f"{folder}/pz.hdf5"
     options = [f"--input={catalogue}", f"--output={pz}", "--qp_representation=packed"]
-    results = {"Estimate": timed("StratLearnEstimator", [model, *options, "--keep_cols=weight"])}
+    options += [model, "--keep_cols=weight"]
+    results = {"Estimate": cost("StratLearnEstimator", options, STAGES)}
     outputs = [f"--{tag}={folder}/{tag}.hdf5" for tag in ("output", "single_NZ", "tomography_bins")]
     for title, own in SUMMARIES.items():
         options = [model, f"--input={pz}", *outputs, "--n_samples=100", *own]
-        results[title] = timed("StratLearnSummarizer", options, module=f"{STAGES}_nz")
+        results[title] = cost("StratLearnSummarizer", options, f"{STAGES}_nz")
     return results
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", nargs="+", type=int, default=(1_000_000, 3_000_000))
-    table = [["Rows", "Job", "Time, s", "Less start-up, s", "Over the estimate", "MB"]]
+    table = [["Rows", "Job", "CPU, s", "Less start-up, s", "Over the estimate", "MB"]]
     sizes = parser.parse_args().rows
     with quiet(), tempfile.TemporaryDirectory() as name:
         case, catalogue = load(TIMED_CASE), Path(name, "target.pq")

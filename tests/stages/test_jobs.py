@@ -156,9 +156,8 @@ def test_a_killed_job_leaves_no_output_and_can_run_again(adaptive_model, target)
 def test_shared_options_work_on_the_command_line(source, target):
     source[:300].rename(columns={"redshift": "Z"}).to_parquet("source.pq")
     options = [f"--bands={','.join(BANDS)}", "--err_bands=", "--ref_band=r", "--redshift_col=Z"]
-    run_here(
-        [*ESTIMATE[:3], f"{MODULE}.StratLearnInformer", "--input=source.pq", "--target=None",
-         "--model=new.pkl", f"--recipe={QUICK['recipe']}", "--series_epsilons=0.2,0.3", *options],
-    )  # fmt: skip
+    options += [f"--recipe={QUICK['recipe']}", "--series_epsilons=0.2,0.3"]
+    files = ["--input=source.pq", "--target=None", "--model=new.pkl"]
+    run_here([*ESTIMATE[:3], f"{MODULE}.StratLearnInformer", *files, *options])
     schema = pickle.loads(Path("new.pkl").read_bytes())["schema"]
     assert (schema["redshift_col"], schema["err_bands"]) == ("Z", [])

@@ -21,6 +21,7 @@ def test_the_options_have_types_that_rail_accepts():
     assert [check_stage_params(getattr(rail.stratlearn, name)) for name in STAGES] == [None] * 6
 
 
+@pytest.mark.filterwarnings("error:.*has no option")
 def test_rail_interactive_runs_the_whole_chain(target):
     import rail.interactive as ri
 

@@ -9,6 +9,7 @@ import time
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +23,13 @@ from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import expanded, thread_count
 from stratlearn_z.stages._wiring import input_candidates
 
-# Not slips: RAIL's shared options, and those that ceci, Rubin's pipeline and TXPipe pass.
+# Not slips: RAIL's shared options, and what ceci, Rubin, TXPipe and rail.interactive pass.
 _OF_HOSTS = {
     *SHARED_PARAMS.keys(),
     *("name", "config", "aliases", "stage_name", "mpi", "pdb", "cprofile", "memmon", "trace"),
     *("nprocess", "input_path", "model_path", "deredden", "band_ref", "bands_to_convert"),
     *("flux_column_template", "flux_err_column_template", "mag_template", "mag_err_template"),
-    *("mag_offset", "saveLogOutput", "connections", "usecols", "phot_weightcol"),
+    *("mag_offset", "saveLogOutput", "connections", "usecols", "phot_weightcol", "force_exact"),
 }
 
 
@@ -99,13 +100,17 @@ def _check_options(stage: RailStage) -> None:
             raise StratLearnError(f"{name}={config[name]}: choose {least} or more.")
     # ceci accepts any option name, so a slip would silently leave the default in force.
     tags = [*stage.input_tags(), *stage.output_tags()]
-    unknown = set(config.keys()) - {*tags, *map(stage.get_aliased_tag, tags)} - _OF_HOSTS
-    for name in sorted(unknown - set(stage.config_options) - _meant_for_others(stage)):
-        known = [own for own in stage.config_options if own not in RailStage.config_options]
-        meant = difflib.get_close_matches(name, stage.config_options, n=1, cutoff=0.85)
-        meant += [own for own in known if f"_{name}_" in f"_{own}_"]
-        meant += difflib.get_close_matches(name, known, n=1, cutoff=0)
-        warn(f"{stage.name} has no option {name!r} and ignores it. Did you mean {meant[0]!r}?")
+    entry = signature(getattr(stage, stage.entrypoint_function))  # rail.interactive passes these
+    known = {*stage.config_options, *tags, *map(stage.get_aliased_tag, tags), *entry.parameters}
+    options = [own for own in stage.config_options if own not in RailStage.config_options]
+    for name in sorted(set(config.keys()) - known - _OF_HOSTS - _meant_for_others(stage)):
+        meant = (
+            difflib.get_close_matches(name, stage.config_options, n=1, cutoff=0.85)
+            or sorted(own for own in options if f"_{name}_" in f"_{own}_")
+            or difflib.get_close_matches(name, options, n=1, cutoff=0)
+        )
+        choices = " or ".join(map(repr, meant))
+        warn(f"{stage.name} has no option {name!r} and ignores it. Did you mean {choices}?")
 
 
 def _meant_for_others(stage: RailStage) -> set[str]:

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 import rail.stratlearn
 from rail.utils.testing_utils import check_stage_params, one_algo

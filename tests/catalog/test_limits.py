@@ -32,6 +32,11 @@ def test_limits_are_non_detections_and_are_counted(source, deep, error):
         assert_same_photometry(read(source, listed).target, photometry(marked))
 
 
+def test_limits_too_few_to_pile_up(deep):
+    deep.loc[:1, ["g", "g_err"]] = DEPTH, np.nan
+    assert np.flatnonzero(cleaned(deep, SCHEMA).undetected[:, 0]).tolist() == [0, 1]
+
+
 def test_fields_of_two_depths_and_bright_galaxies_without_errors(deep):
     listed, marked = limited(deep, depth=np.where(deep.index % 2, 24.5, 25.8))
     saturated = deep.index[deep.g < 21.5]

@@ -27,7 +27,6 @@ from stratlearn_z.catalog._usual_columns import (
     position_columns,
     same_name,
 )
-from stratlearn_z.catalog.audits._placeholders import far_placeholders
-from stratlearn_z.catalog.audits._protocol import AuditWarning
-from stratlearn_z.catalog.audits._record import AuditRecord
+from stratlearn_z.catalog.audits._protocol import AuditRecord, AuditWarning
+from stratlearn_z.catalog.audits._redshifts import far_placeholders
 from stratlearn_z.catalog.audits._running import audit_target

@@ -69,14 +69,10 @@ class Bands:
 
     def standard_errors(self, columns: Columns) -> Floats:
         """In the units of `values`. An inverse variance w gives w^(-1/2), which is inf for 0."""
+        given = np.column_stack([columns[name] for name in self.errors])
         with np.errstate(divide="ignore", invalid="ignore"):
-            parts = [
-                1 / np.sqrt(columns[name]) if inverse else columns[name] * scale
-                for name, inverse, scale in zip(
-                    self.errors, self.inverse_variance, self.error_scale, strict=True
-                )
-            ]
-        return np.column_stack(parts)
+            given[:, self.inverse_variance] = 1 / np.sqrt(given[:, self.inverse_variance])
+        return given * np.where(self.inverse_variance, 1, self.error_scale)
 
     def photometry(self, columns: Columns) -> Photometry:
         values, errors = (

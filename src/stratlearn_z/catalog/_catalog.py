@@ -1,7 +1,7 @@
 """A table seen through a schema: the one way from a user's data to photometry."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -44,7 +44,7 @@ class Chunk:
     photometry: Photometry
     ids: NDArray[Any]  # row numbers, if the table has no ids
     redshift: Floats | None
-    passes: Bools | None = None  # the target's cut, if it has one
+    passes: Bools | None = None  # the catalogue's cut, if it has one
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,16 @@ class Sample:
     columns: Columns  # the catalogue's `bands.columns`
     photometry: Photometry
 
-    def read(self, *, numeric: Sequence[str] = (), verbatim: Sequence[str] = ()) -> Columns:
-        """More columns of the same rows."""
-        return take(self.catalog.table, self.rows, numeric=numeric, verbatim=verbatim)
+    def numbers(self, name: str) -> Floats:
+        """Another column of the same rows, or all NaN if it holds no numbers."""
+        try:
+            return take(self.catalog.table, self.rows, numeric=[name])[name]
+        except StratLearnError:
+            return np.full(len(self.rows), np.nan)
 
 
 class Catalog:
-    """Opens `data` and checks its header at once; rows are read only on demand.
+    """Opens `data` and checks its header and first rows at once; others are read on demand.
 
     A source is `labelled`. `bands` is for a table that was copied from another catalogue.
     """
@@ -92,15 +95,14 @@ class Catalog:
             remedy = _SOURCE_REMEDY if labelled else _TARGET_REMEDY
             raise StratLearnError(f"{error} {remedy.format(', '.join(own.bands))}") from None
         refuse_empty(self.table)
-        cut = None if labelled or own.target_cut == NO_CUT else own.target_cut
-        self.cut = Cut.parse(cut, "target_cut") if cut else None
+        option = "source_cut" if labelled else "target_cut"
+        cut = getattr(own, option)
+        self.cut = Cut.parse(cut, option) if cut and cut != NO_CUT else None
         self.cut_columns = list(self.cut.columns(self.table).values()) if self.cut else []
         names, errors = ([found[name] for name in part] for part in (own.bands, own.err_bands))
         self.bands = bands or Bands.of(self.table, names, errors, own)
         # By the header alone, since a fit never reads the target's redshifts.
-        self.redshift_name = found.get(own.redshift_col)
-        if self.redshift_name in names:
-            self.redshift_name = None
+        self.redshift_name = None if (name := found.get(own.redshift_col)) in names else name
         self.id_column = found.get(own.id_col) or found.get(own.object_id_col or "")
         for fallback in FALLBACK_IDS:
             plain = [name for name in self.table.columns if name.lower() == fallback]
@@ -141,7 +143,7 @@ class Catalog:
             start += count
 
     def believed(self, rows: Ints) -> Ints:
-        """Those of these rows, which must be in order, that pass the target's cut."""
+        """Those of these rows, which must be in order, that pass the cut."""
         return self.cut.among(self.table, rows) if self.cut else rows
 
     def sample(self, rows: Ints) -> Sample:

@@ -40,9 +40,8 @@ class Photometry:
         measured = ~(undetected | unobserved)
         if extinction is not None:
             known = np.isfinite(extinction)
-            magnitude, measured, undetected = (
-                magnitude - extinction, measured & known, undetected & known
-            )  # fmt: skip
+            magnitude = magnitude - extinction
+            measured, undetected = measured & known, undetected & known
         return cls(_stored(magnitude, measured), _credible(error, measured), undetected)
 
     @classmethod

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample
-from stratlearn_z.catalog._cut import Cut
 from stratlearn_z.catalog._ids import encode_ids
 from stratlearn_z.catalog._labels import (
     STELLAR_REACH,
@@ -38,7 +37,7 @@ class Spectroscopy:
     redshift: Floats
     error: Floats | None
     weight: Floats | None
-    ids: NDArray[Any] | None
+    ids: NDArray[Any]  # row numbers, if the source has no ids
     position: Floats | None
 
 
@@ -47,7 +46,7 @@ def draw_source(
 ) -> tuple[Sample, Spectroscopy, int]:
     """At most `limit` rows that pass the cut and have a redshift, and how many had none."""
     passes = passing_cut(source)
-    if source.schema.source_cut:
+    if source.cut:
         log.info(f"source_cut keeps {passes.sum():,} of the {len(passes):,} source galaxies.")
     rows = np.flatnonzero(passes & np.isfinite(all_redshifts(source)))
     if len(rows) > limit:
@@ -60,12 +59,12 @@ def draw_source(
 
 
 def passing_cut(source: Catalog) -> Bools:
-    if not (text := source.schema.source_cut):
+    if (cut := source.cut) is None:
         return np.full(len(source), True)
-    passes = np.concatenate(list(Cut.parse(text).passes(source.table)))
+    passes = np.concatenate(list(cut.passes(source.table)))
     if passes.sum() < MIN_SOURCE:
         raise StratLearnError(
-            f"source_cut={text!r} keeps {passes.sum()} of the {len(passes):,} rows of "
+            f"source_cut={cut.text!r} keeps {passes.sum()} of the {len(passes):,} rows of "
             f"{source.label}, and {MIN_SOURCE} are needed. It names the rows to keep: loosen it."
         )
     return passes
@@ -73,14 +72,13 @@ def passing_cut(source: Catalog) -> Bools:
 
 def removed_by_cut(source: Catalog) -> Iterator[tuple[str, Columns]]:
     """Each clause of the cut, with the galaxies that it is the first to remove."""
-    if text := source.schema.source_cut:
+    if source.cut:
         redshift = all_redshifts(source)
         left: Ints = np.flatnonzero(np.isfinite(redshift))
-        for name, clause in Cut.parse(text).clauses().items():
+        for name, clause in source.cut.clauses().items():
             kept = clause.among(source.table, left)
             rows, left = np.setdiff1d(left, kept, assume_unique=True), kept
-            ids = _ids(source, rows)
-            yield name, {"id": rows if ids is None else ids, "redshift": redshift[rows]}
+            yield name, {"id": _ids(source, rows), "redshift": redshift[rows]}
 
 
 def all_redshifts(source: Catalog) -> Floats:
@@ -150,7 +148,7 @@ def _redshifts(source: Catalog, columns: Columns) -> tuple[Floats, Bools]:
 def _labels(sample: Sample) -> Spectroscopy:
     source, schema = sample.catalog, sample.catalog.schema
     found = source.table.match(list(filter(None, [schema.redshift_err_col, schema.weight_col])))
-    columns = sample.read(numeric=[*_redshift_columns(source), *found.values()])
+    columns = take(source.table, sample.rows, numeric=[*_redshift_columns(source), *found.values()])
     redshift, many_band = _redshifts(source, columns)
     error, weight = (
         columns[found[name]] if name else None
@@ -160,9 +158,8 @@ def _labels(sample: Sample) -> Spectroscopy:
         log.info(f"{many_band.sum():,} source redshifts come from {schema.many_band_col}.")
         error = many_band * MANY_BAND_ERROR * (1 + redshift) if error is None else error
     # Single precision, as for the photometry, so that every container gives the same fit.
-    redshift = redshift.astype(np.float32).astype(np.float64)
     return Spectroscopy(
-        redshift=redshift,
+        redshift=redshift.astype(np.float32).astype(np.float64),
         error=error,
         weight=weight,
         ids=_ids(source, sample.rows),
@@ -170,13 +167,13 @@ def _labels(sample: Sample) -> Spectroscopy:
     )
 
 
-def _ids(source: Catalog, rows: Ints) -> NDArray[Any] | None:
+def _ids(source: Catalog, rows: Ints) -> NDArray[Any]:
     column = source.id_column or next(iter(id_candidates(source.table.columns)), "")
     try:
-        return encode_ids(take(source.table, rows, verbatim=[column])[column]) if column else None
+        return encode_ids(take(source.table, rows, verbatim=[column])[column]) if column else rows
     except StratLearnError as error:  # the fit needs no ids
         warn(f"{error} Meanwhile the source's galaxies go by their row numbers, from 0.")
-        return None
+        return rows
 
 
 def _refuse_unlearnable(sample: Sample, redshift: Floats, keep: Bools, left_out: str) -> None:

@@ -14,8 +14,7 @@ from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows
 from stratlearn_z.catalog._source import draw_source, source_fields, usable_rows
 from stratlearn_z.catalog.audits._offsets import thinned
-from stratlearn_z.catalog.audits._protocol import Evidence
-from stratlearn_z.catalog.audits._record import AuditRecord
+from stratlearn_z.catalog.audits._protocol import AuditRecord, Evidence
 from stratlearn_z.catalog.audits._running import audit
 
 log = logging.getLogger(__name__)
@@ -57,8 +56,7 @@ def read_training_sets(
 
     reference = thinned(sample.photometry.magnitude)
     findings = audit(Evidence(theirs, reference, sample, labels))
-    ids = sample.rows if labels.ids is None else labels.ids
-    reasons = np.full(len(ids), "", object)
+    ids, reasons = labels.ids, np.full(len(sample.rows), "", object)
     for finding in findings:
         reasons[False if finding.doubted is None else finding.doubted] = finding.reason
     left_out = {
@@ -70,17 +68,17 @@ def read_training_sets(
     wavelengths = source.schema.wavelengths or (target.schema.wavelengths if target else None)
     position = None if labels.position is None else labels.position[keep]
     return TrainingSets(
-        sample.photometry[keep],
-        labels.redshift[keep],
-        None if theirs is None else theirs.photometry[theirs.photometry.usable],
-        len(source),
-        len(target or ()),
+        source=sample.photometry[keep],
+        redshift=labels.redshift[keep],
+        target=None if theirs is None else theirs.photometry[theirs.photometry.usable],
+        source_rows=len(source),
+        target_rows=len(target or ()),
         redshift_err=None if labels.error is None else labels.error[keep],
         weight=None if labels.weight is None else labels.weight[keep],
         ids=ids[keep],
         galaxy=None if galaxy is None else galaxy[keep],
         wavelengths=np.array(wavelengths) if wavelengths else None,
-        audit=AuditRecord([f.message for f in findings if f.message], reference, left_out or None),
+        audit=AuditRecord([f.message for f in findings if f.notable], reference, left_out or None),
         field=source_fields(source, sample.rows[keep], position),
         position=position,
     )

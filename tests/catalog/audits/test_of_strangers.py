@@ -27,6 +27,14 @@ def test_stars_are_left_out_and_listed_but_nearby_galaxies_stay(source, velociti
     assert sets.audit.left_out["star"]["id"].tolist() == source.object_id[:40].tolist()
 
 
+def test_a_few_stars_are_left_out_with_a_line_in_the_log(caplog):
+    source = galaxies(4000)
+    source.loc[:2, "redshift"] = -1e-4, 1e-4, 3e-4
+    with silence(), caplog.at_level("INFO", "stratlearn_z"):
+        assert len(read(source).audit.left_out["star"]["id"]) == 3
+    assert "so they are stars" in caplog.text
+
+
 def test_a_survey_of_the_local_universe_has_no_stars(source):
     source["redshift"] = np.random.default_rng(0).uniform(0.0005, 0.01, len(source))
     with silence():

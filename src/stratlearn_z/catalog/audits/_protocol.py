@@ -1,11 +1,9 @@
-"""An audit is a function from `Evidence` to `Finding`s. It yields none where it cannot judge."""
+"""An audit yields a `Finding` for each fault, and none where it cannot judge."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
 
 from stratlearn_z._errors import StratLearnWarning
-from stratlearn_z.base import Bools, Floats, Ints
+from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._catalog import Sample
 from stratlearn_z.catalog._source import Spectroscopy
 
@@ -30,10 +28,17 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Finding:
-    message: str  # the fault, its size and the remedy; empty if it is too slight to mention
+    message: str  # the fault, its size and the remedy
+    notable: bool = True  # a slight one is only logged
     doubted: Bools | None = None  # the source's rows to leave out
     reason: str = ""  # what those are, in a word
     galaxy: Ints | None = None  # the source's rows with the same number are one galaxy
 
 
-Audit: TypeAlias = Callable[[Evidence], Iterator[Finding]]
+@dataclass(frozen=True)
+class AuditRecord:
+    findings: list[str]  # one message each, as the user was warned
+    # Some source galaxies' magnitudes, (galaxies, bands), to compare later targets with.
+    reference: Floats | None = None
+    # The `id` and `redshift` of the source's rows that they left out, by the reason.
+    left_out: dict[str, Columns] | None = None

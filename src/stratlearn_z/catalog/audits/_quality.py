@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Bools
-from stratlearn_z.catalog._cut import Cut, quoted
+from stratlearn_z.catalog._catalog import Sample
+from stratlearn_z.catalog._cut import quoted
+from stratlearn_z.catalog._source import Spectroscopy
 from stratlearn_z.catalog._usual_columns import bare
-from stratlearn_z.catalog.audits._protocol import Evidence, Finding
+from stratlearn_z.catalog.audits._protocol import Finding
 
 _REDSHIFT = "(z|zspec|specz|zsp|redshift)"
 _GRADE = "(q|qf|qual|quality|flag|flags|flg|grade|conf|confidence|reliability)"
@@ -25,12 +26,11 @@ HIGHEST_GRADE = 50  # beyond it, up to 100, the values are percentages
 NOTABLE_SHARE = 0.005
 
 
-def quality(evidence: Evidence) -> Iterator[Finding]:
-    if (sample := evidence.source) is None or len(sample.rows) == 0:
+def quality(sample: Sample, _: Spectroscopy) -> Iterator[Finding]:
+    if len(sample.rows) == 0:
         return
-    source, schema = sample.catalog, sample.catalog.schema
-    in_cut = Cut.parse(schema.source_cut).names if schema.source_cut else []
-    applied = [schema.weight_col or "", *in_cut]
+    source = sample.catalog
+    applied = [source.schema.weight_col or "", *source.cut_columns]
     # Beside a band called z, `z_flag` may be about the photometry, as `i_flag` then is.
     held = {bare(column) for column in source.table.columns}
     for column in source.table.columns:
@@ -39,10 +39,7 @@ def quality(evidence: Evidence) -> Iterator[Finding]:
         graded = WARNINGS.fullmatch(name) or GRADES.fullmatch(name)
         if not graded or of_a_band or name in map(bare, applied):
             continue
-        try:
-            values = sample.read(numeric=[column])[column]
-        except StratLearnError:  # letters, whose meaning each survey sets for itself
-            continue
+        values = sample.numbers(column)
         if name == "q" and np.any(values % 1 > 0):  # an axis ratio
             continue
         good, rule = _secure(name, values)

@@ -1,46 +1,37 @@
-"""Run every audit. A new one is a file in this folder and a line in `AUDITS`."""
+"""Run every audit. A new one is a function in this folder, named in one of the two lists."""
 
+import logging
 import warnings
 
 import numpy as np
 
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._rows import HEAD_ROWS
-from stratlearn_z.catalog.audits._leakage import leakage
 from stratlearn_z.catalog.audits._odd_errors import odd_errors
 from stratlearn_z.catalog.audits._offsets import offsets
-from stratlearn_z.catalog.audits._placeholders import placeholders
-from stratlearn_z.catalog.audits._protocol import Audit, AuditWarning, Evidence, Finding
+from stratlearn_z.catalog.audits._protocol import AuditRecord, AuditWarning, Evidence, Finding
 from stratlearn_z.catalog.audits._quality import quality
-from stratlearn_z.catalog.audits._record import AuditRecord
-from stratlearn_z.catalog.audits._reddening import reddening
-from stratlearn_z.catalog.audits._repeats import repeats
-from stratlearn_z.catalog.audits._rival_redshifts import rival_redshifts
-from stratlearn_z.catalog.audits._strangers import point_sources, stars, upper_limits
-from stratlearn_z.catalog.audits._velocities import velocities
+from stratlearn_z.catalog.audits._readings import point_sources, reddening, upper_limits
+from stratlearn_z.catalog.audits._redshifts import placeholders, rival_redshifts, stars, velocities
+from stratlearn_z.catalog.audits._twins import leakage, repeats
 
-AUDITS: tuple[Audit, ...] = (
-    velocities,
-    placeholders,
-    stars,
-    rival_redshifts,
-    quality,
-    repeats,
-    leakage,
-    point_sources,
-    upper_limits,
-    odd_errors,
-    reddening,
-    offsets,
-)
+log = logging.getLogger(__name__)
+
+OF_SOURCE = (velocities, placeholders, stars, rival_redshifts, quality, repeats)
+OF_ANY = (leakage, point_sources, upper_limits, odd_errors, reddening, offsets)
 
 
 def audit(evidence: Evidence) -> list[Finding]:
-    """Warn of each finding, and return them all."""
-    findings = [finding for check in AUDITS for finding in check(evidence)]
+    """Tell of each finding, and return them all."""
+    source, labels, findings = evidence.source, evidence.labels, []
+    if source is not None and labels is not None:
+        findings = [finding for check in OF_SOURCE for finding in check(source, labels)]
+    findings += [finding for check in OF_ANY for finding in check(evidence)]
     for finding in findings:
-        if finding.message:
+        if finding.notable:
             warnings.warn(finding.message, AuditWarning, stacklevel=2)
+        else:
+            log.info(finding.message)
     return findings
 
 

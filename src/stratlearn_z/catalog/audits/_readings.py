@@ -1,4 +1,4 @@
-"""What is no measured galaxy: stars in the source or the target, and upper limits."""
+"""Photometry that is not what it seems: of stars, at a limit, or behind unknown dust."""
 
 from collections.abc import Iterator
 
@@ -6,34 +6,11 @@ import numpy as np
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog._cut import Cut, quoted
-from stratlearn_z.catalog._labels import STELLAR_REACH
 from stratlearn_z.catalog._rows import take
+from stratlearn_z.catalog._surveys import convention
 from stratlearn_z.catalog._usual_columns import point_source_columns
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding
 from stratlearn_z.tables import PAST_LIMIT
-
-FASTEST_STAR = 0.002  # 600 km/s, about the Galaxy's speed of escape
-# Galaxies grow more numerous with distance, so no such pile is theirs.
-FEWEST_STARS, PILE = 3, 3
-SPREADS = 6  # times the pile's median |z|, which is 4 standard deviations
-
-
-def stars(evidence: Evidence) -> Iterator[Finding]:
-    if evidence.source is None or evidence.labels is None:
-        return
-    z = np.abs(evidence.labels.redshift)
-    pile = z[(z > 0) & (z < FASTEST_STAR)]  # exactly 0 is the audit of placeholders' to judge
-    beside = np.sum((z >= FASTEST_STAR) & (z < 2 * FASTEST_STAR))
-    if len(pile) < FEWEST_STARS or len(pile) < PILE * beside:
-        return
-    reach = np.clip(SPREADS * np.median(pile), FASTEST_STAR, STELLAR_REACH)
-    yield Finding(
-        f"{np.sum(z < reach):,} of the {len(z):,} redshifts of {evidence.source.catalog.label} "
-        f"pile up within {reach:.2g} of zero, so they are stars. They are left out, and listed "
-        "among the suspects.",
-        doubted=z < reach,
-        reason="star",
-    )
 
 
 def point_sources(evidence: Evidence) -> Iterator[Finding]:
@@ -67,4 +44,24 @@ def upper_limits(evidence: Evidence) -> Iterator[Finding]:
                 f"{sample.catalog.label} are upper limits, and are read as non-detections: {each}. "
                 "They follow a >, or lie near the band's limit without an error. If they are "
                 "measurements, give them errors."
+            )
+
+
+def reddening(evidence: Evidence) -> Iterator[Finding]:
+    some_dereddened = any(sample.catalog.bands.dust for sample in evidence.samples)
+    for sample in evidence.samples:
+        catalog, bands = sample.catalog, sample.catalog.bands
+        wanted = convention(bands.names[0], catalog.table.columns).ebv_col
+        if bands.dust is not None:
+            if count := np.isnan(bands.dust.extinction(sample.columns)).all(axis=1).sum():
+                yield Finding(
+                    f"{count:,} of the {len(sample.rows):,} rows read from {catalog.label} have "
+                    f"NaN or a marker in {', '.join(bands.dust.columns)}, so they cannot be "
+                    "dereddened and count as not observed. Fill in their extinction."
+                )
+        elif some_dereddened and not catalog.schema.ebv_col and wanted:
+            yield Finding(
+                f"The other catalogue is dereddened, but {catalog.label} has no column "
+                f"{wanted!r}, and its survey publishes these fluxes behind dust. Add that column, "
+                "unless you have dereddened them."
             )

@@ -75,6 +75,9 @@ SURVEYS = {
         ),
         ("CFHT_u HSC_g HSC_r HSC_i HSC_z UVISTA_Y UVISTA_Ks IRAC_CH1", "{}_FLUX", "{}_FLUXERR"),
     ],
+    "cosmos 2015": [("u B V r ip zp zpp Y Ks", "{}_MAG_AUTO", "{}_MAGERR_AUTO")],
+    "candels": [("CTIO_U ACS_F606W WFC3_F160W ISAAC_KS IRAC_CH1", "{}_FLUX", "{}_FLUXERR")],
+    "vipers": [("u g r i z", "{}_T07", "err{}_T07")],
     "s-plus": [("u J0378 J0430 g J0515 r J0660 i z", "mag_auto_{}", "e_mag_auto_{}")],
     "3d-hst": [("U F435W F606W F160W Ks IRAC1", "f_{}", "e_{}"), ("U F435W F606W", "w_{}")],
     "jades": [(WEBB.upper(), "{}_CIRC2", "{}_CIRC2_e"), (WEBB.upper(), "{}_FLAG")],
@@ -114,6 +117,7 @@ def test_a_lone_letter_is_no_band_among_webbs(strays):
 def test_a_letter_among_magnitudes_must_hold_them(source):
     assert chosen(*[source.assign(y=source.index * 7.5)] * 2).bands == list("griz")
     assert chosen(*[source.assign(y=source.z)] * 2).bands == list("grizy")
+    assert chosen(*[source.assign(zp=source.redshift, zp_err=0.1)] * 2).bands == list("griz")
     bare = source[[*"griz", "redshift"]].assign(K=source.z, b=source.z)
     assert chosen(bare, bare).bands == list("grizK")
 
@@ -133,6 +137,12 @@ def test_empty_columns_give_way_to_filled_ones(blank):
         lacking = target if name == "g_ext_decam" else source
         lacking.loc[3 if name == "r_ext_hsc" else 0 :, f"flux_{name}_2fwhm_aper"] = blank
     assert chosen(source, target).bands == [f"flux_{n}_2fwhm_aper" for n in [*filled, "y"]]
+
+
+def test_a_table_without_rows_is_called_empty(source):
+    source[:0].to_csv("none.csv", index=False)
+    with pytest.raises(StratLearnError, match="it is empty"):
+        read("none.csv", source, chosen("none.csv", source))
 
 
 def test_a_band_that_starts_further_down_is_kept(source):

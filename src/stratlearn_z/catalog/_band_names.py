@@ -10,10 +10,10 @@ from stratlearn_z.tables import plain_name
 # Nominal central wavelengths in nm. Those of ugrizy are Rubin's; other surveys' lie within 5%.
 # Hubble's long-pass filters are named for their blue edge, which for these is far from the centre.
 WAVELENGTHS = {
-    "fuv": 153, "nuv": 227, "u": 367, "b": 445, "g": 480, "v": 550, "r": 622, "r2": 622,
-    "vis": 715, "i": 754, "i1": 754, "i2": 754, "z": 869, "y": 971, "j": 1250, "h": 1640,
-    "k": 2150, "ks": 2150, "w1": 3370, "w2": 4620, "ch1": 3560, "ch2": 4510, "irac1": 3560,
-    "irac2": 4510, "f200lp": 497, "f350lp": 587, "f600lp": 747,
+    "fuv": 153, "nuv": 227, "u": 367, "b": 445, "g": 480, "v": 550, "r": 622, "vis": 715,
+    "i": 754, "z": 869, "y": 971, "j": 1250, "h": 1640, "k": 2150, "ks": 2150,
+    "w1": 3370, "w2": 4620, "ch1": 3560, "ch2": 4510, "irac1": 3560, "irac2": 4510,
+    "f200lp": 497, "f350lp": 587, "f600lp": 747,
 }  # fmt: skip
 # Instruments whose filters share a letter with another passband.
 OWN_FILTERS = {
@@ -27,15 +27,21 @@ _INSTRUMENT = re.compile(
     r"(?<![a-z])(?:ext_)?(?:(?P<lsst>lsst|rubin)|(?P<roman>roman|wfi)|(?P<euclid>euclid|nisp)"
     r"|(?P<vista>u?vista|viking|vircam)|(?P<des>des|decam)|(?P<cfht>cfht|megacam)"
     r"|(?P<ps1>ps1|panstarrs)|(?P<hst>hst|acs|wfc3|wfpc2|uvis|nicmos)"
-    r"|(?P<jwst>jwst|nircam|niriss|miri)|(sdss|hsc|sc|jpcam|wise|irac|galex))(?![a-z])"
+    r"|(?P<jwst>jwst|nircam|niriss|miri)|(sdss|hsc|sc|subaru|jpcam|wise|irac|galex|2mass"
+    r"|ukidss|ukirt|wfcam|wircam|ctio|kpno|lbc|vimos|isaac|hawki|vst))(?![a-z])"
 )
 _NUMBERED = r"f\d{3,4}(?:w2?|[mnxc]|lp)|(?:f|j0|nb0?|i[ab])\d{3}"
 _ROMAN = "r062|z087|y106|j129|w14[69]|h158|k213"
-_FILTER = re.compile(
-    rf"(?:(?<![a-z0-9])|(?<=mag)|(?<=flux))"
-    rf"({_NUMBERED}|{_ROMAN}|{'|'.join(WAVELENGTHS)}|f(?=_roman))"
-    r"(?=$|[^a-z0-9]|mag|flux|err|mean|kron|psf|apmag|apermag)"
-)
+_KNOWN = f"{_NUMBERED}|{_ROMAN}|{'|'.join(WAVELENGTHS)}|f(?=_roman)"
+# Versions of a filter, as KiDS's i1, Subaru's zpp and Cousins' Rc. A known one is sought first.
+_VERSIONS = "[ugrizy](?:pp?|star)|[ri]c|[rizjhk][1-3]|[jhk][sl]|us"
+_FILTERS = [
+    re.compile(
+        rf"(?:(?<![a-z0-9])|(?<=mag)|(?<=flux)|(?<=^err))({names})"
+        r"(?=$|[^a-z0-9]|mag|flux|err|mean|kron|psf|apmag|apermag)"
+    )
+    for names in (_KNOWN, _VERSIONS)
+]
 INVERSE_VARIANCE = re.compile(r"ivar|inv_?var|inverse_?var(?:iance)?")
 _ERROR = re.compile(
     r"error|err|sigma|uncertainty|(?<![a-z])(?:unc|sig|e)(?![a-z])|^[ed](?=mag|flux|[fm]_)"
@@ -64,9 +70,14 @@ class BandName:
     is_error: bool
 
     @property
+    def letter(self) -> str:
+        """The filter without its version."""
+        return self.filter[0] if re.fullmatch(_VERSIONS, self.filter) else self.filter
+
+    @property
     def wavelength(self) -> float | None:
         """In nm. A numbered filter counts it in nm if it is optical, and else in tens of nm."""
-        named = OWN_FILTERS.get(self.instrument, {}).get(self.filter, WAVELENGTHS.get(self.filter))
+        named = OWN_FILTERS.get(self.instrument, {}).get(self.letter, WAVELENGTHS.get(self.letter))
         if named or not (parts := re.fullmatch(r"[a-z]+(\d+)(\w*)", self.filter)):
             return named
         number, width = int(parts[1]), parts[2]
@@ -84,7 +95,7 @@ class BandName:
 def parsed(column: str) -> BandName:
     """In the stem, @ stands for any word that says that dust has been taken out."""
     rest, band, instrument = plain(column), "", ""
-    if found := _FILTER.search(rest):
+    if found := _FILTERS[0].search(rest) or _FILTERS[1].search(rest):
         rest, band = f"{rest[: found.start()]}_{rest[found.end() :]}", found[1]
     if found := _INSTRUMENT.search(rest):
         rest, instrument = _INSTRUMENT.sub("", rest), found.lastgroup or found[found.lastindex or 0]

@@ -90,8 +90,8 @@ def choose_id(table: Table, partner: Table | None = None) -> str | None:
 
 
 def _reference_band(bands: list[str]) -> str:
-    named = {parsed(band).filter: band for band in reversed(bands)}
-    usual = (named[wanted] for wanted in ("i", "i1", "i2", "r", "vis") if wanted in named)
+    named = {parsed(band).letter: band for band in reversed(bands)}
+    usual = (named[wanted] for wanted in ("i", "r", "vis") if wanted in named)
     return next(usual, bands[len(bands) // 2])
 
 

@@ -14,6 +14,7 @@ from stratlearn_z.catalog._catalog import Catalog, refuse_empty
 from stratlearn_z.catalog._cut import Cut
 from stratlearn_z.catalog._ids import ids_as_text
 from stratlearn_z.catalog._rows import SCAN_ROWS, take
+from stratlearn_z.catalog._schema import NO_CUT
 from stratlearn_z.catalog._sky import positions
 from stratlearn_z.catalog._usual_columns import position_columns, same_name
 from stratlearn_z.tables import Table, count_held, missing_column
@@ -68,7 +69,8 @@ def _borrowed_columns(labels: Table, target: Catalog) -> list[str]:
     schema, borrowed = target.schema, set()
     lent = [name for name in target.table.columns if name != target.redshift_name]
     named = {option: [getattr(schema, option)] for option in _LABEL_OPTIONS}
-    named["source_cut"] = Cut.parse(schema.source_cut).names if schema.source_cut else []
+    if schema.source_cut and schema.source_cut != NO_CUT:
+        named["source_cut"] = Cut.parse(schema.source_cut).names
     for option, names in named.items():
         for name in (name for name in names if name and not count_held(labels.columns, [name])):
             if option not in ("field_col", "source_cut") or not count_held(lent, [name]):

@@ -52,7 +52,7 @@ def families(
 
     kinds = sorted(_kinds(columns, errors), key=by_name)[:MOST_KINDS]
     names = list({band.column: band for kind in kinds for band in kind})
-    values = [_values(table, names) for table in tables if names]
+    values = [_values(table, names) for table in tables if names and len(table)]
     for kind in kinds:
         if len(bands := _members(kind, errors, values)) < FEWEST_BANDS:
             continue
@@ -111,7 +111,8 @@ def _kinds(columns: Sequence[str], errors: dict[str, str]) -> list[Family]:
         paired, named = name.column in errors, name.stem != name.aperture
         if name.is_error or _NOT_OBSERVED.search(name.stem):
             continue
-        if name.wavelength and (paired or named or not name.stem):
+        bare = not name.stem and name.letter == name.filter
+        if name.wavelength and (paired or named or bare):
             known[name.stem].append(name)
         words = plain(name.column).split("_") if paired and named else []
         for place, word in enumerate(words):
@@ -129,15 +130,15 @@ def _members(kind: Family, errors: dict[str, str], values: list[Columns]) -> Fam
         return kind
     count = Counter(band.instrument for band in kind if share[band] > 1 / 2)
     kind.sort(key=lambda band: (share[band] <= 1 / 2, -count[band.instrument]))
-    letters = [band for band in sorted(kind, key=_wavelength) if len(plain(band.column)) == 1]
+    letters = [band for band in sorted(kind, key=_wavelength) if _is_letter(band)]
     with_errors, magnitudes = _mostly(kind, errors), _are_magnitudes(values, kind)
 
     def belongs(band: BandName) -> bool:
-        optical, paired = band.filter in "ugrizy", band.column in errors
+        optical, paired = band.letter in "ugrizy", band.column in errors
         if band not in letters:
             return paired or not with_errors or (optical and band.instrument == kind[0].instrument)
         # A lone y may be a pixel, b a latitude, and Z among u, g, r, i a redshift.
-        alone = band.filter in "yz" and not {"r", "i", "j"} & {other.filter for other in letters}
+        alone = band.filter in "yz" and not {"r", "i", "j"} & {other.letter for other in letters}
         odd_case = band.filter == "z" and band.column.islower() != letters[0].column.islower()
         if alone or odd_case or (band.column == "b" and not paired):
             return False
@@ -196,3 +197,7 @@ def _alike(one: BandName, other: BandName) -> bool:
 
 def _wavelength(band: BandName) -> float:
     return band.wavelength or np.nan
+
+
+def _is_letter(band: BandName) -> bool:
+    return len(band.letter) == 1 and plain(band.column) == band.filter

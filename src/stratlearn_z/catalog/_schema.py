@@ -10,7 +10,7 @@ from stratlearn_z.catalog._option_checks import check_per_band, refuse_repeats
 MIN_BANDS = 2
 MAX_BANDS = 64
 NO_DUST = "none"  # as `ebv_col`, it turns off even the dereddening that a survey's names imply
-NO_CUT = "none"  # as `target_cut`, it turns off the model's
+NO_CUT = "none"  # as a cut, it keeps every row, whatever the model's
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -146,6 +146,16 @@ def test_kept_columns_arrive_whole_though_late_rows_need_a_wider_type(paper_mode
     qp.concatenate([pz, pz])
 
 
+def test_columns_of_text_files_are_kept_as_numbers_or_text(paper_model, target):
+    frame = target[:300].assign(w=[1] * 298 + [0.5, np.nan], tract=7, name="a")
+    frame.to_csv("target.csv", index=False)
+    kept = ["w", "tract", "name"]
+    pz = estimate(paper_model, "target.csv", keep_cols=kept, chunk_size=70, output_mode="default")
+    for name in ("w", "tract"):
+        np.testing.assert_array_equal(pz.ancil[name], frame[name], strict=True)
+    assert set(pz.ancil["name"].astype(str)) == {"a"}
+
+
 @pytest.mark.parametrize(
     ("kept", "message"),
     [

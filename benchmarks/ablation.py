@@ -1,66 +1,40 @@
 """What each part of the adaptive recipe earns: mean CRPS / CDE loss / PIT KS without it."""
 
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 from cases import Case, load, parser, quiet
 
 from rail.estimation.algos.stratlearn import StratLearnInformer
-from stratlearn_z.base._threads import thread_count, workers
-from stratlearn_z.comparison._scorecard import Scorecard, as_markdown
-from stratlearn_z.density._protocol import CrossFit, Fitter, Training
-from stratlearn_z.density.networks._fit import fit_networks
-from stratlearn_z.model._fit import fit_model
-from stratlearn_z.recipes._adaptive import MEMBERS, AdaptiveRecipe
-from stratlearn_z.stages._fit_options import fit_settings
-from stratlearn_z.stages._options import source_schema
+from stratlearn_z.base import thread_count, workers
+from stratlearn_z.comparison import Scorecard, as_markdown
+from stratlearn_z.copies import Variation
+from stratlearn_z.recipes import AdaptiveParams, Settings, fit_adaptive
+from stratlearn_z.recipes.adaptive._params import StudentParams
+from stratlearn_z.stages._options import band_limits, source_schema
 
 SCORED = slice(None, None, 2)  # of the target: enough to rank the variants
-
-
-def remembered(fit: Fitter) -> Fitter:
-    """Most variants leave a member's training set as it was, and so need not fit it again."""
-    fits: dict[bytes, CrossFit] = {}
-
-    def fitted(training: Training, rng: np.random.Generator) -> CrossFit:
-        labels = training.labels
-        parts = training.source.covariates, training.redshift, training.weight, labels.error
-        key = b"".join(part.tobytes() for part in (*parts, labels.wrong))
-        if key not in fits:
-            fits[key] = fit(training, rng)
-        return fits[key]
-
-    return fitted
+WHOLE = AdaptiveParams(student=StudentParams(fewest_galaxies=np.inf))
+VARIANTS = {
+    "Whole recipe": WHOLE,
+    "No doubt of labels": replace(WHOLE, natural_outliers=1.0),
+    "No redshifted copies": replace(WHOLE, population=None),
+    "No re-noising": replace(WHOLE, variation=Variation(gapped_share=WHOLE.variation.gapped_share)),
+    "No recalibration": replace(WHOLE, largest_recalibration=0.0),
+    "No weights": replace(WHOLE, training_power=0.0, calibration_power=0.0),
+}
 
 
 def ablate(case: Case) -> dict[str, str]:
-    same = {name: remembered(fit) for name, fit in MEMBERS.items()}
-    recipe = partial(AdaptiveRecipe, members=same)
-    plain = same | {"networks": partial(fit_networks, renoise=False)}
-    variants: dict[str, dict[str, Any]] = {
-        "Whole recipe": {},
-        "No depth matching": {"match_depth": False},
-        "No redshift errors": {},
-        "No doubt of labels": {"recipe": recipe(doubts_labels=False)},
-        "No redshifted copies": {"redshifted_copies": False},
-        "No re-noising": {"recipe": recipe(members=plain)},
-        "No neighbours": {"recipe": recipe(members={"networks": same["networks"]})},
-        "No recalibration": {"recipe": recipe(recalibrate=False)},
-        "One stratum": {"n_strata": 1},
-        "One stratum, no weights": {"n_strata": 1, "recipe": recipe(weighted=False)},
-    }
     config = StratLearnInformer.make_stage(**case.options).config
-    settings = replace(fit_settings(config, source_schema(config)), recipe=recipe(), distil=False)
-    sets, cells = case.training_sets(settings.schema), {}
+    schema, cells = source_schema(config), {}
+    sets, limits = case.training_sets(schema), band_limits(schema.bands, config.mag_limits)
     with workers(thread_count()) as spread:
-        for name, changes in variants.items():
-            own = replace(sets, redshift_err=None) if name == "No redshift errors" else sets
-            if not changes and cells and sets.redshift_err is None:
-                cells[name] = cells["Whole recipe"]
-                continue
-            model = fit_model(own, replace(settings, **changes), spread)
+        settings = Settings(schema=schema, grid=case.grid, limits=limits, spread=spread)
+        fits = {name: (sets, settings, params) for name, params in VARIANTS.items()}
+        fits["One stratum"] = sets, replace(settings, n_strata=1), WHOLE
+        for name, arguments in fits.items():
+            model = fit_adaptive(*arguments)
             density = model.estimate(sets.target[SCORED], spread=spread)["density"]
             scores = Scorecard.of(case.grid, density, case.truth[SCORED]).summary()
             cells[name] = "{crps_mean:.4f} / {cde_loss:.2f} / {pit_ks:.3f}".format(**scores)

@@ -10,17 +10,17 @@ from speed import TIMED_CASE, microseconds
 
 from stratlearn_z.catalog.audits._running import audit_target
 from stratlearn_z.comparison._scorecard import as_markdown
+from stratlearn_z.density import NetworkInputs
 from stratlearn_z.model._model import Model
-from stratlearn_z.model.student._inputs import StudentInputs
-from stratlearn_z.model.student._student import Student, forward
+from stratlearn_z.model._student import Student, forward
 
 # Each function's time, less that of the listed functions which it calls.
 STEPS: dict[str, list[Callable[..., object]]] = {
     "The teacher, for the galaxies referred to it": [Model._by_teacher],
     "The teacher's test of flag 4": [Model._flags_by_teacher],
-    "The student's inputs": [StudentInputs.__call__],
+    "The student's inputs": [NetworkInputs.__call__],
     "Its network": [forward],
-    "Novelty, and the mixture on the grid": [Student.answers, StudentInputs.__call__, forward],
+    "Novelty, and the mixture on the grid": [Student.answers, NetworkInputs.__call__, forward],
     "Features, propensity, stratum, point estimates and flags": [
         Model._by_student, Student.answers,
     ],

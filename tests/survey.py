@@ -5,13 +5,15 @@ import pandas as pd
 from scipy.special import expit
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
+from stratlearn_z.catalog import Schema, TrainingSets
 from stratlearn_z.catalog._markers import Markers
 from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.copies._depth import Depth
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._protocol import Training
-from stratlearn_z.density.labels._labels import Labels
+from stratlearn_z.recipes import AdaptiveParams, PaperParams, Settings
+from stratlearn_z.recipes.adaptive._training import prepared
+from stratlearn_z.recipes.paper._tuning import Stratum
 from stratlearn_z.shift._features import Features
+from stratlearn_z.stages._informing import PAPER_GRIDS
 
 BANDS = ["g", "r", "i", "z"]
 ERRORS = [f"{band}_err" for band in BANDS]
@@ -57,29 +59,28 @@ def photometry(frame):
     return Photometry.clean(frame[BANDS].to_numpy(), frame[ERRORS].to_numpy(), Markers())
 
 
-def training(count=200):
-    """Input for one density estimator, in two folds."""
+def stratum(count=200):
+    """Input for one of the paper's estimators."""
     frame = galaxies(count + 50)
-    features = Features.fit(photometry(frame), 2, np.full(4, 28.0))
-    both, redshift = features(photometry(frame)), frame.redshift.to_numpy()[:count]
-    fold = np.arange(count) % 2
-    source, target = both[:count], both[count:]
-    depth = Depth.fit(
-        source.photometry, target.photometry, features.limits, 2, np.random.default_rng(0)
+    both = Features.fit(photometry(frame), 2, np.full(4, 28.0))(photometry(frame))
+    redshift, held = frame.redshift.to_numpy()[:count], np.arange(count) % 2 == 0
+    return Stratum(
+        source=both[:count], redshift=redshift, held=held, target=both[count:], grid=GRID
     )
-    labels = Labels.given(redshift)
-    return Training(
-        source,
-        redshift,
-        np.ones(count),
-        fold,
-        target,
-        features,
-        GRID,
-        labels,
-        source.photometry,
-        depth,
+
+
+def paper_params(**changes):
+    return PaperParams(**{name: default for name, (_, default) in PAPER_GRIDS.items()} | changes)
+
+
+def training(source, target, **changes):
+    """Input for the adaptive recipe's steps."""
+    sets = TrainingSets(
+        photometry(source), source.redshift.to_numpy(), photometry(target), len(source), len(target)
     )
+    schema = Schema(bands=BANDS, err_bands=ERRORS, ref_band="i")
+    settings = Settings(schema=schema, grid=GRID, limits=np.full(4, np.nan), n_strata=2)
+    return prepared(sets, settings, AdaptiveParams(**changes), np.random.default_rng(0))
 
 
 def assert_proper(ensemble, count):

@@ -12,7 +12,7 @@ ABOVE_THE_SCIENCE = ("stages", "comparison", "report", "hats", "cli")
 
 
 def loaded_by(code):
-    script = f"{code}\nimport sys; print(*{{name.split('.')[0] for name in sys.modules}})"
+    script = f"{code}\nimport sys; print(*sys.modules)"
     return set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
 
 
@@ -25,11 +25,21 @@ def test_the_science_imports_nothing_of_rail():
     assert not loaded & {"rail", "ceci", "qp"}
 
 
-def test_estimating_needs_no_jax(adaptive_model, target):
+def test_estimating_needs_neither_jax_nor_the_code_that_fits(adaptive_model, target):
     Path("model.pkl").write_bytes(pickle.dumps(adaptive_model))
     target[:5].to_parquet("target.pq")
     code = "from rail.stratlearn import StratLearnEstimator as E"
-    assert "jax" not in loaded_by(f"{code}; E.make_stage(model='model.pkl').estimate('target.pq')")
+    loaded = loaded_by(f"{code}; E.make_stage(model='model.pkl').estimate('target.pq')")
+    assert "stratlearn_z.model" in loaded
+    assert not loaded & {"jax", "stratlearn_z.copies", "stratlearn_z.recipes"}
+
+
+def test_the_trainer_starts_the_cpu_alone(monkeypatch):
+    monkeypatch.delenv("JAX_PLATFORMS", raising=False)
+    loaded_by(
+        "import jax, stratlearn_z.recipes.adaptive._trainer\n"
+        "assert jax.config.values['jax_platforms'] == 'cpu'"
+    )
 
 
 def test_help_imports_nothing_heavy():

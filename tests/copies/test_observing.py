@@ -3,11 +3,15 @@ import pytest
 
 from stratlearn_z.catalog._markers import Markers
 from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.copies import Variation
 from stratlearn_z.copies._depth import Depth
-from stratlearn_z.copies._noise import POGSON, NoiseModel
-from stratlearn_z.copies._observing import BRIGHTNESS_SHIFT, observed, varied, within_cuts
+from stratlearn_z.copies._noise import fit_noise
+from stratlearn_z.copies._observing import observed
+from stratlearn_z.copies._view import within_cuts
+from stratlearn_z.shift import Features
 from survey import galaxies, photometry
 
+VARIED = Variation(brightness=0.4, extra_noise=0.5, error_jitter=0.25)
 LIMITS = np.full(4, 28.0)
 TRUE = 10 ** (-0.4 * np.random.default_rng(0).uniform(21, 26, (8000, 1))) * np.ones(4)
 
@@ -17,7 +21,9 @@ def rng(seed=0):
 
 
 def depth_of(source, target, limits=LIMITS):
-    return Depth.fit(source, target, limits, 2, rng())
+    return Depth.fit(
+        source=source, target=target, features=Features.fit(source, 2, limits), rng=rng()
+    )
 
 
 def surveyed(depth, seed, cut=2):
@@ -25,7 +31,7 @@ def surveyed(depth, seed, cut=2):
     error = 10 ** (-0.4 * np.reshape(depth, (-1, 1))) / 5 * np.ones(TRUE.shape)
     flux = TRUE + error * rng(seed).standard_normal(TRUE.shape)
     magnitude = np.where(flux > cut * error, -2.5 * np.log10(np.abs(flux)), 99)
-    return Photometry.clean(magnitude, POGSON * error / flux, Markers())
+    return Photometry.clean(magnitude, 1.0857 * error / flux, Markers())
 
 
 def scatter(seen):
@@ -34,7 +40,7 @@ def scatter(seen):
 
 
 def test_the_noise_model_finds_the_surveys_depth():
-    noise = NoiseModel.fit(photometry(galaxies(20_000)), LIMITS)
+    noise = fit_noise(photometry(galaxies(20_000)), LIMITS)
     expected = np.hypot(0.01, 0.2 * 10 ** (0.4 * (np.array([[21.0], [24.5]]) - 26)))
     np.testing.assert_allclose(
         noise.typical(np.repeat([[21.0], [24.5]], 4, 1)) / expected, 1, atol=0.1
@@ -43,10 +49,10 @@ def test_the_noise_model_finds_the_surveys_depth():
 
 def test_renoising_moves_brightness_and_only_blurs_colour():
     before = photometry(galaxies(20_000))
-    after = varied(depth_of(before, before), before, rng())
+    after = observed(depth_of(before, before), before, rng(), VARIED)
     change, brightness = after.magnitude - before.magnitude, before.magnitude[:, 1]
     colour_change = change[:, 1] - change[:, 2]
-    assert np.std(change[brightness < 22, 1]) == pytest.approx(BRIGHTNESS_SHIFT, rel=0.05)
+    assert np.std(change[brightness < 22, 1]) == pytest.approx(VARIED.brightness, rel=0.05)
     assert (
         np.std(colour_change[brightness < 22])
         < 0.02
@@ -57,7 +63,7 @@ def test_renoising_moves_brightness_and_only_blurs_colour():
 
 def test_a_shallow_limit_does_not_turn_ordinary_detections_into_non_detections():
     before, shallow = photometry(galaxies(5000)), np.full(4, 23.0)
-    after = varied(depth_of(before, before, shallow), before, rng())
+    after = observed(depth_of(before, before, shallow), before, rng(), VARIED)
     assert np.mean(before.magnitude > 23) > 0.3
     assert after.undetected.mean() < 0.02
 
@@ -107,3 +113,16 @@ def test_copies_for_a_catalogue_of_fluxes_keep_negative_ones():
     target, source = Photometry.from_fluxes(flux, error, Markers(), np.zeros(4)), surveyed(29, 2)
     view = observed(depth_of(source, target), source, rng())
     assert np.mean(view.undetected_flux < 0) == pytest.approx(np.mean(flux < 0), rel=0.25)
+
+
+def test_copies_lose_bands_but_never_all():
+    before = photometry(galaxies(4000))
+    lost = observed(depth_of(before, before), before, rng(), Variation(gapped_share=0.5)).unobserved
+    assert lost.any(axis=1).mean() == pytest.approx(0.5, abs=0.03)
+    assert not lost.all(axis=1).any()
+
+
+def test_exact_fluxes_get_the_whole_of_the_targets_noise():
+    target = surveyed(25, 1)
+    copies = observed(depth_of(target, target), target, rng(), exact=TRUE)
+    assert scatter(copies) == pytest.approx(scatter(target), rel=0.1)

@@ -2,13 +2,8 @@ import numpy as np
 import pytest
 
 from curves import CDFS, CURVES, DENSITY, FINE, GRID, Z, at_own_redshift
-from stratlearn_z.density._scores import (
-    POINT_SCORES,
-    cde_loss,
-    crps,
-    distance_from_uniform,
-    robust_scores,
-)
+from stratlearn_z.density import POINT_SCORES
+from stratlearn_z.density._scores import cde_loss, crps, distance_from_uniform, robust_scores
 
 
 def test_crps_and_cde_loss_match_their_definitions():

@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from stratlearn_z.model import expected_scores
 from stratlearn_z.model._forecast import forecast
 from stratlearn_z.model._format import from_plain
-from stratlearn_z.model._verdict import Evidence, verdict
+from stratlearn_z.model._verdict import Grounds, verdict
 
 
 @pytest.mark.parametrize(
@@ -27,7 +28,7 @@ from stratlearn_z.model._verdict import Evidence, verdict
     ],
 )
 def test_the_verdict(findings, level, reason):
-    found = verdict(Evidence(**{"effective_source": 2000, "outside_share": 0.05} | findings))
+    found = verdict(Grounds(**{"effective_source": 2000, "outside_share": 0.05} | findings))
     assert found[0] == level
     assert reason in found[1]
 
@@ -37,5 +38,6 @@ def test_the_pit_comes_from_reserved_galaxies_alone(adaptive_model):
     source = model.source
     spoiled = np.zeros_like(source.pit)
     spoiled[source.reserved] = source.pit[source.reserved]
+    scores = expected_scores(source, model.target.probe)
     assert 0.04 < len(source.reserved) / len(spoiled) < 0.06
-    assert forecast(replace(source, pit=spoiled), model.target) == model.forecast
+    assert forecast(replace(source, pit=spoiled), model.target, scores) == model.forecast

@@ -21,7 +21,7 @@ def leaves(value):
 
 
 def test_a_model_holds_only_arrays_numbers_and_strings(model):
-    assert model["format_version"] == 2
+    assert model["format_version"] == 3
     assert {type(leaf) for leaf in leaves(model)} == {np.ndarray, int, float, str}
     assert all(leaf.dtype.kind in "fi" for leaf in leaves(model) if type(leaf) is np.ndarray)
 
@@ -97,7 +97,7 @@ def test_a_format_2_output_still_opens_with_its_model():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda model: pickle.dumps(model | {"format_version": 3}), "newer.*Upgrade"),
+        (lambda model: pickle.dumps(model | {"format_version": 4}), "newer.*Upgrade"),
         (lambda model: pickle.dumps({"kdtree": 1}), "another estimator"),
         (lambda model: b"cno_such_package\nModel\n.", "another estimator"),
         (lambda model: pickle.dumps(model)[:999], "truncated"),

@@ -8,9 +8,7 @@ from survey import BANDS, OPTIONS, QUICK, assert_proper, estimate, inform
 
 @pytest.fixture
 def no_fit(monkeypatch):
-    monkeypatch.setattr(
-        "stratlearn_z.stages._informing.fit_model", lambda *_: pytest.fail("too late")
-    )
+    monkeypatch.setattr("stratlearn_z.recipes.fit_adaptive", lambda *_: pytest.fail("too late"))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from stratlearn_z.comparison._peers import Peer, Problem, run_peer
 from stratlearn_z.comparison._sample import read_photometry
 from stratlearn_z.comparison._scorecard import Scorecard
 from stratlearn_z.model import Flag, Model
-from stratlearn_z.recipes import AdaptiveRecipe
+from stratlearn_z.recipes import AdaptiveParams
 
 
 def scorecards(
@@ -35,7 +35,7 @@ def scorecards(
         return cards
     rng = np.random.default_rng(model.seed)
     sets = read_training_sets(
-        source, None, max_source=AdaptiveRecipe.max_source, max_target=0, rng=rng
+        source, None, max_source=AdaptiveParams.max_source, max_target=0, rng=rng
     )
     photometry = read_photometry(target, stride)[known]
     problem = Problem(

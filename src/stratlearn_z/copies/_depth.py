@@ -4,15 +4,16 @@ A galaxy's *excess* is the log of its error over the one that is typical at its 
 of the galaxy's size and of the depth of its field.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
 from stratlearn_z.base import Bools, Floats
 from stratlearn_z.catalog import Photometry
-from stratlearn_z.copies._noise import NoiseModel
+from stratlearn_z.copies._noise import fit_noise
+from stratlearn_z.density import NoiseModel
+from stratlearn_z.shift import Features
 
-# All of these are our own choices.
 FEWEST_GALAXIES = 100  # with errors in a band, for a catalogue to get a noise curve of its own
 SAMPLE_ROWS = 20_000
 DONOR_WINDOW = 0.05  # a donor is within this share of the target, in brightness, of its galaxy
@@ -26,7 +27,7 @@ NOTABLE_SHARE, NOTABLE_GAP = 0.15, 0.2
 FAINTEST_SHARE, USUAL_CUT, NO_CUT, HARDLY_ANY = 0.002, 5.0, 0.3, 0.005
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Depth:
     """Arrays are per band, unless they say otherwise."""
 
@@ -43,23 +44,29 @@ class Depth:
 
     @classmethod
     def fit(
-        cls, source: Photometry, target: Photometry, limits: Floats, ref_index: int,
-        rng: np.random.Generator,
-    ) -> "Depth":  # fmt: skip
+        cls, *, source: Photometry, target: Photometry, features: Features, rng: np.random.Generator
+    ) -> "Depth":
+        limits, ref_index = features.limits, features.ref_index
         source, target = (p[rng.permutation(len(p))[:SAMPLE_ROWS]] for p in (source, target))
         counts = [np.isfinite(p.error).sum(axis=0) for p in (source, target)]
         known = np.minimum(*counts) >= FEWEST_GALAXIES
         pooled = source.joined(target)
-        shared = NoiseModel.fit(pooled, limits)
-        own, theirs = (NoiseModel.fit(p, limits).where(known, shared) for p in (source, target))
+        shared = fit_noise(pooled, limits)
+        own, theirs = (_where(known, fit_noise(p, limits), shared) for p in (source, target))
         brightness = _brightness(target, ref_index)
-        order, ones = np.argsort(brightness), np.ones(len(limits))
+        order = np.argsort(brightness)
         depth = cls(
-            own, theirs, ref_index, brightness[order], theirs.excess(target)[order],
-            kept=0 * ones, borrowed=ones, shallower=known,
-            lists_faint_fluxes=target.faint_flux is not None,
+            source=own,
+            target=theirs,
+            ref_index=ref_index,
+            donor_magnitude=brightness[order],
+            donor_excess=theirs.excess(target)[order],
+            kept=np.zeros(len(limits)),
+            borrowed=np.ones(len(limits)),
             detection=_detection(target if known.any() else pooled, theirs),
-        )  # fmt: skip
+            shallower=known,
+            lists_faint_fluxes=target.faint_flux is not None,
+        )
         excess = own.excess(source)
         spreads = [e.std(axis=0) for e in (excess, depth.excess_in_target(source, rng))]
         ratio = (spreads[0] + NEGLIGIBLE_SPREAD) / (spreads[1] + NEGLIGIBLE_SPREAD)
@@ -96,6 +103,11 @@ class Depth:
         place += rng.uniform(-DONOR_WINDOW, DONOR_WINDOW, len(place))
         donor = self.donor_excess[np.minimum((place * count).astype(int), count - 1)]
         return self.kept * self.source.excess(photometry) + self.borrowed * donor
+
+
+def _where(bands: Bools, first: NoiseModel, second: NoiseModel) -> NoiseModel:
+    parts = zip(astuple(first), astuple(second), strict=True)
+    return NoiseModel(*(np.where(bands, a.T, b.T).T for a, b in parts))
 
 
 def _brightness(photometry: Photometry, ref_index: int) -> Floats:

@@ -14,12 +14,11 @@ from scipy.special import softmax
 from stratlearn_z.base import Floats
 
 SHORTEST = 90.0  # nm; the Lyman limit, past which no light arrives
-# The rest are our own choices.
-NODE_STEP = 0.06  # in log wavelength; about a third of a broad band
+NODE_STEP = 0.05  # in log wavelength; about a quarter of a broad band
 BAND_WIDTHS = 0.12, 0.28  # in log wavelength: the span of the usual broad bands
-TYPES = 3  # Gaussians in the mixture
+TYPES = 5  # Gaussians in the mixture
 ROUNDS = 12
-ERROR_FLOOR = 0.03  # magnitudes; stands for emission lines and the bands' true shapes
+ERROR_FLOOR = 0.02  # magnitudes; stands for emission lines and the bands' true shapes
 NO_MEASUREMENT = 5.0  # the error that makes a band count for nothing
 # Before any data a spectrum wanders like a random walk, by this much over a factor e in
 # wavelength. Where the source shows nothing, as far in the ultraviolet, it stays that way.
@@ -53,8 +52,7 @@ class Spectra:
 
     def response(self, z: Floats) -> Floats:
         """A(z), of shape (galaxies, bands, nodes): each band as a Gaussian in log wavelength."""
-        order = np.argsort(self.bands)
-        widths = np.clip(np.gradient(self.bands[order]), *BAND_WIDTHS)[np.argsort(order)]
+        widths = band_widths(self.bands)
         centres = np.clip(self.bands - np.log1p(z)[:, None], self.nodes[0], None)
         distance = (self.nodes - centres[:, :, None]) / (widths[:, None] / np.sqrt(12))
         return softmax(-(distance**2) / 2, axis=2)
@@ -119,3 +117,9 @@ class Spectra:
         return Spectra(
             self.bands, self.nodes, members.mean(axis=1), np.array(means), np.array(covariances)
         )
+
+
+def band_widths(bands: Floats) -> Floats:
+    """In log wavelength, as `bands` are: the distance between neighbours, within reason."""
+    order = np.argsort(bands)
+    return np.clip(np.gradient(bands[order]), *BAND_WIDTHS)[np.argsort(order)]

@@ -1,21 +1,21 @@
-"""Galaxies with redshifts in; estimators of p(z | x) out. Also their grid and scores."""
+"""The fitted form of each estimator of p(z | x), with their grid and scores."""
 
-from stratlearn_z.density._folds import RESERVED, assign_folds
+from stratlearn_z.density._blends import Blend, CalibratedNetworks, PaperBlend, by_group, table_row
+from stratlearn_z.density._bumps import as_density, without_bumps
 from stratlearn_z.density._grid import MAX_NODES, Grid
-from stratlearn_z.density._judging import JudgedLabels, judged, mistakes_in
-from stratlearn_z.density._kernn import KerNN, fit_kernn
-from stratlearn_z.density._local_linear import LocalLinear, fit_local_linear
-from stratlearn_z.density._protocol import CrossFit, Fitter, Member, Training
+from stratlearn_z.density._kernn import KerNN
+from stratlearn_z.density._network_inputs import NetworkInputs, softened_colours
+from stratlearn_z.density._networks import Gaussians, Layers, Networks, outputs_of
+from stratlearn_z.density._noise import FIVE_SIGMA_ERROR, NoiseModel
+from stratlearn_z.density._population import Addition, Filler, Population, nearness, source_odds
+from stratlearn_z.density._recalibration import DEGREE, NORMS, recalibrated
 from stratlearn_z.density._scores import (
     POINT_SCORES,
+    cde_loss,
     crps,
     density_scores,
     distance_from_uniform,
     expected_crps,
     robust_scores,
 )
-from stratlearn_z.density.labels._labels import Labels
-from stratlearn_z.density.networks._fit import fit_networks, fit_to_copies
-from stratlearn_z.density.networks._inputs import NetworkInputs
-from stratlearn_z.density.networks._pool import Networks
-from stratlearn_z.density.series._series import Series, fit_series
+from stratlearn_z.density._series import Series, fourier_basis, gram

@@ -1,6 +1,10 @@
-"""A source and a target in; a fitted model out, with its forecast and its stored form."""
+"""The fitted model: photometry in, estimates out. Also its records and its stored form."""
 
-from stratlearn_z.model._fit import Settings, fit_model
+from stratlearn_z.model._curves import Curves
+from stratlearn_z.model._finishing import close, point_estimates
+from stratlearn_z.model._forecast import MILD_POWER, expected_scores, forecast
 from stratlearn_z.model._format import from_plain, to_plain
-from stratlearn_z.model._model import STUDENT_ROWS, Flag, Model, flag_counts
-from stratlearn_z.model._records import Probe, SourceRecord, Suspects
+from stratlearn_z.model._model import BLOCK_ROWS, STUDENT_ROWS, Flag, Model, flag_counts
+from stratlearn_z.model._records import Distillation, Probe, SourceRecord, Suspects, TargetRecord
+from stratlearn_z.model._student import OFTEN, Student, forward, with_strata
+from stratlearn_z.model._verdict import LEAST_GAP

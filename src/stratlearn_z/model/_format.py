@@ -1,7 +1,7 @@
 """The stored model: nested dicts and lists of arrays, numbers and strings (docs/model-format.md).
 
 A part is stored as its dataclass's fields plus its `kind`. Renaming a field or changing its
-meaning therefore changes the format: raise FORMAT_VERSION and migrate older models in `from_plain`.
+meaning therefore changes the format: raise FORMAT_VERSION and migrate older models in `legacy/`.
 """
 
 from dataclasses import fields, is_dataclass
@@ -11,46 +11,57 @@ import numpy as np
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog import AuditRecord, Schema
-from stratlearn_z.copies import NoiseModel
-from stratlearn_z.density import Grid, KerNN, LocalLinear, NetworkInputs, Networks, Series
-from stratlearn_z.model._forecast import forecast
+from stratlearn_z.density import (
+    CalibratedNetworks,
+    Grid,
+    KerNN,
+    NetworkInputs,
+    Networks,
+    NoiseModel,
+    PaperBlend,
+    Population,
+    Series,
+)
 from stratlearn_z.model._model import Model
-from stratlearn_z.model._records import Forecast, Probe, SourceRecord, Suspects, TargetRecord
-from stratlearn_z.model.student._check import Distillation
-from stratlearn_z.model.student._inputs import StudentInputs
-from stratlearn_z.model.student._student import Student
-from stratlearn_z.recipes import AdaptiveBlend, PaperBlend, Reach
+from stratlearn_z.model._records import (
+    Distillation,
+    Forecast,
+    Probe,
+    SourceRecord,
+    Suspects,
+    TargetRecord,
+)
+from stratlearn_z.model._student import Student
+from stratlearn_z.model.legacy._migration import LEGACY_KINDS, migrated
 from stratlearn_z.shift import Balance, Features, Propensity, Strata, Support
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MODEL_KIND = "stratlearn-z"
 
-KINDS: dict[str, type] = {
+KINDS: dict[str, type] = LEGACY_KINDS | {
     MODEL_KIND: Model,
-    "adaptive_blend": AdaptiveBlend,
     "audit": AuditRecord,
-    "forecast": Forecast,
-    "suspects": Suspects,
     "balance": Balance,
+    "calibrated_networks": CalibratedNetworks,
     "distillation": Distillation,
     "features": Features,
+    "forecast": Forecast,
     "grid": Grid,
     "kernn": KerNN,
-    "local_linear": LocalLinear,
     "network_inputs": NetworkInputs,
     "networks": Networks,
     "noise": NoiseModel,
     "paper_blend": PaperBlend,
-    "propensity": Propensity,
-    "reach": Reach,
+    "population": Population,
     "probe": Probe,
+    "propensity": Propensity,
     "schema": Schema,
     "series": Series,
     "source": SourceRecord,
     "strata": Strata,
     "student": Student,
-    "student_inputs": StudentInputs,
     "support": Support,
+    "suspects": Suspects,
     "target": TargetRecord,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
@@ -73,10 +84,8 @@ def from_plain(stored: Any, label: str = "The model") -> Model:
             "this release reads. Upgrade pz-rail-stratlearn."
         )
     try:
-        parts = {key: value for key, value in stored.items() if key != "format_version"}
-        if version == 1:
-            parts["forecast"] = forecast(_rebuilt(parts["source"]), _rebuilt(parts["target"]))
-        return _rebuilt(parts)
+        parts = {k: _rebuilt(v) for k, v in stored.items() if k not in ("format_version", "kind")}
+        return Model(**migrated(parts, version))
     except (KeyError, TypeError) as error:
         raise StratLearnError(f"{label} is damaged ({error}). Train it again.") from error
 

@@ -11,20 +11,18 @@ from scipy.special import expit
 
 from stratlearn_z.base import Bools, Columns, Floats, Ints, Spread, blocks, in_turn
 from stratlearn_z.catalog import AuditRecord, Photometry, Schema
-from stratlearn_z.density import Grid
+from stratlearn_z.density import Blend, Filler, Grid
 from stratlearn_z.model._finishing import POINT_NAMES, close, point_estimates, resampled
-from stratlearn_z.model._records import Forecast, SourceRecord, Suspects, TargetRecord
-from stratlearn_z.model.student._check import Distillation
-from stratlearn_z.model.student._student import Student
-from stratlearn_z.recipes import Blend, Reach
-from stratlearn_z.shift import Balance, Features, Galaxies, Propensity, Strata, Support
+from stratlearn_z.model._records import Distillation, Forecast, SourceRecord, Suspects, TargetRecord
+from stratlearn_z.model._student import SURE_ODDS, Student
+from stratlearn_z.shift import Balance, Features, Placed, Propensity, Strata, Support
 
 # Galaxies that are worked at once: enough to hide Python's own time, few enough to stay in cache.
 # With smaller blocks for the student, two threads mostly wait for each other at Python's lock.
 BLOCK_ROWS, STUDENT_ROWS = 512, 2560
 REFERRED_ROWS = 256  # a chunk refers few galaxies to the teacher, and a block is paid for in full
-FLAGGED_SHARE = 1 / 3  # of a density that comes from copies, for flag 4; our own choice
 _COLUMNS = dict.fromkeys(POINT_NAMES, "f4") | {"stratum": "i2", "propensity": "f4", "flags": "i2"}
+_Answerer = Callable[[Photometry], Columns]
 
 
 class Flag(IntFlag):
@@ -41,7 +39,7 @@ def flag_counts(flags: Ints) -> list[int]:
     return [int(np.count_nonzero(flags & flag)) for flag in Flag]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Model:
     recipe: str
     seed: int
@@ -58,7 +56,7 @@ class Model:
     forecast: Forecast
     suspects: Suspects | None = None  # None where wrong redshifts were not looked for
     audit: AuditRecord | None = None
-    reach: Reach | None = None  # None where no redshifted copies were made
+    reach: Filler | None = None  # None where no redshifted copies were made
     student: Student | None = None  # stands in for the rest, its teacher
     distillation: Distillation | None = None  # None where no student was asked for
 
@@ -92,40 +90,35 @@ class Model:
         spread(call, referred + doubted)
         return columns
 
-    def _placed(self, photometry: Photometry) -> tuple[Galaxies, Floats, Ints]:
-        """Features, the propensity's logit and the stratum: so cheap that no student needs them."""
-        galaxies = self.features(photometry)
-        logit = self.propensity.logit(galaxies.covariates)
-        return galaxies, logit, self.strata.assign(logit)
+    def placed(self, photometry: Photometry) -> Placed:
+        """So cheap that no student needs to learn it."""
+        return Placed.of(self.features(photometry), self.propensity, self.strata)
 
     def _by_teacher(self, grid: Grid, photometry: Photometry) -> Columns:
-        galaxies, logit, stratum = self._placed(photometry)
-        native = self.blend.density(galaxies, stratum)
-        outside = self.support.outside(galaxies.covariates, logit)
+        placed = self.placed(photometry)
+        native, outside = self.blend.density(placed), self.support.outside(placed)
         if self.reach is not None:
-            native, share = self.reach.extended(native, galaxies, logit)
-            outside |= share > FLAGGED_SHARE
+            addition = self.reach.addition(placed)
+            native, outside = addition.onto(native), outside | addition.leading
         columns = self._densities(self.blend.grid, native, grid, photometry.usable)
-        flags = _flags(photometry, outside)
-        return columns | {"stratum": stratum + 1, "propensity": expit(logit), "flags": flags}
+        return columns | _marks(placed, outside)
 
     def _by_student(self, student: Student, grid: Grid, photometry: Photometry) -> Columns:
-        galaxies, logit, stratum = self._placed(photometry)
-        answers, usable = student.answers(galaxies, stratum, self.grid.size), photometry.usable
-        return self._densities(self.grid, answers.density, grid, usable) | {
-            "stratum": stratum + 1,
-            "propensity": expit(logit),
-            "flags": _flags(photometry, answers.outside_odds > 0),
+        placed, usable = self.placed(photometry), photometry.usable
+        answers = student.answers(placed, self.grid.size)
+        return {
+            **self._densities(self.grid, answers.density, grid, usable),
+            **_marks(placed, answers.outside_odds > 0),
             "novel": ~(answers.novelty <= student.novelty_limit) & usable,  # NaN is novel too
-            "unsure": answers.unsure & usable,
+            "unsure": (np.abs(answers.outside_odds) < SURE_ODDS) & usable,
         }
 
     def _flags_by_teacher(self, photometry: Photometry) -> Columns:
-        galaxies, logit, _ = self._placed(photometry)
-        outside = self.support.outside(galaxies.covariates, logit)
+        placed = self.placed(photometry)
+        outside = self.support.outside(placed)
         if self.reach is not None:
-            outside |= self.grid.integral(self.reach.addition(galaxies, logit)) > FLAGGED_SHARE
-        return {"flags": _flags(photometry, outside)}
+            outside |= self.reach.addition(placed).leading
+        return _marks(placed, outside)
 
     def _densities(self, own: Grid, native: Floats, grid: Grid, usable: Bools) -> Columns:
         """From `native` densities on their `own` grid, those on `grid` with point estimates."""
@@ -145,9 +138,8 @@ class Model:
 
 
 def _tasks(
-    photometry: Photometry, columns: Columns, answer: Callable[[Photometry], Columns], rows: Ints,
-    size: int,
-) -> list[Callable[[], None]]:  # fmt: skip
+    photometry: Photometry, columns: Columns, answer: _Answerer, rows: Ints, size: int
+) -> list[Callable[[], None]]:
     """Each writes the answers for one block of `rows` into `columns`."""
 
     def fill(own: Ints) -> None:
@@ -158,11 +150,12 @@ def _tasks(
     return [partial(fill, rows[part]) for part in blocks(len(rows), size)]
 
 
-def _flags(photometry: Photometry, outside: Bools) -> Ints:
-    usable = photometry.usable
-    return (
+def _marks(placed: Placed, outside: Bools) -> Columns:
+    photometry, usable = placed.galaxies.photometry, placed.galaxies.photometry.usable
+    flags = (
         Flag.UNDETECTED.value * photometry.undetected.any(axis=1)
         + Flag.UNOBSERVED.value * photometry.unobserved.any(axis=1)
         + Flag.OUTSIDE_SUPPORT.value * (outside & usable)
         + Flag.NO_PHOTOMETRY.value * ~usable
     )
+    return {"stratum": placed.stratum + 1, "propensity": expit(placed.logit), "flags": flags}

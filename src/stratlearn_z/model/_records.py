@@ -97,3 +97,16 @@ class Forecast:
     effective_source: float
     verdict: str  # good, care or unreliable
     reason: str  # one sentence
+
+
+@dataclass(frozen=True)
+class Distillation:
+    """Which of the two a model estimates with, and why. Figures are None if no student was made."""
+
+    chosen: str  # student or teacher
+    reason: str  # one sentence
+    referred_share: float | None = None  # of the target, left to the teacher in these figures
+    crps: float | None = None  # the expected excess, as a share of the teacher's
+    cde_loss: float | None = None  # likewise
+    pit: float | None = None
+    bin_shift: float | None = None

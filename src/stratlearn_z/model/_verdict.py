@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stratlearn_z.model._records import Probe
-from stratlearn_z.recipes import LEAST_GAP
 from stratlearn_z.shift import POOR_OVERLAP
 
 # Our own choices. The shifts part the benchmarks' cases: the copies move those whose source lacks
 # no redshifts by under 0.007, and the one real pair of surveys by 0.13.
 NOTABLE_SHIFT, LARGE_SHIFT = 0.012, 0.08  # the mean of |shift of zmean| / (1 + zmean)
+LEAST_GAP = 0.08  # the mean of `Probe.gap` from which a source counts as incomplete
 NOTABLE_SHARE = 0.2  # of the target, with flag 4
 FEW, TOO_FEW = 500, 30  # effective source galaxies
 MISCALIBRATED = 2.5  # times the median KS distance of right densities; chance 1 in 2,500
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evidence:
+class Grounds:
     has_target: bool = True
     effective_source: float
     outside_share: float
@@ -26,7 +26,7 @@ class Evidence:
     shift: float | None = None  # by the redshifted copies; None if there are none
     noisier_source: bool = False
 
-    def with_probe(self, probe: Probe) -> "Evidence":
+    def with_probe(self, probe: Probe) -> "Grounds":
         shift = float(np.mean(np.abs(probe.shift) / (1 + probe.zmean)))
         return replace(
             self,
@@ -36,9 +36,9 @@ class Evidence:
         )
 
 
-def verdict(evidence: Evidence) -> tuple[str, str]:
+def verdict(grounds: Grounds) -> tuple[str, str]:
     """The gravest finding decides."""
-    e, shift, share = evidence, evidence.shift or 0.0, f"{evidence.outside_share:.0%}"
+    e, shift, share = grounds, grounds.shift or 0.0, f"{grounds.outside_share:.0%}"
     moved = (
         "the source probably lacks redshifts that the target has, and redshifted copies of its "
         f"galaxies move the estimates by {shift:.2g} (1 + z) on average"

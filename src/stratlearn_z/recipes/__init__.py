@@ -1,7 +1,8 @@
-"""Estimators and strata in; one blend of them out, which gives each galaxy's density."""
+"""Training sets in; a fitted model out. Each recipe owns its whole fit."""
 
-from stratlearn_z.recipes._adaptive import AdaptiveBlend, AdaptiveRecipe
-from stratlearn_z.recipes._paper import REDSHIFT_MARGIN, PaperRecipe
-from stratlearn_z.recipes._paper_blend import PaperBlend
-from stratlearn_z.recipes._protocol import Blend, FittedRecipe, Recipe
-from stratlearn_z.recipes._reach import LEAST_GAP, Reach, fit_reach, gap
+from stratlearn_z.recipes._propensity import fit_logistic
+from stratlearn_z.recipes._settings import Settings
+from stratlearn_z.recipes.adaptive._fit import fit_adaptive
+from stratlearn_z.recipes.adaptive._params import AdaptiveParams
+from stratlearn_z.recipes.paper._fit import fit_paper
+from stratlearn_z.recipes.paper._params import PaperParams

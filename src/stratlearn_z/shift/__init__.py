@@ -10,13 +10,8 @@ from stratlearn_z.shift._features import (
     measured_limits,
 )
 from stratlearn_z.shift._neighbour_search import NeighbourSearch
-from stratlearn_z.shift._propensity import (
-    Propensity,
-    effective_count,
-    fit_flexible,
-    fit_logistic,
-    target_weights,
-)
+from stratlearn_z.shift._placed import Placed
+from stratlearn_z.shift._propensity import Propensity, effective_count, source_gap, target_weights
 from stratlearn_z.shift._selection import BetaSelection
 from stratlearn_z.shift._strata import MAX_STRATA, Strata
 from stratlearn_z.shift._support import POOR_OVERLAP, Support

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import ks_2samp
 
-from stratlearn_z.base import Floats, Ints
+from stratlearn_z.base import Floats
+from stratlearn_z.shift._placed import Placed
 
 
 @dataclass(frozen=True)
@@ -25,16 +26,11 @@ class Balance:
     ks: Floats  # Kolmogorov-Smirnov distance
 
     @classmethod
-    def measure(
-        cls,
-        names: list[str],
-        source: tuple[Floats, Ints],
-        target: tuple[Floats, Ints],
-        n_strata: int,
-    ) -> "Balance":
-        """`source` and `target` each hold covariates (galaxies, names) and strata, from 0."""
-        pairs = [(source[0], target[0])]
-        pairs += [(source[0][source[1] == j], target[0][target[1] == j]) for j in range(n_strata)]
+    def measure(cls, names: list[str], *, source: Placed, target: Placed, count: int) -> "Balance":
+        """`count` is the number of strata."""
+        ours, theirs = source.galaxies.covariates, target.galaxies.covariates
+        pairs = [(ours, theirs)]
+        pairs += [(ours[source.stratum == j], theirs[target.stratum == j]) for j in range(count)]
         smd, ks = np.full((2, len(pairs), len(names)), np.nan)
         for row, (first, second) in enumerate(pairs):
             if min(len(first), len(second)) > 1:

@@ -1,22 +1,14 @@
 """The propensity e(x): a galaxy's probability of being in the source (eq. 1)."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
-from sklearn.neural_network import MLPClassifier
 
-from stratlearn_z.base import Bools, Floats
+from stratlearn_z.base import Floats
 
-# Our own choices: a net that is flexible enough for a colour cut, and fits in under a second.
-HIDDEN_UNITS = 32
-NETWORK_ROWS = 40_000  # of the source, and of the target
-NETWORK_STEPS = 1000
-BATCH = 512
 # The few galaxies with the largest weights would otherwise decide everything.
 WEIGHT_QUANTILE = 0.995
+INCOMPLETE = 0.7  # a propensity's own noise takes a representative source about this low
 
 
 @dataclass(frozen=True)
@@ -35,49 +27,6 @@ class Propensity:
             signal += bias
         return signal[:, 0]
 
-    @classmethod
-    def constant(cls, n_covariates: int) -> "Propensity":
-        return cls([np.zeros((n_covariates, 1))], [np.zeros(1)])
-
-
-def fit_logistic(source: Floats, target: Floats) -> Propensity:
-    with warnings.catch_warnings():
-        # It cannot converge on sets that do not overlap; the overlap check names that cause.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        fit = LogisticRegression(C=np.inf, tol=1e-6, max_iter=300).fit(*_labelled(source, target))
-    return Propensity([fit.coef_.T.copy()], [fit.intercept_])
-
-
-def fit_flexible(source: Floats, target: Floats, rng: np.random.Generator) -> Propensity:
-    """A small network if it clearly beats logistic regression on held-out galaxies."""
-    linear = fit_logistic(source, target)
-    drawn = [rng.permutation(len(rows))[:NETWORK_ROWS] for rows in (source, target)]
-    if min(map(len, drawn)) < BATCH:
-        return linear
-    x, in_source = _labelled(source[drawn[0]], target[drawn[1]])
-    held_out = rng.random(len(x)) < 0.2
-    # Subsampling changed the odds of being in the source by a known factor.
-    offset = np.log(len(source) / len(drawn[0])) - np.log(len(target) / len(drawn[1]))
-    network = MLPClassifier(
-        (HIDDEN_UNITS,),
-        alpha=0.05,
-        batch_size=BATCH,
-        learning_rate_init=0.01,
-        max_iter=min(100, 1 + NETWORK_STEPS * BATCH // len(x)),
-        random_state=int(rng.integers(2**31)),
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the number of steps is fixed
-        network.fit(x[~held_out], in_source[~held_out])
-    flexible = Propensity(network.coefs_, [network.intercepts_[0], network.intercepts_[1] + offset])
-
-    def loss(model: Propensity) -> Floats:
-        logit = model.logit(x[held_out]) - offset
-        return np.logaddexp(0, np.where(in_source[held_out], -logit, logit))
-
-    gain = loss(linear) - loss(flexible)
-    return flexible if gain.mean() > 2 * gain.std() / np.sqrt(len(gain)) else linear
-
 
 def target_weights(logit: Floats) -> Floats:
     """The odds (1 - e) / e that make source galaxies resemble the target; clipped, mean 1."""
@@ -86,10 +35,14 @@ def target_weights(logit: Floats) -> Floats:
     return weight / weight.mean()
 
 
+def source_gap(logit: Floats, *, source_logit: Floats) -> Floats:
+    """g = max(0, 1 - c / INCOMPLETE): how much of a galaxy's kind the source may have missed.
+
+    c is its odds of being in the source over those of the median source galaxy.
+    """
+    return np.maximum(1 - np.exp(np.minimum(logit - np.median(source_logit), 0)) / INCOMPLETE, 0)
+
+
 def effective_count(weight: Floats) -> float:
     """How many unweighted galaxies would give a mean as precise: (sum w)^2 / sum w^2 (Kish)."""
     return float(weight.sum() ** 2 / np.sum(weight**2)) if weight.any() else 0.0
-
-
-def _labelled(source: Floats, target: Floats) -> tuple[Floats, Bools]:
-    return np.vstack([source, target]), np.arange(len(source) + len(target)) < len(source)

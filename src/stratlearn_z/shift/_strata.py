@@ -31,7 +31,7 @@ class Strata:
         return np.bincount(self.assign(logit), minlength=len(self))
 
     @classmethod
-    def fit(cls, source_logit: Floats, target_logit: Floats, count: int) -> "Strata":
+    def fit(cls, source_logit: Floats, target_logit: Floats, *, count: int) -> "Strata":
         """Cut at the pooled quantiles, then merge strata that hold too few source galaxies.
 
         For K = `count` strata, the cuts are the quantiles 1 - j / K, for j = 1 to K - 1, of source

@@ -7,6 +7,7 @@ import numpy as np
 
 from stratlearn_z.base import Bools, Floats
 from stratlearn_z.shift._neighbour_search import NeighbourSearch
+from stratlearn_z.shift._placed import Placed
 
 # Our own choices. Stored models rely on the first.
 NEIGHBOURS = 5
@@ -27,17 +28,17 @@ class Support:
     lowest_logit: float
 
     @classmethod
-    def fit(cls, covariates: Floats, logit: Floats, rng: np.random.Generator) -> "Support":
-        distinct = np.unique(covariates.astype(np.float32), axis=0)
+    def fit(cls, source: Placed, rng: np.random.Generator) -> "Support":
+        distinct = np.unique(source.galaxies.covariates.astype(np.float32), axis=0)
         points = distinct[rng.permutation(len(distinct))[:MAX_POINTS]]
         distance, _ = NeighbourSearch(points).nearest(points, NEIGHBOURS + 1)  # one is itself
         radius = np.quantile(distance[:, -1], 1 - ISOLATED_SHARE)
-        return cls(points, float(radius), float(np.quantile(logit, UNLIKELY_SHARE)))
+        return cls(points, float(radius), float(np.quantile(source.logit, UNLIKELY_SHARE)))
 
     @cached_property
     def _search(self) -> NeighbourSearch:
         return NeighbourSearch(self.points)
 
-    def outside(self, covariates: Floats, logit: Floats) -> Bools:
-        crowded = self._search.has_within(covariates, NEIGHBOURS, self.radius)
-        return ~crowded | (logit < self.lowest_logit)
+    def outside(self, placed: Placed) -> Bools:
+        crowded = self._search.has_within(placed.galaxies.covariates, NEIGHBOURS, self.radius)
+        return ~crowded | (placed.logit < self.lowest_logit)

@@ -5,8 +5,7 @@ from stratlearn_z.stages._estimating import LARGEST_CHUNK_VALUES, Estimation, re
 from stratlearn_z.stages._estimator_options import PLACEHOLDERS, placeholders_as_none
 from stratlearn_z.stages._estimator_plan import POINT_ESTIMATES, Plan, id_names, kept_columns
 from stratlearn_z.stages._evaluating import Evaluation
-from stratlearn_z.stages._fit_options import fit_options
-from stratlearn_z.stages._informing import informed
+from stratlearn_z.stages._informing import fit_options, informed
 from stratlearn_z.stages._options import shared_options
 from stratlearn_z.stages._running import rank_threads, running, writes_files
 from stratlearn_z.stages._scored_inputs import EnsembleRows, Truth

@@ -11,7 +11,8 @@ from stratlearn_z.catalog import Markers, Photometry
 from stratlearn_z.comparison._peers import PEERS, PeerResult, Problem, run_peer
 from stratlearn_z.comparison.paper._published import BANDS, GRID
 from stratlearn_z.density import Grid
-from stratlearn_z.shift import Features, Strata, fit_logistic, measured_limits
+from stratlearn_z.recipes import fit_logistic
+from stratlearn_z.shift import Features, Strata, measured_limits
 
 PAPER_STRATA = 5  # section 2.2
 GPZ_ATTEMPTS = 5  # our own choice
@@ -31,7 +32,7 @@ def run_gpz(
     covariates = [features(photometry).covariates for photometry in (first, second)]
     propensity = fit_logistic(*covariates)
     logits = [propensity.logit(x) for x in covariates]
-    strata = Strata.fit(logits[0], logits[1], PAPER_STRATA if stratified else 1)
+    strata = Strata.fit(logits[0], logits[1], count=PAPER_STRATA if stratified else 1)
     own, theirs = map(strata.assign, logits)
     results = [
         _gpz_until_it_converges(

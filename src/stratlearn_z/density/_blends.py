@@ -1,0 +1,85 @@
+"""What each recipe makes of its estimators: one density for a galaxy in a stratum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from stratlearn_z.base import Bools, Floats, Ints
+from stratlearn_z.density._grid import Grid
+from stratlearn_z.density._kernn import KerNN
+from stratlearn_z.density._networks import Networks
+from stratlearn_z.density._recalibration import recalibrated
+from stratlearn_z.density._series import Series
+from stratlearn_z.shift import Placed
+
+
+class Blend(Protocol):
+    @property
+    def grid(self) -> Grid: ...
+
+    def density(self, placed: Placed) -> Floats:
+        """Normalised p(z | x) on the blend's own grid. A row depends on its own galaxy alone."""
+
+    def shares(self) -> dict[str, Floats]:
+        """Each member's weight in each stratum."""
+
+
+@dataclass(frozen=True)
+class PaperBlend:
+    """p(z | x) = (1 - gamma) p_Series(z | x) + gamma p_kerNN(z | x) (eq. 3).
+
+    `series`, `kernn` and `gamma` each have an entry for every stratum.
+    """
+
+    grid: Grid
+    series: list[Series]
+    kernn: list[KerNN]
+    gamma: Floats
+
+    def density(self, placed: Placed) -> Floats:
+        def blended(j: int, rows: Bools) -> Floats:
+            galaxies, gamma = placed.galaxies[rows], self.gamma[j]
+            series, kernn = self.series[j].density(galaxies), self.kernn[j].density(galaxies)
+            return (1 - gamma) * series + gamma * kernn
+
+        return by_group(self.grid, placed.stratum, blended)
+
+    def shares(self) -> dict[str, Floats]:
+        return {"Series": 1 - self.gamma, "ker-NN": self.gamma}
+
+
+@dataclass(frozen=True)
+class CalibratedNetworks:
+    """The adaptive recipe's networks, recalibrated in each stratum."""
+
+    networks: Networks
+    calibration: Floats  # see `table_row`
+
+    @property
+    def grid(self) -> Grid:
+        return self.networks.grid
+
+    def density(self, placed: Placed) -> Floats:
+        return self.calibrated(self.networks.density(placed.galaxies), placed)
+
+    def calibrated(self, density: Floats, placed: Placed) -> Floats:
+        row = table_row(placed, self.calibration)
+        return recalibrated(self.grid, self.grid.closed(density), self.calibration, row)
+
+    def shares(self) -> dict[str, Floats]:
+        return {"networks": np.ones(len(self.calibration) // 2)}
+
+
+def table_row(placed: Placed, table: Floats) -> Ints:
+    """A table has a row per stratum, then another per stratum for galaxies that lack a band."""
+    return placed.stratum + len(table) // 2 * placed.galaxies.photometry.unobserved.any(axis=1)
+
+
+def by_group(grid: Grid, group: Ints, density_of: Callable[[int, Bools], Floats]) -> Floats:
+    """Densities of shape (galaxies, nodes), asking `density_of(label, rows)` once a group."""
+    result = np.empty((len(group), grid.size))
+    for label in np.unique(group):
+        result[group == label] = density_of(label, group == label)
+    return result

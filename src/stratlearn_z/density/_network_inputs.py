@@ -1,0 +1,51 @@
+"""What the networks see of a galaxy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stratlearn_z.base import Floats, product
+from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD
+from stratlearn_z.density._noise import NoiseModel
+from stratlearn_z.shift import Galaxies, magnitude_and_colours
+
+# Stored models rely on both.
+SOFTENING = 2.0  # times the sky's noise: below it, flux is noise and should count linearly
+LARGEST_DEVIATION = 3.5  # inputs level off at this many deviations, so no net extrapolates far
+
+
+@dataclass(frozen=True)
+class NetworkInputs:
+    """Whitened magnitude and colours, then each band's error excess, then its unobserved mark."""
+
+    noise: NoiseModel
+    ref_index: int
+    centre: Floats
+    scale: Floats
+    whitening: Floats
+    excess_scale: Floats
+
+    def __call__(self, galaxies: Galaxies) -> Floats:
+        """Shape (galaxies, inputs)."""
+        raw = softened_colours(galaxies, self.noise, self.ref_index)
+        level = LARGEST_DEVIATION * np.tanh((raw - self.centre) / (LARGEST_DEVIATION * self.scale))
+        parts = [
+            product(self.whitening.T, level.T).T,
+            self.noise.excess(galaxies.photometry) / self.excess_scale,
+            galaxies.photometry.unobserved,
+        ]
+        return np.hstack(parts, dtype=np.float32)
+
+
+def softened_colours(galaxies: Galaxies, noise: NoiseModel, ref_index: int) -> Floats:
+    """From asinh magnitudes (Lupton et al. 1999), in which any flux f is a measurement.
+
+    m = -1.086 (asinh(f / 2b) + log b), with b = SOFTENING times the sky noise. A non-detection has
+    its measured flux, or else 0.
+    """
+    has_errors = np.isfinite(noise.log_errors[:, 0])
+    photometry, flux = galaxies.photometry, 10 ** (-0.4 * galaxies.magnitude)
+    flux = np.where(photometry.undetected & has_errors, photometry.undetected_flux, flux)
+    softening = SOFTENING * noise.sky
+    magnitude = -MAGNITUDES_PER_E_FOLD * (np.arcsinh(flux / (2 * softening)) + np.log(softening))
+    return magnitude_and_colours(magnitude, ref_index)

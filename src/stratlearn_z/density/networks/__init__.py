@@ -1,1 +1,0 @@
-"""Copies of the source in; a pool of mixture-density networks out."""

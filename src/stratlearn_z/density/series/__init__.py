@@ -1,1 +1,0 @@
-"""One stratum's source in; the paper's spectral series estimator out."""

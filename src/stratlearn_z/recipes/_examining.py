@@ -1,0 +1,143 @@
+"""Try a fitted recipe on the source and on the target, and make the model with its records."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from stratlearn_z.base import Columns, Floats, Ints, blocks, joined
+from stratlearn_z.catalog import TrainingSets
+from stratlearn_z.density import Blend, Population, density_scores, expected_crps
+from stratlearn_z.model import (
+    BLOCK_ROWS,
+    MILD_POWER,
+    Model,
+    Probe,
+    SourceRecord,
+    TargetRecord,
+    expected_scores,
+    forecast,
+    point_estimates,
+)
+from stratlearn_z.recipes._folds import RESERVED
+from stratlearn_z.recipes._settings import Settings
+from stratlearn_z.recipes._shift import Shift
+from stratlearn_z.shift import source_gap
+
+log = logging.getLogger(__name__)
+
+PROBE_ROWS = 4096  # their means are good to about 2%
+POOL_ROWS = 1500  # enough for a ratio of widths good to 1%
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitted:
+    """What a recipe has learned. Arrays have one value for each source galaxy."""
+
+    recipe: str
+    blend: Blend
+    held_out: Callable[[slice], Floats]  # out-of-fold densities of these source rows
+    fold: Ints
+    redshift: Floats  # each label, or a draw in its place where it is in doubt
+    trust: Floats | float = 1.0
+    label_error: Floats | float = 0.0
+    population: Population | None = None
+    noisier_source: bool = False
+
+
+def examined(
+    fitted: Fitted, shift: Shift, sets: TrainingSets, settings: Settings, rng: np.random.Generator
+) -> Model:
+    source = _source_record(fitted, shift, sets.source_rows, settings)
+    target = _target_record(fitted, shift, sets.target_rows, settings, rng)
+    assert target.probe is not None
+    expected = forecast(source, target, expected_scores(source, target.probe))
+    log.info(f"Verdict: {expected.verdict}. {expected.reason}")
+    return Model(
+        recipe=fitted.recipe,
+        seed=settings.seed,
+        schema=settings.schema,
+        grid=settings.grid,
+        features=shift.features,
+        propensity=shift.propensity,
+        strata=shift.strata,
+        support=shift.support,
+        blend=fitted.blend,
+        reach=fitted.population,
+        balance=shift.balance,
+        source=source,
+        target=target,
+        forecast=expected,
+        audit=sets.audit,
+    )
+
+
+def _source_record(fitted: Fitted, shift: Shift, count: int, settings: Settings) -> SourceRecord:
+    grid, source, weight = settings.grid, shift.source, shift.weight * fitted.trust
+
+    def summary(rows: slice) -> Columns:
+        density = grid.closed(fitted.blend.grid.resampled(fitted.held_out(rows), grid))
+        scores = density_scores(grid, density, fitted.redshift[rows])
+        scores["expected_crps"] = expected_crps(grid, density)
+        return point_estimates(grid, density) | _single(scores)
+
+    columns = joined(settings.spread(summary, blocks(len(source), 1024)))
+    # Users get the pool, which is wider than the single nets that were scored.
+    rows = np.arange(0, len(source), 1 + len(source) // POOL_ROWS)
+    pooled = expected_crps(fitted.blend.grid, fitted.blend.density(source[rows]))
+    mild = weight[rows] ** MILD_POWER
+    columns["expected_crps"] *= max(mild @ pooled / (mild @ columns["expected_crps"][rows]), 1)
+    return SourceRecord(
+        catalogue_rows=count,
+        redshift=fitted.redshift,
+        magnitude=source.galaxies.magnitude[:, shift.features.ref_index].astype(np.float32),
+        propensity=expit(source.logit),
+        stratum=(source.stratum + 1).astype(np.int16),
+        weight=weight / weight.mean(),
+        reserved=np.flatnonzero(fitted.fold == RESERVED),
+        label_error=np.full(len(source), fitted.label_error, np.float32),
+        **columns,
+    )
+
+
+def _target_record(
+    fitted: Fitted, shift: Shift, count: int, settings: Settings, rng: np.random.Generator
+) -> TargetRecord:
+    grid, blend, probe = settings.grid, fitted.blend, shift.sample[:PROBE_ROWS]
+
+    def block(rows: slice) -> Floats:
+        return grid.closed(blend.grid.resampled(blend.density(probe[rows]), grid))
+
+    density = own = np.vstack(settings.spread(block, blocks(len(probe), BLOCK_ROWS)))
+    share: Floats = np.zeros(len(probe))
+    outside = shift.support.outside(probe)
+    if fitted.population is not None:
+        addition = fitted.population.addition(probe)
+        density, share = grid.closed(addition.onto(own)), addition.share
+        outside |= addition.leading
+    points = point_estimates(grid, density)
+    columns = {
+        "propensity": expit(probe.logit),
+        "gap": source_gap(probe.logit, source_logit=shift.source.logit),
+        "share": share,
+        "shift": grid.moments(density)[0] - grid.moments(own)[0],
+        "expected_crps": expected_crps(grid, density),
+        "drawn": grid.quantiles(density, rng.random((len(probe), 1)))[:, 0],
+    }
+    return TargetRecord(
+        catalogue_rows=count,
+        stratum_counts=shift.strata.counts(shift.target.logit),
+        outside_share=float(outside.mean()),
+        mean_zstd=float(points["zstd"].mean(dtype=float)),
+        nz=density.mean(axis=0, dtype=float),
+        magnitude=shift.sample.galaxies.magnitude[:, shift.features.ref_index].astype(np.float32),
+        propensity=expit(shift.sample.logit),
+        stratum=(shift.sample.stratum + 1).astype(np.int16),
+        probe=Probe(**points, **_single(columns), noisier_source=int(fitted.noisier_source)),
+    )
+
+
+def _single(columns: Columns) -> Columns:
+    return {name: values.astype(np.float32) for name, values in columns.items()}

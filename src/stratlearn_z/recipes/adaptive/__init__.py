@@ -1,0 +1,1 @@
+"""The default recipe: networks that learn from the source and from copies of it."""

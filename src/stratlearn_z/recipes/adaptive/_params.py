@@ -1,0 +1,82 @@
+"""The adaptive recipe's tunable numbers. benchmarks/ablation.py shows what they earn."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from stratlearn_z.copies import Moves, Variation
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkParams:
+    """The shape of a network, and of its training."""
+
+    hidden: tuple[int, ...] = (64, 64, 64)  # twice the units gain under 2% in CRPS
+    components: int = 6  # of its mixture: a core, its shoulders and a few far modes
+    batch: int = 256
+    steps: int = 2000  # for 10,000 source galaxies; they grow as the root of that number
+    fewest_steps: int = 50
+    most_steps: int = 15_000  # bounds the time
+    most_epochs: float = 70  # past this, a net learns a small source by heart
+    learning_rate: float = 0.04  # at its peak
+
+
+@dataclass(frozen=True, kw_only=True)
+class PopulationParams:
+    """How the target's p(z | magnitude) is fitted. The copies are rough, so it is kept smooth."""
+
+    moves: Moves = Moves()
+    # No copy is met twice, so they need less blurring than the source's own galaxies do.
+    brightness: float = 0.15
+    extra_noise: float = 0.2
+    magnitude_step: float = 0.7  # between its knots
+    smoothing: float = 0.08  # in log(1 + z); finer features would fit the copies' faults
+    rounds: int = 30
+    prior_share: float = 0.1  # by which each round returns to the prior, where colours say little
+    prior_galaxies: float = 30  # missing ones, for which a knot goes halfway to the prior
+    # The other fits lean on the prior this much, times (1 + z) to each of these powers.
+    other_prior_share: float = 0.3
+    other_tilts: tuple[float, ...] = (-4, 2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudentParams:
+    """These make distilling about a quarter of the fit."""
+
+    # It has no noise to learn by heart, so depth and large batches pay. A larger source gives a
+    # sharper teacher, and the lessons grow with the steps.
+    network: NetworkParams = NetworkParams(
+        hidden=(64, 64, 64, 64),
+        components=8,
+        batch=512,
+        steps=1200,
+        fewest_steps=1000,
+        most_steps=4000,
+        most_epochs=float("inf"),
+        learning_rate=0.03,
+    )
+    lessons_per_step: float = 20  # galaxies that the teacher answers for
+    target_share: float = 0.7  # of the lessons at most; the rest are copies of these
+    # The teacher answers for each copy, so this only sets how far around the target it learns.
+    variation: Variation = Variation(brightness=0.3, extra_noise=0.7)
+    fewest_galaxies: float = 5000  # in the target: with fewer, the check would take half of them
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveParams:
+    max_source: ClassVar[int] = 1_000_000  # for memory
+
+    folds: int = 5  # and as many networks, each of which learns from the other folds
+    networks: NetworkParams = NetworkParams()
+    copies_per_step: int = 80  # so that a net meets each copy about four times
+    variation: Variation = Variation(
+        brightness=0.4, extra_noise=0.5, error_jitter=0.25, gapped_share=0.1
+    )
+    # Powers of the weights toward the target. Full weights would leave too few galaxies that count.
+    training_power: float = 0.25
+    calibration_power: float = 0.5
+    # Real surveys have up to this share of true outliers even among sure galaxies, such as
+    # blends. The target has them too, so a share that is not clearly larger stays in the densities.
+    natural_outliers: float = 0.015
+    largest_recalibration: float = 1.5  # of a term; one beyond it would follow a few galaxies
+    population: PopulationParams | None = PopulationParams()  # None for no redshifted copies
+    student: StudentParams = StudentParams()

@@ -1,0 +1,73 @@
+"""Train a network with Muon, which needs half of Adam's steps. Only this module needs JAX."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from stratlearn_z.base import Floats, Ints, Spread, check_interrupt
+from stratlearn_z.density import Layers
+
+# Else JAX starts every back end, and a GPU's takes most of its memory. At this size it would gain
+# nothing. A user who wants it for other work sets JAX_PLATFORMS, or starts it first.
+if not jax.config.values["jax_platforms"]:
+    jax.config.update("jax_platforms", "cpu")
+
+# Steps in one call. Python sees Ctrl-C between calls, and one compilation serves any length.
+RUN = 50
+WARM_UP = 0.05  # the share of the steps over which the learning rate rises
+
+_OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.contrib.muon(1.0, weight_decay=0.01))
+
+
+def trained(
+    loss: Callable[..., Any],
+    table: tuple[Floats, ...],
+    constants: tuple[float, ...],
+    starts: Sequence[tuple[Layers, Ints]],
+    *,
+    learning_rate: float,
+    spread: Spread,
+) -> list[Layers]:
+    """Minimise loss(jax.numpy, net, batch, *constants) from each start.
+
+    A start is a net and its batches, of shape (steps, batch): rows of the named tuple `table`.
+    """
+    table = jax.tree.map(lambda column: np.asarray(column, np.float32), table)
+    steps = len(starts[0][1]) // RUN * RUN
+    done = (np.arange(steps, dtype=np.float32).reshape(-1, RUN) + 0.5) / steps
+    falling = np.maximum(done - WARM_UP, 0) / (1 - WARM_UP)
+    rates = learning_rate * np.minimum(done / WARM_UP, (1 + np.cos(np.pi * falling)) / 2)
+
+    def inputs(batches: Ints, run: int) -> tuple[Any, ...]:
+        rows = batches[run * RUN : (run + 1) * RUN]
+        gathered = jax.tree.map(lambda column: column.take(rows, axis=0), table)
+        return rates[run], gathered, np.array(constants, np.float32)
+
+    def train(start: tuple[Layers, Ints]) -> Layers:
+        carry = start[0], fresh
+        for run in range(len(rates)):
+            check_interrupt()
+            carry = jax.block_until_ready(advance(carry, *inputs(start[1], run)))
+        return jax.tree.map(np.array, carry[0])
+
+    with jax.default_device(jax.devices("cpu")[0]):
+        fresh = jax.jit(_OPTIMISER.init)(starts[0][0])
+        advance = _advance.lower(loss, (starts[0][0], fresh), *inputs(starts[0][1], 0)).compile()
+    return spread(train, starts)
+
+
+# One thread per net: the caller runs the nets side by side on the cores that it was given.
+@partial(jax.jit, static_argnums=0, compiler_options={"xla_cpu_multi_thread_eigen": False})
+def _advance(loss: Any, carry: Any, rates: Floats, batches: Any, constants: Floats) -> Any:
+    def step(carry: Any, given: Any) -> tuple[Any, None]:
+        (net, state), (rate, batch) = carry, given
+        gradient = jax.grad(loss, argnums=1)(jnp, net, batch, *constants)
+        updates, state = _OPTIMISER.update(gradient, state, net)
+        return (jax.tree.map(lambda old, change: old + rate * change, net, updates), state), None
+
+    return jax.lax.scan(step, carry, (rates, batches))[0]

@@ -1,0 +1,1 @@
+"""The published recipe: Series and ker-NN, tuned and blended in each stratum."""

@@ -1,0 +1,86 @@
+"""The paper's recipe (section 2.2), as docs/method.md tells it."""
+
+import logging
+
+import numpy as np
+
+from stratlearn_z._errors import warn
+from stratlearn_z.base import Floats
+from stratlearn_z.catalog import TrainingSets
+from stratlearn_z.density import Grid, PaperBlend, by_group
+from stratlearn_z.model import Model
+from stratlearn_z.recipes._examining import Fitted, examined
+from stratlearn_z.recipes._folds import assign_folds
+from stratlearn_z.recipes._propensity import fit_logistic
+from stratlearn_z.recipes._settings import Settings, checked
+from stratlearn_z.recipes._shift import Shift, fit_features, measure_shift, report_shift
+from stratlearn_z.recipes.paper._params import NODES, PaperParams
+from stratlearn_z.recipes.paper._tuning import Stratum, best_gamma, fit_kernn, fit_series
+
+log = logging.getLogger(__name__)
+
+REDSHIFT_MARGIN = 0.3  # how far the grid reaches past the source
+MAX_PER_STRATUM = 12_000  # Series holds a square matrix as large as the stratum
+
+
+def fit_paper(sets: TrainingSets, settings: Settings, params: PaperParams) -> Model:
+    if sets.redshift_err is not None or sets.weight is not None:
+        warn(
+            "The paper's recipe takes every source redshift as exact, so it ignores their errors "
+            "and weights. recipe='adaptive' uses them."
+        )
+    sets, rng = checked(sets, settings.grid), np.random.default_rng(settings.seed)
+    features = fit_features(sets, settings)
+    source = features(sets.source)
+    assign_folds(source.covariates, 2, rng)  # refuses a source that cannot be halved
+    shift = measure_shift(
+        features,
+        settings,
+        rng,
+        source=source,
+        target=sets.target,
+        fit_propensity=lambda target: fit_logistic(source.covariates, target.covariates),
+    )
+    if sets.target is not None:
+        report_shift(shift, sets.redshift)
+    fitted = _fit_strata(shift, sets.redshift, settings, params, rng)
+    return examined(fitted, shift, sets, settings, rng)
+
+
+def _fit_strata(
+    shift: Shift, z: Floats, settings: Settings, params: PaperParams, rng: np.random.Generator
+) -> Fitted:
+    """Each stratum learns from its own source galaxies, unweighted."""
+    grid = Grid(max(0.0, z.min() - REDSHIFT_MARGIN), z.max() + REDSHIFT_MARGIN, NODES)
+    source, fold, series, kernn, gamma = shift.source, np.zeros(len(z), int), [], [], []
+    for j in range(len(shift.strata)):
+        rows = np.flatnonzero(source.stratum == j)
+        log.info(f"Fitting stratum {j + 1}: {len(rows):,} source galaxies.")
+        fold[rows] = assign_folds(source.galaxies.covariates[rows], 2, rng)
+        if len(rows) > MAX_PER_STRATUM:
+            warn(
+                f"Stratum {j + 1} has {len(rows):,} source galaxies; the paper's recipe fits "
+                f"a random {MAX_PER_STRATUM:,}. recipe='adaptive' uses them all."
+            )
+            rows = rng.choice(rows, MAX_PER_STRATUM, replace=False)
+        target = shift.target.galaxies[shift.target.stratum == j]
+        stratum = Stratum(
+            source=source.galaxies[rows],
+            redshift=z[rows],
+            held=fold[rows] == 0,
+            target=target if len(target) else source.galaxies[rows],
+            grid=grid,
+            spread=settings.spread,
+        )
+        series.append(fit_series(stratum, params))
+        kernn.append(fit_kernn(stratum, params))
+        gamma.append(best_gamma(series[j].without_held, kernn[j].without_held, stratum))
+    *halves, whole = (
+        PaperBlend(grid, [own[k] for own in series], [own[k] for own in kernn], np.array(gamma))
+        for k in range(3)
+    )
+
+    def held_out(rows: slice) -> Floats:
+        return by_group(grid, fold[rows], lambda f, own: halves[f].density(source[rows][own]))
+
+    return Fitted(recipe="paper", blend=whole, held_out=held_out, fold=fold, redshift=z)

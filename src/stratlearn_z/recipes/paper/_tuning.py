@@ -1,0 +1,98 @@
+"""Tune one stratum's Series and ker-NN by the L2 risk (eq. 2), and their blend by eq. 4."""
+
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from stratlearn_z.base import Bools, Floats, Spread, blocks, in_turn
+from stratlearn_z.density import Grid, KerNN, Series, as_density, cde_loss, without_bumps
+from stratlearn_z.recipes.paper._params import PaperParams
+from stratlearn_z.recipes.paper._spectrum import Spectrum
+from stratlearn_z.shift import Galaxies, NeighbourSearch
+
+ROWS_AT_ONCE = 512  # bounds the memory
+Estimator = TypeVar("Estimator")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stratum:
+    source: Galaxies
+    redshift: Floats
+    held: Bools  # the half of the source that tunes what the other half is fitted to
+    target: Galaxies
+    grid: Grid
+    spread: Spread = in_turn
+
+
+class Refits(NamedTuple, Generic[Estimator]):
+    without_held: Estimator
+    on_held: Estimator
+    whole: Estimator
+
+
+def fit_series(stratum: Stratum, params: PaperParams) -> Refits[Series]:
+    """Choose epsilon, J, I and then delta."""
+    x, z, grid, held = stratum.source.covariates, stratum.redshift, stratum.grid, stratum.held
+
+    def best_at(epsilon: float) -> tuple[float, Series]:
+        most = params.series_max_eigen, params.series_max_fourier
+        spectrum = Spectrum.fit(grid, x[~held], z[~held], epsilon, most)
+        risk = spectrum.risks(x[held], z[held])
+        j, i = np.unravel_index(risk.argmin(), risk.shape)
+        return risk[j, i], spectrum.truncated(int(j) + 1, int(i) + 1)
+
+    _, half = min(stratum.spread(best_at, params.series_epsilons), key=lambda result: result[0])
+    bumpy, terms = (
+        as_density(grid, half.expansion(x[held])),
+        (half.n_eigen, half.projection.shape[1]),
+    )
+    deltas = params.series_deltas
+    delta = min(deltas, key=lambda d: cde_loss(grid, without_bumps(grid, bumpy, d), z[held]).mean())
+
+    def refit(rows: Bools | slice) -> Series:
+        return Spectrum.fit(grid, x[rows], z[rows], half.epsilon, terms).truncated(*terms)
+
+    fits = [half, *stratum.spread(refit, [held, slice(None)])]
+    return Refits(*(replace(series, delta=delta) for series in fits))
+
+
+def fit_kernn(stratum: Stratum, params: PaperParams) -> Refits[KerNN]:
+    """Choose k and h."""
+    x, z, grid, held = stratum.source.covariates, stratum.redshift, stratum.grid, stratum.held
+    counts, bandwidths = params.kernn_neighbours, params.kernn_bandwidths
+    _, nearest = NeighbourSearch(x[~held]).nearest(x[held], max(counts))
+
+    def risks(bandwidth: float) -> list[float]:
+        trial = KerNN(grid, x[~held], z[~held], max(counts), bandwidth)
+        return [cde_loss(grid, trial.around(nearest[:, :k]), z[held]).mean() for k in counts]
+
+    h, k = divmod(int(np.argmin(stratum.spread(risks, bandwidths))), len(counts))
+    parts = ~held, held, slice(None)
+    return Refits(*(KerNN(grid, x[p], z[p], int(counts[k]), float(bandwidths[h])) for p in parts))
+
+
+def best_gamma(series: Series, kernn: KerNN, stratum: Stratum) -> float:
+    """The gamma in [0, 1] that minimises eq. 4, for two estimators that never saw `held`.
+
+        R = mean over the target of (integral of p^2 dz) - 2 mean over the held half of p(z)
+
+    The blend is p = s + gamma d, where s is Series and d is ker-NN less Series. So R is a parabola
+    in gamma, lowest at (gain - cross) / curvature, where gain is that half's mean of d(z), and
+    cross and curvature are the target's means of the integrals of s d and of d^2.
+    """
+    grid, held = stratum.grid, stratum.held
+    source, z = stratum.source[held], stratum.redshift[held]
+
+    def target_terms(rows: slice) -> Floats:
+        base = series.density(stratum.target[rows])
+        change = kernn.density(stratum.target[rows]) - base
+        return np.column_stack([grid.overlap(base, change), grid.overlap(change, change)])
+
+    def source_term(rows: slice) -> Floats:
+        return grid.density_at(kernn.density(source[rows]) - series.density(source[rows]), z[rows])
+
+    terms = np.vstack(stratum.spread(target_terms, blocks(len(stratum.target), ROWS_AT_ONCE)))
+    cross, curvature = terms.mean(axis=0)
+    gain = np.concatenate(stratum.spread(source_term, blocks(len(z), ROWS_AT_ONCE))).mean()
+    return float(np.clip((gain - cross) / max(curvature, 1e-12), 0, 1))

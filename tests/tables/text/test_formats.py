@@ -155,6 +155,11 @@ def test_sextractor_vectors(opened):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("# %ECSV 1.0\n# delimiter: ab\n# datatype: [{name: g}]\ng\n1", "ECSV header is trunc"),
+        (
+            "# %ECSV 1.0\n# datatype: [{name: g, datatype: 2x*}, {name: r}]\ng r\nfaint 1",
+            "declares",
+        ),
         (DESCRIPTION[:200], "ends within its header"),
         ("\\begin{tabular}{cc}\ng & r \\\\\n1 & 2", "LaTeX table is truncated"),
         ("\\begin{tabular}{cc}\ng & r \\\\ 1 & $2\\times10^{3}$\n\\end{tabular}", "not a number"),

@@ -88,6 +88,7 @@ def test_a_query_that_was_cut_short(tmp_path):
         ("</?DATA>", "", "outside a table's DATA"),
         ("2.5</TD></TR>", "2.5</TD>", "within a row"),
         ("<TR><TD>-1.*?</TR>", r"<!-- \g<0> -->", "do not pair up"),
+        ('"double"', '"double" arraysize=""', "damaged"),
         ("2.5", "faint", "faint"),
         (">2<", ">70000<", "70000"),
         ("<RESOURCE>", '<RESOURCE><INFO name="QUERY_STATUS" value="ERROR">No</INFO>', r"\(No\)"),

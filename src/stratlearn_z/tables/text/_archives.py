@@ -57,7 +57,7 @@ def cds_layout(lines: Sequence[str], label: str) -> Layout:
     rules = [number for number, line in enumerate(lines) if _CDS_RULE.fullmatch(line)]
     if len(rules) < 3:
         raise damaged(label, "CDS table", "it ends within its header")
-    with naming_damage(label, "CDS header", ValueError, IndexError):
+    with naming_damage(label, "CDS header", Exception):
         return _fixed_layout(_columns("Cds", lines), rules[-1])
 
 
@@ -66,7 +66,7 @@ def readme_layout(path: Path, head: Sequence[str], label: str) -> Layout | None:
     name = re.sub(r"\.(gz|bz2|xz)$", "", path.name)
     beside = (path.with_name(readme) for readme in ("ReadMe", "ReadMe.txt", "README", "readme"))
     for readme in filter(Path.is_file, beside):
-        with naming_damage(f"{readme.name} beside {label}", "CDS header", ValueError, IndexError):
+        with naming_damage(f"{readme.name} beside {label}", "CDS header", Exception):
             lines = readme.read_text("latin-1").splitlines()
             for number, line in enumerate(lines):
                 section = CDS_SECTION.match(line.strip())

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
-from astropy.table.meta import YamlParseError, get_header_from_yaml
+from astropy.table.meta import get_header_from_yaml
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._files import damaged, naming_damage
@@ -26,12 +26,12 @@ class EcsvTable(TextTable):
         rows = (n for n, line in enumerate(head) if line.strip() and not is_comment(line))
         if (number := next(rows, None)) is None:
             raise damaged(label, "ECSV file", "it ends within its header")
-        with naming_damage(label, "ECSV header", YamlParseError, KeyError, TypeError):
+        with naming_damage(label, "ECSV header", Exception):
             comments = [line[1:] for line in head[1:number] if not line.startswith("##")]
             header = get_header_from_yaml(comments)
             declared = [str(column["name"]).strip() for column in header["datatype"]]
-        dialect = Dialect(header.get("delimiter", " "))
-        if (names := dialect.split(head[number])) != declared:
+            names = (dialect := Dialect(header.get("delimiter", " "))).split(head[number])
+        if names != declared:
             raise StratLearnError(
                 f"The ECSV header of {label} declares the columns {declared}, but the line below "
                 f"it names {names}. Make them agree, or write the file again."
@@ -60,5 +60,5 @@ def _arrow_type(datatype: str) -> pa.DataType:
     try:
         dtype = np.dtype(datatype)
         return pa.from_numpy_dtype(dtype) if dtype.kind in "iufb" else pa.string()
-    except (TypeError, pa.ArrowNotImplementedError):
+    except (TypeError, ValueError, SyntaxError, pa.ArrowNotImplementedError):
         return pa.string()

@@ -96,8 +96,8 @@ class VoTable(Table):
     def _parse(self, data: bytes) -> Any:
         document = b'<VOTABLE version="1.4"><RESOURCE><TABLE>%b</TABLE></RESOURCE></VOTABLE>'
         source = io.BytesIO(b'<?xml version="1.0"?>' + document % (self._header + data))
-        errors = (ValueError, exceptions.VOWarning)
-        with naming_damage(self.label, "VOTable", *errors), warnings.catch_warnings():
+        # astropy's parser checks little, so damage shows as any kind of error.
+        with naming_damage(self.label, "VOTable", Exception), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             for category in _CHANGED_VALUE:
                 warnings.simplefilter("error", category)

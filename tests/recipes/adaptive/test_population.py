@@ -20,15 +20,15 @@ def fitted(missing_share, missing_at):
         odds=among_source / likelihood.sum(axis=1),
         mass=likelihood / likelihood.sum(axis=1, keepdims=True),
         offered=np.full((1, len(CELLS)), 1 / len(CELLS)),
-    ).fit(PopulationParams(smoothing=0.025, prior_share=0))
-    return kept[0], np.average(CELLS, weights=ratio[0])
+    ).fit(PopulationParams())
+    return kept[0], ratio[0] / len(CELLS)
 
 
 @pytest.mark.parametrize("missing_at", [0.25, 0.95])
 def test_what_the_source_lacks_is_found_on_either_side(missing_at):
-    kept, found_at = fitted(0.3, missing_at)
-    assert kept == pytest.approx(0.7, abs=0.05)
-    assert found_at == pytest.approx(missing_at, abs=0.08)
+    missing, beyond = fitted(0.3, missing_at)[1], (CELLS - SOURCE[0]) / (missing_at - SOURCE[0])
+    assert missing[beyond > 0.5].sum() == pytest.approx(0.3, abs=0.05)
+    assert missing[beyond < -0.5].sum() < 0.03
 
 
 def test_nothing_is_added_where_nothing_is_lacking():

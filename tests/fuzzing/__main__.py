@@ -10,6 +10,7 @@ import gzip
 import io
 import itertools
 import random
+import re
 import resource
 import signal
 import tempfile
@@ -77,6 +78,8 @@ def try_votable(rng, path):
         # What was moved out of the DATA is no row, by the standard.
         inside = data.partition(b"<DATA>")[2].rpartition(b"</DATA>")[0] or data
         expected = untouched_rows(original, inside)
+        if stream and not all(field in data for field in re.findall(b"<FIELD.*", original.data)):
+            expected = 0  # other types may divide the same bytes into fewer rows
     check_table(path, expected, rng)
 
 

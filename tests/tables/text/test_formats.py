@@ -158,7 +158,7 @@ def test_sextractor_vectors(opened):
         ("# %ECSV 1.0\n# delimiter: ab\n# datatype: [{name: g}]\ng\n1", "ECSV header is trunc"),
         (
             "# %ECSV 1.0\n# datatype: [{name: g, datatype: 2x*}, {name: r}]\ng r\nfaint 1",
-            "declares",
+            "'faint' in row 1",
         ),
         (DESCRIPTION[:200], "ends within its header"),
         ("\\begin{tabular}{cc}\ng & r \\\\\n1 & 2", "LaTeX table is truncated"),

@@ -16,6 +16,7 @@ from stratlearn_z import StratLearnError, StratLearnWarning
         "#g;r\n1.5,-2\n3,40\n",
         "#g;r\n1.5,-2,\n3,40,\n",
         "g|r\n1.5|-2\n3|40\n",
+        "g r\n1.5 -2\n3 40\n\N{NO-BREAK SPACE}\n",
         "id,g,r\n,-,-\n1,1.5,-2\n2,3,40\n",
         "g,r,\n1.5,-2,\n3,40,\n",
         ",g,r\n0,1.5,-2\n1,3,40\n",

@@ -93,7 +93,7 @@ class RowFinder:
     def _is_galaxy(self, line: str, row: int) -> bool:
         if line in self._layout.heading:  # files were joined, header and all
             return False
-        if not line.lstrip(self._filler) or is_rule(line):
+        if not line.lstrip(self._filler).strip() or is_rule(line):
             return self._keep_empty and self._is_unmeasured(line, row)
         if is_comment(line):
             # Among names, "#12" is one more. Among numbers, it is number 12 commented out.

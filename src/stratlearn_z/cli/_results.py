@@ -48,7 +48,7 @@ def contents(folder: Path) -> dict[str, str]:
 
 
 @dataclass
-class Results:
+class Staging:
     folder: Path  # a scratch one
     whole: list[str] = field(default_factory=list)
     expected: tuple[str, ...] = (*OF_ESTIMATE, REPORT)
@@ -61,7 +61,7 @@ class Results:
 @contextmanager
 def staging(
     out: Path, names: tuple[str, ...], *, force: bool, inputs: list[Path]
-) -> Iterator[Results]:
+) -> Iterator[Staging]:
     """Yields a scratch folder, whose files then take the place of `names` in `out`."""
     existing = [out / name for name in names if (out / name).exists()]
     for path in inputs:
@@ -77,7 +77,7 @@ def staging(
     scratch, is_new = out / ".in-progress", not out.exists()
     shutil.rmtree(scratch, ignore_errors=True)  # what a killed run left
     scratch.mkdir(parents=True)
-    results = Results(scratch)
+    results = Staging(scratch)
     try:
         yield results
     except BaseException as error:
@@ -105,7 +105,7 @@ def staging(
             out.rmdir()
 
 
-def _publish(results: Results, out: Path, names: tuple[str, ...]) -> None:
+def _publish(results: Staging, out: Path, names: tuple[str, ...]) -> None:
     out.mkdir(exist_ok=True)
     for name in names:
         if name in results.whole:

@@ -34,7 +34,7 @@ FAILURES_SHOWN = 10  # our own choice: enough to show a pattern
 
 
 @dataclass(frozen=True)
-class Tally:
+class ShardTally:
     """What the catalogue's description needs of one shard."""
 
     cells: Ints  # of the sky map
@@ -42,7 +42,7 @@ class Tally:
     flagged: list[int]  # rows with each flag
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, positions: list[str]) -> "Tally":
+    def of(cls, rows: pd.DataFrame, positions: list[str]) -> "ShardTally":
         cells = radec2pix(SKYMAP_ORDER, *(rows[name].to_numpy(float) for name in positions))
         return cls(*np.unique(cells, return_counts=True), flag_counts(rows["flags"].to_numpy(int)))
 
@@ -86,7 +86,7 @@ def write_estimates(
     positions, done = [info.ra_column, info.dec_column], set(filter(folder.is_done, pixels))
     log.info(f"{len(done):,} of {len(pixels):,} shards are already done.")
 
-    def add(tally: Tally) -> int:
+    def add(tally: ShardTally) -> int:
         counts[tally.cells] += tally.counts
         flagged[:] += tally.flagged
         return int(tally.counts.sum())
@@ -120,7 +120,9 @@ def _total_rows(catalog: Any) -> int:
     return rows
 
 
-def _finishing(client: Client, tallies: Any, folder: Folder, done: set[Any]) -> Iterator[Tally]:
+def _finishing(
+    client: Client, tallies: Any, folder: Folder, done: set[Any]
+) -> Iterator[ShardTally]:
     """Yields as each shard is written. Those that failed are named once all others are safe."""
     tasks = tallies.to_delayed()
     pairs = zip(tasks, tallies.get_ordered_healpix_pixels(), strict=True)
@@ -146,9 +148,9 @@ def _write_shard(
     shard: pd.DataFrame, pixel: Any, each: ShardEstimator, folder: Folder, positions: list[str]
 ) -> pd.DataFrame:
     folder.write(rows := each(shard, pixel), pixel)
-    return pd.DataFrame({"tally": [Tally.of(rows, positions)]})
+    return pd.DataFrame({"tally": [ShardTally.of(rows, positions)]})
 
 
-def _tally_file(path: Path, positions: list[str]) -> Tally:
+def _tally_file(path: Path, positions: list[str]) -> ShardTally:
     with pq.ParquetFile(path) as file:
-        return Tally.of(file.read([*positions, "flags"]).to_pandas(), positions)
+        return ShardTally.of(file.read([*positions, "flags"]).to_pandas(), positions)

@@ -14,12 +14,12 @@ LYMAN_LINES, LYMAN_POWER, LYMAN_LIMIT = {121.6: 0.0036, 102.6: 0.0017}, 3.46, 91
 
 def distance(z: Floats) -> Floats:
     """5 log10(D_L) - 2.5 log10(1 + z): what distance adds to an AB magnitude, up to a constant."""
-    return 5 * np.log10(_comoving(z)) + 2.5 * np.log10(1 + z)
+    return 5 * np.log10(comoving(z)) + 2.5 * np.log10(1 + z)
 
 
 def volume(z: Floats) -> Floats:
     """dV / d log(1 + z) = (1 + z) D^2 / E(z), for the comoving distance D, up to a constant."""
-    return (1 + z) * _comoving(z) ** 2 / _expansion(z)
+    return (1 + z) * comoving(z) ** 2 / expansion(z)
 
 
 def absorption(wavelengths: Floats, z: Floats) -> Floats:
@@ -37,10 +37,12 @@ def absorption(wavelengths: Floats, z: Floats) -> Floats:
     return -2.5 * np.log10((np.exp(-optical_depth) * (rest > LYMAN_LIMIT)).mean(axis=2) + 1e-4)
 
 
-def _expansion(z: Floats) -> Floats:
+def expansion(z: Floats) -> Floats:
+    """E(z) = H(z) / H(0)."""
     return np.sqrt(OMEGA_MATTER * (1 + z) ** 3 + 1 - OMEGA_MATTER)
 
 
-def _comoving(z: Floats) -> Floats:
+def comoving(z: Floats) -> Floats:
+    """The comoving distance, in units of c / H(0)."""
     nodes = np.linspace(0, max(float(z.max()), 1), 1001)
-    return np.interp(z, nodes, cumulative_trapezoid(1 / _expansion(nodes), nodes, initial=0)) + 1e-3
+    return np.interp(z, nodes, cumulative_trapezoid(1 / expansion(nodes), nodes, initial=0)) + 1e-3

@@ -2,12 +2,20 @@
 
 from stratlearn_z.density._blends import Blend, CalibratedNetworks, PaperBlend, by_group, table_row
 from stratlearn_z.density._bumps import as_density, without_bumps
+from stratlearn_z.density._coverage import Coverage, DepthRange, mean_loss
 from stratlearn_z.density._grid import MAX_NODES, Grid
 from stratlearn_z.density._kernn import KerNN
 from stratlearn_z.density._network_inputs import NetworkInputs, softened_colours
 from stratlearn_z.density._networks import Gaussians, Layers, Networks, outputs_of
 from stratlearn_z.density._noise import FIVE_SIGMA_ERROR, NoiseModel
-from stratlearn_z.density._population import Addition, Filler, Population, nearness, source_odds
+from stratlearn_z.density._population import (
+    LEADING_SHARE,
+    Addition,
+    Filler,
+    Population,
+    nearness,
+    source_odds,
+)
 from stratlearn_z.density._recalibration import DEGREE, NORMS, recalibrated
 from stratlearn_z.density._scores import (
     POINT_SCORES,

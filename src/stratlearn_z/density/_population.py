@@ -9,8 +9,7 @@ from stratlearn_z.base import Bools, Floats, product
 from stratlearn_z.density._networks import Networks, outputs_of
 from stratlearn_z.shift import Placed
 
-# Where copies are as good as real galaxies they may take half, though the source lacks nothing.
-LEADING_SHARE = 0.7
+LEADING_SHARE = 1 / 3  # of a density, from copies at redshifts that the source lacks, for flag 4
 
 
 class Addition(NamedTuple):
@@ -44,6 +43,7 @@ class Population:
     knots: Floats  # magnitudes, between which a and r are linear
     kept: Floats  # a, of shape (fits, knots): the share of the target that is like the source
     ratio: Floats  # r, of shape (fits, knots, nodes): the rest's p(z | m) over the copies'
+    lack: Floats  # (knots, nodes): the share of the target there that is not like the source
 
     def addition(self, placed: Placed, fit: int = 0) -> Addition:
         network = self.network
@@ -52,7 +52,8 @@ class Population:
         moved = network.on_grid(outputs) * product(self.ratio[fit].T, near.T).T
         area = network.grid.integral(moved)
         total = area + (near * self.kept[fit]).sum(axis=1) * source_odds(outputs)
-        return Addition(moved / total[:, None], area / total, area > LEADING_SHARE * total)
+        new = network.grid.integral(moved * product(self.lack.T, near.T).T)
+        return Addition(moved / total[:, None], area / total, new > LEADING_SHARE * total)
 
 
 def source_odds(outputs: Floats) -> Floats:

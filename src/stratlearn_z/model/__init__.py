@@ -5,6 +5,13 @@ from stratlearn_z.model._finishing import close, point_estimates
 from stratlearn_z.model._forecast import MILD_POWER, expected_scores, forecast
 from stratlearn_z.model._format import from_plain, to_plain
 from stratlearn_z.model._model import BLOCK_ROWS, STUDENT_ROWS, Flag, Model, flag_counts
-from stratlearn_z.model._records import Distillation, Probe, SourceRecord, Suspects, TargetRecord
+from stratlearn_z.model._records import (
+    COSMIC_STEP,
+    Distillation,
+    Probe,
+    SourceRecord,
+    Suspects,
+    TargetRecord,
+)
 from stratlearn_z.model._student import OFTEN, Student, forward, with_strata
 from stratlearn_z.model._verdict import LEAST_GAP

@@ -13,6 +13,8 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog import AuditRecord, Schema
 from stratlearn_z.density import (
     CalibratedNetworks,
+    Coverage,
+    DepthRange,
     Grid,
     KerNN,
     NetworkInputs,
@@ -43,6 +45,8 @@ KINDS: dict[str, type] = LEGACY_KINDS | {
     "audit": AuditRecord,
     "balance": Balance,
     "calibrated_networks": CalibratedNetworks,
+    "coverage": Coverage,
+    "depth_range": DepthRange,
     "distillation": Distillation,
     "features": Features,
     "forecast": Forecast,

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from stratlearn_z.base import Bools, Columns, Floats, Ints, Spread, blocks, in_turn
 from stratlearn_z.catalog import AuditRecord, Photometry, Schema
-from stratlearn_z.density import Blend, Filler, Grid
+from stratlearn_z.density import Blend, Coverage, Filler, Grid
 from stratlearn_z.model._finishing import POINT_NAMES, close, point_estimates, resampled
 from stratlearn_z.model._records import Distillation, Forecast, SourceRecord, Suspects, TargetRecord
 from stratlearn_z.model._student import SURE_ODDS, Student
@@ -48,7 +48,7 @@ class Model:
     features: Features
     propensity: Propensity
     strata: Strata
-    support: Support
+    support: Support | Coverage
     blend: Blend
     balance: Balance
     source: SourceRecord

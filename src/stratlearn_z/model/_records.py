@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from stratlearn_z.base import Floats, Ints
 
+COSMIC_STEP = 0.1  # in log(1 + z): about the finest structure that `wall_weights` leaves
+
 
 @dataclass(frozen=True)
 class SourceRecord:
@@ -33,6 +35,9 @@ class SourceRecord:
     expected_crps: Floats | None = None  # were the density right, and as wide as a pooled one
     label_error: Floats | None = None  # quoted; 0 for a spectrum
     reserved: Ints | None = None  # the rows that nothing learned from, scored by the whole model
+    # Nor has format 2 these.
+    draws: Floats | None = None  # (galaxies, draws): redshifts drawn from each density
+    cosmic_deviation: Floats | None = None  # at each COSMIC_STEP; None if no field is known
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,11 @@ class Probe:
     expected_crps: Floats  # were the density right
     drawn: Floats  # a redshift drawn from the density
     noisier_source: int  # 1 if the source is the noisier in most bands, else 0
+    # Format 2 has neither of these.
+    draws: Floats | None = None  # (galaxies, draws): redshifts drawn from each density
+    # (alternatives, galaxies, draws): the density at each draw without the copies, and then under
+    # each of the population's other fits, over that of the best fit
+    alternatives: Floats | None = None
 
     @property
     def has_copies(self) -> bool:

@@ -2,14 +2,14 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
 from stratlearn_z.base import Columns, Floats, Ints, blocks, joined
 from stratlearn_z.catalog import TrainingSets
-from stratlearn_z.density import Blend, Population, density_scores, expected_crps
+from stratlearn_z.density import Blend, Coverage, Population, density_scores, expected_crps
 from stratlearn_z.model import (
     BLOCK_ROWS,
     MILD_POWER,
@@ -21,14 +21,16 @@ from stratlearn_z.model import (
     forecast,
     point_estimates,
 )
+from stratlearn_z.recipes._fields import cosmic_deviation
 from stratlearn_z.recipes._folds import RESERVED
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.recipes._shift import Shift
-from stratlearn_z.shift import source_gap
+from stratlearn_z.shift import Support, source_gap
 
 log = logging.getLogger(__name__)
 
 PROBE_ROWS = 4096  # their means are good to about 2%
+DRAWS = 12  # that stand for a density; they add a twelfth to the variance of a true redshift
 POOL_ROWS = 1500  # enough for a ratio of widths good to 1%
 
 
@@ -38,7 +40,9 @@ class Fitted:
 
     recipe: str
     blend: Blend
+    support: Support | Coverage
     held_out: Callable[[slice], Floats]  # out-of-fold densities of these source rows
+    rows: Ints  # of the training sets
     fold: Ints
     redshift: Floats  # each label, or a draw in its place where it is in doubt
     trust: Floats | float = 1.0
@@ -50,7 +54,9 @@ class Fitted:
 def examined(
     fitted: Fitted, shift: Shift, sets: TrainingSets, settings: Settings, rng: np.random.Generator
 ) -> Model:
-    source = _source_record(fitted, shift, sets.source_rows, settings)
+    source = _source_record(fitted, shift, sets.source_rows, settings, rng)
+    cosmic = cosmic_deviation(sets, fitted.rows, source.weight, settings.grid.zmax)
+    source = replace(source, cosmic_deviation=cosmic)
     target = _target_record(fitted, shift, sets.target_rows, settings, rng)
     assert target.probe is not None
     expected = forecast(source, target, expected_scores(source, target.probe))
@@ -63,7 +69,7 @@ def examined(
         features=shift.features,
         propensity=shift.propensity,
         strata=shift.strata,
-        support=shift.support,
+        support=fitted.support,
         blend=fitted.blend,
         reach=fitted.population,
         balance=shift.balance,
@@ -74,13 +80,18 @@ def examined(
     )
 
 
-def _source_record(fitted: Fitted, shift: Shift, count: int, settings: Settings) -> SourceRecord:
+def _source_record(
+    fitted: Fitted, shift: Shift, count: int, settings: Settings, rng: np.random.Generator
+) -> SourceRecord:
     grid, source, weight = settings.grid, shift.source, shift.weight * fitted.trust
+
+    levels = _levels(len(source), rng)
 
     def summary(rows: slice) -> Columns:
         density = grid.closed(fitted.blend.grid.resampled(fitted.held_out(rows), grid))
         scores = density_scores(grid, density, fitted.redshift[rows])
         scores["expected_crps"] = expected_crps(grid, density)
+        scores["draws"] = grid.quantiles(density, levels[rows])
         return point_estimates(grid, density) | _single(scores)
 
     columns = joined(settings.spread(summary, blocks(len(source), 1024)))
@@ -112,11 +123,16 @@ def _target_record(
 
     density = own = np.vstack(settings.spread(block, blocks(len(probe), BLOCK_ROWS)))
     share: Floats = np.zeros(len(probe))
-    outside = shift.support.outside(probe)
-    if fitted.population is not None:
-        addition = fitted.population.addition(probe)
-        density, share = grid.closed(addition.onto(own)), addition.share
-        outside |= addition.leading
+    outside = fitted.support.outside(probe)
+    others = []
+    if (population := fitted.population) is not None:
+        additions = [population.addition(probe, fit) for fit in range(len(population.kept))]
+        density, *others = (grid.closed(addition.onto(own)) for addition in additions)
+        share, others = additions[0].share, [own, *others]
+        outside |= additions[0].leading
+    draws = grid.quantiles(density, _levels(len(probe), rng))
+    at_draws = [[grid.density_at(one, z) for z in draws.T] for one in (density, *others)]
+    ratios = np.transpose(at_draws, (0, 2, 1))
     points = point_estimates(grid, density)
     columns = {
         "propensity": expit(probe.logit),
@@ -125,6 +141,8 @@ def _target_record(
         "shift": grid.moments(density)[0] - grid.moments(own)[0],
         "expected_crps": expected_crps(grid, density),
         "drawn": grid.quantiles(density, rng.random((len(probe), 1)))[:, 0],
+        "draws": draws,
+        "alternatives": ratios[1:] / np.maximum(ratios[0], 1e-30),
     }
     return TargetRecord(
         catalogue_rows=count,
@@ -137,6 +155,11 @@ def _target_record(
         stratum=(shift.sample.stratum + 1).astype(np.int16),
         probe=Probe(**points, **_single(columns), noisier_source=int(fitted.noisier_source)),
     )
+
+
+def _levels(count: int, rng: np.random.Generator) -> Floats:
+    """Of the cdf, for each galaxy's draws: one in each of DRAWS equal parts."""
+    return (np.arange(DRAWS) + rng.random((count, DRAWS))) / DRAWS
 
 
 def _single(columns: Columns) -> Columns:

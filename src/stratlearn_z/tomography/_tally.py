@@ -1,19 +1,23 @@
 """One pass over the target's estimates, and from it each bin's n(z), however it was made."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from stratlearn_z._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Bools, Columns, Floats, joined
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Flag, Model
 from stratlearn_z.tomography._bins import BinSums, checked_weights
+from stratlearn_z.tomography._legacy import estimate_legacy_bin
 from stratlearn_z.tomography._matching import MATCHING_ROWS, SHARED_COLUMNS, membership
-from stratlearn_z.tomography._nz import BinEstimate, covariance, estimate_bin, warn_if_untrusted
-from stratlearn_z.tomography._systematics import TERMS
+from stratlearn_z.tomography._members import Members
+from stratlearn_z.tomography._nz import CAUSES, BinEstimate, covariance, estimate_bin
+
+log = logging.getLogger(__name__)
 
 LARGEST_OUTPUT_VALUES = 100_000_000  # 800 MB of realisations
 UNSUPPORTED = int(Flag.OUTSIDE_SUPPORT | Flag.NO_PHOTOMETRY)
@@ -100,11 +104,9 @@ class Tally:
 
     def summary(self, model: Model, rule: Callable[[Columns], Bools] | None = None) -> "Summary":
         """`rule` gives any galaxies' `members`, if the `SHARED_COLUMNS` settle them."""
-        grid, source, probe = self.estimates.grid, model.source, model.target.probe
+        source, probe = model.source, model.target.probe
         target, records = joined(self._sample), filter(None, [source, probe])
         known = joined([{name: getattr(own, name) for name in self._shared} for own in records])
-        # All bins share these, even when they are made by separate stages.
-        deviates = np.random.default_rng([self._seed, 2**31]).normal(size=(self._n_samples, TERMS))
         bins = []
         for j, (label, sums) in enumerate(zip(self.labels, self.sums, strict=True)):
             members = membership(
@@ -115,14 +117,43 @@ class Tally:
                 chance=rule(known)[:, j].astype(float) if rule else None,
             )
             of_source, of_probe = np.split(members, [len(source.zmean)])
-            rng = np.random.default_rng([self._seed, 1, label % 2**32])  # a label may be negative
-            bins.append(estimate_bin(grid, sums, source, of_source, deviates, rng, probe, of_probe))
-            warn_if_untrusted(label, sums, bins[-1])
+            own = Members(source=source, of_source=of_source, probe=probe, of_probe=of_probe)
+            bins.append(self._estimated(label, sums, own))
+        if source.cosmic_deviation is None:
+            log.info("The model knows no fields of its source, so cosmic variance is left out.")
         return Summary(
             density=np.array([own.density for own in bins]),
             realisations=np.array([own.realisations for own in bins]),
             figures=self._figures(bins),
         )
+
+    def _estimated(self, label: int, sums: BinSums, members: Members) -> BinEstimate:
+        grid, empty = self.estimates.grid, sums.weight == 0
+        estimate = estimate_legacy_bin if members.source.draws is None else estimate_bin
+        found = estimate(
+            grid,
+            # A stand-in gives an empty bin's errors the same rows as the others'.
+            BinSums(sums.density, weight=1, weight_squared=1) if empty else sums,
+            members,
+            n_samples=self._n_samples,
+            own_rng=np.random.default_rng([self._seed, 1, label % 2**32]),  # it may be negative
+            shared_rng=np.random.default_rng([self._seed, 2]),  # even between separate stages
+        )
+        if empty:
+            warn(
+                f"Bin {label} holds no galaxy, or none with any weight, so its n(z) is flat and "
+                "its mean NaN. Check the bins."
+            )
+            flat = grid.closed(np.zeros(found.realisations.shape))
+            errors = {cause: rows * 0 for cause, rows in found.errors.items()}
+            errors["sampling"] = np.full((1, 2), np.nan)
+            return replace(found, density=flat[0], realisations=flat, errors=errors, doubt="empty")
+        if found.doubt:
+            warn(
+                f"The source hardly covers bin {label}: {found.doubt}. The mean is uncertain by "
+                f"{found.error()[0]:.2g} or more. Use wider bins, or a deeper source."
+            )
+        return found
 
     def _believed(self, rows: slice) -> Bools:
         return self.estimates.column("flags", rows) & int(Flag.FAILS_CUT) == 0
@@ -130,12 +161,16 @@ class Tally:
     def _figures(self, bins: list[BinEstimate]) -> Columns:
         moments = self.estimates.grid.moments(np.array([own.density for own in bins]))
         mean, std = np.where([sums.weight > 0 for sums in self.sums], moments, np.nan)
-        return {
+        errors = {
+            f"{name}_err{suffix}": np.array([own.error(*causes)[column] for own in bins])
+            for column, name in enumerate(("zmean", "zstd"))
+            for suffix, causes in {"": CAUSES, **{f"_{c}": (c,) for c in CAUSES}}.items()
+        }
+        return errors | {
             "bin_idx": np.array(self.labels),
             "n_objects": np.array([sums.count for sums in self.sums]),
             "weighted": np.full(len(bins), self._weights is not None),
             "zmean": mean,
-            "zmean_err": np.array([own.zmean_err for own in bins]),
             "zmean_cov": covariance(bins),
             "trusted": np.array([not own.doubt for own in bins]),
             "zstd": std,

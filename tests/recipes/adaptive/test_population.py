@@ -17,6 +17,7 @@ def fitted(missing_share, missing_at):
     among_source = norm.pdf(colour, SOURCE[0], np.hypot(SOURCE[1], NOISE))
     kept, ratio = Mixture(
         near=np.ones((8000, 1)),
+        gap=np.ones(8000),
         odds=among_source / likelihood.sum(axis=1),
         mass=likelihood / likelihood.sum(axis=1, keepdims=True),
         offered=np.full((1, len(CELLS)), 1 / len(CELLS)),

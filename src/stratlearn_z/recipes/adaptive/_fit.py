@@ -10,6 +10,7 @@ from stratlearn_z.model import Model
 from stratlearn_z.recipes._examining import Fitted, examined
 from stratlearn_z.recipes._settings import Settings, checked
 from stratlearn_z.recipes.adaptive._calibration import calibrated
+from stratlearn_z.recipes.adaptive._coverage import fit_coverage
 from stratlearn_z.recipes.adaptive._distilling import distilled
 from stratlearn_z.recipes.adaptive._judging import judged_networks
 from stratlearn_z.recipes.adaptive._networks import out_of_fold
@@ -24,6 +25,7 @@ def fit_adaptive(sets: TrainingSets, settings: Settings, params: AdaptiveParams)
     judged = judged_networks(training, rng)
     blend = calibrated(judged, training, rng)
     population = fit_population(judged, training, sets.wavelengths, rng)
+    coverage = fit_coverage(blend.networks.inputs, training, rng, dimmed=population is not None)
 
     def held_out(rows: slice) -> Floats:
         source = training.shift.source[rows]
@@ -33,7 +35,9 @@ def fit_adaptive(sets: TrainingSets, settings: Settings, params: AdaptiveParams)
     fitted = Fitted(
         recipe="adaptive",
         blend=blend,
+        support=coverage,
         held_out=held_out,
+        rows=training.view.rows,
         fold=training.fold,
         redshift=judged.redshift,
         trust=training.labels.trust,

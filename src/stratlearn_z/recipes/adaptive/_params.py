@@ -24,7 +24,9 @@ class NetworkParams:
 class PopulationParams:
     """How the target's p(z | magnitude) is fitted. The copies are rough, so it is kept smooth."""
 
-    moves: Moves = Moves()
+    # Good copies could stand in for real galaxies too. Where the source is complete, each round
+    # favours the real ones by this much, so that only clear evidence brings copies in.
+    preference: float = 0.3
     # No copy is met twice, so they need less blurring than the source's own galaxies do.
     brightness: float = 0.15
     extra_noise: float = 0.2
@@ -69,7 +71,12 @@ class AdaptiveParams:
     networks: NetworkParams = NetworkParams()
     copies_per_step: int = 80  # so that a net meets each copy about four times
     variation: Variation = Variation(
-        brightness=0.4, extra_noise=0.5, error_jitter=0.25, gapped_share=0.1
+        brightness=0.4,
+        extra_noise=0.5,
+        error_jitter=0.25,
+        gapped_share=0.1,
+        shallow_share=0.25,
+        shallowest=1.8,
     )
     # Powers of the weights toward the target. Full weights would leave too few galaxies that count.
     training_power: float = 0.25
@@ -78,5 +85,7 @@ class AdaptiveParams:
     # blends. The target has them too, so a share that is not clearly larger stays in the densities.
     natural_outliers: float = 0.015
     largest_recalibration: float = 1.5  # of a term; one beyond it would follow a few galaxies
+    stranger_share: float = 0.015  # of ordinary galaxies get flag 4, so that most strangers do
+    moves: Moves = Moves()
     population: PopulationParams | None = PopulationParams()  # None for no redshifted copies
     student: StudentParams = StudentParams()

@@ -8,9 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog import Photometry
-from stratlearn_z.copies import Parents, observed
+from stratlearn_z.copies import observed
 from stratlearn_z.density import Networks, Population, nearness, outputs_of, source_odds
-from stratlearn_z.model import LEAST_GAP
 from stratlearn_z.recipes.adaptive._judging import Judged
 from stratlearn_z.recipes.adaptive._networks import Examples, copy_count, inputs_of, networks_from
 from stratlearn_z.recipes.adaptive._params import PopulationParams
@@ -26,10 +25,9 @@ LARGEST_RATIO = 30  # r levels off here, or a few stray copies would speak for a
 def fit_population(
     judged: Judged, training: Training, wavelengths: Floats | None, rng: np.random.Generator
 ) -> Population | None:
-    """None if the source represents the target, or if no copies can be made."""
+    """None if no copies can be made."""
     params, shift = training.params.population, training.shift
-    gap = source_gap(shift.sample.logit, source_logit=shift.source.logit)
-    if params is None or gap.mean() < LEAST_GAP:
+    if params is None:
         return None
     if wavelengths is None:
         log.info(
@@ -37,7 +35,7 @@ def fit_population(
             "are unknown, so no redshifted copies are made. Give band_wavelengths, in nm."
         )
         return None
-    log.info("The source is incomplete, so one more network learns from redshifted copies.")
+    log.info("One more network learns from redshifted copies, to find what the source lacks.")
     wanted = shift.target.galaxies.magnitude[:, shift.features.ref_index]
     wanted = rng.choice(wanted, copy_count(training) // 2)
     examples = _copies(judged, training, params, wavelengths, wanted, rng)
@@ -47,9 +45,18 @@ def fit_population(
     inputs, sample = judged.networks.inputs, shift.sample.galaxies
     everything = [np.arange(len(examples.x))]
     network = networks_from(examples, everything, inputs, training, rng, redshifts=examples.label)
+    gap = source_gap(shift.sample.logit, source_logit=shift.source.logit)
     some = slice(min(len(wanted), 20_000))
     seen = _Seen(inputs(sample), sample.magnitude[:, inputs.ref_index])
-    return _fitted(network, params, target=seen, copies=_Seen(examples.x[some], wanted[some]))
+    copies = _Seen(examples.x[some], wanted[some])
+    return _fitted(
+        network,
+        params,
+        target=seen,
+        copies=copies,
+        gap=gap,
+        own=examples.label[len(wanted) :][some],
+    )
 
 
 def _copies(
@@ -61,16 +68,7 @@ def _copies(
     rng: np.random.Generator,
 ) -> Examples | None:
     """A moved copy at each wanted magnitude, and then at each a galaxy that is only dimmed."""
-    features, inputs = training.shift.features, judged.networks.inputs
-    parents = Parents(
-        photometry=training.originals,
-        magnitude=features(training.originals).magnitude[:, features.ref_index],
-        redshift=judged.redshift,
-        weight=training.shift.weight,
-        trust=training.labels.trust,
-        ref_index=features.ref_index,
-        moves=params.moves,
-    )
+    parents, inputs = training.parents(judged.redshift), judged.networks.inputs
     if (moved := parents.moved(wavelengths, wanted, training.grid.zmax, rng)) is None:
         return None
     # Both kinds take sizes and gaps from the same galaxies, so that only colours tell them apart.
@@ -90,7 +88,7 @@ def _copies(
     kind = np.repeat([-1.0, 1.0], len(rows))
     # The dimmed galaxies' labels count as surely wrong, which leaves the density to the moved ones.
     wrong, x = np.where(kind > 0, 30, -700), np.vstack([x_of(moved.flux), x_of(None)])
-    return Examples(x, np.tile(moved.redshift, 2), np.zeros(len(x)), wrong, kind)
+    return Examples(x, np.r_[moved.redshift, judged.redshift[rows]], np.zeros(len(x)), wrong, kind)
 
 
 @dataclass(frozen=True)
@@ -100,8 +98,15 @@ class _Seen:
 
 
 def _fitted(
-    network: Networks, params: PopulationParams, *, target: _Seen, copies: _Seen
+    network: Networks,
+    params: PopulationParams,
+    *,
+    target: _Seen,
+    copies: _Seen,
+    gap: Floats,
+    own: Floats,
 ) -> Population:
+    """`own` are the redshifts of source galaxies that were dimmed to the copies' magnitudes."""
     low, high = np.quantile(target.magnitude, [0.005, 0.995])
     knots = np.linspace(low, high + 1e-3, 2 + int((high - low) / params.magnitude_step))
     grid = network.grid
@@ -111,9 +116,10 @@ def _fitted(
     offered = nearness(copies.magnitude, knots).T @ (network.on_grid(ours) @ cells) + 1e-6
     mixture = Mixture(
         near=nearness(target.magnitude, knots),
+        gap=gap,
         odds=source_odds(theirs),
         mass=network.on_grid(theirs) @ cells * grid.step,
-        offered=offered / offered.sum(axis=1, keepdims=True),
+        offered=_unit(offered),
     )
     other = replace(params, prior_share=params.other_prior_share)
     fits = [
@@ -121,7 +127,14 @@ def _fitted(
         *(mixture.fit(other, np.exp(tilt * u)) for tilt in params.other_tilts),
     ]
     kept, ratio = (np.array(part, np.float32) for part in zip(*fits, strict=True))
-    return Population(network, knots, kept, ratio @ cells.T)
+    counts = nearness(copies.magnitude, knots).T @ nearness(np.log1p(own), u)
+    alike, missing = kept[0, :, None] * _unit(counts), ratio[0] * mixture.offered
+    lack = (missing / (missing + alike + 1e-12)).astype(np.float32)
+    return Population(network, knots, kept, ratio @ cells.T, lack @ cells.T)
+
+
+def _unit(values: Floats) -> Floats:
+    return values / (values.sum(axis=1, keepdims=True) + 1e-30)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,6 +142,7 @@ class Mixture:
     """Target galaxies j, knots k in magnitude, and cells c in redshift."""
 
     near: Floats  # (j, k): see `nearness`
+    gap: Floats  # (j,): see `source_gap`
     odds: Floats  # (j,): exp(d)
     mass: Floats  # (j, c): of q(z | x)
     offered: Floats  # (k, c): the copies' p(z | m)
@@ -143,18 +157,16 @@ class Mixture:
         def smooth(values: Floats) -> Floats:
             return gaussian_filter1d(values, params.smoothing / CELL, mode="constant")
 
-        def unit(values: Floats) -> Floats:
-            return values / (values.sum(axis=1, keepdims=True) + 1e-30)
-
-        prior, count = unit(self.offered * tilt), self.near.sum(axis=0) + 1e-3
+        prior, count = _unit(self.offered * tilt), self.near.sum(axis=0) + 1e-3
         kept, ratio = np.full(len(prior), 0.5), prior / self.offered / 2
+        favour = 1 + params.preference * ((1 - self.gap) @ self.near / count) ** 4
         for _ in range(params.rounds):
             likelihood = self.near * (self.mass @ ratio.T + self.odds[:, None] * kept)
             pull = (self.near / likelihood.sum(axis=1, keepdims=True)).T / count[:, None]
-            kept, missing = kept * (pull @ self.odds) + 1e-9, ratio * (pull @ self.mass)
+            kept, missing = favour * kept * (pull @ self.odds) + 1e-9, ratio * (pull @ self.mass)
             lack = missing.sum(axis=1, keepdims=True)
             few = params.prior_galaxies / (params.prior_galaxies + count[:, None] * lack)
             leaning = params.prior_share + (1 - params.prior_share) * few
-            shape = (1 - leaning) * unit(prior * smooth(missing) / smooth(prior)) + leaning * prior
+            shape = (1 - leaning) * _unit(prior * smooth(missing) / smooth(prior)) + leaning * prior
             ratio = lack * shape / (self.offered + lack * shape / LARGEST_RATIO)
         return kept, ratio

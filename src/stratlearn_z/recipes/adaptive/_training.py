@@ -6,8 +6,9 @@ import numpy as np
 
 from stratlearn_z.base import Floats, Ints, Spread
 from stratlearn_z.catalog import Photometry, TrainingSets
-from stratlearn_z.copies import View, source_view
+from stratlearn_z.copies import Parents, View, source_view
 from stratlearn_z.density import Grid
+from stratlearn_z.recipes._fields import wall_weights
 from stratlearn_z.recipes._folds import assign_folds
 from stratlearn_z.recipes._propensity import fit_flexible
 from stratlearn_z.recipes._settings import Settings
@@ -33,6 +34,18 @@ class Training:
     def weight(self, power: float) -> Floats:
         return self.shift.weight**power * self.labels.trust
 
+    def parents(self, redshift: Floats) -> Parents:
+        features = self.shift.features
+        return Parents(
+            photometry=self.originals,
+            magnitude=features(self.originals).magnitude[:, features.ref_index],
+            redshift=redshift,
+            weight=self.shift.weight,
+            trust=self.labels.trust,
+            ref_index=features.ref_index,
+            moves=self.params.moves,
+        )
+
 
 def prepared(
     sets: TrainingSets, settings: Settings, params: AdaptiveParams, rng: np.random.Generator
@@ -41,7 +54,8 @@ def prepared(
     features, target = fit_features(sets, settings), sets.target or sets.source
     view = source_view(source=sets.source, target=target, features=features, rng=rng)
     source, originals = features(view.photometry), sets.source[view.rows]
-    labels = Labels.given(sets.redshift, error=sets.redshift_err, weight=sets.weight)[view.rows]
+    weight = wall_weights(sets) * (1 if sets.weight is None else sets.weight)
+    labels = Labels.given(sets.redshift, error=sets.redshift_err, weight=weight)[view.rows]
 
     def propensity(_: Galaxies) -> Propensity:
         trust, rows = labels.trust, np.arange(len(source))

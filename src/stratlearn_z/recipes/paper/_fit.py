@@ -83,4 +83,13 @@ def _fit_strata(
     def held_out(rows: slice) -> Floats:
         return by_group(grid, fold[rows], lambda f, own: halves[f].density(source[rows][own]))
 
-    return Fitted(recipe="paper", blend=whole, held_out=held_out, fold=fold, redshift=z)
+    rows = np.arange(len(z))
+    return Fitted(
+        recipe="paper",
+        blend=whole,
+        support=shift.support,
+        held_out=held_out,
+        rows=rows,
+        fold=fold,
+        redshift=z,
+    )

@@ -1,0 +1,92 @@
+"""Cosmic variance: the walls and voids that the source's small fields have, but not the target."""
+
+import logging
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from stratlearn_z.base import Floats, Ints
+from stratlearn_z.catalog import TrainingSets
+from stratlearn_z.copies import comoving, expansion
+from stratlearn_z.model import COSMIC_STEP
+
+log = logging.getLogger(__name__)
+
+# In log(1 + z): a cell, the thickness of a wall, and the finest feature of a smooth n(z).
+CELL, WALL, SMOOTH = 0.002, 0.004, 0.07
+HUBBLE_DISTANCE = 4283.0  # Mpc, for the h = 0.7 of the formula below
+UNKNOWN_AREA, LEAST_AREA = 1.0, 0.01  # square degrees
+LARGEST_CONTRAST = 0.6  # the nearest volumes are so small that the formula gives more than all
+
+
+def wall_weights(sets: TrainingSets) -> Floats:
+    """Weights, about 1, under which each field's n(z) is smooth; all 1 if no field is known.
+
+    They are (s + k) / (n + k), for the field's count n and the smooth count s in a wall's
+    thickness. With k = 1 / the variance of the contrast there, shot noise is left alone.
+    """
+    weight = np.ones(len(sets.redshift))
+    if sets.field is None:
+        return weight
+    cell, thickness = np.rint(np.log1p(sets.redshift.clip(0)) / CELL).astype(int), 3.5 * WALL
+    u = CELL * np.arange(cell.max() + 1)
+    for number, area in enumerate(_areas(sets.field, sets.position)):
+        own = cell[sets.field == number]
+        counts = np.bincount(own, minlength=len(u)) * (thickness / CELL)
+        smooth = _blurred(counts, SMOOTH)
+        # Once more on what is left, or the peak of n(z) would pass for a wall.
+        smooth *= _blurred(counts, SMOOTH) / _blurred(smooth, SMOOTH)
+        k = contrast(np.expm1(u), area, thickness) ** -2
+        weight[sets.field == number] = ((smooth + k) / (_blurred(counts, WALL) + k))[own]
+    return weight
+
+
+def cosmic_deviation(sets: TrainingSets, rows: Ints, weight: Floats, zmax: float) -> Floats | None:
+    """The deviation of the weighted source's contrast in each COSMIC_STEP of log(1 + z).
+
+    Its square is the sum over fields of (the field's share of the weight there, times its own
+    `contrast`)^2. `weight` is that of these `rows`.
+    """
+    if sets.field is None:
+        log.info("The source has no positions or field_col, so cosmic variance is left out.")
+        return None
+    u = np.arange(0, np.log1p(zmax) + COSMIC_STEP, COSMIC_STEP)
+    step = np.rint(np.log1p(sets.redshift[rows].clip(0, zmax)) / COSMIC_STEP).astype(int)
+    areas = _areas(sets.field, sets.position)
+    shares = np.zeros((len(areas), len(u)))
+    np.add.at(shares, (sets.field[rows], step), weight)
+    shares += 1e-6 * shares.sum(axis=1, keepdims=True)  # for redshifts that no field has
+    own = contrast(np.expm1(u), areas[:, None], COSMIC_STEP)
+    return np.linalg.norm(shares / shares.sum(axis=0) * own, axis=0)
+
+
+def contrast(z: Floats, area: Floats | float, thickness: float) -> Floats:
+    """The deviation of the relative count in a field of `area` square degrees, and in a slice of
+    this `thickness` in log(1 + z). From Driver & Robotham (2010, MNRAS 407, 2131), eq. 4:
+
+        (2.197 - 0.524 L + 0.0321 L^2) sqrt(291 / C),   L = log10(291 A),
+
+    for a cross-section A in Mpc^2 and a length C in Mpc. Past L = 7, where the parabola nears its
+    minimum, a field counts as independent ones of that size.
+    """
+    size = np.log10(291 * area * (np.radians(1) * HUBBLE_DISTANCE * comoving(z)) ** 2)
+    length, fitted = HUBBLE_DISTANCE * thickness * (1 + z) / expansion(z), np.minimum(size, 7)
+    found = (2.197 - 0.524 * fitted + 0.0321 * fitted**2) * 10 ** ((fitted - size) / 2)
+    return np.minimum(found * np.sqrt(291 / length), LARGEST_CONTRAST)
+
+
+def _areas(field: Ints, position: Floats | None) -> Floats:
+    """In square degrees: of the rectangle that has each field's spread, 12 sigma_1 sigma_2."""
+    areas = np.full(field.max() + 1, UNKNOWN_AREA)
+    if position is None:
+        return areas
+    (ra, dec), known = np.radians(position.T), np.isfinite(position).all(axis=1)
+    direction = np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+    for number in np.flatnonzero(np.bincount(field[known], minlength=len(areas)) > 2):
+        variances = np.linalg.eigvalsh(np.cov(direction[:, known & (field == number)]))[1:]
+        areas[number] = max(12 * np.sqrt(abs(variances.prod())) * np.degrees(1) ** 2, LEAST_AREA)
+    return areas
+
+
+def _blurred(counts: Floats, width: float) -> Floats:
+    return gaussian_filter1d(counts, width / CELL, mode="constant") + 1e-9

@@ -9,7 +9,9 @@ from stratlearn_z.base import Bools, Floats, product
 from stratlearn_z.density._networks import Networks, outputs_of
 from stratlearn_z.shift import Placed
 
-LEADING_SHARE = 1 / 3  # of a density, from copies at redshifts that the source lacks, for flag 4
+# Of a density, from copies at redshifts that the source lacks, for flag 4. So much in a far mode
+# is enough to spoil the mean.
+LEADING_SHARE = 0.1
 
 
 class Addition(NamedTuple):
@@ -52,7 +54,7 @@ class Population:
         moved = network.on_grid(outputs) * product(self.ratio[fit].T, near.T).T
         area = network.grid.integral(moved)
         total = area + (near * self.kept[fit]).sum(axis=1) * source_odds(outputs)
-        new = network.grid.integral(moved * product(self.lack.T, near.T).T)
+        new = network.grid.integral(moved * product(self.lack.T, near.T).T ** 2)
         return Addition(moved / total[:, None], area / total, new > LEADING_SHARE * total)
 
 

@@ -14,4 +14,3 @@ from stratlearn_z.model._records import (
     TargetRecord,
 )
 from stratlearn_z.model._student import OFTEN, Student, forward, with_strata
-from stratlearn_z.model._verdict import LEAST_GAP

@@ -95,11 +95,12 @@ def _source_record(
         return point_estimates(grid, density) | _single(scores)
 
     columns = joined(settings.spread(summary, blocks(len(source), 1024)))
-    # Users get the pool, which is wider than the single nets that were scored.
+    # Users get the pool. The nets' disagreement makes it wider than the single nets that were
+    # scored, and by as much again it makes its CRPS lower than theirs.
     rows = np.arange(0, len(source), 1 + len(source) // POOL_ROWS)
     pooled = expected_crps(fitted.blend.grid, fitted.blend.density(source[rows]))
     mild = weight[rows] ** MILD_POWER
-    columns["expected_crps"] *= max(mild @ pooled / (mild @ columns["expected_crps"][rows]), 1)
+    columns["expected_crps"] *= max(mild @ pooled / (mild @ columns["expected_crps"][rows]), 1) ** 2
     return SourceRecord(
         catalogue_rows=count,
         redshift=fitted.redshift,

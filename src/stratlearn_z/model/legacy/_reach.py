@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from stratlearn_z.base import Floats
-from stratlearn_z.density import LEADING_SHARE, Addition, Networks
+from stratlearn_z.density import Addition, Networks
 from stratlearn_z.shift import Placed
 
 INCOMPLETE, EMPTY, MOST_SHARE = 0.7, 0.005, 0.75
+FLAGGED_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -28,4 +29,4 @@ class Reach:
         empty = MOST_SHARE * gap * EMPTY / (EMPTY + c)
         density = self.network.density(placed.galaxies) * (empty + gap * (1 - empty) * self.lack)
         share = np.minimum(self.network.grid.integral(density), 1)
-        return Addition(density, share, share > LEADING_SHARE)
+        return Addition(density, share, share > FLAGGED_SHARE)

@@ -26,15 +26,15 @@ class PopulationParams:
 
     # Good copies could stand in for real galaxies too. Where the source is complete, each round
     # favours the real ones by this much, so that only clear evidence brings copies in.
-    preference: float = 0.3
+    preference: float = 0.2
     # No copy is met twice, so they need less blurring than the source's own galaxies do.
     brightness: float = 0.15
     extra_noise: float = 0.2
     magnitude_step: float = 0.7  # between its knots
     smoothing: float = 0.08  # in log(1 + z); finer features would fit the copies' faults
     rounds: int = 30
-    prior_share: float = 0.1  # by which each round returns to the prior, where colours say little
-    prior_galaxies: float = 30  # missing ones, for which a knot goes halfway to the prior
+    prior_share: float = 0.05  # by which each round returns to the prior, where colours say little
+    prior_galaxies: float = 10  # missing ones, for which a knot goes halfway to the prior
     # The other fits lean on the prior this much, times (1 + z) to each of these powers.
     other_prior_share: float = 0.3
     other_tilts: tuple[float, ...] = (-4, 2)

@@ -21,7 +21,8 @@ if not jax.config.values["jax_platforms"]:
 RUN = 50
 WARM_UP = 0.05  # the share of the steps over which the learning rate rises
 
-_OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.contrib.muon(1.0, weight_decay=0.01))
+_MUON = optax.contrib.muon(1.0, ns_steps=3, weight_decay=0.01)  # the usual five gain nothing here
+_OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), _MUON)
 
 
 def trained(
@@ -57,12 +58,20 @@ def trained(
 
     with jax.default_device(jax.devices("cpu")[0]):
         fresh = jax.jit(_OPTIMISER.init)(starts[0][0])
-        advance = _advance.lower(loss, (starts[0][0], fresh), *inputs(starts[0][1], 0)).compile()
+        advance = _compiled(_advance.lower(loss, (starts[0][0], fresh), *inputs(starts[0][1], 0)))
     return spread(train, starts)
 
 
-# One thread per net: the caller runs the nets side by side on the cores that it was given.
-@partial(jax.jit, static_argnums=0, compiler_options={"xla_cpu_multi_thread_eigen": False})
+def _compiled(lowered: Any) -> Any:
+    # One thread per net: the caller runs the nets side by side on the cores that it was given.
+    options = {"xla_cpu_multi_thread_eigen": False}
+    try:  # the older emitters compile in two thirds of the time, and their code is no slower
+        return lowered.compile(options | {"xla_cpu_use_fusion_emitters": False})
+    except jax.errors.JaxRuntimeError:  # not every JAX has that option
+        return lowered.compile(options)
+
+
+@partial(jax.jit, static_argnums=0)
 def _advance(loss: Any, carry: Any, rates: Floats, batches: Any, constants: Floats) -> Any:
     def step(carry: Any, given: Any) -> tuple[Any, None]:
         (net, state), (rate, batch) = carry, given

@@ -26,7 +26,7 @@ from stratlearn_z.tables import Table, open_table
 GRID_STEP = 0.01
 FEWEST_NODES = 301
 # Room for copies beyond the source: in redshift, or as a share of 1 + z where that is more.
-LEAST_ROOM, RELATIVE_ROOM = 0.3, 0.1
+LEAST_ROOM, RELATIVE_ROOM = 0.3, 0.45
 _RAILS_NAMES = {
     "group": "hdf5_groupname",
     "nondetect": "nondetect_val",

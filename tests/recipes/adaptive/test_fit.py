@@ -133,3 +133,53 @@ def test_the_papers_recipe_says_that_it_ignores_errors_and_weights(source, targe
             weight_col="weight",
             **QUICK,
         )
+
+
+def test_one_field_gives_larger_errors_than_five_and_none_says_so(caplog):
+    source, target, found = galaxies(600, 0), galaxies(1500, 1), {}
+    for count in (0, 1, 5):
+        options = QUICK | ({"field_col": "patch"} if count else {})
+        model = inform(source.assign(patch=np.arange(600) % (count or 1)), target, **options)
+        stage = StratLearnSummarizer.make_stage(model=model, n_bins=2, output_mode="return")
+        caplog.clear()
+        found[count] = stage.summarize(estimate(model, target))["single_NZ"].data.ancil
+        assert ("cosmic variance is left out" in caplog.text) == (count == 0)
+    none, one, five = (own["zmean_err_cosmic"] for own in found.values())
+    assert not none.any()
+    np.testing.assert_allclose(one / five, np.sqrt(5), rtol=0.1)
+    assert (found[1]["zmean_err"] > found[5]["zmean_err"]).all()
+
+
+def shallower(frame, by, rng):
+    """As the mock survey would have listed these galaxies, so many magnitudes less deep."""
+    flux, sky = 10 ** (-0.4 * (frame[BANDS] - 26)), 0.2 / 1.0857
+    error = np.hypot(sky * 10 ** (0.4 * by), 0.01 / 1.0857 * flux)
+    flux = flux + sky * np.sqrt(10 ** (0.8 * by) - 1) * rng.standard_normal(flux.shape)
+    later = frame.copy()
+    later[BANDS] = (26 - 2.5 * np.log10(flux.abs())).where(flux > 0, 99)
+    later[ERRORS] = (1.0857 * error / flux.abs()).to_numpy()
+    return later
+
+
+def test_a_stored_models_widths_follow_a_shallower_field(adaptive_model, target):
+    later = shallower(target, 1.2, np.random.default_rng(0))
+    before, after = (estimate(adaptive_model, own) for own in (target, later))
+    assert after.ancil["zstd"].mean() > 1.5 * before.ancil["zstd"].mean()
+    pulls = (after.ancil["zmean"].ravel() - later.redshift) / after.ancil["zstd"].ravel()
+    assert np.std(pulls) == pytest.approx(1, abs=0.2)
+    assert np.mean(after.ancil["flags"] & Flag.OUTSIDE_SUPPORT > 0) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("change", "least", "most"),
+    [
+        (lambda frame: frame, 0, 0.05),
+        (lambda frame: frame.assign(r=frame.r + 1.5), 0.9, 1),
+        (lambda frame: frame.query("i < 23").assign(g=99.0), 0.9, 1),
+        (lambda frame: frame.assign(z_err=frame.z_err * 10), 0.95, 1),
+    ],
+    ids=["ordinary", "odd colours", "a dropout", "one band far shallower"],
+)
+def test_flag_4_marks_strangers(adaptive_model, target, change, least, most):
+    flags = estimate(adaptive_model, change(target[:600])).ancil["flags"]
+    assert least <= np.mean(flags & Flag.OUTSIDE_SUPPORT > 0) <= most

@@ -97,6 +97,6 @@ def report_shift(shift: Shift, redshift: Floats) -> None:
     if outside > POOR_OVERLAP:
         warn(
             f"The target barely overlaps the source: {outside:.0%} of it lies outside the source's "
-            "support and gets flag 4. Check that both have the same bands and zero points, or "
+            "support. Check that both have the same bands and zero points, or "
             "add source galaxies like the target's."
         )

@@ -106,9 +106,13 @@ class Model:
     def _by_student(self, student: Student, grid: Grid, photometry: Photometry) -> Columns:
         placed, usable = self.placed(photometry), photometry.usable
         answers = student.answers(placed, self.grid.size)
+        outside = answers.outside_odds > 0
+        if isinstance(self.support, Coverage):  # the student's lessons do not reach this edge
+            depth = self.support.depth
+            outside |= (depth.loss(photometry) > depth.largest_loss).any(axis=1)
         return {
             **self._densities(self.grid, answers.density, grid, usable),
-            **_marks(placed, answers.outside_odds > 0),
+            **_marks(placed, outside),
             "novel": ~(answers.novelty <= student.novelty_limit) & usable,  # NaN is novel too
             "unsure": (np.abs(answers.outside_odds) < SURE_ODDS) & usable,
         }

@@ -72,6 +72,18 @@ def test_the_student_scores_like_its_teacher_on_true_redshifts(taught, later):
         np.testing.assert_array_equal(own[name], theirs[name])
 
 
+def test_a_galaxy_just_too_shallow_in_one_band_is_flagged_whatever_the_student_says(taught, later):
+    *hidden, last = (weights.copy() for weights in taught.student.layers)
+    last[-1], last[-1, -1] = 0, -100  # sure that none is outside
+    blind = replace(taught.student, layers=[*hidden, last], novelty_limit=np.inf)
+    galaxies, depth = photometry(later[:300]), taught.support.depth
+    beyond = np.arange(300) % 2 == 0
+    needed = depth.largest_loss - depth.loss(galaxies) + np.where(beyond, 0.01, -0.01)[:, None]
+    galaxies.error[:, 0] *= 10 ** (0.4 * needed[:, 0])
+    flags = replace(taught, student=blind).estimate(galaxies)["flags"]
+    np.testing.assert_array_equal(flags & Flag.OUTSIDE_SUPPORT > 0, beyond)
+
+
 def test_the_teacher_answers_for_few_galaxies_like_the_target_s(taught, later):
     share = referred(taught, photometry(later[:1500])).mean()
     assert share == pytest.approx(taught.distillation.referred_share, abs=0.02)

@@ -41,6 +41,12 @@ def shifted(count, seed=0):
     return frame[bright].reset_index(drop=True), frame[~bright].reset_index(drop=True)
 
 
+def shallower(frame, rows=True, **losses):
+    """With the errors that these `rows` would quote, were each band so many mag shallower."""
+    factors = {f"{band}_err": np.where(rows, 10 ** (0.4 * by), 1) for band, by in losses.items()}
+    return frame.assign(**{name: frame[name] * factor for name, factor in factors.items()})
+
+
 def inform(source, target=None, **options):
     stage = StratLearnInformer.make_stage(output_mode="return", **OPTIONS | options)
     return stage.inform(source, target).data

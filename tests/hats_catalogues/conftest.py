@@ -39,6 +39,17 @@ def survey_path(lsdb, sky, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def shallow_path(lsdb, sky, tmp_path_factory):
+    """Two shards of 100 rows. The first is 3.5 mag shallower in r."""
+    path, frame = tmp_path_factory.mktemp("hats") / "shallow", sky[:200]
+    first = np.arange(200) < 100
+    frame = survey.shallower(frame, first, r=3.5).assign(ra=np.where(first, 45.0, 135.0), dec=42.0)
+    catalog = lsdb.from_dataframe(frame, lowest_order=0, highest_order=0, margin_threshold=None)
+    catalog.write_catalog(path, as_collection=False, progress_bar=False)
+    return path
+
+
+@pytest.fixture(scope="session")
 def catalog(lsdb, survey_path):
     return lsdb.open_catalog(survey_path)
 

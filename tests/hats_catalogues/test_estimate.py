@@ -36,6 +36,12 @@ def written(lazy, tmp_path_factory):
     return path
 
 
+def test_shallow_first_shards_are_warned_of_at_once(lsdb, shallow_path, adaptive_model):
+    with pytest.warns(StratLearnWarning, match="100 rows of the catalogue's first shards, or 50%"):
+        lazy = hats.estimate(lsdb.open_catalog(shallow_path), adaptive_model)
+    assert np.all(computed(lazy)["flags"].to_numpy()[:100] & 4)
+
+
 def test_rows_equal_the_stages(lazy, output, catalog, rows, expected):
     assert lazy.get_healpix_pixels() == catalog.get_healpix_pixels()
     for name in ANSWERS:

@@ -116,6 +116,18 @@ def test_a_damaged_shard_costs_no_other(job, lsdb, survey_path, adaptive_model, 
     assert not before.items() & shards("out").items()
 
 
+def test_a_resumed_job_warns_once_of_a_shallow_shard_that_was_done_before(job, shallow_path):
+    shard = Path(shutil.copytree(shallow_path, "copy")) / "dataset/Norder=0/Dir=0/Npix=1.parquet"
+    whole = shard.read_bytes()
+    shard.write_bytes(whole[:1000])
+    assert job(catalogue="copy").exit_code == 1
+    shard.write_bytes(whole)
+    output = job(catalogue="copy").output
+    assert "1 of 2 shards are already done" in output
+    assert output.count("too shallow") == 1
+    assert re.search("100 rows of the catalogue, or 50%, are too shallow.* 3.5 mag in r,", output)
+
+
 @pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups")
 def test_killed_half_way(job, lsdb, model_path, survey_path, assert_whole):
     import psutil

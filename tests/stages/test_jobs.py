@@ -18,7 +18,7 @@ from containers import FORMS
 from pipelines import run_here
 from rail.evaluation.stratlearn import StratLearnEvaluator
 from stratlearn_z import StratLearnError
-from survey import BANDS, QUICK, densities, estimate
+from survey import BANDS, QUICK, densities, estimate, shallower
 
 MODULE = "rail.estimation.algos.stratlearn"
 ESTIMATE = [sys.executable, "-m", "ceci", f"{MODULE}.StratLearnEstimator", "--model=model.pkl"]
@@ -48,6 +48,7 @@ def assert_as_serial(path, model, catalogue, **options):
 
 
 def test_a_two_rank_pipeline_equals_the_serial_run(adaptive_model, target):
+    target = shallower(target, target.index >= len(target) - 100, z=3.5)  # all on rank 1
     target.to_parquet("target.pq")
     stage = {"name": "StratLearnEstimator", "module_name": MODULE, "nprocess": 2}
     pipeline = {
@@ -64,7 +65,9 @@ def test_a_two_rank_pipeline_equals_the_serial_run(adaptive_model, target):
     Path("pipeline.yml").write_text(yaml.safe_dump(pipeline))
     Path("config.yml").write_text("global: {chunk_size: 700, keep_cols: [i_err]}")
     assert run(["ceci", "pipeline.yml"]).returncode == 0
-    assert "rank 0 of 2" in Path("logs/StratLearnEstimator.out").read_text()
+    log = Path("logs/StratLearnEstimator.out").read_text()
+    assert "rank 0 of 2" in log
+    assert log.count("are too shallow") == log.count("StratLearnWarning: 100 rows of") == 1
     assert_as_serial("out/output.hdf5", adaptive_model, target, keep_cols=["i_err"])
 
 

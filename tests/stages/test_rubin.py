@@ -15,7 +15,7 @@ from lsst.pex import config as pex
 from rail.estimation.algos.stratlearn import StratLearnEstimator
 from rail.interfaces import PZFactory
 from stratlearn_z import StratLearnWarning
-from survey import BANDS, ERRORS, densities, estimate
+from survey import BANDS, ERRORS, densities, estimate, shallower
 
 HOSTS_OWN = {
     "input_path": "dummy.in",
@@ -72,6 +72,12 @@ def test_every_default_comes_back_as_it_left_but_the_hosts_own_marker(paper_mode
     assert changed - {"name"} == {"nondetect_val", "output_mode"}
     assert np.isnan(returned.nondetect_val)
     assert direct.nondetect_val is None
+
+
+def test_a_host_that_feeds_chunks_is_warned_once_of_their_depth(adaptive_model, target):
+    with pytest.warns(StratLearnWarning, match="too shallow") as heard:
+        in_chunks(task(adaptive_model), shallower(target[:50], g=2.5))
+    assert sum("too shallow" in str(own.message) for own in heard) == 1
 
 
 def test_options_that_are_set_come_back_too(paper_model):

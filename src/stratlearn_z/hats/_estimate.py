@@ -14,7 +14,7 @@ from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.catalog import HEAD_ROWS, Catalog, id_candidates, point_source_columns
 from stratlearn_z.hats._extra import require_extra
 from stratlearn_z.hats._shards import Job, Parcel, ShardEstimator
-from stratlearn_z.stages import Plan, kept_columns
+from stratlearn_z.stages import DepthWatch, Plan, ShallowRows, kept_columns
 from stratlearn_z.tables import LsdbTable, is_lsdb
 
 # Our own choice: enough that a first shard of one row does not decide, and few enough to be quick.
@@ -25,7 +25,8 @@ _NOT_OPTIONS = ("output_mode", "qp_representation", "n_quantiles")
 def estimate(catalog: Any, model: Any, *, densities: bool = False, **options: Any) -> Any:
     """Estimate every row of an LSDB catalogue, lazily.
 
-    Only the first rows are read at once, to check the columns.
+    Only the first rows are read at once, to check the columns and the depth. Later shards that are
+    too shallow for the model get flag 4, but no warning.
 
     Parameters
     ----------
@@ -49,14 +50,18 @@ def estimate(catalog: Any, model: Any, *, densities: bool = False, **options: An
             f"hats.estimate needs an LSDB catalogue, not a {type(catalog).__name__}. Open one with "
             "lsdb.open_catalog, or use StratLearnEstimator."
         )
-    narrowed, each = prepared(catalog, model, densities=densities, **options)
+    narrowed, each, head = prepared(catalog, model, densities=densities, **options)
+    plan = each.parcel.open().plan
+    watch = DepthWatch(plan.model)
+    watch.add(*(ShallowRows.of(own, plan.model) for own in head.chunks(plan.config.chunk_size)))
+    watch.warn_once("the catalogue's first shards")
     return narrowed.map_partitions(each, include_pixel=True, meta=each.empty)
 
 
 def prepared(
     catalog: Any, model: Any, *, densities: bool, **options: Any
-) -> tuple[Any, ShardEstimator]:
-    """The catalogue with only the columns that are needed, and what estimates each shard of it."""
+) -> tuple[Any, ShardEstimator, Catalog]:
+    """The catalogue with only the needed columns, what estimates each shard, and its first rows."""
     form = "packed" if densities else "points"
     plan, table = _plan(model, form, options), LsdbTable("the catalogue", catalog)
     header = _header(table, plan)
@@ -75,8 +80,8 @@ def prepared(
     positions = [info.ra_column, info.dec_column]
     job = Job(plan, head.bands, id_column, head.redshift_column, positions, kept, densities)
     parcel = Parcel.of(job)
-    empty = parcel.open().estimates(first_rows.iloc[:1], table.label).iloc[:0]
-    return narrowed, ShardEstimator(parcel, empty)
+    empty = parcel.open().estimates(first_rows.iloc[:1], table.label).rows.iloc[:0]
+    return narrowed, ShardEstimator(parcel, empty), head
 
 
 def _plan(model: Any, form: str, options: dict[str, Any]) -> Plan:

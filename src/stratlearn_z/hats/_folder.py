@@ -22,7 +22,7 @@ from hats.io.skymap import write_skymap
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Ints
-from stratlearn_z.stages import FINGERPRINT, GRID_ENDS
+from stratlearn_z.stages import FINGERPRINT, GRID_ENDS, ShallowRows
 from stratlearn_z.tables import UNFINISHED
 
 RECORD = "stratlearn.json"
@@ -90,6 +90,16 @@ class Folder:
         path.parent.mkdir(parents=True, exist_ok=True)
         scratch.replace(path)
 
+    def note_shallow(self, chunks: list[ShallowRows], pixel: Any) -> None:
+        """Before the shard is written, for a job that resumes: the output holds no photometry."""
+        self._shallow_note(pixel).write_text(json.dumps([vars(chunk) for chunk in chunks]))
+
+    def shallow(self, pixel: Any) -> list[ShallowRows]:
+        try:
+            return [ShallowRows(**own) for own in json.loads(self._shallow_note(pixel).read_text())]
+        except (OSError, ValueError):  # lost in a crash, which must not cost the shard
+            return []
+
     def publish(self, pixels: list[Any], like: Any, counts: Ints) -> None:
         """`like` is the input's properties, and `counts` the rows in each cell of the sky map."""
         partitions = PartitionInfo([pixel for pixel in pixels if self.shard(pixel).exists()])
@@ -117,6 +127,9 @@ class Folder:
         for name in (*_PROPERTIES, "dataset"):
             if (self.out / name).exists():
                 (self.out / name).replace(self.work / name)
+
+    def _shallow_note(self, pixel: Any) -> Path:
+        return self.work / f".shallow-{pixel.order}-{pixel.pixel}"
 
     def _empty_mark(self, pixel: Any) -> Path:
         return self.work / f".empty-{pixel.order}-{pixel.pixel}"

@@ -4,7 +4,7 @@ import hashlib
 import pickle
 import threading
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,15 @@ import pyarrow as pa
 
 from stratlearn_z.base import workers
 from stratlearn_z.catalog import Bands, Catalog, Chunk
-from stratlearn_z.stages import LARGEST_CHUNK_VALUES, Plan, density_columns, id_names
+from stratlearn_z.stages import LARGEST_CHUNK_VALUES, Plan, ShallowRows, density_columns, id_names
 from stratlearn_z.tables import shard_name
 
 KEPT_JOBS = 4  # in a process; our own choice, for a graph that compares a few models
+
+
+class Estimated(NamedTuple):
+    rows: pd.DataFrame  # of the output
+    shallow: list[ShallowRows]  # of each chunk
 
 
 @dataclass(frozen=True)
@@ -30,21 +35,22 @@ class Job:
     kept: dict[str, str]  # each further column to copy, under its name in the output
     densities: bool
 
-    def estimates(self, shard: pd.DataFrame, label: str) -> pd.DataFrame:
-        """The output's rows for a shard that has some."""
+    def estimates(self, shard: pd.DataFrame, label: str) -> Estimated:
+        """Of a shard that has rows."""
         catalog = Catalog(shard, self.plan.model.schema, label, bands=self.bands)
         catalog.id_column, catalog.redshift_column = self.id_column, self.redshift_column
         largest = LARGEST_CHUNK_VALUES // self.plan.representation.grid.size
         with workers(1):
             chunks = catalog.chunks(min(self.plan.config.chunk_size, largest))
-            table = pa.concat_tables(map(self._table, chunks))
+            parts = [(self._table(own), ShallowRows.of(own, self.plan.model)) for own in chunks]
+        table, shallow = pa.concat_tables(own for own, _ in parts), [own for _, own in parts]
         kept = dict.fromkeys(id_names(self.id_column), self._ids(shard))
         kept |= {name: shard[name].array for name in self.positions}
         for name, column in self.kept.items():  # an element of a vector is no column of the shard
             own = shard if column in shard else catalog.table.read([column])
             kept[name] = pd.Series(own[column]).array
         made = {name: pd.arrays.ArrowExtensionArray(table[name]) for name in table.column_names}
-        return pd.DataFrame(kept | made, index=shard.index, copy=False)
+        return Estimated(pd.DataFrame(kept | made, index=shard.index, copy=False), shallow)
 
     def _ids(self, shard: pd.DataFrame) -> Any:
         """A row's number in its shard would name nothing, so the spatial index stands in."""
@@ -102,8 +108,11 @@ class ShardEstimator:
     empty: pd.DataFrame  # the output's columns, with no rows
 
     def __call__(self, shard: pd.DataFrame, pixel: Any) -> pd.DataFrame:
+        return self.estimated(shard, pixel).rows
+
+    def estimated(self, shard: pd.DataFrame, pixel: Any) -> Estimated:
         if len(shard) == 0:
-            return self.empty
+            return Estimated(self.empty, [])
         return self.parcel.open().estimates(pd.DataFrame(shard), f"the shard {shard_name(pixel)}")
 
     def __dask_tokenize__(self) -> str:

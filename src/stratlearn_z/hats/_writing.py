@@ -25,7 +25,7 @@ from stratlearn_z.hats._estimate import prepared
 from stratlearn_z.hats._folder import SKYMAP_ORDER, Folder
 from stratlearn_z.hats._shards import ShardEstimator
 from stratlearn_z.model import Flag, flag_counts
-from stratlearn_z.stages import report_flags
+from stratlearn_z.stages import DepthWatch, report_flags
 from stratlearn_z.tables import refuse_unfinished, shard_name
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ def write_estimates(
     source, pixels = catalog.hc_structure.catalog_base_dir, catalog.get_ordered_healpix_pixels()
     if folder.out.is_relative_to(str(source)):
         raise StratLearnError(f"The results would overwrite or join {source}. Change --out.")
-    narrowed, each = prepared(catalog, model, **options)
+    narrowed, each, _ = prepared(catalog, model, **options)
     described = {"path": str(source), "rows": info.total_rows, "shards": len(pixels)}
     digest = hashlib.sha256(model.read_bytes()).hexdigest()
     record = {"version": version("pz-rail-stratlearn"), "model": digest, "catalogue": described}
@@ -103,8 +103,11 @@ def write_estimates(
             for tally in _finishing(client, tallies, folder, done):
                 if rows := add(tally):
                     advance(rows)
+    watch = DepthWatch(each.parcel.open().plan.model)
+    for pixel in pixels:
+        watch.add(*folder.shallow(pixel))
     folder.publish(pixels, info, counts)
-    report_flags(flagged, int(counts.sum()), "the catalogue")
+    report_flags(flagged, int(counts.sum()), "the catalogue", watch)
 
 
 def _total_rows(catalog: Any) -> int:
@@ -147,7 +150,9 @@ def _finishing(
 def _write_shard(
     shard: pd.DataFrame, pixel: Any, each: ShardEstimator, folder: Folder, positions: list[str]
 ) -> pd.DataFrame:
-    folder.write(rows := each(shard, pixel), pixel)
+    rows, shallow = each.estimated(shard, pixel)
+    folder.note_shallow(shallow, pixel)
+    folder.write(rows, pixel)
     return pd.DataFrame({"tally": [ShardTally.of(rows, positions)]})
 
 

@@ -9,6 +9,7 @@ from stratlearn_z.stages._informing import fit_options, informed
 from stratlearn_z.stages._options import shared_options
 from stratlearn_z.stages._running import rank_threads, running, writes_files
 from stratlearn_z.stages._scored_inputs import EnsembleRows, Truth
+from stratlearn_z.stages._shallow_rows import DepthWatch, ShallowRows
 from stratlearn_z.stages._stored_estimates import (
     CODES,
     GRID_ENDS,

@@ -17,6 +17,7 @@ from stratlearn_z.catalog import Catalog, Chunk, encode_ids, log_marker_counts, 
 from stratlearn_z.model import STUDENT_ROWS, Flag, flag_counts
 from stratlearn_z.shift import POOR_OVERLAP
 from stratlearn_z.stages._estimator_plan import Plan, id_names, kept_columns
+from stratlearn_z.stages._shallow_rows import DepthWatch, ShallowRows
 from stratlearn_z.stages._stored_estimates import SCAN_ROWS
 from stratlearn_z.tables import RowFile
 
@@ -34,6 +35,7 @@ class Estimation:
     spread: Spread
     comm: Any  # an MPI communicator, or None
     first_row: int = 0  # the number of the catalogue's first row, if it continues another
+    watch: DepthWatch | None = None  # that other catalogue's
 
     def to_memory(self) -> qp.Ensemble | None:
         """The whole ensemble on rank 0."""
@@ -127,28 +129,33 @@ class Estimation:
         title = "Estimating" + ("" if self.comm is None else f" on rank 0 of {self.comm.size}")
         with progress(len(self._own_rows), title, bar=self._rank == 0) as advance:
 
-            def work(item: tuple[int, Chunk, Columns]) -> tuple[Ints, Ints]:
+            def work(item: tuple[int, Chunk, Columns]) -> tuple[Ints, Ints, ShallowRows]:
                 start, chunk, kept = item
                 columns = self._columns(chunk) | kept
                 store(start, columns)
                 advance(len(chunk.ids))
                 flagged = np.array(flag_counts(columns["ancil/flags"]))
-                return marker_counts(chunk.photometry), flagged
+                shallow = ShallowRows.of(chunk, self.plan.model, columns["ancil/flags"])
+                return marker_counts(chunk.photometry), flagged, shallow
 
             counts = self._gathered(self.spread(work, self._own_chunks()))
         if self._rank == 0:
-            markers, flagged = (np.sum(kind, axis=0) for kind in zip(*counts, strict=True))
-            log_marker_counts(markers, self.catalog.schema.bands, self.catalog.label)
-            report_flags(flagged, len(self.catalog), self.catalog.label)
+            markers, flagged, shallow = zip(*counts, strict=True)
+            label, watch = self.catalog.label, self.watch or DepthWatch(self.plan.model)
+            log_marker_counts(np.sum(markers, axis=0), self.catalog.schema.bands, label)
+            watch.add(*shallow)
+            report_flags(np.sum(flagged, axis=0), len(self.catalog), label, watch)
 
 
-def report_flags(counts: Ints, rows: int, label: str) -> None:
-    """Log each flag's share, and warn if most rows are lost. `counts` is as from `flag_counts`."""
+def report_flags(counts: Ints, rows: int, label: str, watch: DepthWatch) -> None:
+    """Log each flag's share, and warn of lost rows. `counts` is as from `flag_counts`."""
     share = dict(zip(Flag, counts / rows, strict=True))
     log.info("Flags: " + ", ".join(f"{flag.value} on {share[flag]:.1%}" for flag in Flag) + ".")
+    watch.warn_once(label)
     lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
     believed = 1 - share[Flag.FAILS_CUT]
-    if lost > POOR_OVERLAP * believed and rows * believed >= FEWEST_TO_JUDGE_OVERLAP:
+    unexplained = lost - watch.share_warned_of * believed  # shallow rows have another remedy
+    if unexplained > POOR_OVERLAP * believed and rows * believed >= FEWEST_TO_JUDGE_OVERLAP:
         warn(
             f"{lost / believed:.0%} of {label} lies outside the source's support (flag 4) or has "
             "no photometry (flag 8), so it barely overlaps the source. Check that its bands, their "

@@ -11,6 +11,7 @@ from rail.estimation.informer import CatInformer
 from stratlearn_z.base import interruptibly, refuse_inherited_jax, thread_count, workers
 from stratlearn_z.stages import (
     PLACEHOLDERS,
+    DepthWatch,
     Estimation,
     Plan,
     Wired,
@@ -155,7 +156,7 @@ class StratLearnEstimator(Wired, CatEstimator):
     def _initialize_run(self) -> None:
         """RAIL's hook: a host is about to feed a new catalogue to `_process_chunk`."""
         super()._initialize_run()
-        self._planned: tuple[Any, Plan] | None = None
+        self._planned: tuple[Any, Plan, DepthWatch] | None = None
         self._rows_done = 0
 
     def _process_chunk(self, start: int, end: int, data: TableLike, first: bool) -> None:
@@ -163,9 +164,10 @@ class StratLearnEstimator(Wired, CatEstimator):
         with running(self, {}), workers(thread_count()) as spread:
             if self._planned is None or self._planned[0] is not self.model:
                 model = required_input(self, {"model": self.model}, "model")
-                self._planned = self.model, Plan.of(model, self.config)
-            plan = self._planned[1]
+                plan = Plan.of(model, self.config)
+                self._planned = self.model, plan, DepthWatch(plan.model)
+            _, plan, watch = self._planned
             catalog = plan.open(data, check=self._rows_done == 0)
-            ensemble = Estimation(plan, catalog, spread, None, self._rows_done).to_memory()
+            ensemble = Estimation(plan, catalog, spread, None, self._rows_done, watch).to_memory()
             self._rows_done += len(catalog)
             self._output_handle = self.add_handle("output", data=ensemble)

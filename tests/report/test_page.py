@@ -15,9 +15,15 @@ from stratlearn_z.model._model import Flag
 from stratlearn_z.model._records import Suspects
 from stratlearn_z.report._findings import gather
 from stratlearn_z.report._page import render
-from stratlearn_z.report._rows import accuracy_rows, bin_mean_rows, bin_rows, strata_rows
+from stratlearn_z.report._rows import (
+    accuracy_rows,
+    bin_error_rows,
+    bin_mean_rows,
+    bin_rows,
+    strata_rows,
+)
 from stratlearn_z.report._summary import summary
-from survey import estimate
+from survey import estimate, shallower
 
 
 @pytest.fixture(scope="module")
@@ -91,11 +97,69 @@ def test_bins_show_their_edges_and_true_means_even_beside_an_empty_one(run, targ
     findings = run()
     single_nz, zmean = findings.tomography[0], findings.column("zmean")
     assert column(bin_rows(single_nz), "Edges")[:2] == ["0.000 to 0.600", "0.600 to 1.000"]
-    rows = bin_mean_rows(single_nz, findings.truth, findings.bin_index)
+    rows = bin_mean_rows(single_nz, findings.binned_truth)
     first = target.redshift[(zmean < 0.6) & (target.index % 3 != 0)].mean()
     assert column(rows, "True mean z")[::3] == [f"{first:.4f}", "-"]
     single_nz.add_to_ancil({"trusted": np.array([True, True, False, False])})
-    assert column(bin_mean_rows(single_nz, None, None), "Trusted") == ["yes", "yes", "no", "no"]
+    assert column(bin_mean_rows(single_nz, None), "Trusted") == ["yes", "yes", "no", "no"]
+
+
+def test_errors_are_split_by_cause(run):
+    single_nz = run().tomography[0]
+    ancil = {name: np.ravel(values) for name, values in single_nz.ancil.items()}
+    width = column(bin_mean_rows(single_nz, None), "Width")
+    assert width[::3] == [f"{ancil['zstd'][0]:.4f} ± {ancil['zstd_err'][0]:.4f}", "-"]
+    for name, rows in zip(("zmean", "zstd"), bin_error_rows(single_nz, cosmic=True), strict=True):
+        assert rows[0][1:] == ["Sampling", "Cosmic", "Population", "Quality", "Total"]
+        assert column(rows, "Population")[1] == f"{ancil[name + '_err_population'][1]:.4f}"
+        *parts, total = map(float, rows[2][1:])
+        assert np.linalg.norm(parts) == pytest.approx(total, abs=2e-4)
+
+
+def test_errors_that_an_older_model_or_output_lacks_are_not_shown(run):
+    single_nz = run().tomography[0]
+    single_nz.add_to_ancil({n: np.full(4, np.nan) for n in single_nz.ancil if "zstd_err" in n})
+    assert [rows[0][0] for rows in bin_error_rows(single_nz, cosmic=False)] == ["Mean z of bin"]
+    single_nz.set_ancil({n: single_nz.ancil[n] for n in ("bin_idx", "zmean", "zmean_err", "zstd")})
+    assert bin_error_rows(single_nz, cosmic=False) == []
+    assert column(bin_mean_rows(single_nz, None), "Width")[0] == f"{single_nz.ancil['zstd'][0]:.4f}"
+
+
+def test_the_page_says_whether_cosmic_variance_is_in(run, undrawn):
+    without = run(blind=True)
+    source = replace(without.model.source, cosmic_deviation=np.ones(12))
+    within = replace(without, model=replace(without.model, source=source))
+    for findings, known in (without, False), (within, True):
+        text = text_of(render(findings))
+        assert ("The errors leave out cosmic variance" not in text) == known
+        assert ("Mean z of bin Sampling Cosmic Population" in text) == known
+        assert "which is unweighted" in text
+
+
+def test_a_weighted_nz_is_compared_with_a_truth_weighted_alike(run, target, undrawn):
+    findings = run()
+    findings.tomography[0].add_to_ancil({"weighted": np.ones(4, bool)})
+    text = text_of(render(findings))
+    assert "which is weighted" in text
+    assert "True mean z" not in text  # the weights are unknown
+
+    findings.sample.add_to_ancil({"shear": 1.0 * (target.redshift < 0.4).to_numpy()})
+    findings = replace(findings, phot_weightcol="shear")
+    z = target.redshift[(findings.bin_index == 0) & (target.index % 3 != 0)]
+    rows = bin_mean_rows(findings.tomography[0], findings.binned_truth)
+    assert column(rows, "True mean z")[0] == f"{z[z < 0.4].mean():.4f}"
+    assert column(rows, "True width")[0] == f"{z[z < 0.4].std(ddof=0):.4f}"
+    assert "counts by its shear , in the true values too." in text_of(render(findings))
+
+
+def test_the_page_of_a_shallower_field(adaptive_model, source, target, undrawn):
+    field = shallower(target[:300], r=3.5)
+    given = {"model": adaptive_model, "estimates": estimate(adaptive_model, field)}
+    report.write_report("page.html", source=source, target=field, **given)
+    text = text_of(Path("page.html").read_text())
+    assert re.search("300 rows of the target, or 100%, are too shallow.* 3.5 mag in r", text)
+    assert "Where the source is thin" in text
+    assert "Blend weights" not in text  # it has one member
 
 
 def test_a_target_with_positions_is_mapped(run, target, undrawn):
@@ -149,7 +213,7 @@ def test_the_whole_page_in_order(run, paper_model):
     places = [text.index(part) for part in parts]
     assert places == sorted(places)
     assert text.count("Set ") == 1
-    assert page.count("src=") == page.count('src="data:image/png;base64,iVBOR') == 14
+    assert page.count("src=") == page.count('src="data:image/png;base64,iVBOR') == 16
 
 
 def test_the_page_says_how_the_files_were_read(run, paper_model, source, undrawn):
@@ -175,7 +239,7 @@ def test_a_figure_that_fails_costs_only_itself(run, undrawn, monkeypatch):
     with pytest.warns(StratLearnWarning, match="lacks its figure 'balance'.*ZeroDivisionError"):
         page = render(run(blind=True))
     assert "This figure is missing: it could not be drawn. Balance." in text_of(page)
-    assert page.count("<img") == 10
+    assert page.count("<img") == 12
 
 
 @pytest.mark.parametrize("mode", ["return", "default"])

@@ -65,6 +65,7 @@ def run(request: Request) -> None:
             warnings=warnings,
             files=_results.contents(folder),
             reword=with_flags,
+            phot_weightcol=request.phot_weightcol,
         )
         (folder / _results.REPORT).write_text(render(findings), encoding="utf-8")
     click.echo(f"\n{summary(findings)}")

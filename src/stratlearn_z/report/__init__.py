@@ -7,6 +7,7 @@ from stratlearn_z.report._model_plots import (
     plot_weights,
 )
 from stratlearn_z.report._output_plots import plot_examples, plot_nz, plot_tomography
+from stratlearn_z.report._population_plot import plot_population
 from stratlearn_z.report._sky import plot_sky
 from stratlearn_z.report._truth_plots import plot_crps, plot_pit, plot_scatter
 from stratlearn_z.report._writing import write_report
@@ -19,6 +20,7 @@ __all__ = [
     "plot_nz",
     "plot_overlap",
     "plot_pit",
+    "plot_population",
     "plot_scatter",
     "plot_sky",
     "plot_tomography",

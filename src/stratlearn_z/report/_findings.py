@@ -28,6 +28,23 @@ _BIN = "tomo_bin_index"
 
 
 @dataclass(frozen=True, kw_only=True)
+class BinnedTruth:
+    """Arrays have a value for each row of the findings' sample."""
+
+    redshift: Floats  # NaN where there is none
+    bin_index: Ints
+    weight: Floats
+
+    def moments(self, index: int) -> tuple[float, float]:
+        """A bin's true mean and standard deviation."""
+        own = (self.bin_index == index) & np.isfinite(self.redshift) & (self.weight > 0)
+        if not own.any():
+            return np.nan, np.nan
+        z, share = self.redshift[own], self.weight[own] / self.weight[own].sum()
+        return float(share @ z), float(np.sqrt(share @ (z - share @ z) ** 2))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Findings:
     source_name: str
     target_name: str
@@ -40,6 +57,7 @@ class Findings:
     tomography: tuple[qp.Ensemble, qp.Ensemble] | None = None  # single_NZ and its realisations
     magnitude: Floats | None = None  # of each row of `sample`, in the reference band
     bin_index: Ints | None = None  # of each row of `sample`
+    phot_weightcol: str | None = None  # the ancil's column that n(z) is weighted by, if known
     sky: SkyMaps | None = None  # of every row, if the target has positions
     files: Mapping[str, str] = field(default_factory=dict)  # what each one holds, by name
     readings: tuple[str, str]  # how the source's bands were read, and the target's
@@ -51,6 +69,20 @@ class Findings:
         if not self.scorecards:
             return None
         return valid_redshifts(self.column("redshift"), self.model.schema)
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the bins' n(z) are."""
+        return bool(self.tomography and np.any(self.tomography[0].ancil.get("weighted", False)))
+
+    @property
+    def binned_truth(self) -> BinnedTruth | None:
+        """None too if the weights are unknown, since an unweighted truth would mislead."""
+        truth, name = self.truth, self.phot_weightcol
+        if truth is None or self.bin_index is None or (self.weighted and not name):
+            return None
+        weight = self.column(name).astype(float) if name else np.ones(len(truth))
+        return BinnedTruth(redshift=truth, bin_index=self.bin_index, weight=weight)
 
     def column(self, name: str) -> Floats:
         return np.ravel(self.sample.ancil[name])
@@ -68,6 +100,7 @@ def gather(
     warnings: list[str],
     files: Mapping[str, str],
     reword: Callable[[str], str] = str,
+    phot_weightcol: str | None = None,
 ) -> Findings:
     """Read back what a run wrote, and score it and the peers if the target has true redshifts.
 
@@ -103,6 +136,7 @@ def gather(
         tomography=nz,
         magnitude=magnitude,
         bin_index=bin_index,
+        phot_weightcol=phot_weightcol,
         sky=sky,
         files=files,
         readings=(str(source.bands), str(target.bands)),

@@ -60,7 +60,7 @@ def plot_magnitudes(model: Any) -> Figure:
 
 
 def plot_weights(model: Any) -> Figure:
-    """Each member's share of the blend in each stratum."""
+    """Each member's share of the blend in each stratum. A new adaptive model has one member."""
     model = as_model(model)
     strata, below = np.arange(1, len(model.strata) + 1), np.zeros(len(model.strata))
     figure, (ax,) = panels(**WHOLE)

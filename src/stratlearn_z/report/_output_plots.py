@@ -76,10 +76,12 @@ def plot_tomography(
     *,
     redshift: ArrayLike | None = None,
     bin_index: ArrayLike | None = None,
+    weight: ArrayLike | None = None,
 ) -> Figure:
     """Each bin's n(z), with the central 68% of its realisations if they are given.
 
-    Each galaxy's true `redshift` (or NaN) and `bin_index` (from 0) add the bins' true n(z).
+    Each galaxy's true `redshift` (or NaN) and `bin_index` (from 0) add the bins' true n(z), in
+    which it counts by its `weight`.
     """
     if redshift is not None and (bin_index is None or np.size(bin_index) != np.size(redshift)):
         raise StratLearnError(
@@ -100,18 +102,26 @@ def plot_tomography(
             band = np.quantile(np.split(drawn, len(density))[j], [0.16, 0.84], axis=0)
             ax.fill_between(grid.nodes, *band, color=colour(j), alpha=0.3, linewidth=0)
         if redshift is not None and bin_index is not None:
-            own = np.ravel(redshift)[np.ravel(bin_index) == j]
+            rows = np.ravel(bin_index) == j
+            own, counts = (
+                np.ravel(redshift)[rows],
+                None if weight is None else np.ravel(weight)[rows],
+            )
             label = "True" if j == len(density) - 1 else None
-            _draw_truth(ax, own, edges, color="black", linewidth=0.6, label=label)
+            _draw_truth(ax, own, edges, weight=counts, color="black", linewidth=0.6, label=label)
     ax.set(xlabel="Redshift", ylabel="n(z)", xlim=(grid.zmin, end), ylim=0)
     ax.legend(fontsize="small", ncols=1 + len(density) // 8)
     return figure
 
 
-def _draw_truth(ax: Axes, redshift: Floats, edges: Floats, **style: Any) -> None:
+def _draw_truth(
+    ax: Axes, redshift: Floats, edges: Floats, *, weight: Floats | None = None, **style: Any
+) -> None:
     """A histogram that has unit area together with whatever lies beyond the edges."""
-    known = redshift[np.isfinite(redshift)]
-    heights = np.histogram(known, edges)[0] / np.diff(edges) / max(len(known), 1)
+    known = np.isfinite(redshift)
+    counts = np.ones(known.sum()) if weight is None else weight[known]
+    heights = np.histogram(redshift[known], edges, weights=counts)[0] / np.diff(edges)
+    heights /= counts.sum() or 1
     ax.stairs(heights, edges, zorder=3, **style)
 
 

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from stratlearn_z._errors import warn
 from stratlearn_z.model import Flag
 from stratlearn_z.report import _rows
+from stratlearn_z.report._bin_plots import plot_tails
 from stratlearn_z.report._findings import Findings
 from stratlearn_z.report._model_plots import (
     plot_balance,
@@ -22,6 +23,7 @@ from stratlearn_z.report._model_plots import (
     plot_weights,
 )
 from stratlearn_z.report._output_plots import plot_examples, plot_nz, plot_tomography
+from stratlearn_z.report._population_plot import plot_population
 from stratlearn_z.report._sky import draw_sky
 from stratlearn_z.report._trend_plots import Errors, plot_reach, plot_trends
 from stratlearn_z.report._truth_plots import plot_crps, plot_pit, plot_scatter
@@ -36,6 +38,7 @@ def render(findings: Findings) -> str:
     header, *scores = _rows.accuracy_rows(findings)
     leading = len(_rows.HEADLINE_SCORES)
     figures = _figures(findings) | _trend_figures(findings)
+    cosmic = model.source.cosmic_deviation is not None
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = files("stratlearn_z.report").joinpath("page.html.jinja").read_text(encoding="utf-8")
     return environment.from_string(template).render(
@@ -50,7 +53,9 @@ def render(findings: Findings) -> str:
         strata=_rows.strata_rows(model),
         flags=_rows.flag_rows(findings.flag_shares),
         bins=_rows.bin_rows(nz[0]) if nz else None,
-        bin_means=_rows.bin_mean_rows(nz[0], findings.truth, findings.bin_index) if nz else None,
+        bin_means=_rows.bin_mean_rows(nz[0], findings.binned_truth) if nz else None,
+        bin_errors=_rows.bin_error_rows(nz[0], cosmic=cosmic) if nz else None,
+        cosmic=cosmic,
         version=version("pz-rail-stratlearn"),
     )
 
@@ -61,10 +66,12 @@ def _figures(findings: Findings) -> dict[str, Drawing]:
         "overlap": partial(plot_overlap, model),
         "balance": partial(plot_balance, model),
         "magnitudes": partial(plot_magnitudes, model),
-        "weights": partial(plot_weights, model),
+        "population": partial(plot_population, model),
         "examples": partial(plot_examples, findings.sample),
         "nz": partial(plot_nz, findings.sample, model, redshift=truth),
     }
+    if len(model.blend.shares()) > 1:
+        figures["weights"] = partial(plot_weights, model)
     if truth is not None:
         figures["scatter"] = partial(plot_scatter, cards, truth)
         figures["pit"] = partial(plot_pit, cards, truth)
@@ -72,13 +79,9 @@ def _figures(findings: Findings) -> dict[str, Drawing]:
     if findings.sky:
         figures["sky"] = partial(draw_sky, findings.sky)
     if findings.tomography:
-        binned_truth = None if findings.bin_index is None else truth
-        figures["tomography"] = partial(
-            plot_tomography,
-            *findings.tomography,
-            redshift=binned_truth,
-            bin_index=findings.bin_index,
-        )
+        true = vars(findings.binned_truth) if findings.binned_truth else {}
+        figures["tomography"] = partial(plot_tomography, *findings.tomography, **true)
+        figures["tails"] = partial(plot_tails, *findings.tomography)
     return figures
 
 

@@ -5,16 +5,18 @@ from collections.abc import Iterable
 import numpy as np
 import qp
 
-from stratlearn_z.base import Columns, Floats, Ints
+from stratlearn_z.base import Columns
 from stratlearn_z.comparison import TITLES
 from stratlearn_z.model import Flag, Model, Suspects
-from stratlearn_z.report._findings import Findings
+from stratlearn_z.report._findings import BinnedTruth, Findings
+from stratlearn_z.tomography import CAUSES
 
 TextRows = list[list[str]]
 
 NO_VALUE = "-"
 HEADLINE_SCORES = ("bias", "nmad", "outlier_share")
 SUSPECTS_SHOWN = 10  # our own choice: enough to show a pattern
+MOMENTS = {"zmean": "Mean z", "zstd": "Width"}
 FLAG_MEANINGS = {
     Flag.UNDETECTED: "A band was not detected",
     Flag.UNOBSERVED: "A band was not observed",
@@ -90,20 +92,33 @@ def bin_rows(single_nz: qp.Ensemble) -> TextRows:
     )
 
 
-def bin_mean_rows(single_nz: qp.Ensemble, truth: Floats | None, bin_index: Ints | None) -> TextRows:
-    """Each tomographic bin's mean redshift, beside the true one if that is known."""
+def bin_mean_rows(single_nz: qp.Ensemble, truth: BinnedTruth | None) -> TextRows:
+    """Each tomographic bin's mean and width, beside the true ones if those are known."""
     bins = _bin_columns(single_nz)
-    means = zip(bins["zmean"], bins["zmean_err"], strict=True)
-    columns = {
-        "Bin": _cells(bins["bin_idx"], "d"),
-        "Mean z": [f"{z:.4f} ± {error:.4f}" if np.isfinite(z) else NO_VALUE for z, error in means],
-    }
-    if truth is not None and bin_index is not None:
-        known = [truth[(bin_index == j) & np.isfinite(truth)] for j in bins["bin_idx"]]
-        columns["True mean z"] = _cells((z.mean() if len(z) else np.nan for z in known), ".4f")
+    columns = {"Bin": _cells(bins["bin_idx"], "d")}
+    for place, (name, title) in enumerate(MOMENTS.items()):
+        errors = bins.get(f"{name}_err", np.full(single_nz.npdf, np.nan))
+        columns[title] = [
+            _cell(value, ".4f") + (f" ± {error:.4f}" if np.isfinite(value + error) else "")
+            for value, error in zip(bins[name], errors, strict=True)
+        ]
+        if truth is not None:
+            true = (truth.moments(j)[place] for j in bins["bin_idx"])
+            columns[f"True {title.lower()}"] = _cells(true, ".4f")
     if "trusted" in bins:
         columns["Trusted"] = ["yes" if trusted else "no" for trusted in bins["trusted"]]
-    return _transposed(columns | {"Spread": _cells(bins["zstd"], ".3f")})
+    return _transposed(columns)
+
+
+def bin_error_rows(single_nz: qp.Ensemble, *, cosmic: bool) -> list[TextRows]:
+    """The errors by cause: a table for the means and one for the widths, where they have any."""
+    bins, tables = _bin_columns(single_nz), []
+    causes = {f"_{c}": c.capitalize() for c in CAUSES if cosmic or c != "cosmic"} | {"": "Total"}
+    for name, title in MOMENTS.items():
+        if np.isfinite(bins.get(f"{name}_err_{CAUSES[0]}", np.nan)).any():
+            columns = {own: _cells(bins[f"{name}_err{end}"], ".4f") for end, own in causes.items()}
+            tables.append(_transposed({f"{title} of bin": _cells(bins["bin_idx"], "d")} | columns))
+    return tables
 
 
 def _bin_columns(single_nz: qp.Ensemble) -> Columns:

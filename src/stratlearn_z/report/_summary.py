@@ -14,7 +14,7 @@ def summary(findings: Findings) -> str:
     model, shares = findings.model, findings.flag_shares
     tables = [accuracy_rows(findings)]
     if findings.tomography:
-        tables.append(bin_mean_rows(findings.tomography[0], findings.truth, findings.bin_index))
+        tables.append(bin_mean_rows(findings.tomography[0], findings.binned_truth))
     notes = [
         "A galaxy's error is (true z - zmean) / (1 + true z). sigma_NMAD is the errors' scatter, "
         "and an outlier has an error of 0.15 or more in size. The report defines the rest.",

@@ -8,10 +8,11 @@ from typing import Any
 
 from rail.core.data import DataHandle
 from stratlearn_z.base import expanded
-from stratlearn_z.catalog import open_pair
+from stratlearn_z.catalog import SCAN_ROWS, open_pair
 from stratlearn_z.comparison import as_ensemble, as_model
 from stratlearn_z.report._findings import gather
 from stratlearn_z.report._page import render
+from stratlearn_z.stages import DepthWatch, ShallowRows
 
 
 def write_report(
@@ -33,6 +34,8 @@ def write_report(
     model, tables = as_model(model), [_table(source), _table(target)]
     labelled, unlabelled = open_pair(tables[0], tables[1], model.schema)
     assert unlabelled is not None
+    watch = DepthWatch(model)
+    watch.add(*(ShallowRows.of(chunk, model) for chunk in unlabelled.chunks(SCAN_ROWS)))
     outputs = dict(tomography or {})
     if outputs:
         outputs["tomography_bins"] = _table(outputs["tomography_bins"])
@@ -49,7 +52,7 @@ def write_report(
             ensemble=ensemble,
             tomography=outputs,
             peers=[],
-            warnings=[],
+            warnings=watch.findings("the target"),
             files={},
         )
     expanded(path).write_text(render(findings), encoding="utf-8")

@@ -2,6 +2,7 @@
 
 from stratlearn_z.tomography._bins import MAX_BINS, Binning, checked_weights
 from stratlearn_z.tomography._matching import SHARED_COLUMNS
+from stratlearn_z.tomography._nz import CAUSES
 from stratlearn_z.tomography._own_bins import OwnBins
 from stratlearn_z.tomography._sacc import require_sacc, to_sacc
 from stratlearn_z.tomography._tally import Summary, Tally

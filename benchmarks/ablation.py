@@ -5,13 +5,10 @@ from dataclasses import replace
 import numpy as np
 from cases import Case, load, parser, quiet
 
-from rail.estimation.algos.stratlearn import StratLearnInformer
-from stratlearn_z.base import thread_count, workers
 from stratlearn_z.comparison import Scorecard, as_markdown
 from stratlearn_z.copies import Variation
-from stratlearn_z.recipes import AdaptiveParams, Settings, fit_adaptive
+from stratlearn_z.recipes import AdaptiveParams
 from stratlearn_z.recipes.adaptive._params import StudentParams
-from stratlearn_z.stages._options import band_limits, source_schema
 
 SCORED = slice(None, None, 2)  # of the target: enough to rank the variants
 WHOLE = AdaptiveParams(student=StudentParams(fewest_galaxies=np.inf))
@@ -26,18 +23,12 @@ VARIANTS = {
 
 
 def ablate(case: Case) -> dict[str, str]:
-    config = StratLearnInformer.make_stage(**case.options).config
-    schema, cells = source_schema(config), {}
-    sets, limits = case.training_sets(schema), band_limits(schema.bands, config.mag_limits)
-    with workers(thread_count()) as spread:
-        settings = Settings(schema=schema, grid=case.grid, limits=limits, spread=spread)
-        fits = {name: (sets, settings, params) for name, params in VARIANTS.items()}
-        fits["One stratum"] = sets, replace(settings, n_strata=1), WHOLE
-        for name, arguments in fits.items():
-            model = fit_adaptive(*arguments)
-            density = model.estimate(sets.target[SCORED], spread=spread)["density"]
-            scores = Scorecard.of(case.grid, density, case.truth[SCORED]).summary()
-            cells[name] = "{crps_mean:.4f} / {cde_loss:.2f} / {pit_ks:.3f}".format(**scores)
+    models = {name: case.fit(params) for name, params in VARIANTS.items()}
+    models["One stratum"], cells = case.fit(WHOLE, n_strata=1), {}
+    for name, model in models.items():
+        density = model.estimate(case.training_sets(model.schema).target[SCORED])["density"]
+        scores = Scorecard.of(case.grid, density, case.truth[SCORED]).summary()
+        cells[name] = "{crps_mean:.4f} / {cde_loss:.2f} / {pit_ks:.3f}".format(**scores)
     return cells
 
 

@@ -1,19 +1,21 @@
 """The source and target pairs that the benchmarks share (described in docs/results.md)."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import faults
+import jwst
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from rail.creation.degraders.beta_r_band import BetaRBandDegrader
 from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
+from stratlearn_z.base import thread_count, workers
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._training_sets import TrainingSets, read_training_sets
 from stratlearn_z.cli._console import console
@@ -22,11 +24,13 @@ from stratlearn_z.comparison._peers import Problem
 from stratlearn_z.comparison._scorecard import Scorecard
 from stratlearn_z.comparison.paper._trials import buzzard
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._format import from_plain
+from stratlearn_z.model import Model, from_plain
+from stratlearn_z.recipes import AdaptiveParams, Settings, fit_adaptive
+from stratlearn_z.stages._options import band_limits, source_schema
 from stratlearn_z.tables._open import open_table
 
 PLAIN = ("buzzard-strong", "dc2-bright", "deep2-bright", "des-bright", "dc2")
-NAMES = (*PLAIN, "buzzard-depth", "dc2-wrong", "dc2-many", "dc2-desert", "deep2-3dhst")
+NAMES = (*PLAIN, "buzzard-depth", *faults.OF_SOURCE, "deep2-3dhst", "jwst-like")
 DC2_TRAINING_ROWS = 10_225
 WAVELENGTHS = dict(zip("ugrizy", (367.0, 480.0, 622.0, 754.0, 869.0, 971.0), strict=True))
 
@@ -45,6 +49,15 @@ class Case:
     def inform(self, **options: Any) -> dict[str, Any]:
         stage = StratLearnInformer.make_stage(output_mode="return", **self.options, **options)
         return stage.inform(self.source, self.target).data
+
+    def fit(self, params: AdaptiveParams, **settings: Any) -> Model:
+        """The adaptive recipe, with numbers that the informer has no options for."""
+        config = StratLearnInformer.make_stage(**self.options).config
+        schema = source_schema(config)
+        sets, limits = self.training_sets(schema), band_limits(schema.bands, config.mag_limits)
+        with workers(thread_count()) as spread:
+            own = Settings(schema=schema, grid=self.grid, limits=limits, spread=spread, **settings)
+            return fit_adaptive(sets, own, params)
 
     def estimate(self, model: dict[str, Any], target: Any = None, **options: Any) -> Any:
         stage = StratLearnEstimator.make_stage(model=model, output_mode="return", **options)
@@ -74,15 +87,16 @@ def load(name: str, seed: int = 0, data: Path = Path()) -> Case:
         split = BetaRBandDegrader.make_stage(
             band="r", n_source=20_000, n_target=63_000, seed=seed, output_mode="return"
         )(buzzard())
-        return _case(split["output"].data, split["target"].data, "ugrizy", [], "r", 2.5, 501)
+        return _case(split["output"].data, split["target"].data, ref="r", zmax=2.5, nodes=501)
     rng = np.random.default_rng(seed)
     if name == "buzzard-depth":
         gold = buzzard().astype(float).query("i < 25.3")
         deep = rng.random(len(gold)) < 0.2
         source, target = faults.observed(gold[deep], 10, rng), faults.observed(gold[~deep], 1, rng)
-        return _case(
-            source, target[:20_000], "ugrizy", [f"{b}_err" for b in "ugrizy"], "i", 2.5, 251
-        )
+        return _case(source, target[:20_000], zmax=2.5, nodes=251)
+    if name == "jwst-like":
+        bands = list(jwst.FILTERS)
+        return _case(*jwst.field(25_000, rng), bands, ref=jwst.REFERENCE, zmax=14.0, nodes=701)
     if name.startswith("dc2"):
         columns, bands, zmax, bright = ("mag_{}_lsst", "mag_err_{}_lsst"), "ugrizy", 3.0, (23, 0.6)
         raw = dc2_galaxies()
@@ -97,7 +111,7 @@ def load(name: str, seed: int = 0, data: Path = Path()) -> Case:
     draw, magnitude = rng.random(len(galaxies)), galaxies["i"].to_numpy()
     if name in ("dc2", "dc2-many"):
         in_source = galaxies.index < DC2_TRAINING_ROWS
-    elif name == "dc2-desert":
+    elif name in ("dc2-desert", "dc2-near"):
         in_source = draw < 0.5
     elif name == "deep2-3dhst":
         in_source = ~raw["source"][galaxies.index].astype(str).str.upper().str.contains("HST")
@@ -106,9 +120,7 @@ def load(name: str, seed: int = 0, data: Path = Path()) -> Case:
     source = galaxies[in_source]
     if name in faults.OF_SOURCE:
         source = faults.OF_SOURCE[name](source, rng)
-    errors = [f"{band}_err" for band in bands]
-    nodes = round(100 * zmax) + 1
-    return _case(source, galaxies[~in_source], bands, errors, "i", zmax, nodes)
+    return _case(source, galaxies[~in_source], bands, zmax=zmax, nodes=round(100 * zmax) + 1)
 
 
 def parser(description: str | None, default: tuple[str, ...]) -> argparse.ArgumentParser:
@@ -136,13 +148,20 @@ def _cleaned(raw: pd.DataFrame, bands: str, magnitude: str, error: str) -> pd.Da
 
 
 def _case(
-    source: pd.DataFrame, target: pd.DataFrame, bands: str, errors: list[str], ref: str,
-    zmax: float, nodes: int,
-) -> Case:  # fmt: skip
+    source: pd.DataFrame,
+    target: pd.DataFrame,
+    bands: Sequence[str] = "ugrizy",
+    *,
+    ref: str = "i",
+    zmax: float,
+    nodes: int,
+) -> Case:
+    errors = [f"{band}_err" for band in bands if f"{band}_err" in source]
     depth = pd.concat([source, target])[list(bands)].replace(99.0, np.nan).quantile(0.999)
     options = {"bands": list(bands), "err_bands": errors, "ref_band": ref, "zmax": zmax}
     options |= {"nzbins": nodes, "mag_limits": depth.astype(float).round(2).to_dict()}
-    options["band_wavelengths"] = [WAVELENGTHS[band] for band in bands]
+    if set(bands) <= set(WAVELENGTHS):  # Webb's are known by their names
+        options["band_wavelengths"] = [WAVELENGTHS[band] for band in bands]
     if "redshift_err" in source:
         options["redshift_err_col"] = "redshift_err"
     return Case(

@@ -21,6 +21,20 @@ def observed(galaxies: pd.DataFrame, years: float, rng: np.random.Generator) -> 
     return seen.query("redshift > 0 and r < 99 and i < 99")
 
 
+def measured(
+    flux: pd.DataFrame,
+    error: pd.DataFrame,
+    rng: np.random.Generator,
+    *,
+    carried: pd.DataFrame | float = 0.0,
+) -> pd.DataFrame:
+    """Magnitudes and errors, of fluxes at zero point 0 that already have the noise `carried`."""
+    flux = flux + np.sqrt(error**2 - carried**2) * rng.standard_normal(flux.shape)
+    detected = flux.where(flux > error)
+    magnitude, spread = -2.5 * np.log10(detected), 1.0857 * error / detected
+    return magnitude.fillna(99.0).join(spread.fillna(1.0).add_suffix("_err"))
+
+
 def wrong_lines(source: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """One redshift in twenty takes one emission line for another."""
     pairs = rng.permuted(np.tile(LINES, (len(source), 1)), axis=1)
@@ -45,4 +59,16 @@ def desert(source: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     return source[bright & (source["redshift"] < 1.3)]
 
 
-OF_SOURCE = {"dc2-wrong": wrong_lines, "dc2-many": many_band, "dc2-desert": desert}
+def distant_if_faint(source: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Spectra of all kinds to about i = 22; to about 24.5, only of galaxies beyond z = 0.75."""
+    distant = expit((source["redshift"] - 0.75) / 0.04) * expit((24.5 - source["i"]) / 0.3)
+    chance = np.maximum(expit((22 - source["i"]) / 0.25), distant)
+    return source[rng.random(len(source)) < chance]
+
+
+OF_SOURCE = {
+    "dc2-wrong": wrong_lines,
+    "dc2-many": many_band,
+    "dc2-desert": desert,
+    "dc2-near": distant_if_faint,
+}

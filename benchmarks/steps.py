@@ -22,13 +22,17 @@ STEPS: dict[str, list[Callable[..., object]]] = {
     "Its network": [forward],
     "Novelty, and the mixture on the grid": [Student.answers, NetworkInputs.__call__, forward],
     "Features, propensity, stratum, point estimates and flags": [
-        Model._by_student, Student.answers,
+        Model._by_student,
+        Student.answers,
     ],
     "Gathering rows, and storing their answers": [
-        Model.estimate, Model._by_student, Model._by_teacher, Model._flags_by_teacher,
+        Model.estimate,
+        Model._by_student,
+        Model._by_teacher,
+        Model._flags_by_teacher,
     ],
     "The audits, which read the first 30,000 rows": [audit_target],
-}  # fmt: skip
+}
 
 
 def shares(profile: cProfile.Profile) -> dict[str, float]:

@@ -49,9 +49,13 @@ def flexzboost_error(case: Case, model: dict[str, Any]) -> float:
     index = assign_bins(Binning(BINS).edges(result.grid, [zmean]), zmean)
     ensemble = qp.Ensemble(qp.interp, {"xvals": result.grid.nodes, "yvals": density})
     stage = NaiveStackMaskedSummarizer.make_stage(
-        selected_bin=0, n_tomo_bins=BINS, n_samples=2, zmax=case.grid.zmax,
-        chunk_size=len(index), output_mode="return",
-    )  # fmt: skip
+        selected_bin=0,
+        n_tomo_bins=BINS,
+        n_samples=2,
+        zmax=case.grid.zmax,
+        chunk_size=len(index),
+        output_mode="return",
+    )
     stacks = stage.summarize(ensemble, {"tomo_bin_index": index})["single_NZ"].data
     nodes, values = stacks.dist.xvals, stacks.dist.yvals
     means = np.trapezoid(values * nodes, nodes) / np.trapezoid(values, nodes)

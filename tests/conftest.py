@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -16,6 +17,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # A shell's background job ignores Ctrl-C, and the tests of it would wait for ever.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if config.getoption("--every-warning"):
         config.pluginmanager.register(EveryWarning())
 

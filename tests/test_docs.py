@@ -1,4 +1,4 @@
-"""The tutorial and the how-to pages, run as they are written but on fewer galaxies."""
+"""The tutorials and the how-to pages, run as they are written but on fewer galaxies."""
 
 import re
 import shlex
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import qp
+import sacc
 from click.testing import CliRunner
 
 from stratlearn_z.cli._main import main
@@ -35,12 +36,11 @@ def run_command(line):
     return result.output
 
 
-@pytest.fixture(scope="module")
-def tutorial(tmp_path_factory):
-    """The tutorial's variables, and the `folder` that it ran in."""
-    names = {"folder": tmp_path_factory.mktemp("tutorial")}
-    with chdir(names["folder"]):
-        for cell in blocks("tutorial.md", "{code-cell} ipython3", ("16_000", str(GALAXIES))):
+def followed(page, folder, replacing):
+    """A tutorial's variables, and the `folder` that it ran in."""
+    names = {"folder": folder}
+    with chdir(folder):
+        for cell in blocks(page, "{code-cell} ipython3", replacing):
             # Lines that begin with ":" are the cell's options, and those with "%" are Jupyter's.
             code = re.sub(r"(?m)^[:%].*\n", "", cell)
             if "%%bash" in cell:
@@ -49,6 +49,18 @@ def tutorial(tmp_path_factory):
             else:
                 exec(code, names)
     return names
+
+
+@pytest.fixture(scope="module")
+def tutorial(tmp_path_factory):
+    return followed("tutorial.md", tmp_path_factory.mktemp("tutorial"), ("16_000", str(GALAXIES)))
+
+
+@pytest.fixture(scope="module")
+def lensing(tmp_path_factory):
+    """Half of its galaxies make the target."""
+    folder = tmp_path_factory.mktemp("lensing")
+    return followed("tutorial-nz.md", folder, ("20_000", str(2 * GALAXIES)))
 
 
 @pytest.fixture
@@ -78,8 +90,32 @@ def test_the_tutorial_bins_again_without_flag_4(tutorial):
     np.testing.assert_array_equal(tutorial["rebinned"].ancil["n_objects"].ravel(), counts)
 
 
+def test_the_lensing_tutorial_finds_its_fields_and_doubts_the_bin_without_spectra(lensing):
+    assert "by position: 3," in lensing["log"]
+    assert lensing["forecast"]["verdict"] == "care"
+    assert (lensing["errors"]["cosmic"] > 0).all()
+    assert lensing["errors"].iloc[3].idxmax() == "population"
+    assert {0, 1, 2} <= set(lensing["usable"]) <= {0, 1, 2, 3}
+
+
+def test_the_lensing_tutorial_reaches_the_true_weighted_means(lensing):
+    bins = lensing["bins"]
+    assert bins["weighted"].all()
+    assert (abs(bins["pull"]) < 3).all()
+    in_quadrature = np.linalg.norm(lensing["errors"], axis=1)
+    np.testing.assert_allclose(in_quadrature, bins["zmean_err"], rtol=1e-5)
+
+
+def test_the_lensing_tutorials_sacc_file_holds_its_bins_and_their_errors(lensing):
+    data = sacc.Sacc.load_fits(str(lensing["folder"] / "lensing/nz.sacc.fits"))
+    means = [np.average(tracer.z, weights=tracer.nz) for tracer in data.tracers.values()]
+    np.testing.assert_allclose(means, lensing["bins"]["zmean"], atol=1e-4)
+    errors = lensing["bins"]["zmean_err"][lensing["usable"]]
+    np.testing.assert_allclose(np.sqrt(lensing["covariance"].diagonal()), errors, rtol=0.3)
+
+
 def test_more_rubin_fluxes_are_read_as_the_first_were(tutorial, after_tutorial):
-    (command,) = blocks("rubin.md", "sh")
+    (command,) = [block for block in blocks("catalogues.md", "sh") if " estimate " in block]
     run_command(command)
     np.testing.assert_allclose(
         pd.read_parquet("more/points.parquet")["zmean"], tutorial["points"]["zmean"], atol=1e-5
@@ -87,7 +123,7 @@ def test_more_rubin_fluxes_are_read_as_the_first_were(tutorial, after_tutorial):
 
 
 def test_rubin_fluxes_go_through_the_stages(tutorial, after_tutorial):
-    (code,) = blocks("rubin.md", "python", ('name="inform",', f'name="inform", **{QUICK},'))
+    code = blocks("python.md", "python", ('name="inform",', f'name="inform", **{QUICK},'))[0]
     exec(code, names := {})
     error = names["pz"].data.ancil["zmean"].ravel() - tutorial["truth"]
     assert np.median(abs(error)) < 0.15
@@ -100,8 +136,8 @@ def test_txpipes_first_bin_is_weighted_by_its_shear_catalogue(tutorial, after_tu
     with h5py.File("tomography.hdf5", "w") as file, h5py.File("shear_catalog.hdf5", "w") as shear:
         file["tomography/bin"], shear["shear/weight"] = np.maximum(index, -1), weight
         file["tomography/class_id"] = file["tomography/bin"]
-    for code in blocks("txpipe.md", "python"):
-        exec(code, {})
+    _rubins_task, link, summarize = blocks("hosts.md", "python")
+    exec(link + summarize, {})
     ancil, first = qp.read("nz.hdf5").ancil, tutorial["bins"].iloc[0]
     assert ancil["n_objects"] == first["n_objects"]
     assert ancil["zmean"] < first["zmean"] - 0.03

@@ -1,18 +1,26 @@
-"""The peers of the comparison: three at RAIL's defaults, and two that are set up for hard cases."""
+"""The peers of the comparison: three at RAIL's defaults, one tuned, and two for hard cases."""
 
 import time
 from dataclasses import replace
 
 import numpy as np
+import tuning
 
+from stratlearn_z.base import Floats
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.comparison._peers import PEERS, Peer, PeerResult, Problem, run_peer
 from stratlearn_z.comparison._scorecard import Scorecard
+from stratlearn_z.density import Grid
 
 # More basis functions than FlexZBoost's default of 35, so that its densities can be sharper.
 DIMMED = replace(PEERS["fzb"], title="FlexZBoost, dimmed copies", options={"max_basis": 60})
 BPZ = Peer("BPZ", "bpz_lite", "BPZlite", unobserved=-99.0)
-ALL_PEERS = PEERS | {"fzb+": DIMMED, "bpz": BPZ}
+TUNED = replace(PEERS["fzb"], title="FlexZBoost, tuned")
+ALL_PEERS = PEERS | {"fzb-tuned": TUNED, "fzb+": DIMMED, "bpz": BPZ}
+
+# RAIL's defaults are meant for redshifts up to 3. These must grow with a much longer grid.
+USUAL_ZMAX = 3.0
+GROWING = {"flexzboost": {"max_basis": 35}, "k_nearneigh": {"sigma_grid_max": 0.075}}
 
 POGSON = 2.5 / np.log(10)  # a small magnitude error over the relative flux error
 MOST_DIMMING = 1.0  # in magnitudes; our own choice, not tuned
@@ -28,12 +36,24 @@ FILTERS = {band: f"DC2LSST_{band}" for band in "ugrizy"} | {
 
 
 def run(name: str, problem: Problem, filters: list[str] | None) -> PeerResult:
+    if name == "fzb-tuned":
+        return _run_tuned(problem)
     if name == "fzb+":
         return _run_with_dimmed_copies(problem)
     if name == "bpz":
         assert filters, "BPZ needs the filter curves"
         return _run_bpz(problem, filters)
-    return run_peer(PEERS[name], problem)
+    return run_peer(for_grid(PEERS[name], problem.grid), problem)
+
+
+def for_grid(peer: Peer, grid: Grid) -> Peer:
+    """Errors grow as 1 + z, so the range counts in ln(1 + z). Up to z = 7, nothing changes."""
+    factor = round(np.log1p(grid.zmax) / np.log1p(USUAL_ZMAX))
+    if factor <= 1:
+        return peer
+    usual = GROWING.get(peer.module, {})
+    grown = {name: factor * peer.options.get(name, value) for name, value in usual.items()}
+    return replace(peer, options={**peer.options, **grown})
 
 
 def bpz_filters(bands: list[str]) -> list[str] | None:
@@ -72,6 +92,22 @@ def dimmed_copies(source: Photometry, target: Photometry, rng: np.random.Generat
     return Photometry(magnitude, error, source.undetected | lost)
 
 
+def flexzboost_features(photometry: Photometry, ref_index: int, limits: Floats) -> Floats:
+    """As RAIL's stages make them: one magnitude and the colours, with gaps at the limits."""
+    magnitude = np.where(np.isnan(photometry.magnitude), limits, photometry.magnitude)
+    return np.c_[magnitude[:, ref_index], -np.diff(magnitude)]
+
+
+def _run_tuned(problem: Problem) -> PeerResult:
+    start = time.perf_counter()
+    features = flexzboost_features(problem.source, problem.ref_index, problem.limits)
+    rng = np.random.default_rng(problem.seed)
+    options = tuning.tuned_options(features, problem.redshift, problem.grid, rng)
+    seconds = time.perf_counter() - start
+    result = run_peer(replace(TUNED, options=options), problem)
+    return replace(result, fit_seconds=result.fit_seconds + seconds)
+
+
 def _run_with_dimmed_copies(problem: Problem) -> PeerResult:
     """A galaxy and its copy stay on one side of FlexZBoost's own validation split.
 
@@ -86,9 +122,8 @@ def _run_with_dimmed_copies(problem: Problem) -> PeerResult:
     _, _, training, validation, _ = Informer.split_data(places[:, None], places, **split)
     rows = np.empty(2 * count, dtype=int)
     rows[np.r_[training, validation]] = (rng.permutation(count)[:, None] + [0, count]).ravel()
-    return run_peer(
-        DIMMED, replace(problem, source=both[rows], redshift=problem.redshift[rows % count])
-    )
+    doubled = replace(problem, source=both[rows], redshift=problem.redshift[rows % count])
+    return run_peer(for_grid(DIMMED, problem.grid), doubled)
 
 
 def _run_bpz(problem: Problem, filters: list[str]) -> PeerResult:
@@ -107,6 +142,6 @@ def _run_bpz(problem: Problem, filters: list[str]) -> PeerResult:
         for error in ZERO_POINT_ERRORS
     ]
     best = min(candidates, key=source_crps)
-    tuning = time.perf_counter() - start
+    seconds = time.perf_counter() - start
     result = run_peer(best, problem)
-    return replace(result, fit_seconds=result.fit_seconds + tuning)
+    return replace(result, fit_seconds=result.fit_seconds + seconds)

@@ -14,7 +14,10 @@ from survey import GRID, galaxies, photometry
 
 @pytest.fixture(scope="module")
 def benchmark():
-    return runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "peers.py"))
+    folder = Path(__file__).parents[2] / "benchmarks"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        return runpy.run_path(str(folder / "peers.py"))
 
 
 def test_gaps_become_the_peers_markers_and_errors_grow_with_magnitude():

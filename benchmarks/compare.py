@@ -8,13 +8,18 @@ from pathlib import Path
 import numpy as np
 import peers
 from cases import Case, load, parser, quiet
+from kept import Figures, Kept
 
+from rail.estimation.algos.stratlearn import StratLearnInformer
+from stratlearn_z.base import Floats
 from stratlearn_z.base._threads import thread_count
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._labels import valid_redshifts
 from stratlearn_z.cli._request import Request, choose_columns, grid_options
-from stratlearn_z.comparison._peers import INSTALL_HINT
+from stratlearn_z.comparison._peers import INSTALL_HINT, Problem
 from stratlearn_z.comparison._scorecard import TITLES, Scorecard
+from stratlearn_z.shift import measured_limits
+from stratlearn_z.stages._options import band_limits, source_schema
 
 SCORES = (
     "bias",
@@ -26,6 +31,7 @@ SCORES = (
     "cde_loss",
     "pit_ks",
 )
+SECONDS = ("fit_seconds", "estimate_seconds")
 TIMES = ("Fit, s", "Estimate, s", "Fit, over ours", "Estimate, over ours")
 HEADER = ["Estimator", *(TITLES[name][0] for name in SCORES), *TIMES]
 # The cases simulated with LSST's and Roman's filters, by the start of their names.
@@ -54,33 +60,64 @@ def thinned(case: Case, rows: int) -> Case:
     return replace(case, source=source, target=target, truth=case.truth[second])
 
 
-def compare(case: Case, names: list[str], recipe: str, *, lsst_filters: bool) -> Iterator[str]:
-    """The lines of a Markdown table, with a row for each estimator as soon as it has finished."""
+def problem_of(case: Case) -> Problem:
+    """As `Case.for_peers`, but without our model, so that peers can run alone."""
+    config = StratLearnInformer.make_stage(**case.options).config
+    schema = source_schema(config)
+    sets, limits = case.training_sets(schema), band_limits(schema.bands, config.mag_limits)
+    limits = np.where(np.isnan(limits), measured_limits(sets.source.joined(sets.target)), limits)
+    return Problem(sets.source, sets.redshift, sets.target, schema.ref_index, limits, case.grid)
+
+
+def run_ours(case: Case, recipe: str) -> Figures:
     start = time.perf_counter()
     model = case.inform(recipe=recipe)
     fitted = time.perf_counter()
     ensemble = case.estimate(model)
-    ours = np.array([fitted - start, time.perf_counter() - fitted])
+    seconds = {"fit_seconds": fitted - start, "estimate_seconds": time.perf_counter() - fitted}
+    forecast = model["forecast"]["crps_mean"]
+    return case.scorecard(ensemble).summary() | seconds | {"forecast": forecast}
 
-    def row(title: str, card: Scorecard, seconds: np.ndarray) -> str:
-        scores = card.summary()
-        cells = [format(scores[name], TITLES[name][1]) for name in SCORES]
-        return _line([title, *cells, *(f"{value:.1f}" for value in (*seconds, *seconds / ours))])
 
+def run_theirs(name: str, problem: Problem, truth: Floats, filters: list[str] | None) -> Figures:
+    result = peers.run(name, problem, filters)
+    scores = Scorecard.of(result.grid, result.density, truth).summary()
+    return scores | {key: getattr(result, key) for key in SECONDS}
+
+
+def compare(
+    case: Case, names: list[str], recipe: str | None, *, lsst_filters: bool, folder: Path | None
+) -> Iterator[str]:
+    """The lines of a Markdown table, with a row for each estimator as soon as it has finished.
+
+    Every peer that `folder` has kept gets a row. Ours runs afresh, or not at all without a recipe.
+    """
+    ours = run_ours(case, recipe) if recipe else None
     yield _line(HEADER)
     yield _line(["---"] * len(HEADER))
-    yield row("StratLearn-z", case.scorecard(ensemble), ours)
+    if ours:
+        yield _row("StratLearn-z", ours, ours)
     filters = peers.bpz_filters(case.options["bands"]) if lsst_filters else None
-    problem = case.for_peers(model)
-    for name in names:
-        title = peers.ALL_PEERS[name].title
-        if name == "bpz" and filters is None:
-            yield _line([title, "not run: the bands are not known to be LSST's or Roman's"])
-            continue
-        result = peers.run(name, problem, filters)
-        card = Scorecard.of(result.grid, result.density, case.truth)
-        yield row(title, card, np.array([result.fit_seconds, result.estimate_seconds]))
-    yield f"\nOur forecast of the mean CRPS: {model['forecast']['crps_mean']:.4f}"
+    problem = problem_of(case)
+    kept = Kept.of(folder, problem, case.truth)
+    for name, peer in peers.ALL_PEERS.items():
+        if figures := kept.read(name):
+            yield _row(peer.title, figures, ours)
+        elif name in names and name == "bpz" and filters is None:
+            yield _line([peer.title, "not run: the bands are not known to be LSST's or Roman's"])
+        elif name in names:
+            figures = run_theirs(name, problem, case.truth, filters)
+            kept.write(name, figures)
+            yield _row(peer.title, figures, ours)
+    if ours:
+        yield f"\nOur forecast of the mean CRPS: {ours['forecast']:.4f}"
+
+
+def _row(title: str, figures: Figures, ours: Figures | None) -> str:
+    scores = [format(figures[name], TITLES[name][1]) for name in SCORES]
+    seconds = [f"{figures[name]:.1f}" for name in SECONDS]
+    ratios = [f"{figures[name] / ours[name]:.1f}" if ours else "" for name in SECONDS]
+    return _line([title, *scores, *seconds, *ratios])
 
 
 def _line(cells: list[str]) -> str:
@@ -105,11 +142,19 @@ def main() -> None:
     )
     options.add_argument("--rows", type=int, help="at most, in each catalogue, for a quick trial")
     options.add_argument("--recipe", default="adaptive")
+    options.add_argument("--without-ours", action="store_true", help="run the peers alone")
+    options.add_argument(
+        "--keep",
+        type=Path,
+        metavar="FOLDER",
+        help="store the peers' figures there, and show those it has without running them again",
+    )
     options.add_argument("--seed", type=int, default=0, help="of the split")
     args = options.parse_args()
     if missing := [name for name in args.peers if not peers.ALL_PEERS[name].installed]:
         options.error(f"{', '.join(missing)} not found: choose other --peers, or {INSTALL_HINT}.")
     columns = {name: getattr(args, name) for name in ("bands", "err_bands", "redshift_col")}
+    recipe = None if args.without_ours else args.recipe
     with quiet():
         for name in ["files"] if args.files else args.cases:
             case = (
@@ -121,7 +166,8 @@ def main() -> None:
             sizes = f"{len(case.source):,} source, {len(case.target):,} target"
             print(f"\n{name}: {sizes}, {thread_count()} threads")
             lsst = args.lsst_filters if args.files else name.startswith(WITH_LSST_FILTERS)
-            for line in compare(case, args.peers, args.recipe, lsst_filters=lsst):
+            folder = args.keep and args.keep / f"{name}-seed{args.seed}"
+            for line in compare(case, args.peers, recipe, lsst_filters=lsst, folder=folder):
                 print(line, flush=True)
 
 

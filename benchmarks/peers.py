@@ -19,7 +19,6 @@ TUNED = replace(PEERS["fzb"], title="FlexZBoost, tuned")
 ALL_PEERS = PEERS | {"fzb-tuned": TUNED, "fzb+": DIMMED, "bpz": BPZ}
 
 # RAIL's defaults are meant for redshifts up to 3. These must grow with a much longer grid.
-USUAL_ZMAX = 3.0
 GROWING = {"flexzboost": {"max_basis": 35}, "k_nearneigh": {"sigma_grid_max": 0.075}}
 
 POGSON = 2.5 / np.log(10)  # a small magnitude error over the relative flux error
@@ -47,9 +46,7 @@ def run(name: str, problem: Problem, filters: list[str] | None) -> PeerResult:
 
 
 def for_grid(peer: Peer, grid: Grid) -> Peer:
-    """Errors grow as 1 + z, so the range counts in ln(1 + z). Up to z = 7, nothing changes."""
-    factor = round(np.log1p(grid.zmax) / np.log1p(USUAL_ZMAX))
-    if factor <= 1:
+    if (factor := tuning.stretch(grid)) == 1:
         return peer
     usual = GROWING.get(peer.module, {})
     grown = {name: factor * peer.options.get(name, value) for name, value in usual.items()}

@@ -18,11 +18,11 @@ from stratlearn_z.density import Grid
 TREES = {
     "max_depth": (6, 4, 8, 10),
     "min_child_weight": (10, 3, 30),
-    "learning_rate": (0.1, 0.05, 0.2),
+    "learning_rate": (0.1, 0.06, 0.15),
     "subsample": (0.8, 0.5, 1.0),
     "colsample_bynode": (0.7, 1.0),
 }
-TREE_COUNTS = (25, 40, 60, 90, 120)  # one fit scores them all
+TREE_COUNTS = (20, 30, 45, 60)  # one fit scores them all
 SHAPES = {
     "basis": (64, 35, 48, 90, 128),
     "bump": (0.02, 0.0, 0.05, 0.1, 0.2),
@@ -31,7 +31,13 @@ SHAPES = {
 FOLDS = 3
 # Each basis function has a regression of its own, so a few can stand for all in the trees' search.
 PROBES = [2, 6, 18, 54]
-SHAPE_GALAXIES = 2000  # held out; FlexCode shapes its densities one by one, which is slow
+SHAPE_GALAXIES = 1500  # held out; FlexCode shapes its densities one by one, which is slow
+USUAL_ZMAX = 3.0  # what RAIL's defaults, and these numbers of basis functions, are meant for
+
+
+def stretch(grid: Grid) -> int:
+    """How many usual ranges the grid spans, in ln(1 + z) as errors grow. One, below z = 7."""
+    return max(1, round(np.log1p(grid.zmax) / np.log1p(USUAL_ZMAX)))
 
 
 def tuned_options(
@@ -40,13 +46,14 @@ def tuned_options(
     """For RAIL's informer, which then fits the whole source and skips its own search."""
     from flexcode.basis_functions import cosine_basis
 
+    shapes = SHAPES | {"basis": tuple(stretch(grid) * size for size in SHAPES["basis"])}
     scaled = (redshift - grid.zmin) / (grid.zmax - grid.zmin)
-    basis = cosine_basis(scaled[:, None], max(SHAPES["basis"]))
+    basis = cosine_basis(scaled[:, None], max(shapes["basis"]))
     folds = np.array_split(rng.permutation(len(redshift)), FOLDS)
-    trees = best_trees(features, basis[:, PROBES], folds)
+    trees = best_trees(features, basis[:, stretch(grid) * np.array(PROBES)], folds)
     held = folds[0][:SHAPE_GALAXIES]
     coefficients = _fitted_without(held, features, basis, trees).predict(features[held])
-    shape = best_shape(coefficients, redshift[held], grid)
+    shape = best_shape(coefficients, redshift[held], grid, shapes)
     return {
         "regression_params": trees | {"objective": "reg:squarederror"},
         "max_basis": shape["basis"],
@@ -79,7 +86,9 @@ def best_trees(features: Floats, probes: Floats, folds: list[Ints]) -> dict[str,
     return best | {"n_estimators": TREE_COUNTS[losses(**best).argmin()]}
 
 
-def best_shape(coefficients: Floats, redshift: Floats, grid: Grid) -> dict[str, Any]:
+def best_shape(
+    coefficients: Floats, redshift: Floats, grid: Grid, shapes: dict[str, tuple]
+) -> dict[str, Any]:
     """By the mean CRPS and the CDE loss alike, each over its size at the start of the search."""
 
     @cache
@@ -87,8 +96,8 @@ def best_shape(coefficients: Floats, redshift: Floats, grid: Grid) -> dict[str, 
         card = Scorecard.of(grid, shaped(coefficients, grid, **shape), redshift)
         return np.array([card.crps.mean(), card.cde_loss.mean()])
 
-    size = abs(scores(**{name: values[0] for name, values in SHAPES.items()}))
-    return descend(lambda **shape: (scores(**shape) / size).sum(), SHAPES)
+    size = abs(scores(**{name: values[0] for name, values in shapes.items()}))
+    return descend(lambda **shape: (scores(**shape) / size).sum(), shapes)
 
 
 def shaped(coefficients: Floats, grid: Grid, *, basis: int, bump: float, sharpen: float) -> Floats:

@@ -3,21 +3,23 @@
 from typing import Any
 
 import numpy as np
+import nz_peer
 import pandas as pd
 import qp
 from cases import Case, load, parser, quiet
 
 from rail.estimation.algos.naive_stack import NaiveStackMaskedSummarizer
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
+from stratlearn_z.base import Floats, Ints
 from stratlearn_z.comparison._peers import PEERS, run_peer
 from stratlearn_z.comparison._scorecard import as_markdown
 from stratlearn_z.tomography._bins import Binning, assign_bins
 
 BINS = 5
+MOMENT_STEP = 0.001  # a tenth of the cells of Pontifex's histograms
 
 
-def bin_errors(case: Case, model: dict[str, Any]) -> pd.DataFrame:
-    pz = case.estimate(model)
+def bin_errors(case: Case, model: dict[str, Any], pz: qp.Ensemble) -> pd.DataFrame:
     stage = StratLearnSummarizer.make_stage(
         model=model, n_bins=BINS, n_samples=10, output_mode="return"
     )
@@ -63,25 +65,78 @@ def flexzboost_error(case: Case, model: dict[str, Any]) -> float:
     return float(np.mean(abs(means - truth) / (1 + truth)))
 
 
+def challenge_scores(title: str, nz: qp.Ensemble, index: Ints, truth: Floats) -> dict[str, float]:
+    """Each bin's n(z) against the galaxies that the method put there, if it put any."""
+    z = np.arange(MOMENT_STEP / 2, max(truth.max(), nz.ppf(1 - 1e-6).max()), MOMENT_STEP)
+    errors = []
+    for j, density in enumerate(nz.pdf(z)):
+        if len(own := truth[index == j]):
+            mean = np.average(z, weights=density)
+            width = np.sqrt(np.average((z - mean) ** 2, weights=density))
+            errors.append(np.abs([mean - own.mean(), width - own.std()]) / (1 + own.mean()))
+    means, widths = np.mean(errors, axis=0)
+    right = np.mean(index == np.digitize(truth, nz_peer.INNER_EDGES))
+    scores = {"share in the right bin": right, "error of means": means, "error of widths": widths}
+    return {f"Challenge's bins, {title}: {name}": score for name, score in scores.items()}
+
+
+def in_challenge_bins(
+    case: Case, model: dict[str, Any], pz: qp.Ensemble
+) -> tuple[qp.Ensemble, Ints]:
+    """By the likeliest bin, which is what Pontifex's classifier chooses too."""
+    edges = [case.grid.zmin, *nz_peer.INNER_EDGES, case.grid.zmax]
+    stage = StratLearnSummarizer.make_stage(
+        model=model, bin_edges=edges, bin_by="probability", n_samples=2, output_mode="return"
+    )
+    result = stage.summarize(pz)
+    return result["single_NZ"].data, result["tomography_bins"].data["tomo_bin_index"]
+
+
+def measure(case: Case, *, ours: bool, flexzboost: bool, pontifex: bool) -> dict[str, float]:
+    figures = {}
+    if ours:
+        model = case.inform()
+        pz = case.estimate(model)
+        figures |= bin_errors(case, model, pz).mean().to_dict()
+        if flexzboost:
+            figures["FlexZBoost, naive stack"] = flexzboost_error(case, model)
+        if pontifex:
+            figures |= challenge_scores("ours", *in_challenge_bins(case, model, pz), case.truth)
+    if pontifex:
+        nz, index = nz_peer.run(case.source, case.target)
+        for title, own in {"Pontifex": nz, "Pontifex, no floor": nz_peer.without_floor(nz)}.items():
+            figures |= challenge_scores(title, own, index, case.truth)
+    return figures
+
+
 def main() -> None:
     options = parser(__doc__, ("buzzard-strong", "dc2-bright"))
     options.add_argument(
         "--flexzboost", action="store_true", help="also stack FlexZBoost's densities"
     )
+    options.add_argument(
+        "--pontifex", action="store_true", help="also compare with it, in the bins that it fixes"
+    )
+    options.add_argument("--without-ours", action="store_true", help="run Pontifex alone")
     options.add_argument("--splits", type=int, default=3, help="to average over")
     args = options.parse_args()
+    if args.without_ours and (args.flexzboost or not args.pontifex):
+        options.error("--without-ours goes with --pontifex, and not with --flexzboost.")
     columns = {}
     with quiet():
         for name in args.cases:
             cases = [load(name, seed, args.data) for seed in range(args.splits)]
-            pairs = [(case, case.inform()) for case in cases]
-            columns[name] = pd.concat([bin_errors(*pair) for pair in pairs]).mean()
-            if args.flexzboost:
-                columns[name]["FlexZBoost, naive stack"] = np.mean(
-                    [flexzboost_error(*p) for p in pairs]
-                )
-    rows = [[k, *(f"{v:.4f}" for v in values)] for k, values in pd.DataFrame(columns).iterrows()]
-    print(as_markdown([["Method", *args.cases], *rows]))
+            if reason := args.pontifex and nz_peer.why_not(cases[0].options["bands"]):
+                print(f"Pontifex is skipped on {name}: {reason}")
+            chosen = {
+                "ours": not args.without_ours,
+                "flexzboost": args.flexzboost,
+                "pontifex": args.pontifex and not reason,
+            }
+            columns[name] = pd.DataFrame([measure(case, **chosen) for case in cases]).mean()
+    table = pd.concat(columns, axis=1)
+    rows = [[k, *("" if np.isnan(v) else f"{v:.4f}" for v in own)] for k, own in table.iterrows()]
+    print(as_markdown([["Method", *columns], *rows]))
 
 
 if __name__ == "__main__":

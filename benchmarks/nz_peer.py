@@ -48,13 +48,6 @@ def challenge_table(galaxies: pd.DataFrame) -> Columns:
     return table
 
 
-def without_floor(nz: qp.Ensemble) -> qp.Ensemble:
-    """It spreads 15 galaxies evenly over each bin's n(z), which biases those of a small source."""
-    density = nz.objdata["pdfs"]
-    edges = np.ravel(nz.metadata["bins"])
-    return qp.hist.create_ensemble(edges, density - density.min(axis=1, keepdims=True))
-
-
 def run(source: pd.DataFrame, target: pd.DataFrame) -> tuple[qp.Ensemble, Ints]:
     """Each bin's n(z), and each target galaxy's bin."""
     with tempfile.TemporaryDirectory() as folder:

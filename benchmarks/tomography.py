@@ -103,9 +103,7 @@ def measure(case: Case, *, ours: bool, flexzboost: bool, pontifex: bool) -> dict
         if pontifex:
             figures |= challenge_scores("ours", *in_challenge_bins(case, model, pz), case.truth)
     if pontifex:
-        nz, index = nz_peer.run(case.source, case.target)
-        for title, own in {"Pontifex": nz, "Pontifex, no floor": nz_peer.without_floor(nz)}.items():
-            figures |= challenge_scores(title, own, index, case.truth)
+        figures |= challenge_scores("Pontifex", *nz_peer.run(case.source, case.target), case.truth)
     return figures
 
 

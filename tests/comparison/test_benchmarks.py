@@ -181,11 +181,11 @@ def test_our_challenge_bins_hold_their_galaxies(bench, case, adaptive_model, ada
 def test_pontifex_bins_by_the_edges_that_we_score(bench):
     if reason := bench.nz_peer.why_not(survey.BANDS):
         pytest.skip(f"Pontifex: {reason}")
-    source, target = survey.galaxies(1000), survey.galaxies(500, seed=1)
+    # It spreads 15 galaxies evenly over each bin's n(z), which would bias a smaller source's.
+    source, target = survey.galaxies(4000), survey.galaxies(500, seed=1)
     truth = target.pop("redshift").to_numpy()
-    nz, index = bench.nz_peer.run(source, target)
-    bare = bench.nz_peer.without_floor(nz)
-    right, means, _ = bench.tomography.challenge_scores("", bare, index, truth).values()
+    found = bench.nz_peer.run(source, target)
+    right, means, _ = bench.tomography.challenge_scores("", *found, truth).values()
     assert right > 0.85
     assert means < 0.02
     assert "pontifex" not in sys.modules

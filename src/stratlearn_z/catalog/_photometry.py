@@ -85,6 +85,11 @@ class Photometry:
         faint = (part[rows] for part in self._faint() if part is not None)
         return Photometry(self.magnitude[rows], self.error[rows], self.undetected[rows], *faint)
 
+    def by_band(self) -> "Photometry":
+        """The same, with each band in one stretch of memory, where NumPy is several times faster."""
+        parts = self.magnitude, self.error, self.undetected, *self._faint()
+        return Photometry(*(np.asfortranarray(part) for part in parts if part is not None))
+
     def joined(self, other: "Photometry") -> "Photometry":
         faint = []
         if self.faint_flux is not None or other.faint_flux is not None:
@@ -111,7 +116,9 @@ class Photometry:
     @property
     def undetected_flux(self) -> Floats:
         """The flux of each non-detection at zero point 0, and 0 wherever none was measured."""
-        return np.nan_to_num(self._or_nan(self.faint_flux))
+        if self.faint_flux is None:
+            return np.zeros_like(self.magnitude)
+        return np.where(np.isnan(self.faint_flux), 0, self.faint_flux)
 
     @property
     def unobserved(self) -> Bools:
@@ -120,7 +127,7 @@ class Photometry:
     @property
     def usable(self) -> Bools:
         """Galaxies that were measured in at least one band."""
-        return np.isfinite(self.magnitude).sum(axis=1) > 0
+        return np.isfinite(self.magnitude).any(axis=1)
 
     def _faint(self) -> tuple[Floats | None, Floats | None]:
         return self.faint_flux, self.faint_error

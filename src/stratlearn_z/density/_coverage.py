@@ -8,7 +8,7 @@ from stratlearn_z.base import Bools, Floats, product
 from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD, Photometry
 from stratlearn_z.density._network_inputs import NetworkInputs
 from stratlearn_z.density._noise import NoiseModel
-from stratlearn_z.shift import Galaxies, Placed
+from stratlearn_z.shift import Placed
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,9 @@ class DepthRange:
 
         It is 2.5 log10 of its error in flux over the typical one at that flux.
         """
-        flux = 10 ** (-0.4 * photometry.magnitude)
-        error = flux * photometry.error / MAGNITUDES_PER_E_FOLD
-        return 2.5 * np.log10(error / self.noise.flux_error(flux))
+        seen = np.minimum(photometry.magnitude, -2.5 * np.log10(self.noise.faintest_flux))
+        excess = np.log(photometry.error) - self.noise.log_typical(seen)
+        return MAGNITUDES_PER_E_FOLD * excess + seen - photometry.magnitude
 
 
 @dataclass(frozen=True)
@@ -42,19 +42,21 @@ class Coverage:
     losses: Floats
     floors: Floats
 
-    def familiarity(self, galaxies: Galaxies) -> Floats:
+    def familiarity(self, x: Floats) -> Floats:
         """max over k of h_k - |A_k (x, 1)|^2 / 2: about the log of the mixture's density."""
         count, bands, _ = self.whitening.shape
-        x = np.vstack([self.inputs(galaxies)[:, :bands].T, np.ones(len(galaxies))], dtype="f4")
-        normal = product(self.whitening.reshape(-1, bands + 1), x).reshape(count, bands, -1)
-        return (self.log_heights[:, None] - np.square(normal).sum(axis=1) / 2).max(axis=0)
+        rows = self.whitening.reshape(-1, bands + 1)
+        normal = product(rows[:, :-1], x[:, :bands].T, rows[:, -1]).reshape(count, bands, -1)
+        squares = np.square(normal, out=normal).sum(axis=1)
+        return (2 * self.log_heights[:, None].astype(np.float32) - squares).max(axis=0) / 2
 
-    def outside(self, placed: Placed) -> Bools:
-        """Unfamiliar, or from a field that is too shallow."""
+    def outside(self, placed: Placed, x: Floats | None = None) -> Bools:
+        """Unfamiliar, or from a field that is too shallow. `x` are the inputs, if they are known."""
+        x = self.inputs(placed.galaxies) if x is None else x
         loss = self.depth.loss(placed.galaxies.photometry)
         floor = np.interp(mean_loss(loss), self.losses, self.floors)
         too_shallow = (loss > self.depth.largest_loss).any(axis=1)
-        return too_shallow | (self.familiarity(placed.galaxies) < floor)
+        return too_shallow | (self.familiarity(x) < floor)
 
 
 def mean_loss(loss: Floats) -> Floats:

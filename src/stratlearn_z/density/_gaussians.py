@@ -7,38 +7,43 @@ onto one of a few tabulated curves, so copying takes their place.
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from stratlearn_z.base import Floats, blocks
+from stratlearn_z.base import Floats, Ints, compiled
 from stratlearn_z.density._grid import Grid
 
 # These keep a cdf within 0.015 of the exact one.
 OFFSETS = 16  # positions of the mean within a cell
 NARROWEST = 0.15  # in cells; a narrower Gaussian could fall between two nodes
 WIDTH_STEP = 0.05  # in log width
-CACHE_VALUES = 150_000
 
 
 def mixture_on_grid(grid: Grid, shares: Floats, means: Floats, widths: Floats) -> Floats:
     """Densities from arrays of shape (galaxies, components). Each Gaussian keeps its share."""
-    windows, areas = _table(grid.size)
+    curves, areas = _table(grid.size)
     position = np.clip((means - grid.zmin) / grid.step, 0, grid.size - 1)
     node, offset = np.divmod(np.rint(position * OFFSETS).astype(np.intp), OFFSETS)
     rung = np.log(np.hypot(widths / (grid.step * NARROWEST), 1)) / WIDTH_STEP
-    rung = np.minimum(np.rint(rung).astype(np.intp), len(windows) - 1)
+    rung = np.minimum(np.rint(rung).astype(np.intp), len(curves) - 1)
     start = grid.size - 1 - node
     heights = (shares / (areas[rung, offset, start] * grid.step)).astype(np.float32)
+    first = np.ravel_multi_index((rung, offset, start), curves.shape)
+    density = np.zeros((len(means), grid.size), dtype=np.float32)
+    _add_windows(curves.ravel(), *map(np.ascontiguousarray, (first, heights)), density)
+    return density
 
-    density = np.empty((len(means), 1, grid.size), dtype=np.float32)
-    for rows in blocks(len(means), 1 + CACHE_VALUES // (means.shape[1] * grid.size)):
-        curves = windows[rung[rows], offset[rows], start[rows]]
-        np.matmul(heights[rows, None, :], curves, out=density[rows])
-    return density[:, 0]
+
+@compiled
+def _add_windows(curves: Floats, first: Ints, heights: Floats, total: Floats) -> None:
+    for row in range(len(total)):
+        for part in range(first.shape[1]):
+            window, height = curves[first[row, part] :], heights[row, part]
+            for node in range(total.shape[1]):
+                total[row, node] += height * window[node]
 
 
 @lru_cache(maxsize=2)
 def _table(size: int) -> tuple[Floats, Floats]:
-    """windows[width, offset, start] is a Gaussian on `size` nodes, and areas its area in cells."""
+    """curves[width, offset, start:] begins with a Gaussian on `size` nodes, of so many `areas`."""
     widths = NARROWEST * np.exp(np.arange(0, np.log(size / NARROWEST), WIDTH_STEP))
     distance = np.arange(1 - size, size) - np.arange(OFFSETS)[:, None] / OFFSETS
     curves = np.empty((len(widths), *distance.shape), dtype=np.float32)
@@ -49,4 +54,4 @@ def _table(size: int) -> tuple[Floats, Floats]:
         curves[rung] = curve
         ends = (curve[:, :size] - curve[:, size - 1 :]) / 2  # each end node counts half
         areas[rung] = running[:, size - 1 :] - running[:, :size] + ends
-    return sliding_window_view(curves, size, axis=2), areas
+    return curves, areas

@@ -28,9 +28,9 @@ class NetworkInputs:
     def __call__(self, galaxies: Galaxies) -> Floats:
         """Shape (galaxies, inputs)."""
         raw = softened_colours(galaxies, self.noise, self.ref_index)
-        level = LARGEST_DEVIATION * np.tanh((raw - self.centre) / (LARGEST_DEVIATION * self.scale))
+        level = np.tanh((raw - self.centre) / (LARGEST_DEVIATION * self.scale), dtype=np.float32)
         parts = [
-            product(self.whitening.T, level.T).T,
+            product(LARGEST_DEVIATION * self.whitening.T, level.T).T,
             self.noise.excess(galaxies.photometry) / self.excess_scale,
             galaxies.photometry.unobserved,
         ]
@@ -44,8 +44,10 @@ def softened_colours(galaxies: Galaxies, noise: NoiseModel, ref_index: int) -> F
     its measured flux, or else 0.
     """
     has_errors = np.isfinite(noise.log_errors[:, 0])
-    photometry, flux = galaxies.photometry, 10 ** (-0.4 * galaxies.magnitude)
+    photometry, flux = galaxies.photometry, np.exp(galaxies.magnitude / -MAGNITUDES_PER_E_FOLD)
     flux = np.where(photometry.undetected & has_errors, photometry.undetected_flux, flux)
     softening = SOFTENING * noise.sky
-    magnitude = -MAGNITUDES_PER_E_FOLD * (np.arcsinh(flux / (2 * softening)) + np.log(softening))
+    # NumPy's own asinh is several times slower.
+    size = np.log((np.abs(flux) + np.sqrt(flux**2 + 4 * softening**2)) / (2 * softening))
+    magnitude = -MAGNITUDES_PER_E_FOLD * (np.copysign(size, flux) + np.log(softening))
     return magnitude_and_colours(magnitude, ref_index)

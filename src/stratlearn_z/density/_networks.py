@@ -53,21 +53,23 @@ class Networks:
 
     def density(self, galaxies: Galaxies) -> Floats:
         """The mean of the nets' densities."""
-        return np.add.reduce(list(self.each(galaxies))) / len(self.nets)
+        x = self.inputs(galaxies)
+        return self.on_grid(*(outputs_of(net, x) for net in self.nets))
 
-    def on_grid(self, outputs: Floats) -> Floats:
-        logits, means, widths = Gaussians.of(outputs, self.centre, self.scale)
-        return mixture_on_grid(self.grid, softmax(logits, axis=1), means, widths)
+    def on_grid(self, *outputs: Floats) -> Floats:
+        """The mean density of these nets' outputs."""
+        logits, means, widths = Gaussians.of(np.vstack(outputs), self.centre, self.scale)
+        parts = softmax(logits, axis=1) / len(outputs), means, widths
+        return mixture_on_grid(self.grid, *(np.hstack(np.split(p, len(outputs))) for p in parts))
 
 
 def outputs_of(net: Layers, x: Floats, xp: ModuleType = np) -> Floats:
     """A net's outputs, with a SiLU between layers. `xp` is NumPy, or JAX's twin in training."""
-
-    def times(x: Floats, weight: Floats) -> Floats:
-        # A plain product would round a row differently at each place in its block.
-        return product(weight.T, x.T).T if xp is np else x @ weight
-
     for weight, bias in net[:-1]:
-        half = (times(x, weight) + bias) / 2
-        x = half * (1 + xp.tanh(half))
-    return times(x, net[-1][0]) + net[-1][1]
+        if xp is np:
+            x = product(weight.T / 2, x.T, bias / 2, silu=True).T
+        else:
+            half = (x @ weight + bias) / 2
+            x = half * (1 + xp.tanh(half))
+    weight, bias = net[-1]
+    return product(weight.T, x.T, bias).T if xp is np else x @ weight + bias

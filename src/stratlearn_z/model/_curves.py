@@ -17,6 +17,7 @@ POWER = 8
 ROOT_FREEDOM = (2 * POWER - 1) ** 0.5
 LARGEST_BASE = 1e3  # of 1 + u^2: its power stays clear of subnormal numbers, which are slow
 NARROWEST = 0.3  # nodes; a narrower curve could hide between two of them
+REACH = 3.0  # in u; beyond it a curve is under 1e-8 of its peak, and is left out
 LOG_WIDTHS = (-12, 3)  # far beyond any in use; they only prevent overflow
 
 
@@ -59,7 +60,11 @@ def _add_curves(height: Floats, mean: Floats, sharpness: Floats, x: Floats, tota
     for row in range(len(total)):
         for curve in range(len(height)):
             top, middle, sharp = height[curve, row], mean[curve, row], sharpness[curve, row]
-            for node in range(len(x)):
+            start, stop = 0.0, float(len(x))
+            if 0 <= middle <= stop:  # else its far tail may be all that the grid has
+                start = max(start, (middle - REACH / sharp) // 16 * 16)
+                stop = min(stop, (middle + REACH / sharp) // 16 * 16 + 16)
+            for node in range(np.uintp(start), np.uintp(stop)):
                 u = (x[node] - middle) * sharp
                 base = one + u * u
                 value = one / (base if base < largest else largest)

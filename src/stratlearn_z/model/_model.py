@@ -14,7 +14,8 @@ from stratlearn_z.catalog import AuditRecord, Photometry, Schema
 from stratlearn_z.density import Blend, Coverage, Filler, Grid
 from stratlearn_z.model._finishing import POINT_NAMES, close, point_estimates, resampled
 from stratlearn_z.model._records import Distillation, Forecast, SourceRecord, Suspects, TargetRecord
-from stratlearn_z.model._student import SURE_ODDS, Student
+from stratlearn_z.model._student import Student
+from stratlearn_z.model.legacy._student_flags import outside_in_format_2
 from stratlearn_z.shift import Balance, Features, Placed, Propensity, Strata, Support
 
 # Galaxies that are worked at once: enough to hide Python's own time, few enough to stay in cache.
@@ -22,7 +23,7 @@ from stratlearn_z.shift import Balance, Features, Placed, Propensity, Strata, Su
 BLOCK_ROWS, STUDENT_ROWS = 512, 2560
 REFERRED_ROWS = 256  # a chunk refers few galaxies to the teacher, and a block is paid for in full
 _COLUMNS = dict.fromkeys(POINT_NAMES, "f4") | {"stratum": "i2", "propensity": "f4", "flags": "i2"}
-_Answerer = Callable[[Photometry], Columns]
+_Answerer = Callable[[Placed], Columns]
 
 
 class Flag(IntFlag):
@@ -71,58 +72,61 @@ class Model:
         """`density` on the grid, in single precision, and one value a galaxy of all else.
 
         The student answers where there is one, unless `teacher` is set. It leaves to the teacher
-        the galaxies that are new to it, and the flags that it is unsure of.
+        the galaxies that are new to it.
         """
         grid, count = grid or self.grid, len(photometry)
         columns: Columns = {name: np.empty(count, kind) for name, kind in _COLUMNS.items()}
         columns["density"] = np.empty((count, grid.size), np.float32)
-        tasks = partial(_tasks, photometry, columns)
-        by_teacher = partial(self._by_teacher, grid)
+        tasks, by_teacher = partial(self._tasks, photometry, columns), partial(self.by_teacher, grid)
         if teacher or self.student is None:
             spread(call, tasks(by_teacher, np.arange(count), BLOCK_ROWS))
             return columns
-        columns |= {name: np.empty(count, bool) for name in ("novel", "unsure")}
+        columns["novel"] = np.empty(count, bool)
         by_student = partial(self._by_student, self.student, grid)
         spread(call, tasks(by_student, np.arange(count), STUDENT_ROWS))
-        novel, unsure = columns.pop("novel"), columns.pop("unsure")
-        referred = tasks(by_teacher, np.flatnonzero(novel), REFERRED_ROWS)
-        doubted = tasks(self._flags_by_teacher, np.flatnonzero(unsure & ~novel), 2 * REFERRED_ROWS)
-        spread(call, referred + doubted)
+        spread(call, tasks(by_teacher, np.flatnonzero(columns.pop("novel")), REFERRED_ROWS))
         return columns
 
     def placed(self, photometry: Photometry) -> Placed:
         """So cheap that no student needs to learn it."""
         return Placed.of(self.features(photometry), self.propensity, self.strata)
 
-    def _by_teacher(self, grid: Grid, photometry: Photometry) -> Columns:
-        placed = self.placed(photometry)
-        native, outside = self.blend.density(placed), self.support.outside(placed)
+    def by_teacher(self, grid: Grid, placed: Placed) -> Columns:
+        """As `estimate`, and in `leading`, whether each answer rests on the copies."""
+        native, leading = self.blend.density(placed), np.zeros(len(placed), bool)
         if self.reach is not None:
             addition = self.reach.addition(placed)
-            native, outside = addition.onto(native), outside | addition.leading
-        columns = self._densities(self.blend.grid, native, grid, photometry.usable)
-        return columns | _marks(placed, outside)
+            native, leading = addition.onto(native), addition.leading
+        columns = self._densities(self.blend.grid, native, grid, placed.galaxies.photometry.usable)
+        marks = _marks(placed, self.support.outside(placed) | leading)
+        return columns | marks | {"leading": leading}
 
-    def _by_student(self, student: Student, grid: Grid, photometry: Photometry) -> Columns:
-        placed, usable = self.placed(photometry), photometry.usable
-        answers = student.answers(placed, self.grid.size)
-        outside = answers.outside_odds > 0
-        if isinstance(self.support, Coverage):  # the student's lessons do not reach this edge
-            depth = self.support.depth
-            outside |= (depth.loss(photometry) > depth.largest_loss).any(axis=1)
+    def _by_student(self, student: Student, grid: Grid, placed: Placed) -> Columns:
+        answers, usable = student.answers(placed, self.grid.size), placed.galaxies.photometry.usable
+        if isinstance(self.support, Coverage):
+            outside = self.support.outside(placed, answers.inputs) | (answers.outside_odds > 0)
+        else:
+            outside = outside_in_format_2(answers.outside_odds, placed, self.support, self.reach)
         return {
             **self._densities(self.grid, answers.density, grid, usable),
             **_marks(placed, outside),
             "novel": ~(answers.novelty <= student.novelty_limit) & usable,  # NaN is novel too
-            "unsure": (np.abs(answers.outside_odds) < SURE_ODDS) & usable,
         }
 
-    def _flags_by_teacher(self, photometry: Photometry) -> Columns:
-        placed = self.placed(photometry)
-        outside = self.support.outside(placed)
-        if self.reach is not None:
-            outside |= self.reach.addition(placed).leading
-        return _marks(placed, outside)
+    def _tasks(
+        self, photometry: Photometry, columns: Columns, answer: _Answerer, rows: Ints, size: int
+    ) -> list[Callable[[], None]]:
+        """Each writes the answers for one block of `rows`, which rise, into `columns`."""
+
+        def fill(own: Ints) -> None:
+            # BLAS rounds differently for each matrix size, so a short block is filled up.
+            block = photometry[own.take(np.arange(size), mode="clip")].by_band()
+            where = slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
+            for name, values in answer(self.placed(block)).items():
+                if name in columns:
+                    columns[name][where] = values[: len(own)]
+
+        return [partial(fill, rows[part]) for part in blocks(len(rows), size)]
 
     def _densities(self, own: Grid, native: Floats, grid: Grid, usable: Bools) -> Columns:
         """From `native` densities on their `own` grid, those on `grid` with point estimates."""
@@ -139,19 +143,6 @@ class Model:
             node = np.clip(np.rint((peak - grid.zmin) / grid.step), 1, grid.size - 2).astype(int)
             points["zmode"][gathered] = grid.nodes[node]
         return {"density": density, **points}
-
-
-def _tasks(
-    photometry: Photometry, columns: Columns, answer: _Answerer, rows: Ints, size: int
-) -> list[Callable[[], None]]:
-    """Each writes the answers for one block of `rows` into `columns`."""
-
-    def fill(own: Ints) -> None:
-        # BLAS rounds differently for each matrix size, so a short block is filled up.
-        for name, values in answer(photometry[own.take(np.arange(size), mode="clip")]).items():
-            columns[name][own] = values[: len(own)]
-
-    return [partial(fill, rows[part]) for part in blocks(len(rows), size)]
 
 
 def _marks(placed: Placed, outside: Bools) -> Columns:

@@ -10,17 +10,15 @@ from stratlearn_z.base import Floats, product
 from stratlearn_z.model._curves import Curves
 from stratlearn_z.shift import Galaxies, Placed
 
-# Log odds of flag 4 within which the teacher's test is run instead. On the DC2 galaxies that is
-# about a tenth of them, and nine tenths of those that the student would get wrong.
-SURE_ODDS = 3.0
 # Without a band, the teacher's answer is another function of the colours. A student learns it only
 # if this share of the target lacks the band.
 OFTEN = 0.05
 
 
 class Answers(NamedTuple):
+    inputs: Floats
     density: Floats  # (galaxies, nodes), not normalised
-    outside_odds: Floats  # the log odds of flag 4
+    outside_odds: Floats  # the log odds that the answer rests on the copies, which earns flag 4
     novelty: Floats  # infinite where the student has not learnt such a set of bands
 
 
@@ -31,7 +29,7 @@ class Student:
     layers: list[Floats]  # each (outputs, inputs + 1); the last column holds the biases
     centre: float  # the network works in units of `scale` nodes about node `centre`
     scale: float
-    novelty_axes: Floats  # A, such that the novelty is |A h|^2 for the `description` h
+    novelty_axes: Floats  # A, such that the novelty is |A (h, 1)|^2 for the `description` h
     novelty_limit: float  # a galaxy beyond it goes to the teacher
 
     def answers(self, placed: Placed, size: int) -> Answers:
@@ -39,12 +37,12 @@ class Student:
         x = self.inputs(placed.galaxies)
         signals = forward(self.layers, with_strata(x, placed, self.layers[0].shape[1] - x.shape[1]))
         density = Curves.of(signals.outputs[:-1], self.centre, self.scale).on_nodes(size)
-        whitened = product(self.novelty_axes, signals.description)
+        whitened = product(self.novelty_axes[:, :-1], signals.description, self.novelty_axes[:, -1])
         novelty = np.square(whitened, out=whitened).sum(axis=0)
         unobserved = placed.galaxies.photometry.unobserved
         rare = np.where(unobserved, self.lacking < OFTEN, self.lacking > 1 - OFTEN)
         novelty[rare.any(axis=1)] = np.inf
-        return Answers(density, signals.outputs[-1], novelty)
+        return Answers(x, density, signals.outputs[-1], novelty)
 
 
 class Signals(NamedTuple):
@@ -56,16 +54,13 @@ class Signals(NamedTuple):
 
 def with_strata(x: Floats, placed: Placed, n_strata: int) -> Floats:
     """The inputs, then a step for each cut, at which the teacher's answer jumps."""
-    return np.hstack([x, (placed.stratum[:, None] > np.arange(n_strata - 1)) / 2], dtype=np.float32)
+    steps = (placed.stratum > np.arange(n_strata - 1)[:, None]) / 2
+    return np.vstack([x.T, steps], dtype=np.float32).T
 
 
 def forward(layers: list[Floats], x: Floats) -> Signals:
-    """A hidden unit with the weighted input a gives a (1 + tanh a): a SiLU."""
-    signal = np.vstack([x.T, np.ones(len(x))], dtype=np.float32)
+    signal = x.T
     for weights in layers[:-1]:
-        signal = product(np.vstack([weights, weights[:1]]), signal)  # a row to hold the 1
-        gate = np.tanh(signal[:-1])
-        gate += 1
-        signal[:-1] *= gate
-        signal[-1] = 1
-    return Signals(product(layers[-1], signal), np.vstack([x.T, signal]))
+        signal = product(weights[:, :-1], signal, weights[:, -1], silu=True)
+    outputs = product(layers[-1][:, :-1], signal, layers[-1][:, -1])
+    return Signals(outputs, np.vstack([x.T, signal]))

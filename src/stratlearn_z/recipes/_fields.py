@@ -16,14 +16,15 @@ log = logging.getLogger(__name__)
 CELL, WALL, SMOOTH = 0.002, 0.004, 0.07
 HUBBLE_DISTANCE = 4283.0  # Mpc, for the h = 0.7 of the formula below
 UNKNOWN_AREA, LEAST_AREA = 1.0, 0.01  # square degrees
+PRIOR_GALAXIES = 20  # at each redshift, shared among the fields as the whole source is
 LARGEST_CONTRAST = 0.6  # the nearest volumes are so small that the formula gives more than all
 
 
 def wall_weights(sets: TrainingSets) -> Floats:
     """Weights, about 1, under which each field's n(z) is smooth; all 1 if no field is known.
 
-    They are (s + k) / (n + k), for the field's count n and the smooth count s in a wall's
-    thickness. With k = 1 / the variance of the contrast there, shot noise is left alone.
+    They are (s + k) / (n + k), for the count n of the field's other galaxies and the smooth count
+    s in a wall's thickness. With k = 1 / the variance of the contrast there, shot noise stays.
     """
     weight = np.ones(len(sets.redshift))
     if sets.field is None:
@@ -37,7 +38,8 @@ def wall_weights(sets: TrainingSets) -> Floats:
         # Once more on what is left, or the peak of n(z) would pass for a wall.
         smooth *= _blurred(counts, SMOOTH) / _blurred(smooth, SMOOTH)
         k = contrast(np.expm1(u), area, thickness) ** -2
-        weight[sets.field == number] = ((smooth + k) / (_blurred(counts, WALL) + k))[own]
+        others = _blurred(counts, WALL) - thickness / (WALL * np.sqrt(2 * np.pi))
+        weight[sets.field == number] = (smooth + k)[own] / (others + k)[own]
     return weight
 
 
@@ -55,7 +57,8 @@ def cosmic_deviation(sets: TrainingSets, rows: Ints, weight: Floats, zmax: float
     areas = _areas(sets.field, sets.position)
     shares = np.zeros((len(areas), len(u)))
     np.add.at(shares, (sets.field[rows], step), weight)
-    shares += 1e-6 * shares.sum(axis=1, keepdims=True)  # for redshifts that no field has
+    # Which field the few galaxies at a rare redshift fell in is shot noise, and counted as that.
+    shares += PRIOR_GALAXIES * shares.sum(axis=1, keepdims=True) / len(rows)
     own = contrast(np.expm1(u), areas[:, None], COSMIC_STEP)
     return np.linalg.norm(shares / shares.sum(axis=0) * own, axis=0)
 

@@ -113,7 +113,7 @@ def _imputed(magnitude: Floats, mean: Floats, precision: Floats) -> Floats:
 
     m_g = mean_g - P_gg^-1 P_go (m_o - mean_o), for the precision P, gaps g and observed bands o.
     """
-    result = magnitude.copy()
+    result = np.copy(magnitude)
     incomplete = np.flatnonzero(np.isnan(magnitude).any(axis=1))
     for start in range(0, len(incomplete), SOLVE_ROWS):
         rows = incomplete[start : start + SOLVE_ROWS]

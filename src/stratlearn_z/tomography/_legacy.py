@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
-from stratlearn_z.base import Floats
 from stratlearn_z.density import Grid
 from stratlearn_z.tomography._bins import BinSums
 from stratlearn_z.tomography._members import Members
 from stratlearn_z.tomography._nz import PRIOR_GALAXIES, WEIGHT_POWER, BinEstimate, doubt_of
+from stratlearn_z.tomography._shapes import tilted
 from stratlearn_z.tomography._systematics import EXTRAPOLATION, biases
 
 EVIDENT = 2.0  # past this many of its errors, a correction counts however incomplete the source
@@ -56,7 +55,7 @@ def estimate_legacy_bin(
     mean = sums.zmean / sums.weight + trust * correction
     drawn = own_rng.normal(size=(n_samples, len(own))) @ own
     drawn += shared_rng.normal(size=(n_samples, len(shared))) @ shared
-    best, *realisations = _tilted(grid, stack, mean + np.r_[0, drawn])
+    best, *realisations = tilted(grid, stack, mean + np.r_[0, drawn])
     return BinEstimate(
         density=best,
         realisations=np.array(realisations),
@@ -64,16 +63,3 @@ def estimate_legacy_bin(
         effective_source=effective,
         doubt=doubt_of(sums, members),
     )
-
-
-def _tilted(grid: Grid, density: Floats, means: Floats) -> Floats:
-    """The density times exp(slope z), with the slope that gives it each of the means."""
-    log_density = np.log(np.maximum(density[:, 1:-1], 1e-30))
-    nodes = grid.nodes[1:-1]
-    low, high = np.full((2, len(means), 1), [[[-1 / grid.step]], [[1 / grid.step]]])
-    for _ in range(40):
-        slope = (low + high) / 2
-        mass = softmax(log_density + slope * nodes, axis=1)
-        short = (mass @ nodes < means)[:, None]
-        low, high = np.where(short, slope, low), np.where(short, high, slope)
-    return np.pad(mass, ((0, 0), (1, 1))) / grid.step

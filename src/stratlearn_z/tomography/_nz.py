@@ -9,7 +9,7 @@ from stratlearn_z.density import Grid
 from stratlearn_z.shift import POOR_OVERLAP
 from stratlearn_z.tomography._bins import BinSums
 from stratlearn_z.tomography._members import Members
-from stratlearn_z.tomography._shapes import Shapes
+from stratlearn_z.tomography._shapes import PLIANT, Shapes
 from stratlearn_z.tomography._systematics import shared_errors
 
 CAUSES = ("sampling", "cosmic", "population", "quality")
@@ -18,7 +18,6 @@ WEIGHT_POWER = 0.5
 PRIOR_GALAXIES = 5  # that find the stack right, in each part of it; they steady its thin tails
 THIN_BIN = 30  # below this, the residuals' scatter is itself uncertain by over 13%
 UNTRUSTED_SHIFT = 0.03  # times 1 + z: ten times the error of a well-covered bin
-PLIANT = 1e-5  # the stiffness that realisations have, only so that they can always be made
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +68,7 @@ def estimate_bin(
     slopes = _slopes(best)
     return BinEstimate(
         density=best.density,
-        realisations=best.changed(drawn, PLIANT),
+        realisations=best.realised(drawn),
         errors={cause: part @ slopes for cause, part in ({"sampling": own} | shared).items()},
         effective_source=effective,
         doubt=doubt_of(sums, members),

@@ -10,6 +10,7 @@ from stratlearn_z.density import Grid
 
 # The quantiles of the stack at which a change may bend: the tails get knots of their own.
 LEVELS = np.array([0, 0.004, 0.03, 0.15, 0.5, 0.85, 0.97, 0.996, 1])
+PLIANT = 1e-5  # the stiffness that realisations have, only so that they can always be made
 NEWTON_STEPS, LARGEST_STEP = 20, 1.0
 
 
@@ -60,11 +61,28 @@ class Shapes:
         for _ in range(NEWTON_STEPS):
             mass = softmax(log_density + theta @ hats.T, axis=1)
             found = mass @ hats
-            curvature = (mass @ pairs).reshape(-1, *ridge.shape) - found[:, :, None] * found[
-                :, None
-            ]
+            second = (mass @ pairs).reshape(-1, *ridge.shape)
+            curvature = second - found[:, :, None] * found[:, None]
             short = self.moments + change - found - stiffness * theta
             step = np.linalg.solve(curvature + ridge, short[:, :, None])[:, :, 0]
             theta += step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / LARGEST_STEP, 1)
         mass = softmax(log_density + theta @ hats.T, axis=1)
         return np.pad(mass, ((0, 0), (1, 1))) / self.grid.step
+
+    def realised(self, change: Floats) -> Floats:
+        """As `changed`, but a change that asks a tail for more than it has still moves the mean."""
+        means = (self.moments + change) @ self.knots
+        return tilted(self.grid, self.changed(change, PLIANT), means)
+
+
+def tilted(grid: Grid, density: Floats, means: Floats) -> Floats:
+    """Each row times exp(slope z), with the slope that gives it its mean. One row serves all."""
+    log_density = np.log(np.maximum(density[:, 1:-1], 1e-30))
+    nodes = grid.nodes[1:-1]
+    low, high = np.full((2, len(means), 1), [[[-1 / grid.step]], [[1 / grid.step]]])
+    for _ in range(40):
+        slope = (low + high) / 2
+        mass = softmax(log_density + slope * nodes, axis=1)
+        short = (mass @ nodes < means)[:, None]
+        low, high = np.where(short, slope, low), np.where(short, high, slope)
+    return np.pad(mass, ((0, 0), (1, 1))) / grid.step

@@ -60,7 +60,7 @@ def fit_coverage(
         floors=np.zeros(DEPTHS),
     )
     tried = own.joined(shallow)
-    familiarity = coverage.familiarity(shift.features(tried))
+    familiarity = coverage.familiarity(inputs(shift.features(tried)))
     nearest = np.abs(mean_loss(reach.loss(tried))[:, None] - coverage.losses).argmin(axis=1)
     groups = (familiarity[nearest == k] if k in nearest else familiarity for k in range(DEPTHS))
     floors = [np.quantile(group, training.params.stranger_share) for group in groups]

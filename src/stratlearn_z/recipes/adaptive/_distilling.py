@@ -13,7 +13,6 @@ from stratlearn_z.model import (
     BLOCK_ROWS,
     OFTEN,
     Distillation,
-    Flag,
     Model,
     Student,
     close,
@@ -87,13 +86,14 @@ def distilled(
 
 def _lessons(teacher: Model, inputs: NetworkInputs, pupils: Photometry, spread: Spread) -> Lessons:
     def lesson(rows: slice) -> Columns:
-        answers, placed = teacher.estimate(pupils[rows], teacher=True), teacher.placed(pupils[rows])
+        placed = teacher.placed(pupils[rows].by_band())
+        answers = teacher.by_teacher(teacher.grid, placed)
         return Lessons(
             with_strata(inputs(placed.galaxies), placed, len(teacher.strata)),
             *as_points(answers["density"]),
             mean=(answers["zmean"] - teacher.grid.zmin) / teacher.grid.step,
             deviation=answers["zstd"] / teacher.grid.step,
-            outside=(answers["flags"] & Flag.OUTSIDE_SUPPORT > 0).astype(np.float32),
+            outside=answers["leading"].astype(np.float32),
         )._asdict()
 
     return Lessons(**joined(spread(lesson, blocks(len(pupils), BLOCK_ROWS))))
@@ -101,7 +101,7 @@ def _lessons(teacher: Model, inputs: NetworkInputs, pupils: Photometry, spread: 
 
 def _novelty_axes(layers: list[Floats], x: Floats) -> Floats:
     """A, such that |A h|^2 = h' C^-1 h, a galaxy's leverage; C is the lessons' mean of h h'."""
-    description = forward(layers, x).description.astype(float)
+    description = np.vstack([forward(layers, x).description, np.ones(len(x))])
     moments = description @ description.T / len(x)
     moments += RIDGE * moments.diagonal().mean() * np.eye(len(moments))
     return np.linalg.inv(np.linalg.cholesky(moments)).astype(np.float32)

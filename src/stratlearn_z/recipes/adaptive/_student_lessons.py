@@ -11,7 +11,7 @@ from stratlearn_z.model import Curves
 
 POINTS = 28  # that stand for a density
 EVEN_PART = 0.4  # keeps a run under an eighth of the grid, so that none joins two far modes
-FLAG_WEIGHT = 0.3  # the densities matter more, as the teacher's test settles doubtful flags
+FLAG_WEIGHT = 0.3  # the densities matter more
 
 
 class Lessons(NamedTuple):
@@ -20,7 +20,7 @@ class Lessons(NamedTuple):
     mass: Floats  # at each position; a galaxy's sum to 1
     mean: Floats  # (galaxies,) of the teacher's density, in nodes
     deviation: Floats
-    outside: Floats  # 1 with flag 4, else 0
+    outside: Floats  # 1 where the answer rests on the copies, which earns flag 4; else 0
 
 
 def student_loss(

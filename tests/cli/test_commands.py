@@ -154,7 +154,7 @@ def test_names_stay_text_in_a_self_contained_report(source, target):
     assert "&lt;script&gt;.pq" in page
     assert "&lt;b&gt;g, r&amp;r" in page
     assert "<script" not in page
-    assert page.count("src=") == page.count('src="data:image/png') == 10
+    assert page.count("src=") == page.count('src="data:image/png') == 11
     assert "Against the true redshifts" not in page
 
 

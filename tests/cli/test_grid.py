@@ -14,7 +14,7 @@ def zmax(highest, more=()):
 
 
 @pytest.mark.parametrize(
-    ("highest", "end"), [(1.2, 1.5), (1.21, 2), (3, 3.5), (14.32, 16), (17, 19)]
+    ("highest", "end"), [(1.06, 2), (1.08, 2.5), (3, 5), (14.32, 21.5), (17, 25.5)]
 )
 def test_the_grid_leaves_room_beyond_the_source(highest, end):
     assert zmax(highest) == end
@@ -22,9 +22,9 @@ def test_the_grid_leaves_room_beyond_the_source(highest, end):
 
 @pytest.mark.parametrize("more", [[99], [9.99], [9], [9, 10, 15], [8.888] * 6, [np.nan, -1]])
 def test_placeholders_do_not_set_the_grid(more):
-    assert zmax(1.6, more) == 2
+    assert zmax(1.6, more) == zmax(1.6) == 3
 
 
 def test_a_few_distant_galaxies_do():
-    assert zmax(1.6, [5.21]) == 6
-    assert zmax(9.5, [11.4, 13.2, 14]) == 15.5
+    assert zmax(1.6, [5.21]) == 8.5
+    assert zmax(9.5, [11.4, 13.2, 14]) == 21

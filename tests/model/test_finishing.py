@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._finishing import close, point_estimates, resampled
+from stratlearn_z.model._finishing import closed, point_estimates, resampled
 
 
 def spiky(grid):
@@ -25,7 +25,6 @@ def test_resampling(grid, onto):
     fast, slow = resampled(grid, density, onto), grid.resampled(density.astype(float), onto)
     np.testing.assert_allclose(fast, slow, rtol=1e-5, atol=1e-6)
     assert fast.min() >= 0
-    assert not np.shares_memory(fast, density)
 
 
 @pytest.mark.parametrize("grid", GRIDS)
@@ -33,8 +32,7 @@ def test_closing(grid):
     density = spiky(grid)
     density[0, 2] = np.nan
     slow = grid.closed(density.astype(float))
-    close(grid, density)
-    np.testing.assert_allclose(density, slow, rtol=1e-6, atol=1e-30)
+    np.testing.assert_allclose(closed(grid, density), slow, rtol=1e-6, atol=1e-30)
 
 
 @pytest.mark.parametrize("grid", GRIDS)

@@ -8,9 +8,18 @@ from stratlearn_z.base._compiled import compiled
 TILE = 4  # rows and terms worked at once: their 16 weights fit in the processor's registers
 STRIP = 512  # columns worked at once, so that they stay in the cache from row to row
 CACHE_LINE = 64  # bytes
-# With so many terms of its continued fraction, tanh is right to single precision up to where it
-# reaches 1.
-TANH_TERMS, TANH_RANGE = 14, 8.0
+TANH_RANGE = 8.0  # beyond it, tanh is 1 in single precision
+
+
+def _tanh_ratio(terms: int) -> list[tuple[np.float32, ...]]:
+    """P and Q, highest power first: t P(t^2) / Q(t^2) = t / (1 + t^2 / (3 + t^2 / (5 + ...)))."""
+    p, q = np.zeros(1), np.ones(1)
+    for odd in range(2 * terms - 1, 0, -2):
+        p, q = q, np.polyadd(odd * q, np.append(p, 0))
+    return [tuple(np.trim_zeros(own / q[-1], "f").astype(np.float32)) for own in (p, q)]
+
+
+_ABOVE, _BELOW = _tanh_ratio(13)  # of equal length, and right to 1e-6 within the range
 
 
 def product(weights: Floats, x: Floats, bias: Floats | float = 0, *, silu: bool = False) -> Floats:
@@ -64,9 +73,8 @@ def _accumulate(w: Floats, x: Floats, y: Floats, silu: bool) -> None:
                     y3[n] = y3[n] + d0 * p + d1 * q + d2 * r + d3 * s
             for j in range(i, i + TILE if silu else i):
                 for n in range(start, stop):
-                    # tanh t = t / (1 + t^2 / (3 + t^2 / (5 + ...))), with a single division
                     t = min(max(y[j, n], np.float32(-TANH_RANGE)), np.float32(TANH_RANGE))
-                    above, below = np.float32(2 * TANH_TERMS - 1), np.float32(1)
-                    for odd in range(2 * TANH_TERMS - 3, 0, -2):
-                        above, below = np.float32(odd) * above + t * t * below, above
-                    y[j, n] += y[j, n] * (t * below / above)
+                    square, above, below = t * t, _ABOVE[0], _BELOW[0]
+                    for m in range(1, len(_ABOVE)):
+                        above, below = above * square + _ABOVE[m], below * square + _BELOW[m]
+                    y[j, n] += y[j, n] * (t * above / below)

@@ -93,11 +93,13 @@ def find_pile(values: Floats) -> tuple[float, int] | None:
     for value in tenths[(counts >= 2) | (tenths >= FAINTEST)][::-1][:50]:
         distance = np.abs(tenths - value)
         heap, around = counts[distance < PILE_RADIUS].sum(), counts[distance < 1.15].sum()
-        brighter = values[values < value - PILE_RADIUS]
         if value >= FAINTEST or (value >= BEYOND_ANY_SURVEY and heap > 0.7 * around and heap > 2):
             return float(value), int(heap)
         # One exact value, repeated, stands out even where a few real galaxies are as faint.
+        if heap < max(5, around / 2):
+            continue
         exact, repeats = np.unique(values[np.abs(values - value) < 0.051], return_counts=True)
+        brighter = values[values < value - PILE_RADIUS]
         stands_out = repeats.max() >= max(5, around / 2) and len(brighter) > 0
         if stands_out and value > np.quantile(brighter, 0.95):
             return float(exact[repeats.argmax()]), int(repeats.max())

@@ -25,8 +25,7 @@ from stratlearn_z.tables import Table, open_table
 # RAIL's usual grid: 301 nodes, 0.01 apart.
 GRID_STEP = 0.01
 FEWEST_NODES = 301
-# Room for copies beyond the source: in redshift, or as a share of 1 + z where that is more.
-LEAST_ROOM, RELATIVE_ROOM = 0.3, 0.45
+ROOM = 0.45  # for copies beyond the source, as a share of 1 + z
 _RAILS_NAMES = {
     "group": "hdf5_groupname",
     "nondetect": "nondetect_val",
@@ -101,7 +100,7 @@ def grid_options(source: Catalog, zmax: float | None) -> dict[str, Any]:
         redshift = all_redshifts(source)[passing_cut(source)]
         real = redshift[~np.isin(redshift, far_placeholders(redshift))]
         highest = float(np.nanmax(real, initial=0.0))
-        zmax = math.ceil(2 * round(highest + max(LEAST_ROOM, RELATIVE_ROOM * (1 + highest)), 5)) / 2
+        zmax = math.ceil(2 * round(highest + ROOM * (1 + highest), 5)) / 2
     nodes = np.clip(np.nan_to_num(zmax / GRID_STEP + 1), FEWEST_NODES, MAX_NODES)
     return {"zmin": 0.0, "zmax": zmax, "nzbins": round(nodes)}
 

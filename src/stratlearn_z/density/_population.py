@@ -43,7 +43,7 @@ class Population:
 
     network: Networks
     knots: Floats  # magnitudes, between which a and r are linear
-    kept: Floats  # a, of shape (fits, knots): the share of the target that is like the source
+    kept: Floats  # a, of shape (fits, knots): about the share of the target that is like the source
     ratio: Floats  # r, of shape (fits, knots, nodes): the rest's p(z | m) over the copies'
     lack: Floats  # (knots, nodes): the share of the target there that is not like the source
 
@@ -51,11 +51,12 @@ class Population:
         network = self.network
         outputs = outputs_of(network.nets[0], network.inputs(placed.galaxies))
         near = nearness(placed.galaxies.magnitude[:, network.inputs.ref_index], self.knots)
-        moved = network.on_grid(outputs) * product(self.ratio[fit].T, near.T).T
+        moved = network.on_grid(outputs) * product(near, self.ratio[fit])
         area = network.grid.integral(moved)
         total = area + (near * self.kept[fit]).sum(axis=1) * source_odds(outputs)
-        new = network.grid.integral(moved * product(self.lack.T, near.T).T ** 2)
-        return Addition(moved / total[:, None], area / total, new > LEADING_SHARE * total)
+        new = network.grid.integral(moved * product(near, self.lack) ** 2)
+        moved /= total[:, None]
+        return Addition(moved, area / total, new > LEADING_SHARE * total)
 
 
 def source_odds(outputs: Floats) -> Floats:

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratlearn_z.base import Floats, compiled
+from stratlearn_z.base import Floats, Ints, compiled
 
 POWER = 8
 ROOT_FREEDOM = (2 * POWER - 1) ** 0.5
 LARGEST_BASE = 1e3  # of 1 + u^2: its power stays clear of subnormal numbers, which are slow
 NARROWEST = 0.3  # nodes; a narrower curve could hide between two of them
 REACH = 3.0  # in u; beyond it a curve is under 1e-8 of its peak, and is left out
+LANES = 16  # nodes that vector instructions work at once
 LOG_WIDTHS = (-12, 3)  # far beyond any in use; they only prevent overflow
 
 
@@ -47,27 +48,41 @@ class Curves(NamedTuple):
 
     def on_nodes(self, size: int) -> Floats:
         """Shape (galaxies, size); zero at both ends, as the teacher is, and not normalised."""
-        density = np.zeros((self.share.shape[1], size), dtype=np.float32)
+        density = np.empty((self.share.shape[1], size), dtype=np.float32)
         height, sharpness = self.share / self.width, 1 / (ROOT_FREEDOM * self.width)
-        _add_curves(height, self.mean, sharpness, np.arange(size, dtype=np.float32), density)
+        # Off the grid, a curve's far tail may be all that the grid has.
+        reach = np.where((self.mean >= 0) & (self.mean < size), REACH / sharpness, np.inf)
+        x = np.arange(size + -size % LANES, dtype=np.float32)
+        start = np.fmax(self.mean - reach, 0).astype(np.uint32) // LANES * LANES
+        stop = np.fmin(self.mean + reach, size - 1).astype(np.uint32) // LANES * LANES + LANES
+        _add_curves(height, self.mean, sharpness, start, stop, x, np.empty_like(x), density)
         density[:, 0] = density[:, -1] = 0
         return density
 
 
 @compiled
-def _add_curves(height: Floats, mean: Floats, sharpness: Floats, x: Floats, total: Floats) -> None:
+def _add_curves(
+    height: Floats,
+    mean: Floats,
+    sharpness: Floats,
+    start: Ints,
+    stop: Ints,
+    x: Floats,
+    total: Floats,
+    result: Floats,
+) -> None:
     one, largest = np.float32(1), np.float32(LARGEST_BASE)
-    for row in range(len(total)):
+    for row in range(len(result)):
+        for node in range(len(x)):
+            total[node] = 0
         for curve in range(len(height)):
             top, middle, sharp = height[curve, row], mean[curve, row], sharpness[curve, row]
-            start, stop = 0.0, float(len(x))
-            if 0 <= middle <= stop:  # else its far tail may be all that the grid has
-                start = max(start, (middle - REACH / sharp) // 16 * 16)
-                stop = min(stop, (middle + REACH / sharp) // 16 * 16 + 16)
-            for node in range(np.uintp(start), np.uintp(stop)):
+            for node in range(np.uintp(start[curve, row]), np.uintp(stop[curve, row])):
                 u = (x[node] - middle) * sharp
                 base = one + u * u
                 value = one / (base if base < largest else largest)
                 value *= value
                 value *= value
-                total[row, node] += top * (value * value)
+                total[node] += top * (value * value)
+        for node in range(result.shape[1]):
+            result[row, node] = total[node]

@@ -16,18 +16,20 @@ POINT_NAMES = ("zmean", "zmode", "zmedian", "zstd")
 
 
 def resampled(grid: Grid, density: Floats, onto: Grid) -> Floats:
-    """The densities on another grid, as a new array."""
+    """The densities on another grid."""
     if onto == grid:
-        return np.array(density, dtype=np.float32, order="C")
+        return _single(density)
     cell, part = grid.locate(onto.nodes[:-1] + onto.step / 2)
     result = np.empty((len(density), onto.size), dtype=np.float32)
     _resample(_single(density), cell, part, grid.step / onto.step, result)
     return result
 
 
-def close(grid: Grid, density: Floats) -> None:
-    """Move the mass of both end nodes one node inward, and normalise, in place."""
-    _close(density, grid.step)
+def closed(grid: Grid, density: Floats) -> Floats:
+    """With the mass of both end nodes moved one node inward, and normalised."""
+    result = np.empty(density.shape, np.float32)
+    _close(_single(density), grid.step, result)
+    return result
 
 
 def point_estimates(grid: Grid, density: Floats) -> Columns:
@@ -62,18 +64,19 @@ def _resample(density: Floats, cell: Ints, part: Floats, ratio: float, result: F
 
 
 @partial(compiled, any_order=True)
-def _close(density: Floats, step: float) -> None:
+def _close(density: Floats, step: float, result: Floats) -> None:
     last = density.shape[1] - 1
     for row in range(len(density)):
-        total = 0.0
+        total = np.float32(0)
         for node in range(last + 1):
             total += density[row, node]
         area = (total - (density[row, 0] + density[row, last]) / 2) * step
+        factor, flat = np.float32(1 / area), np.float32(1 / (last * step))
         for node in range(last + 1):
-            density[row, node] = density[row, node] * (1 / area) if area > 0 else 1 / (last * step)
-        density[row, 1] += density[row, 0] / 2
-        density[row, last - 1] += density[row, last] / 2
-        density[row, 0] = density[row, last] = 0
+            result[row, node] = density[row, node] * factor if 0 < factor < np.inf else flat
+        result[row, 1] += result[row, 0] / 2
+        result[row, last - 1] += result[row, last] / 2
+        result[row, 0] = result[row, last] = 0
 
 
 @partial(compiled, any_order=True)

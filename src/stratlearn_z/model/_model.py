@@ -11,8 +11,8 @@ from scipy.special import expit
 
 from stratlearn_z.base import Bools, Columns, Floats, Ints, Spread, blocks, in_turn
 from stratlearn_z.catalog import AuditRecord, Photometry, Schema
-from stratlearn_z.density import Blend, Coverage, Filler, Grid
-from stratlearn_z.model._finishing import POINT_NAMES, close, point_estimates, resampled
+from stratlearn_z.density import Blend, CalibratedNetworks, Coverage, Filler, Grid
+from stratlearn_z.model._finishing import POINT_NAMES, closed, point_estimates, resampled
 from stratlearn_z.model._records import Distillation, Forecast, SourceRecord, Suspects, TargetRecord
 from stratlearn_z.model._student import Student
 from stratlearn_z.model.legacy._student_flags import outside_in_format_2
@@ -21,7 +21,6 @@ from stratlearn_z.shift import Balance, Features, Placed, Propensity, Strata, Su
 # Galaxies that are worked at once: enough to hide Python's own time, few enough to stay in cache.
 # With smaller blocks for the student, two threads mostly wait for each other at Python's lock.
 BLOCK_ROWS, STUDENT_ROWS = 512, 2560
-REFERRED_ROWS = 256  # a chunk refers few galaxies to the teacher, and a block is paid for in full
 _COLUMNS = dict.fromkeys(POINT_NAMES, "f4") | {"stratum": "i2", "propensity": "f4", "flags": "i2"}
 _Answerer = Callable[[Placed], Columns]
 
@@ -84,7 +83,7 @@ class Model:
         columns["novel"] = np.empty(count, bool)
         by_student = partial(self._by_student, self.student, grid)
         spread(call, tasks(by_student, np.arange(count), STUDENT_ROWS))
-        spread(call, tasks(by_teacher, np.flatnonzero(columns.pop("novel")), REFERRED_ROWS))
+        spread(call, tasks(by_teacher, np.flatnonzero(columns.pop("novel")), BLOCK_ROWS))
         return columns
 
     def placed(self, photometry: Photometry) -> Placed:
@@ -119,8 +118,10 @@ class Model:
         """Each writes the answers for one block of `rows`, which rise, into `columns`."""
 
         def fill(own: Ints) -> None:
-            # BLAS rounds differently for each matrix size, so a short block is filled up.
-            block = photometry[own.take(np.arange(size), mode="clip")].by_band()
+            # NumPy sums a lone row in another order. BLAS, which only the other blends use, rounds
+            # differently for each number of rows.
+            count = max(len(own), 2) if isinstance(self.blend, CalibratedNetworks) else size
+            block = photometry[own.take(np.arange(count), mode="clip")].by_band()
             where = slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
             for name, values in answer(self.placed(block)).items():
                 if name in columns:
@@ -130,10 +131,9 @@ class Model:
 
     def _densities(self, own: Grid, native: Floats, grid: Grid, usable: Bools) -> Columns:
         """From `native` densities on their `own` grid, those on `grid` with point estimates."""
-        density = resampled(own, native, grid)
+        density = closed(grid, resampled(own, native, grid))
         if not usable.all():
-            density[~usable] = resampled(self.grid, self.target.nz[None], grid)
-        close(grid, density)
+            density[~usable] = closed(grid, resampled(self.grid, self.target.nz[None], grid))
         points = point_estimates(grid, density)
         # Mass from beyond the grid gathers at its ends, which must not pass for the mode.
         inner = grid.nodes[[1, -2]].astype(np.float32)

@@ -38,9 +38,9 @@ class Student:
         signals = forward(self.layers, with_strata(x, placed, self.layers[0].shape[1] - x.shape[1]))
         density = Curves.of(signals.outputs[:-1], self.centre, self.scale).on_nodes(size)
         whitened = product(self.novelty_axes[:, :-1], signals.description, self.novelty_axes[:, -1])
-        novelty = np.square(whitened, out=whitened).sum(axis=0)
+        novelty = np.einsum("ug,ug->g", whitened, whitened)
         unobserved = placed.galaxies.photometry.unobserved
-        rare = np.where(unobserved, self.lacking < OFTEN, self.lacking > 1 - OFTEN)
+        rare = unobserved & (self.lacking < OFTEN) | ~unobserved & (self.lacking > 1 - OFTEN)
         novelty[rare.any(axis=1)] = np.inf
         return Answers(x, density, signals.outputs[-1], novelty)
 

@@ -15,12 +15,12 @@ from stratlearn_z.model import (
     Distillation,
     Model,
     Student,
-    close,
+    closed,
     forward,
     with_strata,
 )
 from stratlearn_z.recipes.adaptive._learning import learned, step_count
-from stratlearn_z.recipes.adaptive._student_check import Differences, verdict_on
+from stratlearn_z.recipes.adaptive._student_check import TEACHER_KEPT, Differences, verdict_on
 from stratlearn_z.recipes.adaptive._student_lessons import Lessons, as_points, student_loss
 from stratlearn_z.recipes.adaptive._training import Training
 
@@ -40,8 +40,8 @@ def distilled(
     source, target = shift.source.galaxies.photometry, shift.target.galaxies.photometry
     if len(target) < params.fewest_galaxies:
         reason = (
-            f"The teacher is kept, which is slower: a student needs {params.fewest_galaxies:,} "
-            f"target galaxies to learn from and be checked on, and there are {len(target):,}."
+            f"{TEACHER_KEPT} A student needs {params.fewest_galaxies:,} target galaxies to learn "
+            f"from and be checked on, and there are {len(target):,}."
         )
         log.info(reason)
         return replace(teacher, distillation=Distillation("teacher", reason))
@@ -110,5 +110,4 @@ def _novelty_axes(layers: list[Floats], x: Floats) -> Floats:
 def _differences(teacher: Model, student: Student, own: Photometry, spread: Spread) -> Differences:
     taught = teacher.estimate(own, spread=spread, teacher=True)["density"]
     answers = student.answers(teacher.placed(own), teacher.grid.size)
-    close(teacher.grid, answers.density)
-    return Differences(teacher.grid, answers.density, taught, answers.novelty)
+    return Differences(teacher.grid, closed(teacher.grid, answers.density), taught, answers.novelty)

@@ -31,8 +31,8 @@ def fit_population(
         return None
     if wavelengths is None:
         log.info(
-            "The source may lack some of the target's redshifts, but the bands' wavelengths "
-            "are unknown, so no redshifted copies are made. Give band_wavelengths, in nm."
+            "The bands' wavelengths are unknown, so no redshifted copies can show or fill a gap "
+            "in the source's redshifts. Give band_wavelengths, in nm."
         )
         return None
     log.info("One more network learns from redshifted copies, to find what the source lacks.")
@@ -159,6 +159,7 @@ class Mixture:
 
         prior, count = _unit(self.offered * tilt), self.near.sum(axis=0) + 1e-3
         kept, ratio = np.full(len(prior), 0.5), prior / self.offered / 2
+        # The fourth power confines the preference to knots where the source is nearly complete.
         favour = 1 + params.preference * ((1 - self.gap) @ self.near / count) ** 4
         for _ in range(params.rounds):
             likelihood = self.near * (self.mass @ ratio.T + self.odds[:, None] * kept)

@@ -10,7 +10,7 @@ from stratlearn_z.density import Grid
 from stratlearn_z.model import Distillation
 
 # What we promise of a student (docs/speed.md), and each figure's name in a message.
-LIMITS = {"crps": 0.01, "cde_loss": 0.02, "pit": 0.01, "bin_shift": 0.0005}
+LIMITS = {"crps": 0.01, "cde_loss": 0.01, "pit": 0.01, "bin_shift": 0.0005}
 WORDS = {
     "crps": "its mean CRPS would be {:.1%} worse, where {:.0%} is allowed",
     "cde_loss": "its CDE loss would be {:.1%} worse, where {:.0%} is allowed",
@@ -19,9 +19,10 @@ WORDS = {
 }
 # Copies are there to show that nothing breaks near the target. The teacher is rougher on them.
 COPIES_SLACK = 3
-# Shares of the target to leave to the teacher, tried in turn. The first costs about 1 microsecond
-# a galaxy and removes a quarter of the excess CRPS; past the last, a student gains too little.
-REFERRED_SHARES = (0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.3)
+# Shares of the target to leave to the teacher, tried in turn. Each 1% adds about 5% to the time;
+# past the last, a student gains too little.
+REFERRED_SHARES = (0.01, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.3)
+TEACHER_KEPT = "The teacher is kept, which takes about five times as long as a student."
 PIT_LEVELS = np.linspace(0.05, 0.95, 19)
 BINS = 5  # as in LSST's weak-lensing analysis
 
@@ -80,8 +81,8 @@ def verdict_on(target: Differences, copies: Differences) -> tuple[Distillation, 
             )
             return Distillation("student", reason, share, **figures), limit
     reason = (
-        "The teacher is kept, which is slower, as the student fell short even with "
-        f"{share:.0%} of the target left to the teacher: {faults}."
+        f"{TEACHER_KEPT} The student fell short even with {share:.0%} of the target left to the "
+        f"teacher: {faults}."
     )
     return Distillation("teacher", reason, share, **figures), limit
 

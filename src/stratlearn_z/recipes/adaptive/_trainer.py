@@ -1,5 +1,6 @@
 """Train a network with Muon, which needs half of Adam's steps. Only this module needs JAX."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -8,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from platformdirs import user_cache_dir
 
 from stratlearn_z.base import Floats, Ints, Spread, check_interrupt
 from stratlearn_z.density import Layers
@@ -16,6 +18,10 @@ from stratlearn_z.density import Layers
 # nothing. A user who wants it for other work sets JAX_PLATFORMS, or starts it first.
 if not jax.config.values["jax_platforms"]:
     jax.config.update("jax_platforms", "cpu")
+# Compiling takes a quarter of a fit, and its result serves any catalogue with as many bands.
+if jax.config.values["jax_compilation_cache_dir"] is None:
+    jax.config.update("jax_compilation_cache_dir", user_cache_dir("stratlearn-z"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
 
 # Steps in one call. Python sees Ctrl-C between calls, and one compilation serves any length.
 RUN = 50
@@ -56,19 +62,14 @@ def trained(
             carry = jax.block_until_ready(advance(carry, *inputs(start[1], run)))
         return jax.tree.map(np.array, carry[0])
 
-    with jax.default_device(jax.devices("cpu")[0]):
+    with jax.default_device(jax.devices("cpu")[0]), warnings.catch_warnings():
+        # A cache that is read-only or damaged costs only time.
+        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation")
         fresh = jax.jit(_OPTIMISER.init)(starts[0][0])
-        advance = _compiled(_advance.lower(loss, (starts[0][0], fresh), *inputs(starts[0][1], 0)))
+        lowered = _advance.lower(loss, (starts[0][0], fresh), *inputs(starts[0][1], 0))
+        # One thread per net: the caller runs the nets side by side on the cores that it was given.
+        advance = lowered.compile({"xla_cpu_multi_thread_eigen": False})
     return spread(train, starts)
-
-
-def _compiled(lowered: Any) -> Any:
-    # One thread per net: the caller runs the nets side by side on the cores that it was given.
-    options = {"xla_cpu_multi_thread_eigen": False}
-    try:  # the older emitters compile in two thirds of the time, and their code is no slower
-        return lowered.compile(options | {"xla_cpu_use_fusion_emitters": False})
-    except jax.errors.JaxRuntimeError:  # not every JAX has that option
-        return lowered.compile(options)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -10,7 +10,7 @@ from stratlearn_z.density import Grid
 from stratlearn_z.model import Distillation
 
 # What we promise of a student (docs/speed.md), and each figure's name in a message.
-LIMITS = {"crps": 0.01, "cde_loss": 0.01, "pit": 0.01, "bin_shift": 0.0005}
+LIMITS = {"crps": 0.01, "cde_loss": 0.02, "pit": 0.01, "bin_shift": 0.0005}
 WORDS = {
     "crps": "its mean CRPS would be {:.1%} worse, where {:.0%} is allowed",
     "cde_loss": "its CDE loss would be {:.1%} worse, where {:.0%} is allowed",

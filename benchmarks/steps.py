@@ -10,27 +10,18 @@ from speed import TIMED_CASE, microseconds
 
 from stratlearn_z.catalog.audits._running import audit_target
 from stratlearn_z.comparison._scorecard import as_markdown
-from stratlearn_z.density import NetworkInputs
+from stratlearn_z.model._curves import Curves
 from stratlearn_z.model._model import Model
 from stratlearn_z.model._student import Student, forward
 
 # Each function's time, less that of the listed functions which it calls.
 STEPS: dict[str, list[Callable[..., object]]] = {
-    "The teacher, for the galaxies referred to it": [Model._by_teacher],
-    "The teacher's test of flag 4": [Model._flags_by_teacher],
-    "The student's inputs": [NetworkInputs.__call__],
-    "Its network": [forward],
-    "Novelty, and the mixture on the grid": [Student.answers, NetworkInputs.__call__, forward],
-    "Features, propensity, stratum, point estimates and flags": [
-        Model._by_student,
-        Student.answers,
-    ],
-    "Gathering rows, and storing their answers": [
-        Model.estimate,
-        Model._by_student,
-        Model._by_teacher,
-        Model._flags_by_teacher,
-    ],
+    "The teacher, for the galaxies referred to it": [Model.by_teacher],
+    "The student's network": [forward],
+    "Its mixture on the grid": [Curves.on_nodes],
+    "Its inputs and novelty": [Student.answers, forward, Curves.on_nodes],
+    "Point estimates and flags": [Model._by_student, Student.answers],
+    "Features, propensity and stratum": [Model.estimate, Model._by_student, Model.by_teacher],
     "The audits, which read the first 30,000 rows": [audit_target],
 }
 
@@ -58,6 +49,7 @@ def main() -> None:
         for name in args.cases:
             case = load(name, 0, args.data)
             model = case.inform()
+            case.estimate(model)  # loads the compiled loops
             with cProfile.Profile() as profile:
                 microseconds(case, model, args.rows)
             columns.append(shares(profile))

@@ -76,7 +76,10 @@ class Model:
         grid, count = grid or self.grid, len(photometry)
         columns: Columns = {name: np.empty(count, kind) for name, kind in _COLUMNS.items()}
         columns["density"] = np.empty((count, grid.size), np.float32)
-        tasks, by_teacher = partial(self._tasks, photometry, columns), partial(self.by_teacher, grid)
+        tasks, by_teacher = (
+            partial(self._tasks, photometry, columns),
+            partial(self.by_teacher, grid),
+        )
         if teacher or self.student is None:
             spread(call, tasks(by_teacher, np.arange(count), BLOCK_ROWS))
             return columns

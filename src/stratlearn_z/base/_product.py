@@ -62,9 +62,8 @@ def _accumulate(w: Floats, x: Floats, y: Floats, silu: bool) -> None:
                 b0, b1, b2, b3 = w[i + 1, k], w[i + 1, k + 1], w[i + 1, k + 2], w[i + 1, k + 3]
                 c0, c1, c2, c3 = w[i + 2, k], w[i + 2, k + 1], w[i + 2, k + 2], w[i + 2, k + 3]
                 d0, d1, d2, d3 = w[i + 3, k], w[i + 3, k + 1], w[i + 3, k + 2], w[i + 3, k + 3]
-                if a0 == 0 and b0 == 0 and c0 == 0 and d0 == 0:
-                    if not w[i : i + TILE, k : k + TILE].any():
-                        continue  # as in half of a triangular matrix
+                if a0 == b0 == c0 == d0 == 0 and not w[i : i + TILE, k : k + TILE].any():
+                    continue  # as in half of a triangular matrix
                 for n in range(start, stop):
                     p, q, r, s = x0[n], x1[n], x2[n], x3[n]
                     y0[n] = y0[n] + a0 * p + a1 * q + a2 * r + a3 * s

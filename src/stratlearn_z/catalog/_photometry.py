@@ -86,7 +86,7 @@ class Photometry:
         return Photometry(self.magnitude[rows], self.error[rows], self.undetected[rows], *faint)
 
     def by_band(self) -> "Photometry":
-        """The same, with each band in one stretch of memory, where NumPy is several times faster."""
+        """With each band in one stretch of memory, where NumPy is several times faster."""
         parts = self.magnitude, self.error, self.undetected, *self._faint()
         return Photometry(*(np.asfortranarray(part) for part in parts if part is not None))
 

@@ -51,7 +51,7 @@ class Coverage:
         return (2 * self.log_heights[:, None].astype(np.float32) - squares).max(axis=0) / 2
 
     def outside(self, placed: Placed, x: Floats | None = None) -> Bools:
-        """Unfamiliar, or from a field that is too shallow. `x` are the inputs, if they are known."""
+        """Unfamiliar, or from a field that is too shallow. `x` are the inputs, if known."""
         x = self.inputs(placed.galaxies) if x is None else x
         loss = self.depth.loss(placed.galaxies.photometry)
         floor = np.interp(mean_loss(loss), self.losses, self.floors)

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from platformdirs import user_cache_dir
 
 import stratlearn_z
 from stratlearn_z.base._threads import thread_count
@@ -39,6 +40,18 @@ def test_the_trainer_starts_the_cpu_alone(monkeypatch):
     loaded_by(
         "import jax, stratlearn_z.recipes.adaptive._trainer\n"
         "assert jax.config.values['jax_platforms'] == 'cpu'"
+    )
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_compiled_training_is_kept_in_the_users_cache_or_where_they_say(monkeypatch, own):
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
+    if own:
+        monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "mine")
+    expected = "mine" if own else user_cache_dir("stratlearn-z")
+    loaded_by(
+        "import jax, stratlearn_z.recipes.adaptive._trainer\n"
+        f"assert jax.config.values['jax_compilation_cache_dir'] == {expected!r}"
     )
 
 

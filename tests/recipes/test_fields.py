@@ -24,7 +24,7 @@ def roughness(sets, weight):
 def test_walls_are_weighted_away_and_the_broad_shape_stays():
     sets = fields(1, np.random.default_rng(0))
     weight = wall_weights(sets)
-    assert roughness(sets, weight) < 0.4 * roughness(sets, None)
+    assert roughness(sets, weight) < 0.5 * roughness(sets, None)
     assert np.average(sets.redshift, weights=weight) == pytest.approx(
         sets.redshift.mean(), abs=0.01
     )

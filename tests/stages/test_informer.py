@@ -83,7 +83,9 @@ def test_a_source_beyond_zmax_and_a_target_far_from_it_are_warned_of(source, tar
         pytest.warns(StratLearnWarning, match="barely overlaps"),
     ):
         model = inform(source[:300], target, recipe=recipe, zmax=0.7)
-    assert model["target"]["outside_share"] > 0.9
+    assert model["forecast"]["verdict"] == "unreliable"
+    if recipe == "paper":  # the other also learns from copies, which may be as faint
+        assert model["target"]["outside_share"] > 0.9
     assert_proper(estimate(model, target), len(target))
 
 

@@ -42,10 +42,13 @@ def moved_source(model, estimates, offset):
     return summarize(model | {"source": record}, estimates, n_bins=2)[0].ancil
 
 
-def test_beside_copies_only_evident_residuals_correct_the_stack(adaptive_model, adaptive_estimates):
+def test_beside_copies_only_evident_residuals_correct_an_older_model(
+    adaptive_model, adaptive_estimates
+):
+    older = adaptive_model | {"source": dict(adaptive_model["source"])}
+    del older["source"]["draws"]
     plain, slight, evident = (
-        moved_source(adaptive_model, adaptive_estimates, offset)["zmean"][1]
-        for offset in (0, 0.002, 0.2)
+        moved_source(older, adaptive_estimates, offset)["zmean"][1] for offset in (0, 0.002, 0.2)
     )
     assert "reach" in adaptive_model
     assert 0 < slight - plain < 0.001
@@ -56,7 +59,7 @@ def test_the_sources_residuals_correct_the_stack_and_set_the_error(
     adaptive_model, adaptive_estimates
 ):
     record, seen = adaptive_model["source"], dict(adaptive_model["target"])
-    del seen["probe"]  # so that no copies are known of
+    seen["probe"] = seen["probe"] | {"share": 0 * seen["probe"]["share"]}  # no copies
 
     def with_offset(offset):
         return moved_source(adaptive_model | {"target": seen}, adaptive_estimates, offset)

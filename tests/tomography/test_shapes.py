@@ -15,7 +15,7 @@ def mixed(width, outliers):
 def test_a_shift_moves_the_mean_by_as_much(seed):
     rng = np.random.default_rng(seed)
     shapes, by = Shapes.around(GRID, mixed(rng.uniform(0.02, 0.2), 0.01)), rng.normal(0, 0.005)
-    both = np.vstack([shapes.density, shapes.realised(shapes.shift(by)[None])])
+    both = np.vstack([shapes.density, shapes.changed(shapes.shift(by)[None], 1e-5)])
     np.testing.assert_allclose(GRID.integral(both), 1)
     assert np.diff(GRID.moments(both)[0]) == pytest.approx(by, abs=1e-4)
 

@@ -68,7 +68,7 @@ def estimate_bin(
     slopes = _slopes(best)
     return BinEstimate(
         density=best.density,
-        realisations=best.realised(drawn),
+        realisations=best.changed(drawn, PLIANT),
         errors={cause: part @ slopes for cause, part in ({"sampling": own} | shared).items()},
         effective_source=effective,
         doubt=doubt_of(sums, members),

@@ -54,6 +54,7 @@ class Shapes:
 
         Newton's method solves moments(theta) + stiffness theta = moments + change. The stiffness
         holds back the parts of n that have less mass than it, and keeps every change possible.
+        A tilt then moves the mean by what was asked of it, over 1 + stiffness.
         """
         hats, theta = self.hats(self.grid.nodes[1:-1]), np.zeros(change.shape)
         pairs = (hats[:, :, None] * hats[:, None]).reshape(len(hats), -1)
@@ -67,12 +68,8 @@ class Shapes:
             step = np.linalg.solve(curvature + ridge, short[:, :, None])[:, :, 0]
             theta += step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / LARGEST_STEP, 1)
         mass = softmax(log_density + theta @ hats.T, axis=1)
-        return np.pad(mass, ((0, 0), (1, 1))) / self.grid.step
-
-    def realised(self, change: Floats) -> Floats:
-        """As `changed`, but a change that asks a tail for more than it has still moves the mean."""
-        means = (self.moments + change) @ self.knots
-        return tilted(self.grid, self.changed(change, PLIANT), means)
+        means = (self.moments + change / (1 + stiffness)) @ self.knots
+        return tilted(self.grid, np.pad(mass, ((0, 0), (1, 1))), means)
 
 
 def tilted(grid: Grid, density: Floats, means: Floats) -> Floats:

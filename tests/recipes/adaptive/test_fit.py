@@ -86,14 +86,22 @@ def test_the_bins_errors_cover_what_the_copies_added(lacking):
     assert expected[1, 2] > 2 * 0.05  # so independent draws would have failed
 
 
-def test_a_representative_source_gets_no_copies_and_unknown_bands_say_why(caplog):
+def test_copies_add_little_to_a_representative_source():
     frame = with_breaks(1700, 0)
-    assert "reach" not in inform(frame[:667], frame[667:], band_wavelengths=WAVELENGTHS, n_strata=1)
+    model = inform(frame[:667], frame[667:], band_wavelengths=WAVELENGTHS, n_strata=1)
+    probe = model["target"]["probe"]
+    assert probe["share"].mean() < 0.05
+    assert abs(probe["shift"].mean()) < 0.002
+
+
+def test_unknown_bands_get_no_copies_and_say_why(caplog):
+    frame = with_breaks(1700, 0)
     names = [f"band{k}" for k in range(4)]
     renamed = frame.rename(columns=dict(zip(BANDS, names, strict=True)))
     source = renamed[:1000].query("redshift < 0.95")
     with caplog.at_level(logging.INFO):
-        inform(source, renamed[1000:], bands=names, ref_band="band2", n_strata=1)
+        model = inform(source, renamed[1000:], bands=names, ref_band="band2", n_strata=1)
+    assert "reach" not in model
     assert caplog.text.count("Give band_wavelengths") == 1
 
 

@@ -25,7 +25,9 @@ def test_the_compiled_mixture_is_a_sum_of_t_distributions(size):
     outputs = np.random.default_rng(0).normal(size=(12, 30)).astype(np.float32)
     mixture = Curves.of(outputs, size / 2, size / 10)
     fast, slow = mixture.on_nodes(size), slow_density(mixture, np.arange(size))
-    np.testing.assert_allclose(fast[:, 1:-1] * stats.t.pdf(0, 15), slow[:, 1:-1], 1e-4, 1e-12)
+    left_out = 1e-8 * (mixture.share / mixture.width).sum(axis=0)[:, None]  # of the curves' peaks
+    error = abs(fast - slow / stats.t.pdf(0, 15))
+    assert (error < 1e-4 * fast + left_out)[:, 1:-1].all()
     assert not fast[:, [0, -1]].any()
 
 

@@ -41,13 +41,21 @@ def test_a_weight_counts_as_that_many_rows(adaptive_model, adaptive_estimates, t
     weighted = summarize(adaptive_model, pz, kind, phot_weightcol="w")
     listed = summarize(adaptive_model, pz[np.arange(len(target)).repeat(weight)], kind)
     for name in ("zmean", "zstd"):
-        np.testing.assert_allclose(weighted.ancil[name], listed.ancil[name], atol=1e-3)
+        gap = abs(weighted.ancil[name] - listed.ancil[name])
+        assert (gap < listed.ancil[f"{name}_err_sampling"] / 2).all()
     np.testing.assert_allclose(
         GRID.cdf(densities(weighted)), GRID.cdf(densities(listed)), atol=0.01
     )
     plain = summarize(adaptive_model, pz, kind)
     assert abs(weighted.ancil["zmean"] - plain.ancil["zmean"]).max() > 3e-3
     assert weighted.ancil["weighted"].all()
+    record = adaptive_model["source"]
+    uncorrected = adaptive_model | {"source": record | {"draws": record["redshift"][:, None]}}
+    np.testing.assert_allclose(
+        densities(summarize(uncorrected, pz, kind, phot_weightcol="w")),
+        densities(summarize(uncorrected, pz[np.arange(len(target)).repeat(weight)], kind)),
+        atol=1e-5,
+    )
     assert not plain.ancil["weighted"].any()
 
 

@@ -1,6 +1,7 @@
 """Clean photometry: what was measured, and what is known where nothing was."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -87,7 +88,7 @@ class Photometry:
 
     def by_band(self) -> "Photometry":
         """With each band in one stretch of memory, where NumPy is several times faster."""
-        parts = self.magnitude, self.error, self.undetected, *self._faint()
+        parts: list[Any] = [self.magnitude, self.error, self.undetected, *self._faint()]
         return Photometry(*(np.asfortranarray(part) for part in parts if part is not None))
 
     def joined(self, other: "Photometry") -> "Photometry":
@@ -127,7 +128,7 @@ class Photometry:
     @property
     def usable(self) -> Bools:
         """Galaxies that were measured in at least one band."""
-        return np.isfinite(self.magnitude).any(axis=1)
+        return np.asarray(np.isfinite(self.magnitude).any(axis=1))
 
     def _faint(self) -> tuple[Floats | None, Floats | None]:
         return self.faint_flux, self.faint_error

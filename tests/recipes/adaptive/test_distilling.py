@@ -80,7 +80,8 @@ def test_a_galaxy_just_too_shallow_in_one_band_is_flagged_whatever_the_student_s
     beyond = np.arange(300) % 2 == 0
     needed = depth.largest_loss - depth.loss(galaxies) + np.where(beyond, 0.01, -0.01)[:, None]
     galaxies.error[:, 0] *= 10 ** (0.4 * needed[:, 0])
-    flags = replace(taught, student=blind).estimate(galaxies)["flags"]
+    any_colours = replace(taught.support, floors=taught.support.floors - 1e9)
+    flags = replace(taught, student=blind, support=any_colours).estimate(galaxies)["flags"]
     np.testing.assert_array_equal(flags & Flag.OUTSIDE_SUPPORT > 0, beyond)
 
 

@@ -53,5 +53,5 @@ def test_galaxies_with_unlearnt_bands_count_as_referred_and_set_no_limit():
     odd = NOVELTY >= 0.8 * COUNT
     verdict, limit = verdict_on(gaps(3 * odd, novelty=np.where(odd, np.inf, NOVELTY)), gaps())
     assert verdict.chosen == "student"
-    assert verdict.referred_share == pytest.approx(0.2 + 0.8 * 0.02)
-    assert limit == pytest.approx(0.98 * 0.8 * COUNT, abs=1)
+    assert verdict.referred_share == pytest.approx(0.2 + 0.8 * 0.01)
+    assert limit == pytest.approx(0.99 * 0.8 * COUNT, abs=1)

@@ -6,7 +6,7 @@ import pytest
 
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
 from stratlearn_z import StratLearnError
-from stratlearn_z.model._format import from_plain
+from stratlearn_z.model._format import from_plain, to_plain
 from survey import densities, estimate
 
 DATA = Path(__file__).parents[1] / "data"
@@ -109,3 +109,34 @@ def test_a_wrong_model_is_named(paper_model, target, spoil, message):
     Path("model.pkl").write_bytes(spoil(paper_model))
     with pytest.raises(StratLearnError, match=message):
         estimate("model.pkl", target)
+
+
+@pytest.mark.parametrize("answerer", ["student", "teacher", "paper"])
+def test_a_format_3_model_still_gives_its_densities(answerer):
+    """Never regenerated either. The catalogue has gaps, odd colours and a shallow row."""
+    stored, recipe = np.load(DATA / "format3.npz"), "paper" if answerer == "paper" else "adaptive"
+    path = str(DATA / f"format3_{recipe}.pkl")
+    pz = estimate(path, stored["catalogue"], use_teacher=answerer == "teacher")
+    np.testing.assert_allclose(
+        densities(pz).cumsum(1) / 100, stored[answerer].cumsum(1) / 100, atol=5e-3
+    )
+    np.testing.assert_array_equal(pz.ancil["flags"], stored[f"{answerer}_flags"])
+
+
+@pytest.mark.parametrize("recipe", ["adaptive", "paper"])
+def test_a_format_3_output_still_gives_its_weighted_nz(recipe):
+    stored, path = np.load(DATA / "format3.npz"), str(DATA / f"format3_{recipe}")
+    options = {"n_bins": 2, "n_samples": 2, "phot_weightcol": "weight"}
+    nz = StratLearnSummarizer.make_stage(model=f"{path}.pkl", **options).summarize(f"{path}.hdf5")
+    for name in ("zmean", "zmean_err", "zmean_err_cosmic", "zstd", "zstd_err"):
+        found = nz["single_NZ"].data.ancil[name]
+        np.testing.assert_allclose(found, stored[f"{recipe}_{name}"], rtol=0.02, err_msg=name)
+    np.testing.assert_allclose(
+        nz["single_NZ"].data.ancil["zmean"], stored[f"{recipe}_zmean"], atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("recipe", ["adaptive", "paper"])
+def test_a_format_3_model_opens_whole(recipe):
+    stored = pickle.loads((DATA / f"format3_{recipe}.pkl").read_bytes())
+    np.testing.assert_equal(to_plain(from_plain(stored)), stored)

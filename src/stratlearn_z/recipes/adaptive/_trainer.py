@@ -27,8 +27,7 @@ if jax.config.values["jax_compilation_cache_dir"] is None:
 RUN = 50
 WARM_UP = 0.05  # the share of the steps over which the learning rate rises
 
-_MUON = optax.contrib.muon(1.0, ns_steps=3, weight_decay=0.01)  # the usual five gain nothing here
-_OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), _MUON)
+_OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.contrib.muon(1.0, weight_decay=0.01))
 
 
 def trained(

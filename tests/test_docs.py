@@ -101,6 +101,7 @@ def test_the_lensing_tutorial_finds_its_fields_and_doubts_the_bin_without_spectr
 def test_the_lensing_tutorial_reaches_the_true_weighted_means(lensing):
     bins = lensing["bins"]
     assert bins["weighted"].all()
+    assert lensing["wide"].ancil["weighted"].tolist() == [True, True]
     assert (abs(bins["pull"]) < 3).all()
     in_quadrature = np.linalg.norm(lensing["errors"], axis=1)
     np.testing.assert_allclose(in_quadrature, bins["zmean_err"], rtol=1e-5)

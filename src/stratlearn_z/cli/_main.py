@@ -103,7 +103,9 @@ def main() -> None:
 @click.option("--redshift-err-col", help="Column of the source's redshift errors.")
 @click.option("--many-band-col", help="Column of redshifts for galaxies without a spectrum.")
 @click.option("--source-cut", help="The source's rows to keep, such as 'ZWARN == 0'.")
-@click.option("--weight-col", help="Column of the source's weights.")
+@click.option(
+    "--weight-col", help="Column of the source's weights. For shear, see --phot-weightcol."
+)
 @click.option("--field-col", help="Column of the source's fields (default: from ra and dec).")
 @click.option("--band-wavelengths", type=_Numbers(), help="The bands' wavelengths in nm.")
 @click.option("--zmax", type=float, help="End of the redshift grid (default: past the source).")
@@ -163,6 +165,7 @@ def estimate(hats: bool, **options: Any) -> None:
     """Apply a stored MODEL to CATALOG.
 
     Columns and markers default to the model's. MODEL is a pickle: open only one that you trust.
+    For bins and n(z), give the output to StratLearnSummarizer.
     """
     from stratlearn_z.cli._estimate import estimate
     from stratlearn_z.cli._hats import estimate_hats

@@ -41,7 +41,7 @@ def plot_examples(ensemble: Any) -> Figure:
             ax.axvline(z, color=COLOURS[2], linewidth=1)
             low, high = min(low, z), max(high, z)
         ax.set(xlim=(max(low - 0.1, grid.zmin), min(high + 0.1, grid.zmax)), ylim=0, yticks=[])
-        ax.set_title(f"Wider than {percentile}%", fontsize="medium")
+        ax.set_title(f"Wider than {percentile}% of all", fontsize="medium")
     figure.supxlabel("Redshift", fontsize="medium")
     return figure
 

@@ -71,6 +71,14 @@ def test_the_sources_residuals_correct_the_stack_and_set_the_error(
     np.testing.assert_allclose(added, 0.3 / np.sqrt(plain["n_eff_source"]), rtol=0.3)
 
 
+def test_a_share_of_the_labels_errors_is_common_to_all_bins(adaptive_model, adaptive_estimates):
+    record = adaptive_model["source"]
+    rough = record | {"label_error": np.full(len(record["redshift"]), 0.05)}
+    ancil = summarize(adaptive_model | {"source": rough}, adaptive_estimates, n_bins=2)[0].ancil
+    np.testing.assert_allclose(ancil["zmean_err_quality"], 0.3 * 0.05, rtol=0.02)
+    assert ancil["zmean_cov"][0, 1] == pytest.approx((0.3 * 0.05) ** 2, rel=0.15)
+
+
 def test_files_chunks_and_quantiles_give_the_same_answer(
     adaptive_model, adaptive_estimates, target
 ):

@@ -13,7 +13,7 @@ from stratlearn_z.tomography._systematics import EXTRAPOLATION, biases
 
 EVIDENT = 2.0  # past this many of its errors, a correction counts however incomplete the source
 OWN_SHIFT, OVERALL_SHIFT = 0.3, 0.25  # of what the copies moved the bin by, and the whole target
-EXTRAPOLATION_WITH_COPIES = 0.1
+EXTRAPOLATION_WITH_COPIES, LABEL_BIAS = 0.1, 0.2
 
 
 def estimate_legacy_bin(
@@ -49,7 +49,7 @@ def estimate_legacy_bin(
         "sampling": own,
         "cosmic": [],
         "population": lack,
-        "quality": biases(sums, members),
+        "quality": biases(sums, members, LABEL_BIAS),
     }
     shared = [*lack, *errors["quality"]]
     mean = sums.zmean / sums.weight + trust * correction

@@ -13,7 +13,7 @@ from stratlearn_z.tomography._shapes import Shapes
 UNSURE_COPIES = 0.3  # of what the copies change, in either direction
 ROUGH_COPIES = 0.02  # times 1 + z: their colours may place the copies this far off
 EXTRAPOLATION = 0.5  # without copies, galaxies with flag 4 may all be off by this much of a width
-LABEL_BIAS = 0.2  # of the labels' quoted errors
+LABEL_BIAS = 0.3  # of the labels' quoted errors
 NOISE_BIAS = 0.3  # of how much wider a noisier source's densities are than the target's
 
 
@@ -45,10 +45,10 @@ def _population(shapes: Shapes, sums: BinSums, members: Members) -> Floats:
     return np.vstack([UNSURE_COPIES * without, shapes.shift(rough), fits / np.sqrt(len(fits))])
 
 
-def biases(sums: BinSums, members: Members) -> list[float]:
+def biases(sums: BinSums, members: Members, label_bias: float = LABEL_BIAS) -> list[float]:
     """In the mean, from rough labels and from a source that is noisier than the target."""
     source, share = members.source, members.source_shares()
     labels = 0.0 if source.label_error is None else float(share @ source.label_error)
     wider = np.sqrt(share @ source.zstd**2) - np.sqrt(sums.variance / sums.weight)
     noisier = members.probe is not None and members.probe.noisier_source
-    return [LABEL_BIAS * labels, NOISE_BIAS * max(wider, 0) * noisier]
+    return [label_bias * labels, NOISE_BIAS * max(wider, 0) * noisier]

@@ -46,7 +46,13 @@ def demo(out: Path) -> None:
     compare = ["gpz"] if PEERS["gpz"].installed else []
     run(
         Request(
-            source=out / SOURCE, target=out / TARGET, out=out, zmax=3.0, compare=compare, force=True
+            source=out / SOURCE,
+            target=out / TARGET,
+            out=out,
+            ref_band="mag_r_lsst",  # the band that the source was chosen in
+            zmax=3.0,
+            compare=compare,
+            force=True,
         )
     )
     if not compare:

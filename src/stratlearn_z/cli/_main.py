@@ -98,7 +98,7 @@ def main() -> None:
 @_catalogue_options
 @click.option("--target-bands", type=_Names(), help="The target's names for the bands.")
 @click.option("--target-err-bands", type=_Names(), help="Its names for the errors, or 'none'.")
-@click.option("--ref-band", help="The band that stands for brightness (default: i, or r).")
+@click.option("--ref-band", help="Best the band that chose the source (default: i, or r).")
 @click.option("--redshift-col", help="Column of true redshifts.")
 @click.option("--redshift-err-col", help="Column of the source's redshift errors.")
 @click.option("--many-band-col", help="Column of redshifts for galaxies without a spectrum.")

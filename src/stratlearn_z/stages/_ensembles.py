@@ -7,7 +7,7 @@ import qp
 from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Columns, Floats, blocks
+from stratlearn_z.base import Columns, Floats, Ints, compiled
 from stratlearn_z.density import Grid
 
 FEWEST_QUANTILES, MOST_QUANTILES = 5, 1000  # beyond these, an option is surely a slip
@@ -16,7 +16,12 @@ LOG_FROM_ROW_MAXIMUM = 1  # qp's `PackingType.log_from_rowmax`
 # qp's default, -3, would drop the faint second modes. With five decades a step is 4.6%.
 LOG_FLOOR = -5.0
 TOP_CODE = 255
-CACHED_VALUES = 65_536  # single-precision values that fit a core's second-level cache
+CODES_PER_OCTAVE = np.float32(-TOP_CODE * np.log10(2) / LOG_FLOOR)
+FRACTION_BITS = 23  # of a float32; its exponent lies above them
+FRACTION = 2**FRACTION_BITS - 1
+LOG_SERIES = tuple(
+    np.float32(2 / (odd * np.log(2))) for odd in (11, 9, 7, 5, 3, 1)
+)  # for |r| < 1/3
 
 
 @dataclass(frozen=True)
@@ -96,19 +101,33 @@ def packed(density: Floats) -> Columns:
     """`ypacked` (rows, nodes) and `ymax` (rows, 1) of densities p (rows, nodes).
 
     code = round(255 (1 - log10(p / max p) / LOG_FLOOR)), and 0 below the floor. qp's own packer
-    gives the same codes, but works in double precision and out of cache.
+    gives the same codes, but its logarithms would cost as much as the estimate.
     """
-    codes, peaks = np.empty(density.shape, np.uint8), np.empty((len(density), 1), np.float32)
-    floor, per_log = 10.0**LOG_FLOOR, float(-TOP_CODE / (LOG_FLOOR * np.log(10)))
-    half_step = 10.0 ** (-LOG_FLOOR / TOP_CODE / 2)  # so that truncating rounds
-    for rows in blocks(len(density), max(1, CACHED_VALUES // density.shape[1])):
-        peaks[rows] = density[rows].max(axis=1, keepdims=True)
-        above = np.maximum(density[rows], peaks[rows] * floor, dtype=np.float32)
-        above *= half_step / floor / peaks[rows]
-        np.log(above, out=above)
-        above *= per_log
-        codes[rows] = above
-    return {"ypacked": codes, "ymax": peaks}
+    bits = np.ascontiguousarray(density, np.float32).view(np.int32)
+    codes, peaks = np.empty(bits.shape, np.uint8), np.empty((len(bits), 1), np.int32)
+    _fill_codes(bits, codes, peaks)
+    return {"ypacked": codes, "ymax": peaks.view(np.float32)}
+
+
+@compiled
+def _fill_codes(bits: Ints, codes: NDArray[np.uint8], peaks: Ints) -> None:
+    """From the bits of p = m 2^e and max p = M 2^E, so that vector instructions can do it all.
+
+    log2(p / max p) = e - E + (2 / ln 2) (r + r^3 / 3 + ...), where r = (m - M) / (m + M).
+    """
+    for row in range(len(bits)):
+        own, peak = bits[row], np.int32(0)
+        for node in range(len(own)):
+            peak = np.int32(max(peak, own[node]))  # positive floats sort as their bits do
+        peaks[row, 0], top = peak, np.float32(np.int32(peak & FRACTION | FRACTION + 1))
+        for node in range(len(own)):
+            m = np.float32(np.int32(own[node] & FRACTION | FRACTION + 1))
+            r, series = (m - top) / (m + top), np.float32(0)
+            for term in LOG_SERIES:
+                series = series * (r * r) + term
+            octaves = np.float32(np.int32((own[node] >> FRACTION_BITS) - (peak >> FRACTION_BITS)))
+            code = np.float32(TOP_CODE + 0.5) + CODES_PER_OCTAVE * (octaves + r * series)
+            codes[row, node] = np.int32(max(code, np.float32(0)))
 
 
 def unpacked_shapes(codes: NDArray[np.uint8], log_floor: float) -> Floats:

@@ -22,7 +22,7 @@ COPIES_SLACK = 3
 # Shares of the target to leave to the teacher, tried in turn. Each 1% adds about 5% to the time;
 # past the last, a student gains too little.
 REFERRED_SHARES = (0.01, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.3)
-TEACHER_KEPT = "The teacher is kept, which takes about five times as long as a student."
+TEACHER_KEPT = "The teacher is kept, which takes about four times as long as a student."
 PIT_LEVELS = np.linspace(0.05, 0.95, 19)
 BINS = 5  # as in LSST's weak-lensing analysis
 

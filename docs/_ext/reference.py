@@ -62,7 +62,10 @@ def _definitions(options: dict[str, StageParameter]) -> nodes.definition_list:
         if option.default is None and (described := _DESCRIBED_DEFAULT.fullmatch(meaning)):
             meaning, default = described[1], nodes.Text(described[2])
         term = nodes.term(
-            "", "", nodes.literal(text=name), nodes.Text(f" ({option.dtype.__name__})")
+            "",
+            "",
+            nodes.literal(text=name),
+            nodes.Text(f" ({getattr(option.dtype, '__name__', 'float or list')})"),
         )
         opening = nodes.Text(f"{meaning.rstrip('. ')}. Default: ")
         text = nodes.paragraph("", "", opening, default, nodes.Text("."))

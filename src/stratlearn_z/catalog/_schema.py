@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog._band_names import usual_wavelengths
 from stratlearn_z.catalog._markers import Markers
-from stratlearn_z.catalog._option_checks import check_per_band, refuse_repeats
+from stratlearn_z.catalog._option_checks import check_options, refuse_repeats
 
 MIN_BANDS = 2
 MAX_BANDS = 64
@@ -38,6 +38,13 @@ class Schema:
     flux_zero_point: float | None = None
     ebv_col: str | None = None
     band_extinction: list[float] | None = None
+    ab_offsets: list[float] | None = None  # added to each band's magnitudes to make them AB
+    target_groupname: str | None = None
+    match_radius: float = 1.0  # in arcsec
+    deep_bands: list[str] | None = None  # which only the source has
+    deep_err_bands: list[str] | None = None
+    deep_band_wavelengths: list[float] | None = None
+    zero_point_err: float | list[float] | None = None  # None in models older than the option
     # How the fit read its catalogues, by the lower-case names of their bands.
     zero_points: dict[str, float] | None = None  # of the bands that were fluxes
     fitted_zero_point: float | None = None  # its `flux_zero_point`, which yields to a later unit
@@ -56,9 +63,10 @@ class Schema:
                 f"bands names {len(self.bands)} columns but err_bands names {len(self.err_bands)}. "
                 "Give one error column per band, or err_bands=[] for a catalogue without errors."
             )
-        check_per_band(vars(self))
+        check_options(vars(self))
         # A list of redshifts may call them z, as its target does a band.
-        refuse_repeats([*self.bands, *self.err_bands])
+        deep = [*(self.deep_bands or ()), *(self.deep_err_bands or ())]
+        refuse_repeats([*self.bands, *self.err_bands, *deep])
         refuse_repeats(self.label_columns)
         if self.ref_band not in self.bands:
             raise StratLearnError(
@@ -80,6 +88,12 @@ class Schema:
     def wavelengths(self) -> list[float] | None:
         """The bands' wavelengths in nm: as given, else from usual names."""
         return self.band_wavelengths or usual_wavelengths(self.bands)
+
+    @property
+    def zero_point_errors(self) -> list[float]:
+        """For each band, the prior standard deviation of the target's offset from the source."""
+        errors = self.zero_point_err or 0.0
+        return list(errors) if isinstance(errors, list) else [float(errors)] * len(self.bands)
 
     @property
     def ref_index(self) -> int:

@@ -79,6 +79,8 @@ def _overridden_schema(schema: Schema, given: dict[str, Any], config: StageConfi
     changes = {name: given[name] for name in given.keys() & _OVERRIDING}
     tagged = schema.object_id_col or tagged_id(SHARED_PARAMS["object_id_col"])
     changes.setdefault("object_id_col", tagged)
+    if "hdf5_groupname" in given:
+        changes["target_groupname"] = None
     if "flux_zero_point" in given:
         changes["fitted_zero_point"] = None
     if "ebv_col" in given:  # the catalogue must then have it

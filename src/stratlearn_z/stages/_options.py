@@ -40,6 +40,7 @@ OF_BOTH = {
         list,
         band_extinction="Each band's extinction in magnitudes per unit of E(B-V) (default: the "
         "coefficients of the survey that the bands' names point to)",
+        ab_offsets="What to add to each band's magnitudes to make them AB (default: nothing)",
     ),
 }
 OF_INFORMER = unset(
@@ -54,12 +55,28 @@ OF_INFORMER = unset(
     "in (default: found from the source's ra and dec, if it has them)",
     source_cut="The source's rows to keep, as comparisons of columns with constants joined by "
     "and, or and not, such as 'ZWARN == 0'; it is never run as code (default: all rows)",
+    target_groupname="The target's HDF5 group or FITS extension (default: hdf5_groupname)",
 ) | unset(
     list,
     band_wavelengths="Each band's central wavelength in nm (default: from usual names of bands)",
     target_bands="The target's names for the bands, in the order of bands (default: bands)",
     target_err_bands="The target's names for the errors, or [] for none (default: err_bands)",
+    deep_bands="Bands that only the source has (default: none)",
+    deep_err_bands="The error columns of deep_bands (default: none)",
+    deep_band_wavelengths="Each deep band's wavelength in nm (default: from usual names of bands)",
 )
+OF_INFORMER |= {
+    "match_radius": Param(
+        float, 1.0, msg="Radius in arcsec within which a list of redshifts is matched to the target"
+    ),
+    # Without a type, since ceci would refuse either one number or a list.
+    "zero_point_err": Param(
+        None,
+        0.01,
+        msg="Uncertainty in magnitudes of the zero-point offset between source and target, one "
+        "number or one for each band; 0 fits no offset",
+    ),
+}
 
 
 def shared_options() -> dict[str, Param]:
@@ -106,11 +123,21 @@ def _plain(name: str, value: Any) -> Any:
         if "," in value:  # ceci turned a string into its letters
             raise StratLearnError(f"{name} must be a list of column names, not one string.")
         return [str(column) for column in value if column != ""]  # `--err_bands=` gives [""]
-    if name.startswith("band_"):
-        try:
-            return [float(number) for number in value if number != ""] or None
-        except (TypeError, ValueError):
-            raise StratLearnError(f"{name} must be a list of numbers, one for each band.") from None
+    if name == "zero_point_err":
+        listed = (
+            value.strip("[]").split(",") if isinstance(value, str) else np.ravel(value).tolist()
+        )
+        errors = _numbers(name, listed)
+        return errors[0] if len(errors) == 1 else errors or 0.0
+    if name.endswith(("_wavelengths", "_extinction", "_offsets")):
+        return _numbers(name, value) or None
     if name not in RAILS and isinstance(value, str) and value.strip().lower() in ("", "none"):
         return {"ebv_col": NO_DUST, "target_cut": NO_CUT}.get(name) if value.strip() else None
     return value
+
+
+def _numbers(name: str, values: Any) -> list[float]:
+    try:
+        return [float(number) for number in values if number != ""]
+    except (TypeError, ValueError):
+        raise StratLearnError(f"{name} must be a list of numbers, one for each band.") from None

@@ -51,6 +51,7 @@ _PER_BAND: dict[str, tuple[str, Callable[[list[Any]], bool]]] = {
     "deep_err_bands": ("a column of its own", _distinct),
     "deep_band_wavelengths": ("one wavelength in nm, such as 1580 for H,", _in_range),
 }
+_ALSO_OF_DEEP_BANDS = ("band_extinction", "ab_offsets")
 _NUMBERS: dict[str, tuple[str, Callable[[float], bool]]] = {
     "flux_zero_point": ("the magnitude of unit flux, such as 31.4 for nJy", math.isfinite),
     "match_radius": (
@@ -73,10 +74,12 @@ def check_options(options: Mapping[str, Any]) -> None:
             continue  # Webb's bands may all be redder than a list in angstroms would start
         if not options[of]:
             raise StratLearnError(f"{name} is given without {of}. Name those, or leave it out.")
-        if len(values) != len(options[of]) or not valid(values):
+        deep = (options["deep_bands"] or []) if name in _ALSO_OF_DEEP_BANDS else []
+        if len(values) not in (len(options[of]), len(options[of] + deep)) or not valid(values):
+            more = f", and then perhaps for the {len(deep)} deep bands" if deep else ""
             raise StratLearnError(
                 f"{name}={values}: give {wanted} for each of the {len(options[of])} "
-                f"{of.replace('_', ' ')}, in their order."
+                f"{of.replace('_', ' ')}, in their order{more}."
             )
     for name, (wanted, allowed) in _NUMBERS.items():
         if isinstance(value := options[name], int | float) and not allowed(value):

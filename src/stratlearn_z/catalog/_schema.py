@@ -50,6 +50,7 @@ class Schema:
     fitted_zero_point: float | None = None  # its `flux_zero_point`, which yields to a later unit
     dereddened: list[str] | None = None  # in every catalogue that had them
     left_alone: list[str] | None = None  # in none
+    vega_offsets: dict[str, float] | None = None  # None, as in models of 0.3, seeks no Vega bands
     limits_begin: list[float] | None = None  # each band's: past it, no error means an upper limit
 
     def __post_init__(self) -> None:

@@ -87,7 +87,7 @@ def shared_options() -> dict[str, Param]:
 def source_schema(config: StageConfig) -> Schema:
     given = given_options(config, [*RAILS, *OF_BOTH, *OF_INFORMER])
     given["object_id_col"] = tagged_id(given["object_id_col"])
-    return Schema(**given)
+    return Schema(**given, vega_offsets={})
 
 
 def band_limits(

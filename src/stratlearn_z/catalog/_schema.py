@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from stratlearn_z._errors import StratLearnError
+from stratlearn_z._options import PairOptions
 from stratlearn_z.catalog._band_names import usual_wavelengths
 from stratlearn_z.catalog._markers import Markers
 from stratlearn_z.catalog._option_checks import check_options, refuse_repeats
@@ -14,37 +15,11 @@ NO_CUT = "none"  # as a cut, it keeps every row, whatever the model's
 
 
 @dataclass(frozen=True, kw_only=True)
-class Schema:
-    """The options that describe a catalogue, under their names in the stages."""
+class Schema(PairOptions):
+    """The options that describe a fit's catalogues, and what the fit found as it read them."""
 
-    bands: list[str]
-    err_bands: list[str]
-    ref_band: str
-    redshift_col: str = "redshift"
-    id_col: str = "object_id"
-    hdf5_groupname: str = ""
-    nondetect_val: float = 99.0
-    nonobserved_val: float = -99.0
-    redshift_err_col: str | None = None
-    weight_col: str | None = None
-    many_band_col: str | None = None
-    field_col: str | None = None
-    source_cut: str | None = None
-    target_cut: str | None = None
     object_id_col: str | None = None  # from a catalogue tag, for a table that lacks `id_col`
-    band_wavelengths: list[float] | None = None  # in nm
-    target_bands: list[str] | None = None
-    target_err_bands: list[str] | None = None
-    flux_zero_point: float | None = None
-    ebv_col: str | None = None
-    band_extinction: list[float] | None = None
-    ab_offsets: list[float] | None = None  # added to each band's magnitudes to make them AB
-    target_groupname: str | None = None
-    match_radius: float = 1.0  # in arcsec
-    deep_bands: list[str] | None = None  # which only the source has
-    deep_err_bands: list[str] | None = None
-    deep_band_wavelengths: list[float] | None = None
-    zero_point_err: float | list[float] | None = None  # None in models older than the option
+    zero_point_err: float | list[float] | None = None  # models of 0.3 have none, and fitted none
     # How the fit read its catalogues, by the lower-case names of their bands.
     zero_points: dict[str, float] | None = None  # of the bands that were fluxes
     fitted_zero_point: float | None = None  # its `flux_zero_point`, which yields to a later unit

@@ -24,7 +24,9 @@ VALUES_AT_ONCE = 10_000_000  # our own choice, to bound the memory
 def as_model(model: Any) -> Model:
     if isinstance(model, Model):
         return model
-    return load_model(model() if isinstance(model, DataHandle) else model)
+    if isinstance(model, DataHandle):  # RAIL itself would unpickle any class
+        model = model.data if model.has_data else model.path
+    return load_model(model)
 
 
 def as_ensemble(ensemble: Any) -> qp.Ensemble:

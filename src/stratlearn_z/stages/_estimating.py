@@ -4,21 +4,21 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, repeat, takewhile
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import qp
 
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import warn
 from stratlearn_z.base import Columns, Ints, Spread, joined, progress, room_for, thread_count
 from stratlearn_z.catalog import Catalog, Chunk, encode_ids, log_marker_counts, marker_counts
 from stratlearn_z.model import STUDENT_ROWS, Flag, flag_counts
 from stratlearn_z.shift import POOR_OVERLAP
-from stratlearn_z.stages._estimator_plan import Plan, id_names, kept_columns
+from stratlearn_z.stages._estimator_plan import Plan, id_names
+from stratlearn_z.stages._kept import KeptColumns
 from stratlearn_z.stages._shallow_rows import DepthWatch, ShallowRows
-from stratlearn_z.stages._stored_estimates import SCAN_ROWS
 from stratlearn_z.tables import RowFile
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class Estimation:
                 whole[start - own.start :][: len(columns[name])] = columns[name]
             ancil[start] = {name: columns[name] for name in columns if name not in data}
 
-        self._stream(keep)
+        self._stream(keep, self._kept())
         parts = self._gathered([data | joined([ancil[i] for i in sorted(ancil)])] if ancil else [])
         if not parts:
             return None
@@ -59,18 +59,20 @@ class Estimation:
     def to_file(self, path: Path) -> None:
         # On every rank, so that all load the compiled loops at the same time.
         like, file = self._columns(next(self.catalog.chunks(1, stop=1))), None
+        kept = self._kept()
         if self._rank == 0:
             ids = np.empty(1, self.catalog.id_dtype())
             like |= {f"ancil/{name}": ids for name in id_names(self.catalog.id_column)}
+            like |= {f"ancil/{name}": row for name, row in kept.like.items()}
             metadata = self.plan.representation.metadata()
-            file = RowFile.create(path, len(self.catalog), like | self._kept_types(), metadata)
+            file = RowFile.create(path, len(self.catalog), like, metadata)
         file = file if self.comm is None else self.comm.bcast(file)
         assert file is not None
 
         def write(start: int, columns: Columns) -> None:
             file.write(start, {name: encode_ids(values) for name, values in columns.items()})
 
-        self._stream(write)
+        self._stream(write, kept)
         file.sync()
         if self.comm is not None:
             self.comm.Barrier()
@@ -93,52 +95,36 @@ class Estimation:
             chunk = replace(chunk, ids=chunk.ids + self.first_row)
         return self.plan.columns(chunk, self.catalog.id_column)
 
-    def _own_chunks(self) -> Iterator[tuple[int, Chunk, Columns]]:
+    def _own_chunks(self, kept: KeptColumns) -> Iterator[tuple[int, Chunk, Columns]]:
         """Each with its first row and kept columns, and so small that every thread gets one."""
         own, largest = self._own_rows, LARGEST_CHUNK_VALUES // self.plan.representation.grid.size
         share = STUDENT_ROWS * math.ceil(len(own) / (STUDENT_ROWS * thread_count()))
         size = max(1, min(self.plan.config.chunk_size, largest, share))
         chunks = self.catalog.chunks(size, own.start, own.stop)
-        return zip(own[::size], chunks, self._kept(size, own), strict=False)
+        return zip(own[::size], chunks, kept.chunks(self.catalog.table, size, own), strict=False)
 
-    def _kept(self, size: int, rows: range) -> Iterator[Columns]:
-        """The ancil that `keep_cols` adds, chunk by chunk; without end if there is none."""
-        names, table = kept_columns(self.catalog, self.plan.config.keep_cols), self.catalog.table
-        if not names:
-            yield from repeat({})
-        for chunk in table.chunks([*names.values()], size, start=rows.start, stop=rows.stop):
-            odd = [n for n, own in chunk.items() if own.ndim > 1 or own.dtype.kind not in "biufSU"]
-            if odd:
-                raise StratLearnError(
-                    f"keep_cols copies one number or text a row, which {odd[0]!r} in {table.label} "
-                    f"does not hold. Of a vector, name one element, such as {odd[0]}[0]."
-                )
-            yield {f"ancil/{name}": chunk[column] for name, column in names.items()}
+    def _kept(self) -> KeptColumns:
+        """Rank 0 finds their types for all."""
+        kept = KeptColumns.of(self.catalog, self.plan.config.keep_cols) if self._rank == 0 else None
+        kept = kept if self.comm is None else self.comm.bcast(kept)
+        assert kept is not None
+        return kept
 
-    def _kept_types(self) -> Columns:
-        """A row of each, in a type for all: later rows may be longer texts, or missing integers."""
-        like: Columns = {}
-        for chunk in takewhile(bool, self._kept(SCAN_ROWS, range(len(self.catalog)))):
-            for name, values in chunk.items():
-                row = encode_ids(values)[:1]
-                like[name] = row.astype(np.result_type(row, like.get(name, row)))
-        return like
-
-    def _stream(self, store: Callable[[int, Columns], None]) -> None:
+    def _stream(self, store: Callable[[int, Columns], None], kept: KeptColumns) -> None:
         """This thread reads ahead, while each of the others estimates and stores a whole chunk."""
         title = "Estimating" + ("" if self.comm is None else f" on rank 0 of {self.comm.size}")
         with progress(len(self._own_rows), title, bar=self._rank == 0) as advance:
 
             def work(item: tuple[int, Chunk, Columns]) -> tuple[Ints, Ints, ShallowRows]:
-                start, chunk, kept = item
-                columns = self._columns(chunk) | kept
+                start, chunk, copied = item
+                columns = self._columns(chunk) | copied
                 store(start, columns)
                 advance(len(chunk.ids))
                 flagged = np.array(flag_counts(columns["ancil/flags"]))
                 shallow = ShallowRows.of(chunk, self.plan.model, columns["ancil/flags"])
                 return marker_counts(chunk.photometry), flagged, shallow
 
-            counts = self._gathered(self.spread(work, self._own_chunks()))
+            counts = self._gathered(self.spread(work, self._own_chunks(kept)))
         if self._rank == 0:
             markers, flagged, shallow = zip(*counts, strict=True)
             label, watch = self.catalog.label, self.watch or DepthWatch(self.plan.model)
@@ -154,10 +140,15 @@ def report_flags(counts: Ints, rows: int, label: str, watch: DepthWatch) -> None
     watch.warn_once(label)
     lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
     believed = 1 - share[Flag.FAILS_CUT]
+    if believed == 0:
+        warn(
+            f"target_cut keeps no row of {label}, so every row has flag 16 and none can be binned. "
+            "The cut names the rows to believe: loosen it, or give target_cut=none."
+        )
     unexplained = lost - watch.share_warned_of * believed  # shallow rows have another remedy
     if unexplained > POOR_OVERLAP * believed and rows * believed >= FEWEST_TO_JUDGE_OVERLAP:
         warn(
-            f"{lost / believed:.0%} of {label} lies outside the source's support (flag 4) or has "
-            "no photometry (flag 8), so it barely overlaps the source. Check that its bands, their "
+            f"{lost / believed:.0%} of {label} rests on extrapolation (flag 4) or has no "
+            "photometry (flag 8), so it barely overlaps the source. Check that its bands, their "
             "order, zero points and markers are the model's."
         )

@@ -15,26 +15,29 @@ from ceci.config import StageParameter as Param
 
 from rail.core.common_params import SHARED_PARAMS
 from stratlearn_z._errors import warn
+from stratlearn_z._options import READING
 from stratlearn_z.catalog import NO_DUST, Schema
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Model
 from stratlearn_z.stages._options import (
     BAND_COLUMNS,
-    OF_BOTH,
     RAILS,
     SHARED,
     band_limits,
     given_options,
+    parameters,
     tagged_id,
 )
 
 NOTABLE_CUT = 0.01  # of the target's n(z)
-_OVERRIDING = {*RAILS, *OF_BOTH} - {*BAND_COLUMNS}
+_OVERRIDING = {*RAILS, *parameters(*READING)} - {*BAND_COLUMNS}
 
 _DEFAULT = " (default: the model's)"
 FROM_MODEL = {
     name: Param(own.dtype, None, required=False, msg=own.msg.split(" (default: ")[0] + _DEFAULT)
-    for name, own in ({name: SHARED_PARAMS.get(name) for name in SHARED} | OF_BOTH).items()
+    for name, own in (
+        {name: SHARED_PARAMS.get(name) for name in SHARED} | parameters(*READING)
+    ).items()
 }
 # For each type, a value that no user could mean.
 _BY_TYPE = {str: "the model's", list: ["the model's"], dict: {}, int: -1, float: float("-inf")}
@@ -61,7 +64,7 @@ def placeholders_as_none(config: StageConfig, declared: dict[str, Any]) -> Itera
 
 def overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
     """The model under the options that the estimator was given, and the output's grid."""
-    given = given_options(config, [*SHARED, *OF_BOTH])
+    given = given_options(config, [*FROM_MODEL])
     schema = _overridden_schema(model.schema, given, config)
     limits = band_limits(schema.bands, given.get("mag_limits", {}), schema.target_bands)
     limits = np.where(np.isnan(limits), model.features.limits, limits)
@@ -77,6 +80,11 @@ def overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
 def _overridden_schema(schema: Schema, given: dict[str, Any], config: StageConfig) -> Schema:
     schema = schema.with_bands(*(given.get(name) for name in BAND_COLUMNS))
     changes = {name: given[name] for name in given.keys() & _OVERRIDING}
+    if sorted(given.get("bands", ())) == sorted(schema.bands):  # perhaps in another order
+        order = [given["bands"].index(band) for band in schema.bands]
+        for name in ("band_extinction", "ab_offsets"):
+            if len(changes.get(name, ())) == len(order):
+                changes[name] = [changes[name][place] for place in order]
     tagged = schema.object_id_col or tagged_id(SHARED_PARAMS["object_id_col"])
     changes.setdefault("object_id_col", tagged)
     if "hdf5_groupname" in given:

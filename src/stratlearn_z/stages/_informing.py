@@ -8,11 +8,12 @@ from ceci.config import StageConfig
 from ceci.config import StageParameter as Param
 
 from stratlearn_z._errors import StratLearnError
+from stratlearn_z._options import FIT
 from stratlearn_z.base import Spread
 from stratlearn_z.catalog import fitted_schema, open_pair, read_training_sets
 from stratlearn_z.density import Grid
 from stratlearn_z.model import to_plain
-from stratlearn_z.stages._options import band_limits, source_schema
+from stratlearn_z.stages._options import band_limits, parameters, source_schema
 
 # Each grid's meaning and default. The paper leaves them out, so they are its authors' program's.
 PAPER_GRIDS: dict[str, tuple[str, Any]] = {
@@ -26,21 +27,9 @@ PAPER_GRIDS: dict[str, tuple[str, Any]] = {
 
 
 def fit_options() -> dict[str, Param]:
-    return {
-        "recipe": Param(str, "adaptive", msg="'adaptive', or 'paper' for the published method"),
-        "n_strata": Param(int, 5, msg="Number of propensity strata"),
-        "seed": Param(int, 0, msg="Random seed"),
-        "max_target": Param(int, 200_000, msg="Most target rows to use; more are sampled"),
-        "redshifted_copies": Param(
-            bool,
-            True,
-            msg="Reach the redshifts that the source lacks by moving its galaxies there, where the "
-            "target calls for it (recipe 'adaptive'; needs the bands' wavelengths)",
-        ),
-        **{
-            name: Param(type(default), default, msg=f"{meaning} (recipe 'paper')")
-            for name, (meaning, default) in PAPER_GRIDS.items()
-        },
+    return parameters(*FIT) | {
+        name: Param(type(default), default, msg=f"{meaning} (recipe 'paper')")
+        for name, (meaning, default) in PAPER_GRIDS.items()
     }
 
 

@@ -1,6 +1,7 @@
-"""The options that describe a catalogue, which become fields of `Schema`."""
+"""The declared options as ceci's parameters, and a stage's values of them as a `Schema`."""
 
-from typing import Any
+from types import UnionType
+from typing import Any, get_origin
 
 import numpy as np
 from ceci.config import StageConfig
@@ -9,6 +10,7 @@ from ceci.config import StageParameter as Param
 from rail.core.common_params import SHARED_PARAMS
 from rail.utils import catalog_utils
 from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._options import PAIR, Option
 from stratlearn_z.catalog import NO_CUT, NO_DUST, Schema
 from stratlearn_z.shift import given_limits
 
@@ -16,78 +18,32 @@ BAND_COLUMNS = ("bands", "err_bands", "ref_band")
 OTHER_COLUMNS = ("redshift_col", "id_col", "object_id_col", "hdf5_groupname")
 RAILS = (*BAND_COLUMNS, *OTHER_COLUMNS, "nondetect_val", "nonobserved_val")
 SHARED = (*RAILS, "mag_limits", "zmin", "zmax", "nzbins")
+_KINDS = {option.name: option.kind for option in PAIR}
 
 
-def unset(kind: type, **meanings: str) -> dict[str, Param]:
-    """Options that default to None. Each meaning ends by saying what that stands for."""
-    return {name: Param(kind, None, required=False, msg=text) for name, text in meanings.items()}
+def parameters(*options: Option) -> dict[str, Param]:
+    """Only RAIL's own objects both follow catalogue tags and parse on ceci's command line."""
+    return {
+        option.name: SHARED_PARAMS.get(option.name)
+        if option.name in SHARED
+        else Param(_dtype(option.kind), option.default, required=False, msg=option.meaning)
+        for option in options
+    }
 
 
-OF_BOTH = {
-    **unset(
-        float,
-        flux_zero_point="The bands are fluxes, and this is the AB magnitude of unit flux, such as "
-        "31.4 for nJy (default: from the columns' units or a known survey's names, if either says)",
-    ),
-    **unset(
-        str,
-        ebv_col="Column of E(B-V) to deredden the bands by, or 'none' to leave them as they are "
-        "(default: only Rubin's and the Legacy Surveys' fluxes are, by their own columns)",
-        target_cut="The target's rows to believe, written as source_cut is, or 'none'; the others "
-        "get flag 16, and have no part in the fit, the bins or n(z) (default: all rows)",
-    ),
-    **unset(
-        list,
-        band_extinction="Each band's extinction in magnitudes per unit of E(B-V) (default: the "
-        "coefficients of the survey that the bands' names point to)",
-        ab_offsets="What to add to each band's magnitudes to make them AB (default: nothing)",
-    ),
-}
-OF_INFORMER = unset(
-    str,
-    redshift_err_col="Column of the source with each redshift's quoted standard error, 0 for a "
-    "spectrum (default: none; the redshifts are spectroscopic)",
-    many_band_col="Column of the source with many-band redshifts, used where redshift_col has "
-    "none; their error is 0.02 (1 + z) unless redshift_err_col gives it (default: none)",
-    weight_col="Column of the source with each galaxy's weight, such as a confidence; rows of "
-    "weight 0 are left out (default: equal weights)",
-    field_col="Column of the source with the name or number of the field that each galaxy lies "
-    "in (default: found from the source's ra and dec, if it has them)",
-    source_cut="The source's rows to keep, as comparisons of columns with constants joined by "
-    "and, or and not, such as 'ZWARN == 0'; it is never run as code (default: all rows)",
-    target_groupname="The target's HDF5 group or FITS extension (default: hdf5_groupname)",
-) | unset(
-    list,
-    band_wavelengths="Each band's central wavelength in nm (default: from usual names of bands)",
-    target_bands="The target's names for the bands, in the order of bands (default: bands)",
-    target_err_bands="The target's names for the errors, or [] for none (default: err_bands)",
-    deep_bands="Bands that only the source has (default: none)",
-    deep_err_bands="The error columns of deep_bands (default: none)",
-    deep_band_wavelengths="Each deep band's wavelength in nm (default: from usual names of bands)",
-)
-OF_INFORMER |= {
-    "match_radius": Param(
-        float, 1.0, msg="Radius in arcsec within which a list of redshifts is matched to the target"
-    ),
-    # Without a type, since ceci would refuse either one number or a list.
-    "zero_point_err": Param(
-        None,
-        0.01,
-        msg="Uncertainty in magnitudes of the zero-point offset between source and target, one "
-        "number or one for each band; 0 fits no offset",
-    ),
-}
+def _dtype(kind: Any) -> type | None:
+    """None for a choice of types, since ceci would refuse all but one of them."""
+    return None if isinstance(kind, UnionType) else get_origin(kind) or kind
 
 
 def shared_options() -> dict[str, Param]:
-    """The informer's. Only RAIL's own objects both follow tags and parse on the command line."""
-    return {name: SHARED_PARAMS.get(name) for name in SHARED} | OF_BOTH | OF_INFORMER
+    """The informer's options that describe its catalogues and its grid."""
+    return {name: SHARED_PARAMS.get(name) for name in SHARED} | parameters(*PAIR)
 
 
 def source_schema(config: StageConfig) -> Schema:
-    given = given_options(config, [*RAILS, *OF_BOTH, *OF_INFORMER])
-    given["object_id_col"] = tagged_id(given["object_id_col"])
-    return Schema(**given, vega_offsets={})
+    given = given_options(config, [*_KINDS])
+    return Schema(**given, object_id_col=tagged_id(config["object_id_col"]), vega_offsets={})
 
 
 def band_limits(
@@ -119,17 +75,18 @@ def given_options(config: StageConfig, names: list[str]) -> dict[str, Any]:
 
 def _plain(name: str, value: Any) -> Any:
     """An option's value as YAML, ceci's command line or a host may spell it, made plain."""
-    if name.endswith("bands"):
+    kind = _KINDS.get(name)
+    if kind == list[str]:
         if "," in value:  # ceci turned a string into its letters
             raise StratLearnError(f"{name} must be a list of column names, not one string.")
         return [str(column) for column in value if column != ""]  # `--err_bands=` gives [""]
-    if name == "zero_point_err":
+    if kind == float | list[float]:
         listed = (
             value.strip("[]").split(",") if isinstance(value, str) else np.ravel(value).tolist()
         )
         errors = _numbers(name, listed)
         return errors[0] if len(errors) == 1 else errors or 0.0
-    if name.endswith(("_wavelengths", "_extinction", "_offsets")):
+    if kind == list[float]:
         return _numbers(name, value) or None
     if name not in RAILS and isinstance(value, str) and value.strip().lower() in ("", "none"):
         return {"ebv_col": NO_DUST, "target_cut": NO_CUT}.get(name) if value.strip() else None

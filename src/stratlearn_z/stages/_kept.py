@@ -1,0 +1,84 @@
+"""The catalogue's own columns that `keep_cols` copies into the ancil, value for value."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Columns
+from stratlearn_z.catalog import SCAN_ROWS, Catalog, encode_ids
+from stratlearn_z.stages._estimator_plan import kept_columns
+from stratlearn_z.tables import Table
+
+MASK = ".mask"  # astropy's ending for the column that marks another's missing values
+LARGEST_EXACT_FLOAT = 2**53
+
+
+@dataclass(frozen=True)
+class KeptColumns:
+    """HDF5 has no missing integer, so integers with gaps become floats with NaN.
+
+    Those that are too large for a float to hold exactly stay integers, and gain a `MASK` column.
+    """
+
+    columns: dict[str, str]  # the catalogue's column for each name in the ancil
+    like: Columns  # a row of each, in a type that holds all its rows
+
+    @classmethod
+    def of(cls, catalog: Catalog, keep_cols: list[str]) -> "KeptColumns":
+        """Reads the columns through, since later rows may be longer texts, or missing."""
+        columns, table = kept_columns(catalog, keep_cols), catalog.table
+        types: dict[str, np.dtype[Any]] = {}
+        gaps, large = set(), set()
+        for chunk in _chunks(table, columns, SCAN_ROWS, range(len(table))):
+            for name, values in chunk.items():
+                _check(name, values, table)
+                own = encode_ids(np.ma.getdata(values)).dtype
+                types[name] = np.result_type(own, types.get(name, own))
+                if np.ma.is_masked(values):
+                    gaps.add(name)
+                if own.kind in "iu" and _too_large(np.ma.compressed(values)):
+                    large.add(name)
+        types |= {name: np.dtype(float) for name in gaps - large}
+        types |= {name + MASK: np.dtype(bool) for name in gaps & large}
+        return cls(columns, {name: np.empty(1, own) for name, own in types.items()})
+
+    def chunks(self, table: Table, size: int, rows: range) -> Iterator[Columns]:
+        """Without end, if no column is kept."""
+        if not self.columns:
+            yield from repeat({})
+        for chunk in _chunks(table, self.columns, size, rows):
+            ancil = {}
+            for name, values in chunk.items():
+                if name + MASK in self.like:
+                    ancil[name + MASK], values = np.ma.getmaskarray(values), np.ma.filled(values, 0)
+                elif self.like[name].dtype.kind == "f":
+                    values = np.ma.filled(values.astype(self.like[name].dtype), np.nan)
+                ancil[name] = np.ma.getdata(values)
+            yield {f"ancil/{name}": values for name, values in ancil.items()}
+
+
+def _chunks(table: Table, columns: dict[str, str], size: int, rows: range) -> Iterator[Columns]:
+    names = [*columns.values()]
+    for chunk in table.chunks(names, size, start=rows.start, stop=rows.stop):
+        yield {name: chunk[column] for name, column in columns.items()}
+
+
+def _too_large(integers: np.ndarray) -> bool:
+    return max(int(integers.max(initial=0)), -int(integers.min(initial=0))) > LARGEST_EXACT_FLOAT
+
+
+def _check(name: str, values: np.ndarray, table: Table) -> None:
+    if name == ".":
+        raise StratLearnError("keep_cols names '.', which HDF5 cannot store. Rename the column.")
+    if values.ndim > 1 or values.dtype.kind not in "biufSU":
+        remedy = f"Of a vector, name one element, such as {name}[0]."
+        if values.dtype.kind in "mM":
+            remedy = "Store times as numbers or as text."
+        raise StratLearnError(
+            f"keep_cols copies one number or text a row, which {name!r} in {table.label} does not "
+            f"hold. {remedy}"
+        )

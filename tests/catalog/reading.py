@@ -14,7 +14,7 @@ from stratlearn_z.catalog._training_sets import read_training_sets
 from stratlearn_z.tables._open import open_table
 from survey import BANDS, ERRORS
 
-SCHEMA = Schema(bands=BANDS, err_bands=ERRORS, ref_band="i")
+SCHEMA = Schema(bands=BANDS, err_bands=ERRORS, ref_band="i", vega_offsets={})
 RUBIN_EXTINCTION = np.array([3.64, 2.70, 2.06, 1.58])
 
 

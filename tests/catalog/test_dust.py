@@ -68,12 +68,23 @@ def test_dereddening_can_be_turned_off(source):
     assert_same_photometry(cleaned(table, chosen(table, table, ebv_col="none")), photometry(source))
 
 
-@pytest.mark.parametrize("band", ["dered_{0}", "BDF_MAG_{1}_CORRECTED", "MAG_GAAP_{0}"])
+@pytest.mark.parametrize("band", ["dered_{0}", "BDF_MAG_{1}_CORRECTED", "mag_{0}_extcorr"])
 def test_dereddened_bands_are_not_dereddened_again(source, band):
     table = renamed(source.assign(ebv=0.1), band, "{0}_err")
     with pytest.warns(StratLearnWarning, match="already dereddened"):
         schema = remembered(table, None, chosen(table, table, **GIVEN))
     np.testing.assert_allclose(cleaned(table, schema).magnitude, source[BANDS], rtol=1e-6)
+
+
+@pytest.mark.parametrize("band", ["MAG_GAAP_{0}", "mag_corr_{0}"])
+def test_what_the_user_states_wins_over_a_guess(source, band):
+    table = renamed(dusty(source), band, "{0}_err")
+    schema = remembered(table, None, chosen(table, table, **GIVEN))
+    np.testing.assert_allclose(cleaned(table, schema).magnitude, source[BANDS], rtol=1e-6)
+    for unasked in (chosen(table, table), replace(schema, vega_offsets=None)):  # as stored by 0.3
+        np.testing.assert_allclose(
+            cleaned(table, unasked).magnitude, dusty(source)[BANDS], rtol=1e-6
+        )
 
 
 def test_a_catalogue_without_the_column_is_taken_as_dereddened_aloud(source, target):

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from astropy.table import Table
 
-from catalog.reading import read
-from stratlearn_z import StratLearnError
-from stratlearn_z.catalog._sky import find_fields
+from catalog.reading import read, silence
+from stratlearn_z import StratLearnError, StratLearnWarning
+from stratlearn_z.catalog._fields import find_fields
 
 # Across the zero of right ascension, over a pole, and two that are 3 degrees apart.
 CENTRES = np.array([[0.0, -30.0], [0.0, 89.4], [150.0, 2.0], [154.0, 2.0]])
@@ -60,11 +60,39 @@ def test_without_positions_there_are_no_fields(source, sky):
     assert sets.position is None
 
 
-@pytest.mark.parametrize("names", [["COSMOS", "EGS", None], [7, 3, 9813], [0.5, np.nan, 2]])
-def test_field_col_comes_before_positions(source, names):
-    _, ra, dec = placed(len(source))
-    table = source.assign(ra=ra, dec=dec, Field=[names[row % 3] for row in source.index])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["COSMOS", "GOODS-S", None, "cosmos ", "goods_s", None],
+        [b"XMM", b"EGS", b"", b" xmm", b"Egs", b" "],
+        [1, -1, 9813] * 2,
+        [0.5, np.nan, 2] * 2,
+    ],
+)
+def test_field_col_names_the_fields_however_it_is_spelled(source, names):
+    table = source.assign(Field=[names[row % 6] for row in source.index])
     np.testing.assert_array_equal(read(table, field_col="field").field, source.index % 3)
+
+
+@pytest.mark.parametrize("labels", [1, 2, 32])
+def test_patches_of_sky_overrule_labels_aloud(source, labels):
+    field, ra, dec = placed(len(source))
+    table = source.assign(ra=ra, dec=dec, mask=source.index % labels)
+    with pytest.warns(StratLearnWarning, match=f"names {labels} fields, but .* lie in 4"):
+        np.testing.assert_array_equal(read(table, field_col="mask").field, field)
+
+
+def test_a_label_places_a_galaxy_without_a_position(source):
+    field, ra, dec = placed(len(source))
+    ra[:9], dec[:9], ra[field == 3] = 0, 0, np.nan
+    with silence():
+        sets = read(source.assign(ra=ra, dec=dec, name=10 - field), field_col="name")
+    np.testing.assert_array_equal(sets.field, field)
+
+
+def test_very_many_labels_without_positions_are_doubted(source):
+    with pytest.warns(StratLearnWarning, match="names 30 fields.*masks or tiles"):
+        assert read(source.assign(mask=source.index % 30), field_col="mask").field.max() == 29
 
 
 def test_a_column_that_names_no_fields_is_refused(source):
@@ -80,4 +108,4 @@ def test_a_list_of_redshifts_takes_its_fields_from_the_target(source, target):
     sets = read(spectra, everything)
     np.testing.assert_array_equal(sets.position, np.c_[ra, dec][len(target) :][::-1])
     np.testing.assert_array_equal(sets.field, source.index % 4)
-    assert read(spectra, everything, field_col="tract").field.max() == 1
+    assert read(spectra, everything.drop(columns="ra"), field_col="tract").field.max() == 1

@@ -1,5 +1,6 @@
 """What a column's name says: its filter, its instrument, and whether it is an error or a flux."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +13,11 @@ from stratlearn_z.tables import plain_name
 WAVELENGTHS = {
     "fuv": 153, "nuv": 227, "u": 367, "b": 445, "g": 480, "v": 550, "r": 622, "vis": 715,
     "i": 754, "z": 869, "y": 971, "j": 1250, "h": 1640, "k": 2150, "ks": 2150,
-    "w1": 3370, "w2": 4620, "ch1": 3560, "ch2": 4510, "irac1": 3560, "irac2": 4510,
+    "w1": 3370, "w2": 4620, "w3": 12_100, "w4": 22_200,
+    "ch1": 3560, "ch2": 4510, "irac1": 3560, "irac2": 4510,
     "f200lp": 497, "f350lp": 587, "f600lp": 747,
 }  # fmt: skip
+SAME_PASSBAND = 0.04  # the share of their wavelength within which two filters are alike
 # Instruments whose filters share a letter with another passband.
 OWN_FILTERS = {
     "roman": {"y": 1060, "j": 1290, "h": 1580, "f": 1840, "k": 2130},
@@ -38,20 +41,21 @@ _VERSIONS = "[ugrizy](?:pp?|star)|[ri]c|[rizjhk][1-3]|[jhk][sl]|us"
 _FILTERS = [
     re.compile(
         rf"(?:(?<![a-z0-9])|(?<=mag)|(?<=flux)|(?<=^err))({names})"
-        r"(?=$|[^a-z0-9]|mag|flux|err|mean|kron|psf|apmag|apermag)"
+        r"(?=$|[^a-z0-9]|mag|flux|err|mean|kron|psf|apmag|apermag|gmag|(?:sig)?mpro)"
     )
     for names in (_KNOWN, _VERSIONS)
 ]
 INVERSE_VARIANCE = re.compile(r"ivar|inv_?var|inverse_?var(?:iance)?")
 _ERROR = re.compile(
     r"error|err|sigma|uncertainty|(?<![a-z])(?:unc|sig|e)(?![a-z])|^[ed](?=mag|flux|[fm]_)"
-    rf"|{INVERSE_VARIANCE.pattern}"
+    rf"|sig(?=mpro)|{INVERSE_VARIANCE.pattern}"
 )
 # A correction that does not say what it is for is taken to be for dust, but not beside an aperture.
 _DEREDDENED = re.compile(
     r"(de|un)red(dened)?|(ext|extinction|dust|mw|ebv)_?corr?(ected)?"
     r"|(^|(?<=__)|(?<=mag_)|(?<=flux_))corr?(ected)?(?![a-z])"
 )
+_SURELY = re.compile(r"(de|un)red|(ext|extinction|dust|mw|ebv)_?cor|^(bdf|[sm]of)_")  # DES's too
 _REDDENED = re.compile(r"(?<![a-z])(un|non?|not|before)_?(de_?red|ext|dust|mw|cor)|ap(er)?\w*_cor")
 _QUANTITY = re.compile(r"mag(nitude)?|flux|(?<![a-z])(f|fnu|m|obs)(?![a-z])")
 # How the Euclid MER catalogue names its apertures.
@@ -90,6 +94,11 @@ class BandName:
         """KiDS corrects its GAaP magnitudes for dust, though their names do not say so."""
         return "@" in self.stem or self.stem == "maggaap"
 
+    @property
+    def is_surely_dereddened(self) -> bool:
+        """Not by a guess: early KiDS releases left the dust in, and `corr` may mean anything."""
+        return self.is_dereddened and _SURELY.search(plain(self.column)) is not None
+
 
 @cache
 def parsed(column: str) -> BandName:
@@ -104,6 +113,12 @@ def parsed(column: str) -> BandName:
     stem, aperture = re.sub(r"[^a-z0-9@]", "", rest), re.sub(r"[\W_]", "", _QUANTITY.sub("", rest))
     instrument = instrument or "euclid" * bool(EUCLID_FLUX.fullmatch(stem))
     return BandName(column, band, instrument, stem, aperture, is_error=errors > 0)
+
+
+def alike(one: BandName, other: BandName) -> bool:
+    """Whether these are of the same passband."""
+    ratio = (one.wavelength or math.nan) / (other.wavelength or math.nan)
+    return one.filter == other.filter and abs(ratio - 1) < SAME_PASSBAND
 
 
 def plain(column: str) -> str:

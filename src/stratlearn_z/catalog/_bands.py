@@ -3,18 +3,25 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from stratlearn_z.base import Bools, Columns, Floats
 from stratlearn_z.catalog._band_names import INVERSE_VARIANCE, plain
-from stratlearn_z.catalog._dust import Dust, find_dust
+from stratlearn_z.catalog._dust import Dust, find_dust, wavelength_of
 from stratlearn_z.catalog._fluxes import unit_zero_point, zero_points
 from stratlearn_z.catalog._limits import limits_begin
-from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, Markers, refuse_magnitudes
+from stratlearn_z.catalog._markers import (
+    BEYOND_ANY_SURVEY,
+    Markers,
+    refuse_colours,
+    refuse_magnitudes,
+)
 from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.catalog._rows import HEAD_ROWS, head
+from stratlearn_z.catalog._rows import HEAD_ROWS, head, scattered
 from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog._vega import vega_offset
 from stratlearn_z.tables import PAST_LIMIT, Table
 
 # 1/nanomaggy^2, nJy**-2, nJy-2 and the like.
@@ -30,11 +37,16 @@ class Bands:
     inverse_variance: Bools  # for each column of errors
     error_scale: Floats  # from each error's unit to its band's
     dust: Dust | None
+    to_ab: Floats  # added to each band's magnitudes
     limits_begin: list[float] | None = None  # None for fluxes, and without errors
 
     @classmethod
-    def of(cls, table: Table, names: list[str], errors: list[str], schema: Schema) -> "Bands":
-        points = zero_points(table, names, schema)
+    def of(
+        cls, table: Table, names: list[str], errors: list[str], schema: Schema, start: int = 0
+    ) -> "Bands":
+        """`start` is the first one's place among the schema's bands and then its deep ones."""
+        part, look = slice(start, start + len(names)), partial(scattered if start else head, table)
+        points = zero_points(table, names, schema, look)
         units = [table.unit(name) or "" for name in errors]
         inverse = [
             bool(INVERSE_VARIANCE.search(plain(name)) or _INVERSE_SQUARE.fullmatch(unit))
@@ -45,13 +57,22 @@ class Bands:
             own, of_band = unit_zero_point(unit), unit_zero_point(table.unit(names[index]))
             if own is not None and of_band is not None:
                 scale[index] = 10 ** (0.4 * (of_band - own))
-        dust = find_dust(table, names, schema)
-        bands = cls(names, errors, schema.markers, points, np.array(inverse, bool), scale, dust)
+        dust = find_dust(table, names, schema, part)
+        to_ab = (schema.ab_offsets or [])[part] or [
+            vega_offset(name, table.unit(name), wavelength_of(name, index, schema), schema)
+            if points is None
+            else 0.0
+            for index, name in enumerate(names, start)
+        ]
+        ivar = np.array(inverse, bool)
+        bands = cls(names, errors, schema.markers, points, ivar, scale, dust, np.array(to_ab))
         if points is not None or not errors:
             return bands
-        first = head(table, [*names, *errors], HEAD_ROWS)
+        first = look([*names, *errors], HEAD_ROWS)
         magnitude = schema.markers.measured(bands.values(first))
-        remembered: Sequence[float | None] = schema.limits_begin or [None] * len(names)
+        remembered: Sequence[float | None] = (schema.limits_begin or [])[part] or [None] * len(
+            names
+        )
         found = map(limits_begin, magnitude.T, bands.standard_errors(first).T, remembered)
         return replace(bands, limits_begin=list(found))
 
@@ -80,6 +101,8 @@ class Bands:
             self.standard_errors(columns) if self.errors else None,
         )
         extinction = self.dust.extinction(columns) if self.dust else None
+        if self.to_ab.any():
+            extinction = -self.to_ab if extinction is None else extinction - self.to_ab
         if self.zero_points is None:
             return Photometry.clean(values, errors, self.markers, extinction)
         points = self.zero_points if extinction is None else self.zero_points - extinction
@@ -87,6 +110,7 @@ class Bands:
 
     def inspect(self, columns: Columns, label: str) -> None:
         """Refuse fluxes for magnitudes and the reverse, and warn of undeclared markers."""
+        refuse_colours(self.values(columns), self.names, label)
         if self.zero_points is None:
             self.markers.inspect(self.values(columns), self.names, label)
         else:
@@ -97,6 +121,8 @@ class Bands:
         if self.zero_points is not None:
             points = ", ".join(dict.fromkeys(f"{point:g}" for point in self.zero_points))
             kind = f"fluxes of zero point {points}"
+        if self.to_ab.any():
+            kind += f" made AB by adding {', '.join(f'{value:g}' for value in self.to_ab)}"
         if self.inverse_variance.any():
             kind += " with inverse variances"
         return f"{kind}, " + (f"dereddened by {self.dust}" if self.dust else "taken as dereddened")

@@ -53,8 +53,9 @@ class Sample:
 
     catalog: "Catalog"
     rows: Ints  # in order
-    columns: Columns  # the catalogue's `bands.columns`
+    columns: Columns  # those of `bands`
     photometry: Photometry
+    bands: Bands  # the catalogue's, or a deep one
 
     def numbers(self, name: str) -> Floats:
         """Another column of the same rows, or all NaN if it holds no numbers."""
@@ -80,7 +81,10 @@ class Catalog:
         bands: Bands | None = None,
     ) -> None:
         own = schema if labelled else schema.as_target()
-        self.table = open_table(data, group=schema.hdf5_groupname, needs=own.bands, label=label)
+        group = None if labelled else schema.target_groupname
+        self.table = open_table(
+            data, group=group or schema.hdf5_groupname, needs=own.bands, label=label
+        )
         if count_held(self.table.columns, own.bands) < count_held(self.table.columns, schema.bands):
             own = schema  # a later catalogue may have the source's names
         self.schema, self.label, self._labelled = own, self.table.label, labelled
@@ -123,6 +127,27 @@ class Catalog:
         warn(f"{problem}, so they are neither copied nor scored against.")
         return None
 
+    @cached_property
+    def deep_bands(self) -> list[Bands]:
+        """Each on its own, since they come from other instruments and may be in other units."""
+        names, errors = self.schema.deep_bands or [], self.schema.deep_err_bands or []
+        if not (names and self._labelled):
+            return []
+        wide = [*self.schema.bands, *self.schema.err_bands, *self.schema.label_columns]
+        try:
+            found = self.table.match([*names, *errors], wide)
+        except StratLearnError as error:
+            raise StratLearnError(f"{error} It is named in deep_bands or deep_err_bands.") from None
+        names, errors, start = (
+            [found[n] for n in names],
+            [found[n] for n in errors],
+            len(self.schema.bands),
+        )
+        return [
+            Bands.of(self.table, [name], errors[index : index + 1], self.schema, start + index)
+            for index, name in enumerate(names)
+        ]
+
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         """Rows `start` to `stop` in order, with their ids and redshifts if the table has them."""
         redshift = self.redshift_column
@@ -148,9 +173,15 @@ class Catalog:
 
     def sample(self, rows: Ints) -> Sample:
         """These rows, which must be in order, inspected for fluxes and undeclared markers."""
-        columns = take(self.table, rows, numeric=self.bands.columns)
-        self.bands.inspect(columns, self.label)
-        return Sample(self, rows, columns, self.bands.photometry(columns))
+        return self.samples(rows, [self.bands])[0]
+
+    def samples(self, rows: Ints, sets: list[Bands]) -> list[Sample]:
+        """As `sample`, for several sets of bands in one pass over the table."""
+        names = list(dict.fromkeys(name for bands in sets for name in bands.columns))
+        columns = take(self.table, rows, numeric=names) if names else {}
+        for bands in sets:
+            bands.inspect(columns, self.label)
+        return [Sample(self, rows, columns, bands.photometry(columns), bands) for bands in sets]
 
     def id_dtype(self) -> np.dtype[Any]:
         """A fixed-width type that holds every id; text is stored as UTF-8."""

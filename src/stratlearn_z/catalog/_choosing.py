@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.catalog._band_names import parsed
+from stratlearn_z.catalog._leftovers import tell_unused, with_deep_bands
 from stratlearn_z.catalog._recognise import (
     FEWEST_BANDS,
     Family,
@@ -71,7 +73,16 @@ def _schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
         "id_col": given.get("id_col") or choose_id(target, source if joined else None),
         "many_band_col": None if "redshift_col" in given else many_band_column(columns),
     }
-    return Schema(**{name: value for name, value in chosen.items() if value is not None} | given)
+    options = {name: value for name, value in chosen.items() if value is not None} | given
+    schema = Schema(**{"vega_offsets": {}} | options)
+    if "deep_bands" not in given and not joined:
+        schema = with_deep_bands(schema, source, target)
+    elif schema.deep_bands and "deep_err_bands" not in given:
+        schema = replace(schema, deep_err_bands=error_columns(schema.deep_bands, columns) or None)
+    tell_unused(
+        schema, source, target, aloud=not {"bands", "target_bands", "deep_bands"} & set(given)
+    )
+    return schema
 
 
 def choose_id(table: Table, partner: Table | None = None) -> str | None:

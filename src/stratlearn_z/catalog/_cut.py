@@ -68,10 +68,16 @@ class Cut:
             ) from None
         return cut
 
+    @property
+    def used(self) -> list[str]:
+        """The names in the tree, which for a clause are only some."""
+        nodes = (node for node in ast.walk(self.tree) if isinstance(node, ast.Name))
+        return [self.names[index] for index in sorted(int(node.id[1:]) for node in nodes)]
+
     def columns(self, table: Table) -> dict[str, str]:
         """The table's column for each of the names."""
         try:
-            return table.match(self.names)
+            return table.match(self.used)
         except StratLearnError as error:
             raise StratLearnError(
                 f"{error} It is named in {self.option}={self.text!r}. "

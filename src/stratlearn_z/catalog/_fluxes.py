@@ -7,7 +7,7 @@ import numpy as np
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog._markers import FEWEST_TO_JUDGE, look_like_magnitudes
-from stratlearn_z.catalog._rows import FIRST_ROWS, head
+from stratlearn_z.catalog._rows import FIRST_ROWS, Look
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._surveys import JANSKY, NANOMAGGY, convention
 from stratlearn_z.tables import Table
@@ -16,10 +16,10 @@ SAME_ZERO_POINT = 0.01  # mag; surveys round the jansky's 8.90007
 _PREFIXES = {"nano": "n", "micro": "u", "milli": "m", "µ": "u", "μ": "u"}
 
 
-def zero_points(table: Table, bands: list[str], schema: Schema) -> Floats | None:
+def zero_points(table: Table, bands: list[str], schema: Schema, look: Look) -> Floats | None:
     """Each band's AB zero point, or None for magnitudes."""
     found = [_zero_point(table, band, schema) for band in bands]
-    if all(value is None for value in found) or _hold_magnitudes(table, bands, schema):
+    if all(value is None for value in found) or _hold_magnitudes(bands, schema, look):
         return None
     if unknown := [band for band, value in zip(bands, found, strict=True) if value is None]:
         raise StratLearnError(
@@ -71,11 +71,11 @@ def _zero_point(table: Table, band: str, schema: Schema) -> float | None:
     return given if (stated := stated_zero_point(table, band)) is None else stated
 
 
-def _hold_magnitudes(table: Table, bands: list[str], schema: Schema) -> bool:
+def _hold_magnitudes(bands: list[str], schema: Schema, look: Look) -> bool:
     """One of the two catalogues may hold magnitudes, and a column may be converted in place."""
     if bands[0].lower() in (schema.zero_points or {}):
         return False
-    first = head(table, bands, FIRST_ROWS)
+    first = look(bands, FIRST_ROWS)
     if "mag" not in bands[0].lower() and len(first[bands[0]]) < FEWEST_TO_JUDGE:
         return False
     return look_like_magnitudes(np.concatenate(list(first.values())))

@@ -22,6 +22,7 @@ REDDENING = 1.0
 NEGATIVE_MARKERS = (-999.0, -9999.0, -9.999e9)
 HUGE_FLUX = 1e19  # FITS and numpy fill masked values with 1e20
 FEWEST_TO_JUDGE = 30  # galaxies whose fluxes would not all fall among magnitudes by chance
+REDDEST_COLOUR, BRIGHTEST_MARKER = 4.0, 50.0  # a marker less a magnitude is at least the second
 PILE_RADIUS = 0.15  # how far from a pile's value its members may lie
 
 
@@ -120,13 +121,28 @@ def look_like_magnitudes(values: Floats) -> bool:
 
 
 def refuse_magnitudes(flux: Floats, bands: list[str], label: str) -> None:
-    # The first rows are enough, and cheap to sort.
-    enough = len(np.unique(flux[:1000, 0])) >= FEWEST_TO_JUDGE
-    if enough and look_like_magnitudes(flux[:1000]):
+    some = flux[:: 1 + len(flux) // 1000]  # enough, and cheap to sort
+    if len(np.unique(some[:, 0])) >= FEWEST_TO_JUDGE and look_like_magnitudes(some):
         raise StratLearnError(
             f"In {label}, the values of {', '.join(bands)} look like magnitudes, but the model "
             "reads columns of these names as fluxes. Give the fluxes, or rename the magnitudes "
             "and name them in bands."
+        )
+
+
+def refuse_colours(values: Floats, bands: list[str], label: str) -> None:
+    """A magnitude beside columns near zero is a table of colours, which could pass for fluxes."""
+    some = np.unique(values[:: 1 + len(values) // 1000], axis=0).T
+    small = [np.abs(column[np.abs(column) < BRIGHTEST_MARKER]) for column in some]
+    colours = [
+        band
+        for band, size in zip(bands, small, strict=True)
+        if len(size) >= FEWEST_TO_JUDGE and np.quantile(size, 0.9) < REDDEST_COLOUR
+    ]
+    if 2 * len(colours) >= len(bands) and any(map(look_like_magnitudes, some)):
+        raise StratLearnError(
+            f"In {label}, the values of {', '.join(colours)} look like colours. Each band needs "
+            "its own magnitude: add the colours up, as in g = r + (g-r), and name those in bands."
         )
 
 

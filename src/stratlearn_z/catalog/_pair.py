@@ -35,6 +35,7 @@ def fitted_schema(schema: Schema, source: Catalog, target: Catalog | None) -> Sc
     zero_points: dict[str, float] = {}
     dereddened: set[str] = set()
     left_alone: set[str] = set()
+    vega: dict[str, float] = {}
     for catalog in catalogs:
         bands = catalog.bands
         log.info(f"The bands of {catalog.label} are {bands}.")
@@ -42,6 +43,7 @@ def fitted_schema(schema: Schema, source: Catalog, target: Catalog | None) -> Sc
         if bands.zero_points is not None:
             zero_points |= dict(zip(names, bands.zero_points.tolist(), strict=True))
         (dereddened if bands.dust else left_alone).update(names)
+        vega |= {name: float(value) for name, value in zip(names, bands.to_ab, strict=True)}
     return replace(
         schema,
         band_wavelengths=schema.wavelengths or usual_wavelengths(schema.target_bands or []),
@@ -49,13 +51,14 @@ def fitted_schema(schema: Schema, source: Catalog, target: Catalog | None) -> Sc
         fitted_zero_point=schema.flux_zero_point,
         dereddened=sorted(dereddened - left_alone) or None,
         left_alone=sorted(left_alone - dereddened) or None,
+        vega_offsets=None if schema.vega_offsets is None else {n: v for n, v in vega.items() if v},
         limits_begin=catalogs[-1].bands.limits_begin or source.bands.limits_begin,
     )
 
 
 def _check_unused(schema: Schema, catalogs: list[Catalog]) -> None:
     """An option that applies to neither catalogue is a slip."""
-    readings = [catalog.bands for catalog in catalogs]
+    readings = [*(catalog.bands for catalog in catalogs), *catalogs[0].deep_bands]
     if schema.flux_zero_point is not None and all(b.zero_points is None for b in readings):
         raise StratLearnError(
             f"flux_zero_point={schema.flux_zero_point:g}, but the values of "

@@ -91,19 +91,13 @@ class Photometry:
         parts: list[Any] = [self.magnitude, self.error, self.undetected, *self._faint()]
         return Photometry(*(np.asfortranarray(part) for part in parts if part is not None))
 
-    def joined(self, other: "Photometry") -> "Photometry":
-        faint = []
+    def joined(self, other: "Photometry", axis: int = 0) -> "Photometry":
+        """With the other's galaxies after these, or along axis 1 with its bands."""
+        pairs = [(self.magnitude, other.magnitude), (self.error, other.error)]
+        parts: list[Any] = [*pairs, (self.undetected, other.undetected)]
         if self.faint_flux is not None or other.faint_flux is not None:
-            faint = [
-                np.vstack([self._or_nan(own), other._or_nan(theirs)])
-                for own, theirs in zip(self._faint(), other._faint(), strict=True)
-            ]
-        return Photometry(
-            np.vstack([self.magnitude, other.magnitude]),
-            np.vstack([self.error, other.error]),
-            np.vstack([self.undetected, other.undetected]),
-            *faint,
-        )
+            parts += zip(*(map(p._or_nan, p._faint()) for p in (self, other)), strict=True)
+        return Photometry(*(np.concatenate(pair, axis) for pair in parts))
 
     def without(self, hidden: Bools) -> "Photometry":
         """As if these entries had not been observed."""

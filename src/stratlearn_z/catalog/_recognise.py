@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Columns
-from stratlearn_z.catalog._band_names import BandName, parsed, plain
+from stratlearn_z.base import Bools, Columns, Floats, Ints
+from stratlearn_z.catalog._band_names import BandName, alike, parsed, plain
 from stratlearn_z.catalog._fluxes import stated_zero_point
 from stratlearn_z.catalog._markers import look_like_magnitudes
 from stratlearn_z.catalog._rows import FIRST_ROWS, draw_rows, head, take
@@ -16,7 +16,6 @@ from stratlearn_z.catalog._surveys import convention
 from stratlearn_z.tables import Table
 
 FEWEST_BANDS = 3
-SAME_PASSBAND = 0.04  # the share of their wavelength within which two filters are alike
 MOST_KINDS = 12  # whose values are read
 FILLED = 0.01  # the least share of rows in which a band has a value
 NEARLY_ALL = 0.75  # of the largest family's bands
@@ -29,7 +28,7 @@ _APERTURES = (
 )  # fmt: skip
 _ADVISED = "1p0|2fwhm"  # by Rubin and Euclid, among the sizes of their matched apertures
 # Words that mark a column as something else than an observed brightness.
-_NOT_OBSERVED = re.compile(
+NOT_OBSERVED = re.compile(
     "abs|true|rest|flag|lim|depth|extinct|snr|weight|wht|frac|radius|apcorr|area|zp|zero|diff"
 )
 
@@ -48,7 +47,7 @@ def families(
 
     def by_name(bands: Family) -> tuple[bool, bool, int]:
         says_what = bands[0].stem != bands[0].aperture or not bands[0].stem
-        return not says_what, not _mostly(bands, errors), _colours(bands[0])
+        return not says_what, not _mostly(bands, errors), colour_rank(bands[0])
 
     kinds = sorted(_kinds(columns, errors), key=by_name)[:MOST_KINDS]
     names = list({band.column: band for kind in kinds for band in kind})
@@ -62,7 +61,7 @@ def families(
         readable = not magnitudes if fluxes else magnitudes or stated
         clean = first.is_dereddened or convention(first.column, columns).ebv_col
         ties = not clean, not magnitudes, not re.search(_ADVISED, first.stem), len(first.stem)
-        ranked.append(((*by_name(bands)[:2], not readable), (_colours(first), *ties), bands))
+        ranked.append(((*by_name(bands)[:2], not readable), (colour_rank(first), *ties), bands))
     most = len(min(ranked, key=lambda row: (row[0], -len(row[2])))[2]) if ranked else 0
     ranked.sort(key=lambda row: (row[0], len(row[2]) < NEARLY_ALL * most, row[1]))
     return [bands for _, _, bands in ranked]
@@ -99,7 +98,7 @@ def counterparts(bands: Family, family: Family) -> dict[str, str]:
         band.column: other.column
         for band in bands
         for other in family
-        if _alike(band, other) and len({band.instrument, other.instrument} - {""}) < 2
+        if alike(band, other) and len({band.instrument, other.instrument} - {""}) < 2
     }
 
 
@@ -109,7 +108,7 @@ def _kinds(columns: Sequence[str], errors: dict[str, str]) -> list[Family]:
     unknown: dict[tuple[str, ...], Family] = defaultdict(list)
     for name in map(parsed, columns):
         paired, named = name.column in errors, name.stem != name.aperture
-        if name.is_error or _NOT_OBSERVED.search(name.stem):
+        if name.is_error or NOT_OBSERVED.search(name.stem):
             continue
         bare = not name.stem and name.letter == name.filter
         if name.wavelength and (paired or named or bare):
@@ -148,29 +147,41 @@ def _members(kind: Family, errors: dict[str, str], values: list[Columns]) -> Fam
 
     kept: Family = []
     for band in filter(belongs, kind):
-        kept += [] if any(_alike(band, other) for other in kept) else [band]
+        kept += [] if any(alike(band, other) for other in kept) else [band]
     return sorted(kept, key=_wavelength)
+
+
+def some_values(table: Table, names: list[str], rows: Ints | None = None) -> Columns:
+    """Each column at these rows, or else in the first. A column of text gives no values."""
+    try:
+        found = table.match(names)
+        columns = list(found.values())
+        values = (
+            head(table, columns, FIRST_ROWS) if rows is None else take(table, rows, numeric=columns)
+        )
+    except StratLearnError:
+        if (half := len(names) // 2) == 0:  # if it is chosen, reading it will say what is wrong
+            return {names[0]: np.empty(0)}
+        return some_values(table, names[:half], rows) | some_values(table, names[half:], rows)
+    return {name: values[column] for name, column in found.items()}
+
+
+def blank(values: Floats) -> Bools:
+    return ~np.isfinite(values) | np.isin(np.abs(values), (0, 99, 99.9, 99.99, 999, 9999))
 
 
 def _values(table: Table, names: list[str]) -> Columns:
     """Some rows of each column. One that starts empty may be filled further on."""
-    try:
-        found = table.match(names)
-        values = head(table, list(found.values()), FIRST_ROWS)
-        empty = [name for name, own in values.items() if _filled(own) <= 1 / 2]
-        if empty and len(table) > FIRST_ROWS:
-            rows = draw_rows(min(len(table), 10**6), FIRST_ROWS, np.random.default_rng(0))
-            values |= take(table, rows, numeric=empty)
-    except StratLearnError:
-        if (half := len(names) // 2) == 0:  # if it is chosen, reading it will say what is wrong
-            return {names[0]: np.empty(0)}
-        return _values(table, names[:half]) | _values(table, names[half:])
-    return {name: values[column] for name, column in found.items()}
+    values = some_values(table, names)
+    empty = [name for name, own in values.items() if _filled(own) <= 1 / 2]
+    if empty and len(table) > FIRST_ROWS:
+        rows = draw_rows(min(len(table), 10**6), FIRST_ROWS, np.random.default_rng(0))
+        values |= some_values(table, empty, rows)
+    return values
 
 
-def _filled(values: np.ndarray) -> float:
-    blank = ~np.isfinite(values) | np.isin(np.abs(values), (0, 99, 99.9, 99.99, 999, 9999))
-    return 1 - float(blank.mean()) if len(values) else 1
+def _filled(values: Floats) -> float:
+    return 1 - float(blank(values).mean()) if len(values) else 1
 
 
 def _are_magnitudes(values: list[Columns], bands: Family) -> bool:
@@ -184,15 +195,10 @@ def _mostly(bands: Family, errors: dict[str, str]) -> bool:
     return 2 * sum(band.column in errors for band in bands) > len(bands)
 
 
-def _colours(band: BandName) -> int:
+def colour_rank(band: BandName) -> int:
     if re.search(_FOR_STARS, band.aperture):
         return len(_APERTURES)
     return next(rank for rank, words in enumerate(_APERTURES) if re.search(words, band.aperture))
-
-
-def _alike(one: BandName, other: BandName) -> bool:
-    ratio = _wavelength(one) / _wavelength(other)
-    return one.filter == other.filter and abs(ratio - 1) < SAME_PASSBAND
 
 
 def _wavelength(band: BandName) -> float:

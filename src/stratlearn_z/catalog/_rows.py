@@ -1,6 +1,6 @@
 """Read chosen rows of a table without ever holding the others."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ SCAN_ROWS = 50_000  # read at a time; a few megabytes
 # A later target is judged by its first rows, so that the checks cost the same at any size.
 HEAD_ROWS = 30_000
 FIRST_ROWS = 1000  # enough to tell what a column holds
+Look = Callable[[list[str], int], Columns]  # gives that many rows of these numeric columns
 
 
 def head(table: Table, names: Sequence[str], count: int) -> Columns:
@@ -46,3 +47,8 @@ def draw_rows(count: int, limit: int, rng: np.random.Generator) -> Ints:
         return np.arange(count)
     edges = np.arange(limit + 1) * count // limit
     return rng.integers(edges[:-1], edges[1:])
+
+
+def scattered(table: Table, names: Sequence[str], count: int) -> Columns:
+    """Like `head`, but from all over the table, for columns that only some fields fill."""
+    return take(table, draw_rows(len(table), count, np.random.default_rng(0)), numeric=names)

@@ -1,11 +1,10 @@
-"""Where galaxies lie on the sky, and which of them lie in one field."""
+"""Where galaxies lie on the sky."""
 
 import logging
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats, Ints
@@ -14,10 +13,6 @@ from stratlearn_z.catalog._usual_columns import position_columns
 from stratlearn_z.tables import Table
 
 log = logging.getLogger(__name__)
-
-LINK = np.radians(1.5)  # wider than the gaps within a survey's mosaic
-CELL = LINK / 3  # one galaxy stands for all in a cube of this side
-SPACINGS = 5  # a link of this many median spacings has 17 neighbours, so a sparse survey is whole
 
 
 def positions(table: Table, rows: Ints) -> Floats | None:
@@ -32,6 +27,7 @@ def positions(table: Table, rows: Ints) -> Floats | None:
     if (table.unit(names[1]) or "").lower().startswith("rad"):
         position = np.degrees(position)
     known = (np.abs(position) <= (360, 90)).all(axis=1, keepdims=True)
+    known &= position.any(axis=1, keepdims=True)  # (0, 0) stands for none
     return np.where(known, position, np.nan) if known.any() else None
 
 
@@ -44,17 +40,3 @@ def linked_groups(pairs: Ints, count: int) -> Ints:
     """A number from 0 for each of `count` items, shared by those that `pairs` (2, n) connect."""
     graph = coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), shape=(count, count))
     return connected_components(graph, directed=False)[1]
-
-
-def find_fields(position: Floats) -> Ints:
-    """Friends of friends on the sphere. Galaxies without a position share the number -1."""
-    known = np.isfinite(position[:, 0])
-    points = unit_vectors(position[known])
-    cubes = np.floor(points / CELL) @ (1, 1e3, 1e6)
-    _, first, cell, counts = np.unique_all(cubes)
-    tree = KDTree(points[first])
-    spacing = np.where(counts > 1, 0, tree.query(tree.data, k=[2])[0][:, 0])
-    link = max(LINK, SPACINGS * np.median(spacing[cell]))
-    field = np.full(len(position), -1)
-    field[known] = linked_groups(tree.query_pairs(link, output_type="ndarray").T, len(first))[cell]
-    return field

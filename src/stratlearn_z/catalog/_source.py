@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError, warn
@@ -20,7 +19,7 @@ from stratlearn_z.catalog._labels import (
     valid_redshifts,
 )
 from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows, take
-from stratlearn_z.catalog._sky import find_fields, positions
+from stratlearn_z.catalog._sky import positions
 from stratlearn_z.catalog._usual_columns import id_candidates
 
 log = logging.getLogger(__name__)
@@ -105,31 +104,12 @@ def usable_rows(sample: Sample, labels: Spectroscopy, doubted: Bools, unlabelled
     _refuse_unlearnable(sample, labels.redshift, keep, left_out or "none")
     if left_out:
         counts = f"{sum(reasons.values()):,} of the {len(keep) + unlabelled:,}"
-        warn(f"Left out {counts} source galaxies: {left_out}.")
+        hint = " Without deep_bands, nothing is gained from those that have no redshift."
+        hint *= unlabelled > MIN_SOURCE and not schema.deep_bands
+        warn(f"Left out {counts} source galaxies: {left_out}.{hint}")
     if labels.error is not None and schema.redshift_err_col:
         check_redshift_errors(labels.error[keep], schema.redshift_err_col, source.label)
     return keep
-
-
-def source_fields(source: Catalog, rows: Ints, position: Floats | None) -> Ints | None:
-    """Each row's field, numbered from 0. Rows whose field is unknown make one more."""
-    if name := source.schema.field_col:
-        origin = source.table.match([name])[name]
-        names = take(source.table, rows, [origin])[origin]
-    elif position is not None and np.isfinite(position).any():
-        origin, names = "position", find_fields(position)
-    else:
-        return None
-    field = pd.factorize(names, use_na_sentinel=False)[0]
-    sizes = np.sort(np.bincount(field))[::-1]
-    if name and len(sizes) > len(rows) / 2:
-        raise StratLearnError(
-            f"field_col={name!r} has {len(sizes):,} values for {len(rows):,} galaxies. Name a "
-            "column that is the same throughout each field, or leave field_col out."
-        )
-    largest = ", ".join(map(str, sizes[:8])) + ", ..." * (len(sizes) > 8)
-    log.info(f"Fields of {source.label}, by {origin}: {len(sizes):,}, with {largest} galaxies.")
-    return field
 
 
 def _redshift_columns(source: Catalog) -> list[str]:

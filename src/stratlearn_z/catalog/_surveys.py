@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stratlearn_z.catalog._band_names import EUCLID_FLUX, parsed
+import numpy as np
+
+from stratlearn_z.catalog._band_names import EUCLID_FLUX, WAVELENGTHS, parsed
 
 # AB zero points: m = 8.9 - 2.5 log10(flux in Jy), and a nanomaggy is 22.5 by definition.
 JANSKY = 8.9
@@ -59,3 +61,9 @@ def convention(band: str, columns: Sequence[str]) -> Convention:
 
 def extinction_coefficient(band: str, columns: Sequence[str]) -> float | None:
     return EXTINCTION.get(convention(band, columns).survey, {}).get(parsed(band).filter)
+
+
+def extinction_law(wavelength: float | None) -> float | None:
+    """The Legacy Surveys' coefficients, joined by power laws, at this wavelength in nm."""
+    known = np.log([(WAVELENGTHS[band], value) for band, value in EXTINCTION["legacy"].items()])
+    return float(np.exp(np.interp(np.log(wavelength), *known.T))) if wavelength else None

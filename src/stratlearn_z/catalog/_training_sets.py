@@ -1,7 +1,7 @@
 """Read the source and the target for a fit, audit them, and refuse what cannot be fitted."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample, log_marker_counts, marker_counts
+from stratlearn_z.catalog._deep import DeepFields, read_deep_fields, without_spectra
+from stratlearn_z.catalog._fields import source_fields
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows
-from stratlearn_z.catalog._source import draw_source, source_fields, usable_rows
+from stratlearn_z.catalog._source import draw_source, usable_rows
 from stratlearn_z.catalog.audits._offsets import thinned
 from stratlearn_z.catalog.audits._protocol import AuditRecord, Evidence
 from stratlearn_z.catalog.audits._running import audit
@@ -38,6 +40,7 @@ class TrainingSets:
     audit: AuditRecord | None = None
     field: Ints | None = None  # numbered from 0; galaxies whose field is unknown share one
     position: Floats | None = None  # (galaxies, 2) ra and dec in degrees, NaN where missing
+    deep: DeepFields | None = None
 
 
 def read_training_sets(
@@ -55,7 +58,8 @@ def read_training_sets(
     theirs = None if target is None else _draw_target(target, max_target, rng)
 
     reference = thinned(sample.photometry.magnitude)
-    findings = audit(Evidence(theirs, reference, sample, labels))
+    in_deep = source.samples(sample.rows, source.deep_bands)
+    findings = audit(Evidence(theirs, reference, sample, labels, tuple(in_deep)))
     ids, reasons = labels.ids, np.full(len(sample.rows), "", object)
     for finding in findings:
         reasons[False if finding.doubted is None else finding.doubted] = finding.reason
@@ -64,9 +68,15 @@ def read_training_sets(
         for reason in sorted(set(reasons) - {""})
     }
     galaxy = next((finding.galaxy for finding in findings if finding.galaxy is not None), None)
-    keep = usable_rows(sample, labels, reasons != "", unlabelled)
+    keep = usable_rows(sample, labels, reasons != "", 0 if in_deep else unlabelled)
     wavelengths = source.schema.wavelengths or (target.schema.wavelengths if target else None)
-    position = None if labels.position is None else labels.position[keep]
+    deep, others = None, sample.rows[:0]
+    if in_deep:
+        candidates = without_spectra(source, np.unique(labels.redshift[reasons == "placeholder"]))
+        deep, others = read_deep_fields([sample, *in_deep], keep, candidates, rng)
+    field = source_fields(source, np.append(sample.rows[keep], others))
+    if deep is not None and field is not None:
+        deep, field = replace(deep, field=field[keep.sum() :]), field[: keep.sum()]
     return TrainingSets(
         source=sample.photometry[keep],
         redshift=labels.redshift[keep],
@@ -79,8 +89,9 @@ def read_training_sets(
         galaxy=None if galaxy is None else galaxy[keep],
         wavelengths=np.array(wavelengths) if wavelengths else None,
         audit=AuditRecord([f.message for f in findings if f.notable], reference, left_out or None),
-        field=source_fields(source, sample.rows[keep], position),
-        position=position,
+        field=field,
+        position=None if labels.position is None else labels.position[keep],
+        deep=deep,
     )
 
 

@@ -1,4 +1,4 @@
-"""The usual names of redshifts, ids, positions and marks of stars, safest first."""
+"""The usual names of redshifts, ids, positions and grades of spectra, safest first."""
 
 import re
 from collections.abc import Sequence
@@ -22,16 +22,14 @@ _IDS = (
 _POSITIONS = ("{}", "coord{}", "target{}", "{}j2000", "{}deg", "{}icrs", "{}2000", "{}mean")
 _RIGHT_ASCENSIONS = ("ra", "rightascension", "alphaj2000", "alphawinj2000")
 _DECLINATIONS = ("dec", "de", "decl", "declination", "deltaj2000", "deltawinj2000")
-# Columns that tell point sources from galaxies, and what the galaxies have there.
-_EXTENDED = {
-    "refextendedness": "> 0.5",
-    r"\w*extendedness(value)?": "> 0.5",
-    r"ext(mash|coadd|xgb|sof)|extendedclass\w*": ">= 2",
-    r"(morph)?type": "!= 'PSF'",
-    r"\w*classstar\w*|stellarity": "< 0.9",
-    r"pointlike(prob|flag)|probpsf|pstar|probstar|starprob": "< 0.5",
-    r"(is)?(star|pointsource)|starflag|flagstar|sg2dphot": "!= 1",
-}
+_REDSHIFT = "(z|zspec|specz|zsp|redshift)"
+_GRADE = "(q|qf|qual|quality|flag|flags|flg|grade|conf|confidence|reliability)"
+# SDSS and DESI: 0 is good.
+WARNINGS = re.compile(f"{_REDSHIFT}warn(ing)?s?(noqso|rr)?")
+# DEEP2, GAMA, 2dF, VVDS and their heirs: 3 and above is secure.
+GRADES = re.compile(
+    f"{_REDSHIFT}{_GRADE}|{_GRADE}{_REDSHIFT}|q|nq|qop|quality|confidence|viquality"
+)
 
 
 def sure_redshifts(columns: Sequence[str]) -> list[str]:
@@ -62,16 +60,6 @@ def position_columns(columns: Sequence[str]) -> list[str]:
         for names in (_RIGHT_ASCENSIONS, _DECLINATIONS)
     )
     return [ra[0], dec[0]] if ra and dec else []
-
-
-def point_source_columns(columns: Sequence[str]) -> dict[str, str]:
-    """Each column that usually marks point sources, with the comparison that galaxies pass."""
-    return {
-        column: rule
-        for pattern, rule in _EXTENDED.items()
-        for column in columns
-        if re.fullmatch(pattern, bare(column))
-    }
 
 
 def same_name(name: str, columns: Sequence[str]) -> str | None:

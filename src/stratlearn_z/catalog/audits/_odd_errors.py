@@ -24,7 +24,7 @@ _UNIT = "do not fit the size of the noise, so they may be variances, weights or 
 
 def odd_errors(evidence: Evidence) -> Iterator[Finding]:
     for sample in evidence.samples:
-        bands, stride = sample.catalog.bands, 1 + len(sample.rows) // MOST_ROWS
+        bands, stride = sample.bands, 1 + len(sample.rows) // MOST_ROWS
         columns = {name: values[::stride] for name, values in sample.columns.items()}
         if not bands.errors:
             continue

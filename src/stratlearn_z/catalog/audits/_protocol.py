@@ -20,10 +20,11 @@ class Evidence:
     reference: Floats | None  # source galaxies' magnitudes, (galaxies, bands)
     source: Sample | None = None
     labels: Spectroscopy | None = None
+    deep: tuple[Sample, ...] = ()  # the source's deep bands
 
     @property
     def samples(self) -> list[Sample]:
-        return [sample for sample in (self.source, self.target) if sample is not None]
+        return [sample for sample in (self.source, *self.deep, self.target) if sample is not None]
 
 
 @dataclass(frozen=True)

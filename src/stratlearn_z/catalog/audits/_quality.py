@@ -1,6 +1,5 @@
 """A column that grades the redshifts, and that was not applied."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,17 +8,9 @@ from stratlearn_z.base import Bools
 from stratlearn_z.catalog._catalog import Sample
 from stratlearn_z.catalog._cut import quoted
 from stratlearn_z.catalog._source import Spectroscopy
-from stratlearn_z.catalog._usual_columns import bare
+from stratlearn_z.catalog._usual_columns import GRADES, WARNINGS, bare
 from stratlearn_z.catalog.audits._protocol import Finding
 
-_REDSHIFT = "(z|zspec|specz|zsp|redshift)"
-_GRADE = "(q|qf|qual|quality|flag|flags|flg|grade|conf|confidence|reliability)"
-# SDSS and DESI: 0 is good.
-WARNINGS = re.compile(f"{_REDSHIFT}warn(ing)?s?(noqso|rr)?")
-# DEEP2, GAMA, 2dF, VVDS and their heirs: 3 and above is secure.
-GRADES = re.compile(
-    f"{_REDSHIFT}{_GRADE}|{_GRADE}{_REDSHIFT}|q|nq|qop|quality|confidence|viquality"
-)
 SECURE_GRADE = 3
 SECURE_CONFIDENCE = 0.9  # about what grade 3 promises
 HIGHEST_GRADE = 50  # beyond it, up to 100, the values are percentages

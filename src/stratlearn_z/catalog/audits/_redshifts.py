@@ -84,7 +84,8 @@ def placeholders(sample: Sample, labels: Spectroscopy) -> Iterator[Finding]:
         )
         if abs(value - round(value, 2)) < 1e-6 or value in (values[0], values[-1], *far):
             meaning = '"none"' if value else '"none" or a star'
-            message = f"{found}, which must stand for {meaning}. They are left out."
+            fate = "Those values are ignored" if source.schema.deep_bands else "They are left out"
+            message = f"{found}, which must stand for {meaning}. {fate}."
             yield Finding(message, doubted=rows, reason="placeholder")
         elif rows.mean() > NOTABLE_SHARE:
             yield Finding(

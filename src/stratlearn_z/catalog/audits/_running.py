@@ -11,14 +11,14 @@ from stratlearn_z.catalog.audits._odd_errors import odd_errors
 from stratlearn_z.catalog.audits._offsets import offsets
 from stratlearn_z.catalog.audits._protocol import AuditRecord, AuditWarning, Evidence, Finding
 from stratlearn_z.catalog.audits._quality import quality
-from stratlearn_z.catalog.audits._readings import point_sources, reddening, upper_limits
+from stratlearn_z.catalog.audits._readings import point_sources, reddening, upper_limits, vega
 from stratlearn_z.catalog.audits._redshifts import placeholders, rival_redshifts, stars, velocities
 from stratlearn_z.catalog.audits._twins import leakage, repeats
 
 log = logging.getLogger(__name__)
 
 OF_SOURCE = (velocities, placeholders, stars, rival_redshifts, quality, repeats)
-OF_ANY = (leakage, point_sources, upper_limits, odd_errors, reddening, offsets)
+OF_ANY = (leakage, point_sources, upper_limits, odd_errors, vega, reddening, offsets)
 
 
 def audit(evidence: Evidence) -> list[Finding]:

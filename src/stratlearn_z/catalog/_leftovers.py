@@ -1,0 +1,116 @@
+"""The photometry that recognition did not choose: deep bands, and what the user should hear of."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stratlearn_z._errors import warn
+from stratlearn_z.catalog._band_names import BandName, alike, parsed
+from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._fluxes import stated_zero_point
+from stratlearn_z.catalog._markers import look_like_magnitudes
+from stratlearn_z.catalog._recognise import (
+    NOT_OBSERVED,
+    blank,
+    colour_rank,
+    paired_errors,
+    some_values,
+)
+from stratlearn_z.catalog._rows import HEAD_ROWS, draw_rows
+from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
+from stratlearn_z.tables import Table, count_held
+
+log = logging.getLogger(__name__)
+
+FEWEST_UNLABELLED = 0.1  # of the source's rows; fewer do not repay a second fit
+IN_STEP = 0.85  # the rank correlation with a band that only photometry and its errors reach
+MOST_COLUMNS = 200  # whose values are read
+
+
+def with_deep_bands(schema: Schema, source: Table, target: Table) -> Schema:
+    """With the source's best column for each filter that the target lacks, if they can help."""
+    errors, stem = paired_errors(source.columns), parsed(schema.bands[0]).stem
+    known = [*map(parsed, schema.bands), *_named_as_bands(target, schema.as_target().bands)]
+    further = [
+        b for b in _named_as_bands(source, schema.bands) if not any(alike(b, k) for k in known)
+    ]
+    if not further:
+        return schema
+    catalog = Catalog(source, schema, source.label, labelled=True)
+    rows = np.flatnonzero(np.isfinite(all_redshifts(catalog)) & passing_cut(catalog))
+    if len(source) - len(rows) < max(MIN_SOURCE, FEWEST_UNLABELLED * len(source)):
+        return schema
+    rows = rows[draw_rows(len(rows), HEAD_ROWS, np.random.default_rng(0))]
+    values, kept = some_values(source, [band.column for band in further], rows), list[BandName]()
+    for band in sorted(further, key=lambda band: (band.stem != stem, colour_rank(band))):
+        own = values[band.column]
+        zero_point = schema.flux_zero_point or stated_zero_point(source, band.column)
+        # A lone y or z may be a pixel or a redshift.
+        readable = look_like_magnitudes(own) or (zero_point is not None and len(band.column) > 1)
+        if readable and len(np.unique(own)) > MIN_SOURCE and not any(alike(band, k) for k in kept):
+            kept.append(band)
+    names = [band.column for band in sorted(kept, key=lambda band: band.wavelength or 0)]
+    paired = [name for name in names if name in errors]
+    deep_errors = [errors[name] for name in paired] or None
+    return replace(schema, deep_bands=paired or names or None, deep_err_bands=deep_errors)
+
+
+def tell_unused(schema: Schema, source: Table, target: Table, *, aloud: bool) -> None:
+    own, theirs = _unused(source, schema), _unused(target, schema.as_target())
+    places = {
+        "in both files": [name for name in own if name in theirs],
+        "in the source alone": [name for name in own if name not in theirs],
+        "in the target alone": [name for name in theirs if name not in own],
+    }
+    if listed := [f"{place}, {', '.join(names[:30])}" for place, names in places.items() if names]:
+        (warn if aloud else log.info)(
+            f"Some columns look like photometry, but are not used: {'; '.join(listed)}. To use "
+            "them, set bands and err_bands, and target_bands if the target's names differ. Nothing "
+            "is gained from a band that only the source has, unless it is among deep_bands and "
+            "many of the source's galaxies have no redshift."
+        )
+
+
+def _named_as_bands(table: Table, bands: list[str]) -> list[BandName]:
+    """The columns that have a known filter, and are named as a brightness or as the `bands` are."""
+    stem = parsed(bands[0]).stem
+    return [
+        name
+        for name in map(parsed, table.columns)
+        if name.wavelength and not name.is_error and not NOT_OBSERVED.search(name.stem)
+        if name.stem != name.aperture or name.stem == stem
+    ]
+
+
+def _unused(table: Table, schema: Schema) -> list[str]:
+    """Columns that are named as bands, or rise and fall with one, but no band's other aperture."""
+    if count_held(table.columns, schema.bands) < len(schema.bands) or len(table) < MIN_SOURCE:
+        return []
+    bands = list(table.match(schema.bands).values())
+    used = [*bands, *schema.err_bands, *schema.label_columns, *(schema.deep_bands or ())]
+    known = [parsed(name) for name in (*bands, *(schema.deep_bands or ()))]
+    others = [
+        name.column
+        for name in map(parsed, table.columns)
+        if not count_held(used, [name.column]) and not NOT_OBSERVED.search(name.stem)
+        if (name.is_error and not schema.err_bands)
+        or not (name.is_error or any(alike(name, b) for b in known))
+    ][:MOST_COLUMNS]
+    values = some_values(table, [*bands, *others])
+    ranks = pd.DataFrame(
+        {name: pd.Series(own).mask(blank(own)) for name, own in values.items()}
+    ).rank()
+    in_step = ranks.corr(min_periods=MIN_SOURCE)[bands].abs().max(axis=1)
+    named = {
+        band.column
+        for band in _named_as_bands(table, bands)
+        if len(band.column) > 1 or look_like_magnitudes(values.get(band.column, np.empty(0)))
+    }
+    return [
+        name
+        for name in others
+        if ranks[name].nunique() > MIN_SOURCE and (name in named or in_step[name] > IN_STEP)
+    ]

@@ -72,9 +72,9 @@ def _schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
         "redshift_col": given.get("redshift_col") or _redshift(source, taken),
         "id_col": given.get("id_col") or choose_id(target, source if joined else None),
         "many_band_col": None if "redshift_col" in given else many_band_column(columns),
+        "vega_offsets": {},
     }
-    options = {name: value for name, value in chosen.items() if value is not None} | given
-    schema = Schema(**{"vega_offsets": {}} | options)
+    schema = Schema(**{name: value for name, value in chosen.items() if value is not None} | given)
     if "deep_bands" not in given and not joined:
         schema = with_deep_bands(schema, source, target)
     elif schema.deep_bands and "deep_err_bands" not in given:

@@ -51,7 +51,7 @@ def without_spectra(source: Catalog, placeholders: Floats | tuple[()] = ()) -> I
     blank = np.isnan(redshift) | np.where(
         zero, zero.mean() > MOST_STARS, np.isin(redshift, placeholders)
     )
-    rows = np.flatnonzero(blank | ~(passing_cut(source) | (np.abs(redshift) < STELLAR_REACH)))
+    rows: Ints = np.flatnonzero(blank | ~(passing_cut(source) | (np.abs(redshift) < STELLAR_REACH)))
     stated = set()
     for text, clause in _clauses_on_photometry(source, np.flatnonzero(blank)):
         log.info(f"Deep-field galaxies must pass {text} too.")

@@ -15,3 +15,12 @@ from stratlearn_z.shift._propensity import Propensity, effective_count, source_g
 from stratlearn_z.shift._selection import BetaSelection
 from stratlearn_z.shift._strata import MAX_STRATA, Strata
 from stratlearn_z.shift._support import POOR_OVERLAP, Support
+from stratlearn_z.shift.zero_points._posterior import (
+    HARMFUL,
+    LARGE,
+    USUAL_ERROR,
+    Offsets,
+    fit_offsets,
+)
+from stratlearn_z.shift.zero_points._record import ZeroPoints, reference_sample
+from stratlearn_z.shift.zero_points._shifting import shifted

@@ -1,0 +1,1 @@
+"""Two samples of photometry in; the offsets between their zero points out, with errors."""

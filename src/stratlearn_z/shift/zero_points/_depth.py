@@ -1,0 +1,68 @@
+"""Give two samples one depth. Noise biases a magnitude, and would otherwise pass for an offset."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stratlearn_z.base import Floats
+from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD, Photometry
+
+LARGEST_ERROR = 0.25  # mag; beyond it, a survey's detection limit shapes the colours
+QUANTILES = np.linspace(0, 1, 13)[1:-1] ** 2  # of the slices; finer among the few bright galaxies
+MOST_ROWS = 10_000
+FAR = 20.0  # mag past the faintest slice, up to which the error in flux is taken to stay the same
+
+
+@dataclass(frozen=True)
+class ErrorCurves:
+    """For each band, magnitudes and the log of the median error there; None without errors."""
+
+    bands: list[tuple[Floats, Floats] | None]
+
+    @classmethod
+    def of(cls, photometry: Photometry) -> "ErrorCurves":
+        sample = photometry[:: 1 + len(photometry) // MOST_ROWS]
+        return cls(list(map(_curve, sample.magnitude.T, sample.error.T)))
+
+    def variance(self, magnitude: Floats) -> Floats:
+        """The square of the typical error, or NaN in a band without errors."""
+        found = np.full(magnitude.shape, np.nan)
+        for band, curve in enumerate(self.bands):
+            if curve:
+                found[:, band] = np.exp(2 * np.interp(magnitude[:, band], *curve))
+        return found
+
+    @property
+    def limits(self) -> Floats:
+        """The magnitudes at which the error reaches LARGEST_ERROR."""
+        level = np.log(LARGEST_ERROR)
+        return np.array([np.interp(level, c[1], c[0]) if c else np.inf for c in self.bands])
+
+
+def at_one_depth(
+    source: Photometry, target: Photometry, rng: np.random.Generator
+) -> tuple[list[Floats], Floats]:
+    """Both samples' magnitudes with the noise of the shallower in each band, and its limits.
+
+    A flux gets the further variance max(s_other^2 - s_own^2, 0), for the samples' typical errors
+    s at that flux.
+    """
+    curves, found = (ErrorCurves.of(source), ErrorCurves.of(target)), []
+    for side, magnitude in enumerate((source.magnitude, target.magnitude)):
+        lacking = curves[1 - side].variance(magnitude) - curves[side].variance(magnitude)
+        noise = np.sqrt(np.fmax(lacking, 0)) * rng.standard_normal(magnitude.shape)
+        factor = 1 + noise / MAGNITUDES_PER_E_FOLD
+        found.append(magnitude - 2.5 * np.log10(np.where(factor > 0, factor, np.nan)))
+    return found, np.minimum(curves[0].limits, curves[1].limits)
+
+
+def _curve(magnitude: Floats, error: Floats) -> tuple[Floats, Floats] | None:
+    known = np.flatnonzero(np.isfinite(magnitude + error))
+    if len(known) < len(QUANTILES):
+        return None
+    ordered = known[np.argsort(magnitude[known], kind="stable")]
+    slices = np.split(ordered, np.unique(np.ceil(len(known) * QUANTILES).astype(int))[:-1])
+    middle = np.array([magnitude[rows[len(rows) // 2]] for rows in slices])
+    level = np.log(np.maximum.accumulate([np.median(error[rows]) for rows in slices]))
+    rise = FAR / MAGNITUDES_PER_E_FOLD
+    return np.append(middle, middle[-1] + FAR), np.append(level, level[-1] + rise)

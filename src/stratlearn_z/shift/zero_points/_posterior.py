@@ -1,0 +1,122 @@
+"""From measured colours to each band's offset, under a prior that is a mixture of usual causes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+from scipy.stats import multivariate_normal
+
+from stratlearn_z.base import Bools, Floats
+from stratlearn_z.catalog import Photometry, Schema
+from stratlearn_z.shift.zero_points._measuring import measure
+
+USUAL_ERROR = 0.01  # mag; the prior under which offsets are looked for, if none is to be fitted
+BEYOND_DOUBT = 1e-4  # a chance of there being no offsets
+# In the colour that moves most, in magnitudes: what is worth a warning if it is left uncorrected,
+# and what no ordinary calibration explains.
+HARMFUL, LARGE = 0.015, 0.07
+# Galactic extinction per unit of E(B-V), and Vega minus AB magnitudes, against wavelength in nm.
+# They need only be good enough to tell the causes apart.
+WAVELENGTHS = (153, 227, 367, 480, 622, 754, 869, 971, 1250, 1640, 2150, 3400, 4600)
+DUST = (8.1, 8.0, 4.81, 3.64, 2.70, 2.06, 1.58, 1.31, 0.87, 0.55, 0.36, 0.18, 0.11)
+VEGA = (-2.2, -1.7, -0.75, 0.09, -0.15, -0.37, -0.52, -0.58, -0.9, -1.37, -1.85, -2.7, -3.3)
+USUAL_SPAN = (400, 950)  # nm, for bands of unknown wavelength
+# The prior's tails: a further deviation of every band in magnitudes, and its probability.
+WIDER = {0.02: 0.03, 0.05: 0.01, 0.15: 0.003, 0.5: 0.001}
+UNKNOWN_CAUSE = (
+    "Check the zero points and apertures, the filters and their order, dust, and Vega against AB."
+)
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A normal prior on the bands' offsets."""
+
+    probability: float
+    mean: Floats
+    covariance: Floats
+    advice: str = UNKNOWN_CAUSE
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """Target minus source in each band, in magnitudes."""
+
+    mean: Floats
+    covariance: Floats
+    measured: Bools  # the other bands have only their prior
+    chance_of_none: float = 1.0  # that the two samples share one calibration
+    advice: str = UNKNOWN_CAUSE
+
+    @classmethod
+    def unmeasured(cls, errors: Floats) -> "Offsets":
+        return cls(0 * errors, np.diag(errors**2), np.zeros(len(errors), bool))
+
+    def stand_out(self, smallest: float) -> bool:
+        """Whether they are beyond doubt, and move some colour by more than `smallest`."""
+        certain = self.chance_of_none < BEYOND_DOUBT
+        return certain and bool(np.ptp(self.mean[self.measured]) > smallest)
+
+    def listed(self, bands: list[str]) -> str:
+        """Such as "g +0.021 +- 0.005, r -0.002 +- 0.004"."""
+        rows = zip(bands, self.mean, np.sqrt(np.diag(self.covariance).clip(0)), strict=True)
+        return ", ".join(f"{band} {size:+.3f} +- {error:.3f}" for band, size, error in rows)
+
+
+def fit_offsets(source: Photometry, target: Photometry, schema: Schema, errors: Floats) -> Offsets:
+    """The posterior, for these prior `errors` of the zero points. A band with 0 has no offset.
+
+    The mean is over the causes, and over the samples' sharing one calibration, as two parts of one
+    catalogue do: so noise is not corrected. The covariance is that of the likeliest cause, about
+    that mean: so it never claims that the calibration is shared.
+    """
+    dust, vega = _curves(schema.wavelengths or list(np.geomspace(*USUAL_SPAN, len(errors))))
+    # Dust moves galaxies along their own locus, where a search from zero hardly feels it.
+    guesses = [sign * guess for guess in (0.07 * dust, 0.16 * dust, vega) for sign in (1, -1)]
+    found = measure(source, target, schema.ref_index, guesses)
+    if found is None:
+        return Offsets.unmeasured(errors)
+    causes, to_colours = _causes(errors, schema), found.differences
+    evidence, means, covariances = [], [], []
+    for cause in causes:
+        spread = to_colours @ cause.covariance @ to_colours.T + found.covariance
+        gain = np.linalg.solve(spread, to_colours @ cause.covariance).T
+        surprise = found.colours - to_colours @ cause.mean
+        evidence.append(
+            np.log(cause.probability) + multivariate_normal.logpdf(surprise, cov=spread)
+        )
+        means.append(cause.mean + gain @ surprise)
+        covariances.append(cause.covariance - gain @ to_colours @ cause.covariance)
+    chances = softmax(evidence)
+    mean, best = chances @ np.array(means), 1 + int(np.argmax(evidence[1:]))
+    covariance = covariances[best] + (1 - chances[0]) * np.outer(
+        means[best] - mean, means[best] - mean
+    )
+    return Offsets(mean, covariance, found.used, float(chances[0]), causes[best].advice)
+
+
+def _causes(errors: Floats, schema: Schema) -> list[Cause]:
+    """The first is one shared calibration, and the second the errors as given."""
+    none, given, free = 0 * errors, np.diag(errors**2), np.diag(1.0 * (errors > 0))
+    causes = [Cause(0.45, none, 0 * given), Cause(0.45, none, given)]
+    causes += [Cause(chance, none, given + size**2 * free) for size, chance in WIDER.items()]
+    lone = "The likely cause is the zero point of one band, or another aperture in it."
+    causes += [Cause(0.02 / len(free), none, given + 0.2**2 * np.diag(row), lone) for row in free]
+    if schema.wavelengths is None:
+        return causes
+    dust, vega = (free @ curve for curve in _curves(schema.wavelengths))
+    for sign, one, other in ((1, "target", "source"), (-1, "source", "target")):
+        reddened = (
+            f"The likely cause is dust: the {one} is the redder. Deredden each catalogue once, "
+            "with ebv_col."
+        )
+        unconverted = f"The likely cause is Vega magnitudes in the {one}, and AB in the {other}."
+        # E(B-V) is 0.1 +- 0.07, and the curves are good to a few hundredths of a magnitude.
+        of_dust = given + 0.07**2 * np.outer(dust, dust) + 0.01**2 * free
+        causes.append(Cause(0.005, sign * 0.1 * dust, of_dust, reddened))
+        causes.append(Cause(0.001, sign * vega, given + 0.06**2 * free, unconverted))
+    return causes
+
+
+def _curves(wavelengths: list[float]) -> tuple[Floats, Floats]:
+    return np.interp(wavelengths, WAVELENGTHS, DUST), np.interp(wavelengths, WAVELENGTHS, VEGA)

@@ -1,18 +1,18 @@
 """Open a stored model, and find the number that ties estimates to it."""
 
 import os
-import pickle
 import zlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rail.core.data import default_model_read
 from rail.core.model import Model as RailModel
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import expanded
 from stratlearn_z.model import Model, from_plain
+from stratlearn_z.stages._plain_pickle import ForeignObject, plain_data
 
 FINGERPRINT = "model_fingerprint"  # its name in the ancil
 RECORDS = ("source", "target", "forecast", "suspects", "balance", "audit")  # shape no estimate
@@ -27,23 +27,26 @@ def load_model(model: Any) -> Model:
 def load_fingerprinted(model: Any) -> tuple[Model, int]:
     """As `load_model`, with the fingerprint that the model's estimates carry."""
     if isinstance(model, str | os.PathLike):
-        stored, label = _unpickled(expanded(model)), f"The model {expanded(model)}"
+        stored, label = read_model(expanded(model)), f"The model {expanded(model)}"
     else:
         stored, label = model.data if isinstance(model, RailModel) else model, "The model"
     return from_plain(stored, label), fingerprint(stored)
 
 
-def _unpickled(path: os.PathLike[str]) -> Any:
+def read_model(path: Path) -> Any:
+    """The stored dict. Unlike RAIL's reader, this runs no code that the file names."""
     try:
-        return default_model_read(str(path))
+        with path.open("rb") as file:
+            return plain_data(file)
     except OSError as error:
         raise StratLearnError(f"Cannot open the model {path}: {error.strerror}.") from error
-    except (ImportError, AttributeError) as error:
+    except ForeignObject as error:
         raise StratLearnError(
-            f"{path} is another estimator's model ({error}). "
-            "Pass the model that StratLearnInformer wrote."
-        ) from error
-    except (pickle.UnpicklingError, EOFError, ValueError, IndexError, KeyError) as error:
+            f"{path} is another estimator's model, or was tampered with: it asks for {error}, "
+            "and ours hold only plain data. Nothing in it was run. Pass the model that "
+            "StratLearnInformer wrote."
+        ) from None
+    except Exception as error:  # a damaged pickle can raise almost anything
         raise StratLearnError(
             f"The model {path} is truncated or is not a model ({error}). "
             "Pass the whole .pkl file that StratLearnInformer wrote."

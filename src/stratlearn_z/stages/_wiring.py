@@ -1,5 +1,6 @@
 """Which inputs a stage is given, where ceci's and RAIL's own rules would lose or demand one."""
 
+import os
 import traceback
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +11,8 @@ from networkx import DiGraph
 from rail.core.data import DataHandle
 from rail.core.stage import RailStage
 from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import expanded
+from stratlearn_z.stages._stored_model import read_model
 
 UNNAMED = "None"  # ceci's word for an input that is not given
 
@@ -36,6 +39,14 @@ class Wired:
                 self.config[tag] = given[0]
             elif tag in self.optional_inputs and self.config.get(tag) is None:
                 self.config[tag] = UNNAMED
+
+    def open_model(self: RailStage, tag: str = "model", **kwargs: Any) -> Any:
+        """As RAIL's, which hosts call, but a file is read without running code from it."""
+        model = kwargs.get(tag)
+        path = model.path if isinstance(model, DataHandle) and not model.has_data else model
+        if isinstance(path, str | os.PathLike) and not _is_unnamed(path):
+            kwargs[tag], self.config[tag] = read_model(expanded(path)), str(path)
+        return RailStage.open_model(self, tag, **kwargs)
 
     @classmethod
     def input_tags(cls: type[RailStage]) -> list[str]:

@@ -135,7 +135,7 @@ def test_rails_further_point_estimates_survive_a_chunk_of_one(adaptive_model, ta
 
 def test_quantile_output_is_small_and_feeds_rail(adaptive_model, adaptive_estimates, target):
     on_grid = adaptive_estimates
-    with pytest.warns(StratLearnWarning, match="not monotone"):
+    with pytest.warns(StratLearnWarning, match="deprecated.*not monotone"):
         estimate(adaptive_model, target, qp_representation="quant", output_mode="default")
     assert Path("output.hdf5").stat().st_size < 400 * len(target)
     quantiles, metric = qp.read("output.hdf5"), MeanCRPS()
@@ -179,3 +179,15 @@ def test_a_catalogue_unlike_the_source_is_warned_of(paper_model, target):
 def test_a_misspelt_option_is_pointed_out(paper_model, target):
     with pytest.warns(StratLearnWarning, match="Did you mean 'chunk_size'"):
         estimate(paper_model, target[:2], chunksize=1)
+
+
+def test_flat_point_estimates_serve_rails_histogram(paper_model, target):
+    from rail.estimation.algos.point_est_hist import PointEstHistSummarizer
+
+    options = {"calc_summary_stats": True, "calculated_point_estimates": ["zbest"]}
+    usual = estimate(paper_model, target[:30], **options)
+    flat = estimate(paper_model, target[:30], flat_ancil=True, output_mode="default", **options)
+    assert usual.ancil["zmode"].shape == (30, 1)
+    for name, values in usual.ancil.items():
+        np.testing.assert_array_equal(flat.ancil[name], values.ravel(), strict=True)
+    assert PointEstHistSummarizer.make_stage(n_samples=2).summarize(flat).data.npdf == 2

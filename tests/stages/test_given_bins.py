@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
@@ -89,6 +91,44 @@ def test_txpipes_calls_give_each_bin_and_all(
     )
 
 
+def test_a_class_id_with_no_0_may_be_a_forests_whose_first_bin_is_empty(summarize, index):
+    with pytest.warns(StratLearnWarning, match="RandomForestClassifier counts from 0"):
+        single = summarize({"class_id": np.where(index > 0, index, -99)}, selected_bin=0)[0]
+    assert single.ancil["n_objects"] == np.sum(index == 1)
+
+
+def test_the_group_is_taken_in_every_way_though_the_class_does_not_declare_it():
+    kind = StratLearnMaskedSummarizer
+    assert "hdf5_groupname" not in kind.config_options  # TXPipe would pass it twice
+    assert kind.make_stage().config.hdf5_groupname == ""
+    assert kind.make_stage(hdf5_groupname="a").config.hdf5_groupname == "a"
+    Path("config.yml").write_text(f"{kind.name}: {{hdf5_groupname: b}}")
+    words = [kind.name, "--config=config.yml", "--model=m", "--input=i", "--tomography_bins=t"]
+    for more, group in (([], "b"), (["--hdf5_groupname=c"], "c"), (["--hdf5_groupname", "d"], "d")):
+        assert kind(kind.parse_command_line(words + more)).config.hdf5_groupname == group
+
+
+def test_txpipes_lens_weights_are_found_and_a_broken_link_is_refused(summarize, target, index):
+    weight, options = (target.i < 23.5) * 1.0, {"selected_bin": 1, "phot_weightcol": "weight"}
+    expected = summarize({"tomo_bin_index": index, "weight": weight}, **options)[0].ancil
+    with h5py.File("bins.hdf5", "w") as file, h5py.File("shear.hdf5", "w") as shear:
+        file["tomography/bin"], file["tomography/lens_weight"] = index, weight
+        file["tomography/class_id"], shear["shear/ns/weight"] = file["tomography/bin"], weight
+    found = summarize("bins.hdf5", **options)[0].ancil
+    assert (found["weighted"], found["zmean"]) == (True, expected["zmean"])
+
+    with h5py.File("bins.hdf5", "a") as file:
+        del file["tomography/lens_weight"]
+        file["tomography/weight"] = h5py.ExternalLink("shear.hdf5", "shear/weight")
+    with pytest.raises(StratLearnError, match="link to shear/weight, which does not exist"):
+        summarize("bins.hdf5", **options)
+
+    with h5py.File("bins.hdf5", "a") as file:
+        del file["tomography/weight"]
+        file["tomography/weight"] = h5py.ExternalLink("shear.hdf5", "shear/ns/weight")
+    assert summarize("bins.hdf5", **options)[0].ancil["zmean"] == expected["zmean"]
+
+
 def test_with_no_bin_selected_it_takes_every_row_on_the_grid_asked_for(summarize, index):
     with pytest.warns(StratLearnWarning, match="ignores tomography_bins"):
         single = summarize({"class_id": index}, zmax=3.0, nzbins=151)[0]
@@ -101,10 +141,14 @@ def test_with_no_bin_selected_it_takes_every_row_on_the_grid_asked_for(summarize
     ("bins", "options", "message"),
     [
         (lambda t: None, {}, "Give tomography_bins"),
-        (lambda t: t, {}, "class_id, counted from 1"),
+        (lambda t: t, {}, "tomo_bin_index, counted from 0"),
         (lambda t: t[1:].assign(class_id=1), {}, "row for row"),
         (lambda t: t[::-1].assign(class_id=1), {"chunk_size": 999}, "another order"),
-        (lambda t: t.assign(class_id=t.index % 3), {}, "holds 0.*tomo_bin_index"),
+        (
+            lambda t: t.assign(class_id=t.index % 3),
+            {},
+            "holds 0.*RandomForestClassifier.*tomo_bin_index",
+        ),
         (lambda t: t.assign(class_id=3, bin=1), {}, "disagrees with its column bin"),
         (lambda t: t.assign(class_id=t.redshift), {}, "whole numbers"),
         (lambda t: t, {"selected_bin": TOMOGRAPHY_ALL, "n_tomo_bins": 2}, "choose the first bin"),

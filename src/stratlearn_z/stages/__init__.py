@@ -6,7 +6,8 @@ from stratlearn_z.stages._estimator_options import PLACEHOLDERS, placeholders_as
 from stratlearn_z.stages._estimator_plan import POINT_ESTIMATES, Plan, id_names, kept_columns
 from stratlearn_z.stages._evaluating import Evaluation
 from stratlearn_z.stages._informing import fit_options, informed
-from stratlearn_z.stages._options import shared_options
+from stratlearn_z.stages._kept import MASK, KeptColumns
+from stratlearn_z.stages._options import parameters, shared_options
 from stratlearn_z.stages._running import rank_threads, running, writes_files
 from stratlearn_z.stages._scored_inputs import EnsembleRows, Truth
 from stratlearn_z.stages._shallow_rows import DepthWatch, ShallowRows

@@ -38,7 +38,7 @@ class Representation:
     def __post_init__(self) -> None:
         if self.name not in ("interp", "packed", "quant", "points"):
             raise StratLearnError(
-                f"qp_representation={self.name!r}: choose 'interp', 'packed', 'quant' or 'points'."
+                f"qp_representation={self.name!r}: choose 'interp', 'packed' or 'points'."
             )
         if not FEWEST_QUANTILES <= self.n_quantiles <= MOST_QUANTILES:
             raise StratLearnError(

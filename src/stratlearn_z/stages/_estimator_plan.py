@@ -10,7 +10,7 @@ from ceci.config import StageConfig
 from rail.core.common_params import SHARED_PARAMS
 from rail.core.enums import DistributionType
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import Columns
+from stratlearn_z.base import Columns, Floats
 from stratlearn_z.catalog import Catalog, Chunk, audit_target
 from stratlearn_z.model import Flag, Model
 from stratlearn_z.stages._ensembles import Representation
@@ -19,7 +19,7 @@ from stratlearn_z.stages._stored_model import FINGERPRINT, load_fingerprinted
 
 log = logging.getLogger(__name__)
 
-POINT_ESTIMATES = ("zmean", "zmode", "zmedian", "zstd")  # RAIL gives them the shape (N, 1)
+POINT_ESTIMATES = ("zmean", "zmode", "zmedian", "zstd")
 OF_MODEL = (*POINT_ESTIMATES, "stratum", "propensity", "flags")
 OWN_ANCIL = (*OF_MODEL, "redshift", "distribution_type", FINGERPRINT)
 CALCULATED = ("zmean", "zmode", "zmedian", "zbest", "mean", "mode", "median")
@@ -45,8 +45,8 @@ class Plan:
         representation = Representation(config.qp_representation, grid, config.n_quantiles)
         if representation.name == "quant":
             warn(
-                "qp interpolates quantiles quadratically, so its cdf from them is not monotone and "
-                "can pass 1. qp_representation='packed' is as small, and qp reads it rightly."
+                "qp_representation='quant' is deprecated: qp's cdf from quantiles is not monotone, "
+                "and can pass 1. Use 'packed', which is smaller and which qp reads correctly."
             )
         if unknown := set(config.calculated_point_estimates) - set(CALCULATED):
             raise StratLearnError(
@@ -75,7 +75,7 @@ class Plan:
         """A chunk's estimates, named as in the file: data/... and ancil/..."""
         estimates = self.model.estimate(chunk.photometry, self.representation.grid)
         ancil = {name: estimates[name] for name in OF_MODEL}
-        ancil |= {name: ancil[name][:, None] for name in POINT_ESTIMATES}
+        ancil |= {name: self._shaped(ancil[name]) for name in POINT_ESTIMATES}
         if chunk.passes is not None:
             ancil["flags"][~chunk.passes] |= Flag.FAILS_CUT.value
         ancil["distribution_type"] = np.full(len(chunk.ids), DistributionType.ad_hoc.value, np.int8)
@@ -101,7 +101,11 @@ class Plan:
             quantiles = grid.quantiles(density, np.array(list(SUMMARY_LEVELS.values())))
             extra |= dict(zip(SUMMARY_LEVELS, quantiles.T, strict=True))
             extra |= {f"z_{name}": estimates[f"z{name}"] for name in ("mode", "mean", "std")}
-        return {name: values[:, None].astype(np.float32) for name, values in extra.items()}
+        return {name: self._shaped(values.astype(np.float32)) for name, values in extra.items()}
+
+    def _shaped(self, points: Floats) -> Floats:
+        """RAIL's own estimators give point estimates the shape (N, 1)."""
+        return points if self.config.flat_ancil else points[:, None]
 
 
 def kept_columns(catalog: Catalog, keep_cols: list[str]) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """The summarizers' work: bins, ours or given, to RAIL's table of bins and its n(z) ensembles."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from functools import partial
@@ -21,8 +22,10 @@ from stratlearn_z.model import Model
 from stratlearn_z.stages._given_bins import GivenBins
 from stratlearn_z.stages._running import writes_files
 from stratlearn_z.stages._stored_estimates import StoredEstimates
-from stratlearn_z.tables import BLOCK_ROWS, Cursor, RowFile, Table
+from stratlearn_z.tables import BLOCK_ROWS, Cursor, RowFile
 from stratlearn_z.tomography import MAX_BINS, Binning, OwnBins, Summary, Tally
+
+log = logging.getLogger(__name__)
 
 MOST_BIN_COLUMNS = 3  # `id`, its twin under the id column's name, and `tomo_bin_index`
 
@@ -57,12 +60,12 @@ def summarize_given_bins(
     labels = _selected(config.selected_bin, config.n_tomo_bins, bins is not None)
     own: dict[str, Any] = {"zmin": grid.zmin, "zmax": grid.zmax, "nzbins": grid.size}
     wanted = Grid.from_options(*(own[n] if config[n] is None else config[n] for n in own))
-    chunks, table = blocks(len(estimates), config.chunk_size), None
+    chunks, given = blocks(len(estimates), config.chunk_size), None
     indices: Iterator[Floats] = (np.zeros(rows.stop - rows.start) for rows in chunks)
     if labels != [TOMOGRAPHY_NONE]:
         given = GivenBins(bins, config.hdf5_groupname, estimates)
-        indices, table = given.indices(config.chunk_size), given.table
-    tally = _tally(config, estimates, labels, table)
+        indices = given.indices(config.chunk_size)
+    tally = _tally(config, estimates, labels, given)
     with progress(len(estimates), "Stacking") as advance:
         for rows, index in zip(chunks, indices, strict=True):
             members = index[:, None] == labels if labels[0] >= 0 else index[:, None] >= 0
@@ -87,7 +90,7 @@ def protect_foreign_bins(stage: RailStage) -> None:
 
 
 def _tally(
-    config: StageConfig, estimates: StoredEstimates, labels: Sequence[int], bins: Table | None
+    config: StageConfig, estimates: StoredEstimates, labels: Sequence[int], bins: GivenBins | None
 ) -> Tally:
     weights = _weights(config.phot_weightcol, estimates, bins)
     return Tally(estimates, labels, weights=weights, n_samples=config.n_samples, seed=config.seed)
@@ -98,15 +101,21 @@ def _store(stage: RailStage, summary: Summary, grid: Grid, wanted: Grid) -> None
     numbers = {
         **{name: summary.figures[name].repeat(count) for name in ("bin_idx", "weighted")},
         "i_realization": np.tile(np.arange(count), bins),
+        "seed": np.full(bins * count, stage.config.seed),  # separate stages must share it
     }
-    for tag, density, ancil in (
-        ("single_NZ", summary.density, summary.figures),
-        ("output", summary.realisations.reshape(bins * count, -1), numbers),
+    density, realisations = summary.density, summary.realisations
+    if wanted != grid:
+        density = wanted.closed(grid.resampled(density, wanted))
+        realisations = np.empty((bins, count, wanted.size), realisations.dtype)
+        for new, old in zip(realisations, summary.realisations, strict=True):
+            new[:] = wanted.closed(grid.resampled(old, wanted))
+    # They are normalised already. To do or check that, qp would make several copies of them.
+    as_given = {"xvals": wanted.nodes, "norm": False, "warn": False}
+    for tag, values, ancil in (
+        ("single_NZ", density, summary.figures),
+        ("output", realisations.reshape(bins * count, -1), numbers),
     ):
-        density = density if wanted == grid else wanted.closed(grid.resampled(density, wanted))
-        stage.add_data(
-            tag, qp.Ensemble(qp.interp, {"xvals": wanted.nodes, "yvals": density}, ancil)
-        )
+        stage.add_data(tag, qp.Ensemble(qp.interp, as_given | {"yvals": values}, ancil))
 
 
 def _selected(first: int, count: int, have_bins: bool) -> list[int]:
@@ -125,18 +134,19 @@ def _selected(first: int, count: int, have_bins: bool) -> list[int]:
 
 
 def _weights(
-    name: str, estimates: StoredEstimates, table: Table | None
+    name: str, estimates: StoredEstimates, bins: GivenBins | None
 ) -> Callable[[slice], Any] | None:
     """What reads any rows' weights: from the table of bins, or else from the ancil."""
     if not name:
         return None
-    if table is not None and (column := table.match([], [name]).get(name)):
+    if bins is not None and (column := bins.weight_column(name)):
+        log.info(f"The weights are {column} in {bins.table.label}.")
 
         def read(start: int) -> Iterator[Floats]:
-            chunks = table.chunks([column], BLOCK_ROWS, start=start, numeric=[column])
+            chunks = bins.table.chunks([column], BLOCK_ROWS, start=start, numeric=[column])
             return (chunk[column] for chunk in chunks)
 
-        return Cursor(read, len(table)).__getitem__
+        return Cursor(read, len(bins.table)).__getitem__
     if name in estimates.ancil:
         return partial(estimates.column, name)
     # TXPipe names the column whether or not there is one, so this cannot be an error.

@@ -8,6 +8,7 @@ from ceci.config import StageParameter as Param
 from rail.core.data import ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.estimator import CatEstimator
 from rail.estimation.informer import CatInformer
+from stratlearn_z._options import OUTPUT
 from stratlearn_z.base import interruptibly, refuse_inherited_jax, thread_count, workers
 from stratlearn_z.stages import (
     PLACEHOLDERS,
@@ -18,6 +19,7 @@ from stratlearn_z.stages import (
     fit_options,
     informed,
     optional_input,
+    parameters,
     placeholders_as_none,
     rank_threads,
     required_input,
@@ -91,23 +93,9 @@ class StratLearnEstimator(Wired, CatEstimator):
     interactive_function = "stratlearn_estimator"
     config_options = CatEstimator.config_options | {
         **PLACEHOLDERS,
-        "qp_representation": Param(
-            str,
-            "interp",
-            msg="How densities are stored: 'interp', four bytes a node; 'packed', one byte a node, "
-            "the choice for large catalogues; 'quant', quantiles, whose cdf qp gets wrong; or "
-            "'points', which keeps the ancil and only a Gaussian in place of each density",
-        ),
-        "n_quantiles": Param(int, 80, msg="Number of quantiles, 5 to 1000, for 'quant'"),
-        "keep_cols": Param(
-            list, [], msg="Columns to copy into the ancil, such as a shear weight or a position"
-        ),
-        "use_teacher": Param(
-            bool,
-            False,
-            msg="Estimate every galaxy with the model's teacher, the full fit, and not with its "
-            "student, the small network that imitates it several times as fast. It changes "
-            "nothing for a model without a student",
+        **parameters(*OUTPUT),
+        "n_quantiles": Param(
+            int, 80, msg="Number of quantiles, 5 to 1000, for the deprecated representation 'quant'"
         ),
     }
 

@@ -1,5 +1,7 @@
 """Tomographic bins and their n(z), from StratLearn-z's estimates and its source."""
 
+import argparse
+import sys
 from typing import Any
 
 import qp
@@ -8,12 +10,14 @@ from ceci.config import StageParameter as Param
 from rail.core.common_params import TOMOGRAPHY_ALL, TOMOGRAPHY_NONE
 from rail.core.data import DataHandle, Hdf5Handle, ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.summarizer import PZSummarizer
+from stratlearn_z._options import BINNING
 from stratlearn_z.base import workers
 from stratlearn_z.stages import (
     Wired,
     load_fingerprinted,
     open_estimates,
     optional_input,
+    parameters,
     protect_foreign_bins,
     required_input,
     running,
@@ -30,7 +34,8 @@ _OF_BOTH = {
         str,
         "",
         msg="Column of the galaxies' weights, such as a shear weight: of given bins, or else of "
-        "the estimates' ancil, where the estimator's keep_cols puts it. Empty for none",
+        "the estimates' ancil, where the estimator's keep_cols puts it. 'weight' also finds "
+        "TXPipe's lens_weight beside the bins. Empty for none",
     ),
     "n_samples": Param(int, 1000, msg="Number of realisations of each bin's n(z)"),
     "seed": Param(int, 0, msg="Random seed of the realisations"),
@@ -40,6 +45,9 @@ _GRID = {
     "zmax": (float, "Highest redshift"),
     "nzbins": (int, "Number of nodes"),
 }
+# TXPipe passes on each option that a summarizer's class declares, and then this one again. So the
+# masked summarizer takes it as any other, but only its instances declare it.
+_GROUP = Param(str, "", msg="The bins' HDF5 group (default: found by its columns)")
 
 
 class StratLearnSummarizer(Wired, PZSummarizer):
@@ -50,16 +58,7 @@ class StratLearnSummarizer(Wired, PZSummarizer):
     interactive_function = "stratlearn_summarizer"
     outputs = [("output", QPHandle), ("single_NZ", QPHandle), ("tomography_bins", Hdf5Handle)]
     config_options = PZSummarizer.config_options | {
-        "n_bins": Param(
-            int, None, required=False, msg="Number of bins of equal weight (default: 5)"
-        ),
-        "bin_edges": Param(list, [], msg="Edges of the bins in redshift, in place of n_bins"),
-        "bin_by": Param(
-            str,
-            "zmean",
-            msg="What puts a galaxy in its bin: 'zmean', 'zmode', or 'probability' for the bin "
-            "that holds most of its density",
-        ),
+        **parameters(*BINNING),
         "exclude_unsupported": Param(bool, False, msg="Give no bin to galaxies with flag 4"),
         **_OF_BOTH,
     }
@@ -116,15 +115,23 @@ class StratLearnMaskedSummarizer(Wired, PZSummarizer):
             f"galaxies together; {TOMOGRAPHY_NONE} for every row, binned or not",
         ),
         "n_tomo_bins": Param(int, 1, msg="Number of bins to summarize, from selected_bin on"),
-        "hdf5_groupname": Param(
-            str, "", msg="The bins' HDF5 group (default: found by its columns)"
-        ),
         **{
             name: Param(kind, None, required=False, msg=f"{what} of n(z) (default: the estimates')")
             for name, (kind, what) in _GRID.items()
         },
         **_OF_BOTH,
     }
+
+    def load_configs(self, args: Any) -> None:
+        dict.__setitem__(self.config, "hdf5_groupname", _GROUP.copy())
+        super().load_configs(args)
+
+    @classmethod
+    def parse_command_line(cls, cmd: list[str] | None = None) -> argparse.Namespace:
+        parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+        parser.add_argument("--hdf5_groupname")
+        group, others = parser.parse_known_args(sys.argv[1:] if cmd is None else cmd)
+        return argparse.Namespace(**vars(super().parse_command_line(others)), **vars(group))
 
     def summarize(
         self, input_data: qp.Ensemble, tomo_bins: TableLike = None, **kwargs: Any

@@ -1,5 +1,6 @@
 """The bins' n(z) and its uncertainty in SACC, the format that DESC's likelihoods read."""
 
+from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Any
 
@@ -7,60 +8,71 @@ import numpy as np
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats
-from stratlearn_z.density import Grid
+from stratlearn_z.tomography._realised import RealisedBin, realised_bins
 
-NEGLIGIBLE_VARIANCE = 1e-3  # the share that the linear form leaves out, to need fewer parameters
-_REMEDY = "Pass a summarizer's single_NZ and output, in that order, as ensembles or handles."
+METADATA = {"bin_idx": int, "n_objects": int, "sum_weights": float, "trusted": bool}
+NEGLIGIBLE_VARIANCE = 0.01  # the share of the cdfs' variance that the linear form may leave out
+MOST_MODES = 300  # a likelihood must sample each; for 100 bins of 301 nodes they take 36 MB
 
 
-def to_sacc(single_nz: Any, realisations: Any) -> Any:
+def to_sacc(
+    single_nz: Any,
+    realisations: Any,
+    *,
+    bins: Sequence[int] | None = None,
+    names: Sequence[str] | None = None,
+) -> Any:
     """Turn a summarizer's results into SACC tracers. Needs the extra `sacc`.
 
     Parameters
     ----------
     single_nz : qp.Ensemble
-        Each bin's n(z): the output `single_NZ`, or its handle
+        Each bin's n(z): the output `single_NZ`, its handle or its path, or TXPipe's
+        `photoz_stack`. For bins that were summarized one by one, a list of those
     realisations : qp.Ensemble
-        Their realisations: the output `output`, or its handle
+        Their realisations, likewise: the output `output`, or TXPipe's `photoz_realizations`
+    bins : list[int], optional
+        The bins to export, counted from 0. By default every numbered bin
+    names : list[str], optional
+        A tracer's name for each. By default bin 2 is `source_2`, whichever others are exported,
+        and an n(z) of all galaxies together is `source_0`
 
     Returns
     -------
     sacc.Sacc
-        An NZ tracer for each bin, `source_0` and so on, and the realisations' scatter in three
-        forms, of which a likelihood takes one: `shift`, `shift_stretch` and `linear`
+        An NZ tracer for each bin, and the realisations' scatter in three forms, of which a
+        likelihood takes one: `shift`, `shift_stretch` and `linear`
     """
     require_sacc()
     import sacc
 
-    grid, best, ancil = _read(single_nz, "n_objects")
-    other_grid, drawn, numbers = _read(realisations, "i_realization")
-    labels = ancil["bin_idx"]
-    if other_grid != grid or sorted(labels) != sorted(set(numbers["bin_idx"])):
-        raise StratLearnError(f"The realisations are of other bins, or on another grid. {_REMEDY}")
-    if np.isnan(ancil["zmean"]).any():
-        empty = labels[np.isnan(ancil["zmean"])][0]
-        raise StratLearnError(f"Bin {empty} is empty, so it has no n(z). Make other bins.")
-    if len(drawn) <= 2 * len(labels) ** 2:
+    by_label = realised_bins(single_nz, realisations, bins)
+    chosen = list(by_label.values())
+    names = [f"source_{max(label, 0)}" for label in by_label] if names is None else list(names)
+    if not len(set(names)) == len(names) == len(chosen):
+        raise StratLearnError(f"names={names}: give {len(chosen)} different names, one a bin.")
+    if len(chosen[0].realisations) <= 2 * len(chosen):
         raise StratLearnError(
-            f"The covariance of {len(labels)} bins' means and widths needs over "
-            f"{2 * len(labels)} realisations of each. Raise n_samples."
+            f"The covariance of {len(chosen)} bins' means and widths needs over "
+            f"{2 * len(chosen)} realisations of each. Raise n_samples."
         )
-    result = sacc.Sacc()
-    names = [f"source_{label}" if label >= 0 else "source_all" for label in labels]
-    for name, nz, count in zip(names, best, ancil["n_objects"], strict=True):
-        result.add_tracer("NZ", name, grid.nodes, nz, metadata={"n_objects": int(count)})
+    result, grid = sacc.Sacc(), chosen[0].grid
+    for name, own in zip(names, chosen, strict=True):
+        known = {
+            key: kind(own.figures[key]) for key, kind in METADATA.items() if key in own.figures
+        }
+        result.add_tracer("NZ", name, grid.nodes, own.density.astype(float), metadata=known)
 
-    # (realisations, bins, nodes): those of one number share the errors that bins have in common.
-    draws = np.stack([drawn[numbers["bin_idx"] == label] for label in labels], axis=1)
-    mean, width = np.reshape(grid.moments(draws.reshape(-1, grid.size)), (2, len(draws), -1))
+    mean, width = np.transpose([grid.moments(own.realisations) for own in chosen], (1, 2, 0))
     # SACC's stretch w makes n(z) into n(w (z - mean) + mean), whose width is the old one over w.
-    both = np.stack([mean, grid.moments(best)[1] / width], axis=2).reshape(len(draws), -1)
+    stretch = grid.moments(np.array([own.density for own in chosen]))[1] / width
+    both = np.stack([mean, stretch], axis=2).reshape(len(mean), -1)
     for uncertainty in (
         sacc.NZShiftUncertainty("shift", names, np.zeros(len(names)), _root(mean)),
         sacc.NZShiftStretchUncertainty(
             "shift_stretch", names, [0.0, 1.0] * len(names), _root(both)
         ),
-        sacc.NZLinearUncertainty("linear", names, _modes(draws.reshape(len(draws), -1))),
+        sacc.NZLinearUncertainty("linear", names, _modes(chosen, mean)),
     ):
         result.add_tracer_uncertainty_object(uncertainty)
     return result
@@ -73,20 +85,9 @@ def require_sacc() -> None:
         )
 
 
-def _read(given: Any, needs: str) -> tuple[Grid, Floats, dict[str, Any]]:
-    """The grid, densities and ancil of what looks like an ensemble, or the handle of one."""
-    ensemble = given() if callable(given) and hasattr(given, "has_data") else given
-    ancil = getattr(ensemble, "ancil", None) or {}
-    if not {"bin_idx", needs} <= set(ancil):
-        raise StratLearnError(f"An input of to_sacc has no {needs} in its ancil. {_REMEDY}")
-    nodes, density = np.ravel(ensemble.metadata["xvals"]), np.atleast_2d(ensemble.objdata["yvals"])
-    columns = {name: np.ravel(values) for name, values in ancil.items()}
-    return Grid(nodes[0], nodes[-1], len(nodes)), density, columns
-
-
 def _deviations(draws: Floats) -> Floats:
     """D, a row for each draw, such that D' D is their covariance."""
-    return (draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
+    return (draws - draws.mean(axis=0, dtype=float)) / np.sqrt(len(draws) - 1)
 
 
 def _root(draws: Floats) -> Floats:
@@ -95,8 +96,26 @@ def _root(draws: Floats) -> Floats:
     return upper.T * np.where(np.diag(upper) < 0, -1, 1)
 
 
-def _modes(draws: Floats) -> Floats:
-    """M = V S from D = U S V', so that M M' is the covariance; the largest mode comes first."""
-    _, size, modes = np.linalg.svd(_deviations(draws), full_matrices=False)
-    left_out = 1 - np.cumsum(size**2) / np.sum(size**2)
-    return (modes.T * size)[:, : np.argmax(left_out < NEGLIGIBLE_VARIANCE) + 1]
+def _modes(bins: list[RealisedBin], means: Floats) -> Floats:
+    """M = D' U, of shape (bins * nodes, modes), where D holds the realisations' deviations.
+
+    U has orthonormal columns. The first span the bins' `means`, whose covariance M therefore keeps
+    exactly. The others are the principal components of what those leave of the cdfs, with every
+    bin's variance scaled to 1. Lensing integrates over n(z), so the cdf's components need far
+    fewer modes than the density's would. CosmoSIS needs the same number of modes for each bin.
+    """
+    from sklearn.utils.extmath import randomized_svd  # slow to import
+
+    count, draws, grid = len(bins), len(means), bins[0].grid
+    of_means = np.linalg.qr(_deviations(means)).Q
+    rest = np.empty((draws, count * grid.size), np.float32)
+    for part, own in zip(np.hsplit(rest, count), bins, strict=True):
+        cdf = _deviations(own.realisations).cumsum(axis=1)
+        part[:] = (cdf - of_means @ (of_means.T @ cdf)) / (np.linalg.norm(cdf) or 1)
+    left = float(np.einsum("ij,ij->i", rest, rest).sum())
+    most = max(min(MOST_MODES, draws - 1, count * grid.size) // count - 1, 1)  # for each bin
+    further, sizes, _ = randomized_svd(rest, most * count, n_iter=2, random_state=0)
+    left_out = (left - np.cumsum([0, *sizes**2])[::count]) / count
+    kept = min(int(np.sum(left_out > NEGLIGIBLE_VARIANCE)), most) * count
+    basis = np.linalg.qr(np.hstack([of_means, further[:, :kept]])).Q
+    return np.vstack([(_deviations(own.realisations).T @ basis).astype(np.float32) for own in bins])

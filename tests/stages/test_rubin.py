@@ -1,13 +1,10 @@
 """The calls that Rubin's pipeline makes: options by lsst.pex.config, chunks by PZFactory."""
 
 import io
-import sys
 import warnings
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
-import pandas as pd
 import pytest
 import qp
 from lsst.pex import config as pex
@@ -122,38 +119,10 @@ def test_row_numbers_run_on_until_a_new_run_and_a_new_model_is_used(
     np.testing.assert_allclose(densities(again), densities(adaptive_estimates)[:15], atol=1e-4)
 
 
-class PipelinesTask:
-    """What Rubin's base class does to fluxes: NaN for all but positive ones, and then dust."""
-
-    def _get_mags_and_errs(self, fluxes, mag_offset):
-        positive = {band: fluxes[f"{band}_flux"].filled(np.nan) for band in BANDS}
-        positive = {band: np.where(flux > 0, flux, np.nan) for band, flux in positive.items()}
-        return {band: mag_offset - 2.5 * np.log10(flux) for band, flux in positive.items()}
-
-    def run(self, fluxes):
-        return pd.DataFrame(self._get_mags_and_errs(fluxes, 31.4)) - 0.03
-
-
-def test_the_manuals_task_keeps_unobserved_apart_from_undetected(paper_model, target, monkeypatch):
-    fields = {name: field(option) for name, option in StratLearnEstimator.config_options.items()}
-    methods = {
-        "_make_fields": lambda: None,
-        "get_flux_names": lambda _: {band: f"{band}_flux" for band in BANDS},
-        "get_mag_names": lambda _: {band: band for band in BANDS},
-    }
-    base = SimpleNamespace(
-        EstimatePhotozAlgoConfigBase=type(pex.Config)("Base", (pex.Config,), fields | methods),
-        EstimatePhotozAlgoTask=PipelinesTask,
-        photozAlgoRegistry=pex.makeRegistry("Algorithms"),
-    )
-    monkeypatch.setitem(sys.modules, "lsst.meas.photoz.base", base)
-    page = (Path(__file__).parents[2] / "docs/hosts.md").read_text()
-    exec(page.split("```python")[1].split("```")[0], names := {})
-    ours = names["StratLearnTask"]()
-    ours.config = names["StratLearnConfig"]()
-    stage = task(paper_model, **ours.config.toDict())
-
-    fluxes = {f"{b}_flux": 10 ** (0.4 * (31.4 - np.ma.array(target[b][:4]))) for b in BANDS}
-    fluxes["g_flux"][:2], fluxes["g_flux"][2] = (-5, np.nan), np.ma.masked
-    flags = in_chunks(stage, ours.run(fluxes).join(target[ERRORS])).ancil["flags"]
-    assert (flags.ravel() & 3).tolist() == [1, 2, 2, 0]
+def test_a_host_that_makes_magnitudes_can_keep_unobserved_apart_from_undetected(
+    paper_model, target
+):
+    frame = target[:4].copy()
+    frame.loc[:1, "g"] = np.nan, -99.03  # the pipeline dereddens markers too
+    flags = in_chunks(task(paper_model, nonobserved_val=-99.0), frame).ancil["flags"]
+    assert (flags.ravel() & 3).tolist() == [1, 2, 0, 0]

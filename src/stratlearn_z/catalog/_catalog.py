@@ -14,14 +14,14 @@ from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._bands import Bands
 from stratlearn_z.catalog._cut import Cut
-from stratlearn_z.catalog._ids import encode_ids
+from stratlearn_z.catalog._ids import encode_ids, first_ids
 from stratlearn_z.catalog._labels import look_like_a_band
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
 from stratlearn_z.catalog._option_checks import refuse_repeats
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import FIRST_ROWS, SCAN_ROWS, head, take
 from stratlearn_z.catalog._schema import NO_CUT, Schema
-from stratlearn_z.tables import Table, count_held, open_table
+from stratlearn_z.tables import LsdbTable, Table, count_held, open_table
 
 log = logging.getLogger(__name__)
 
@@ -107,13 +107,21 @@ class Catalog:
         self.bands = bands or Bands.of(self.table, names, errors, own)
         # By the header alone, since a fit never reads the target's redshifts.
         self.redshift_name = None if (name := found.get(own.redshift_col)) in names else name
-        self.id_column = found.get(own.id_col) or found.get(own.object_id_col or "")
+        self._id_name = found.get(own.id_col) or found.get(own.object_id_col or "")
+        self._id_was_asked = own.id_col in found and own.id_col != Schema.id_col
         for fallback in FALLBACK_IDS:
             plain = [name for name in self.table.columns if name.lower() == fallback]
-            self.id_column = self.id_column or max(plain, default=None)  # lower case wins
+            self._id_name = self._id_name or max(plain, default=None)  # lower case wins
 
     def __len__(self) -> int:
         return len(self.table)
+
+    @cached_property
+    def id_column(self) -> str | None:
+        """None if there is none, or if one that was only guessed at has been ruined."""
+        if not (name := self._id_name) or self._id_was_asked or isinstance(self.table, LsdbTable):
+            return name
+        return None if first_ids(self.table, name) is None else name
 
     @cached_property
     def redshift_column(self) -> str | None:

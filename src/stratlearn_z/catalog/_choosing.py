@@ -6,10 +6,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.catalog._band_names import parsed
+from stratlearn_z.catalog._ids import first_ids
 from stratlearn_z.catalog._leftovers import tell_unused, with_deep_bands
 from stratlearn_z.catalog._recognise import (
     FEWEST_BANDS,
@@ -18,7 +17,6 @@ from stratlearn_z.catalog._recognise import (
     error_columns,
     families,
 )
-from stratlearn_z.catalog._rows import SCAN_ROWS
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._usual_columns import (
     id_candidates,
@@ -89,9 +87,11 @@ def choose_id(table: Table, partner: Table | None = None) -> str | None:
     """The safest usual column of ids that does not repeat, and that a `partner` has too."""
     usual = id_candidates(table.columns)
     shared = [name for name in usual if partner is not None and same_name(name, partner.columns)]
-    if not (candidates := shared or usual):
+    ids = {name: first_ids(table, name) for name in shared or usual}
+    sound = {name: own.astype(str) for name, own in ids.items() if own is not None}
+    if not (candidates := list(sound)):
         return None
-    if chosen := next((name for name in candidates if not _repeats(table, name)), None):
+    if chosen := next((name for name, own in sound.items() if len(set(own)) == len(own)), None):
         return chosen
     warn(
         f"The ids in {candidates[0]} of {table.label} repeat, so they do not tell its galaxies "
@@ -104,12 +104,6 @@ def _reference_band(bands: list[str]) -> str:
     named = {parsed(band).letter: band for band in reversed(bands)}
     usual = (named[wanted] for wanted in ("i", "r", "vis") if wanted in named)
     return next(usual, bands[len(bands) // 2])
-
-
-def _repeats(table: Table, column: str) -> bool:
-    for chunk in table.chunks([column], SCAN_ROWS, stop=SCAN_ROWS, verbatim=[column]):
-        return len(np.unique(chunk[column].astype(str))) < len(chunk[column])
-    return False
 
 
 def _bands(

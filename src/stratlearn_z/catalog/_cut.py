@@ -58,7 +58,7 @@ class Cut:
             source = " ".join(_TOKEN.sub(respelled, text).splitlines()).strip()
             with catch_warnings(action="ignore"):  # Python's, of such as 0and
                 cut = cls(text, option, ast.parse(source, mode="eval").body, names)
-            cut.judge({name: np.empty(0) for name in names})
+            cut.judge({name: np.empty(0, int) for name in names})
         except (SyntaxError, ValueError, TypeError, LookupError, RecursionError, MemoryError):
             raise StratLearnError(
                 f"Cannot understand {option}={text!r}. Compare columns with constants, and join "
@@ -89,7 +89,7 @@ class Cut:
     ) -> Iterator[Bools]:
         """Chunk by chunk, the rows for which it is true."""
         found = self.columns(table)
-        for chunk in table.chunks(list(found.values()), size, start=start, stop=stop):
+        for chunk in table.chunks(list(found.values()), size, start=start, stop=stop, masked=True):
             yield self.judge({name: chunk[column] for name, column in found.items()})[0]
 
     def among(self, table: Table, rows: Ints) -> Ints:
@@ -139,19 +139,25 @@ class Cut:
         if not isinstance(left, ast.Name) or not isinstance(constant, str | int | float):
             raise ValueError(left)
         name = self.names[int(left.id[1:])]
-        values = self._comparable(name, columns[name], constant)
-        known = ~pd.isna(values)
+        given, gaps = np.ma.getdata(columns[name]), np.ma.getmaskarray(columns[name])
+        values = self._comparable(name, given, constant, empty=bool((gaps | pd.isna(given)).all()))
+        known = ~pd.isna(values) & ~gaps
+        if isinstance(constant, int) and values.dtype.kind == "f" and _is_long_id(constant):
+            raise StratLearnError(
+                f"{self.option}={self.text!r} compares {name} with {constant}, but that column "
+                "holds floats, which have lost the last digits. Save it again as integers."
+            )
         if isinstance(constant, str) and constant.lower() not in _NO_TEXT:
-            known = ~np.isin(np.strings.lower(values), _NO_TEXT)
+            known = ~np.isin(np.strings.lower(values), _NO_TEXT) & ~gaps
         if not isinstance(constant, str) and abs(constant) >= 2**63 and values.dtype.kind != "u":
             constant = np.float64(str(constant))  # it would overflow the column's own type
         true = _COMPARISONS[kind](values, constant)
         return true & known, ~true & known
 
-    def _comparable(self, name: str, values: np.ndarray, constant: str | float) -> np.ndarray:
-        is_text = values.dtype.kind in "OSU" or (
-            isinstance(constant, str) and pd.isna(values).all()
-        )
+    def _comparable(
+        self, name: str, values: np.ndarray, constant: str | float, *, empty: bool
+    ) -> np.ndarray:
+        is_text = values.dtype.kind in "OSU" or (isinstance(constant, str) and empty)
         if values.ndim == 1 and not is_text and not isinstance(constant, str):
             return values  # in their own precision, so that a float32 0.9 is not below 0.9
         if values.ndim == 1 and is_text:
@@ -172,6 +178,11 @@ class Cut:
 def quoted(column: str) -> str:
     """A column's name as a cut must spell it."""
     return column if column.isidentifier() and column.lower() not in _SPELLINGS else f"`{column}`"
+
+
+def _is_long_id(number: int) -> bool:
+    """Whether 64 bits hold it as an integer, but not as a float."""
+    return abs(number) < 2**64 and float(number) != number
 
 
 def _joined(parts: list[tuple[Bools, Bools]], join: ast.boolop) -> tuple[Bools, Bools]:

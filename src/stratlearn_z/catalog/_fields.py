@@ -64,11 +64,8 @@ def _labels(source: Catalog, rows: Ints) -> Ints | None:
     if not (name := source.schema.field_col):
         return None
     column = source.table.match([name])[name]
-    codes, spellings = pd.factorize(
-        take(source.table, rows, [column])[column], use_na_sentinel=False
-    )
-    text = pd.Index(ids_as_text(np.asarray(spellings))).str.casefold()
-    label = pd.factorize(text.str.replace(r"(?<=[^\W\d])[\W_]+", "", regex=True))[0][codes]
+    text = pd.Index(ids_as_text(take(source.table, rows, [column])[column])).str.casefold()
+    label = pd.factorize(text.str.replace(r"(?<=[^\W\d])[\W_]+", "", regex=True))[0]
     if (count := label.max() + 1) > len(rows) / 2:
         raise StratLearnError(
             f"field_col={name!r} has {count:,} values for {len(rows):,} galaxies. Name a "

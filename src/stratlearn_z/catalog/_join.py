@@ -1,23 +1,21 @@
-"""A source that is only ids and redshifts takes its photometry from the target."""
+"""A source that is only redshifts, with ids or positions, takes its photometry from the target."""
 
 import logging
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Ints
 from stratlearn_z.catalog._catalog import Catalog, refuse_empty
 from stratlearn_z.catalog._cut import Cut
-from stratlearn_z.catalog._ids import ids_as_text
-from stratlearn_z.catalog._rows import SCAN_ROWS, take
-from stratlearn_z.catalog._schema import NO_CUT
+from stratlearn_z.catalog._ids import first_ids, ids_as_text
+from stratlearn_z.catalog._matching import by_id, by_position, checked
+from stratlearn_z.catalog._rows import take
+from stratlearn_z.catalog._schema import NO_CUT, Schema
 from stratlearn_z.catalog._sky import positions
-from stratlearn_z.catalog._usual_columns import position_columns, same_name
-from stratlearn_z.tables import Table, count_held, missing_column
+from stratlearn_z.catalog._usual_columns import id_candidates, position_columns, same_name
+from stratlearn_z.tables import MemoryTable, Table, count_held, missing_column
 
 log = logging.getLogger(__name__)
 
@@ -25,43 +23,35 @@ _LABEL_OPTIONS = ("redshift_col", "redshift_err_col", "many_band_col", "weight_c
 
 
 def joined_source(labels: Table, target: Catalog) -> Catalog:
-    """The rows of `labels` whose ids are in the target, with the target's photometry."""
+    """The rows of `labels` that are found in the target, with the target's photometry."""
     refuse_empty(labels)
     column = same_name(target.id_column or "", labels.columns)
-    if target.id_column is None or column is None:
-        raise StratLearnError(
-            f"There is none of the bands {', '.join(target.bands.names)} in {labels.label}, and "
-            "it shares no column of ids with the target. Name its own bands with bands and the "
-            "target's with target_bands, or set id_col to a column that both have."
-        )
-    borrowed = _borrowed_columns(labels, target)
-    own = labels.read(verbatim=[column])
-    partner = _partners(own[column], target)
-    found = partner >= 0
-    if not found.any():
-        raise StratLearnError(
-            f"No {column} of {labels.label} is in {target.label}, so the redshifts have no "
-            "photometry. Set id_col to the ids that both share."
-        )
-    if not found.all():
+    borrowed, partner = _borrowed_columns(labels, target), _partners(labels, column, target)
+    if not (found := partner >= 0).all():
         warn(
-            f"Left out {np.sum(~found):,} of the {len(found):,} source galaxies: their {column} "
-            "is not in the target, so they have no photometry."
+            f"Left out {np.sum(~found):,} of the {len(found):,} source galaxies: they are not in "
+            "the target, so they have no photometry."
         )
-    log.info(f"Joined {found.sum():,} redshifts to the target's photometry by {column}.")
+    sound = [column] if column and first_ids(labels, column) is not None else []
+    own = take(
+        labels, np.flatnonzero(found), [n for n in labels.columns if n not in sound], verbatim=sound
+    )
+    if not (column or id_candidates(labels.columns)):
+        own["id"] = np.flatnonzero(found)
     rows, repeat = np.unique(partner[found], return_inverse=True)
     photometry = take(target.table, rows, borrowed, numeric=target.bands.columns)
     if not position_columns(labels.columns) and (sky := positions(target.table, rows)) is not None:
         photometry |= {"ra": sky[:, 0], "dec": sky[:, 1]}
-    columns = {name: values[found] for name, values in own.items()}
+    units = {name: labels.unit(name) for name in labels.columns}
     # The list's own z is a redshift, so the target's gives way.
     measured = target.bands.names, target.bands.errors
     apart = {name: f"{name} of the target" for part in measured for name in part if name in own}
     names, errors = ([apart.get(name, name) for name in part] for part in measured)
-    columns |= {apart.get(name, name): values[repeat] for name, values in photometry.items()}
-    schema = replace(target.schema.renamed(names, errors), id_col=column)
+    own |= {apart.get(name, name): values[repeat] for name, values in photometry.items()}
+    schema = replace(target.schema.renamed(names, errors), id_col=column or Schema.id_col)
     bands = replace(target.bands, names=names, errors=errors)
-    return Catalog(columns, schema, labels.label, labelled=True, bands=bands)
+    table = MemoryTable(labels.label, list(own.items()), units)
+    return Catalog(table, schema, labels.label, labelled=True, bands=bands)
 
 
 def _borrowed_columns(labels: Table, target: Catalog) -> list[str]:
@@ -80,21 +70,27 @@ def _borrowed_columns(labels: Table, target: Catalog) -> list[str]:
     return sorted(borrowed - set(target.bands.columns))
 
 
-def _partners(ids: NDArray[Any], target: Catalog) -> Ints:
-    """The target's row for each id, or -1. Ids are compared as text, which loses no digit."""
-    column = str(target.id_column)
-    wanted, own = np.unique(ids_as_text(ids), return_inverse=True)
-    index, row, matches = pd.Index(wanted), np.full(len(wanted), -1), np.zeros(len(wanted), int)
-    for number, chunk in enumerate(target.table.chunks([column], SCAN_ROWS, verbatim=[column])):
-        text = ids_as_text(chunk[column])
-        position = index.get_indexer(text)
-        hit = np.flatnonzero((position >= 0) & (text != ""))
-        row[position[hit]] = number * SCAN_ROWS + hit
-        np.add.at(matches, position[hit], 1)
-    if (repeated := matches > 1).any():
+def _partners(labels: Table, column: str | None, target: Catalog) -> Ints:
+    """The target's row for each of the list's, or -1. `column` holds the ids that both have."""
+    on_sky = position_columns(target.table.columns)
+    position = positions(labels, np.arange(len(labels))) if on_sky else None
+    if column is not None:
+        try:
+            partner = by_id(ids_as_text(labels.read([column], verbatim=[column])[column]), target)
+        except StratLearnError as error:
+            if position is None:
+                raise
+            warn(f"{error} Meanwhile the galaxies are matched by position.")
+        else:
+            log.info(
+                f"{np.sum(partner >= 0):,} redshifts find the target's photometry by {column}."
+            )
+            return partner if position is None else checked(partner, position, target)
+    if position is None:
         raise StratLearnError(
-            f"{repeated.sum():,} of the source's ids, such as {wanted[repeated][0]}, stand in "
-            f"several rows of {target.label}, so their photometry is in doubt. Set id_col to a "
-            "column that names each galaxy once."
+            f"There is none of the bands {', '.join(target.bands.names)} in {labels.label}, and "
+            "it shares no column of ids with the target, nor ra and dec in degrees. Give both "
+            "files those, set id_col to a column that both have, or name the source's own bands "
+            "with bands and the target's with target_bands."
         )
-    return row[own]
+    return by_position(position, target)

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from stratlearn_z.base import Columns, Ints, joined
-from stratlearn_z.tables import LsdbTable, Table
+from stratlearn_z.base import Columns, Ints
+from stratlearn_z.tables import LsdbTable, Table, join
 
 SCAN_ROWS = 50_000  # read at a time; a few megabytes
 # A later target is judged by its first rows, so that the checks cost the same at any size.
@@ -27,18 +27,18 @@ def take(
     numeric: Sequence[str] = (),
     verbatim: Sequence[str] = (),
 ) -> Columns:
-    """Some columns at these rows, which must be in order. `plain` ones come as they are stored."""
-    names, stop = [*plain, *numeric, *verbatim], int(rows.max(initial=0)) + 1
-    if isinstance(table, LsdbTable) and names:
-        return table.subset(rows, names).read(names, numeric=numeric, verbatim=verbatim)
-    parts = []
+    """Some columns at these rows, which must be in order. `plain` integers keep their masks."""
+    names, parts = [*plain, *numeric, *verbatim], []
+    if isinstance(table, LsdbTable) and names and len(rows):
+        table, rows = table.subset(rows, names), np.arange(len(rows))
+    stop = int(rows.max(initial=0)) + 1
     for number, chunk in enumerate(
-        table.chunks(names, SCAN_ROWS, stop=stop, numeric=numeric, verbatim=verbatim)
+        table.chunks(names, SCAN_ROWS, stop=stop, numeric=numeric, verbatim=verbatim, masked=True)
     ):
         first, last = np.searchsorted(rows, np.array([number, number + 1]) * SCAN_ROWS)
         own = rows[first:last] - number * SCAN_ROWS
         parts.append({name: values[own] for name, values in chunk.items()})
-    return joined(parts)
+    return join(parts)
 
 
 def draw_rows(count: int, limit: int, rng: np.random.Generator) -> Ints:

@@ -7,12 +7,14 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Floats, Ints
+from stratlearn_z.base import Columns, Floats, Ints
 from stratlearn_z.catalog._rows import take
 from stratlearn_z.catalog._usual_columns import position_columns
 from stratlearn_z.tables import Table
 
 log = logging.getLogger(__name__)
+
+HOURS = ("h", "hr", "hour", "hours", "hourangle")
 
 
 def positions(table: Table, rows: Ints) -> Floats | None:
@@ -20,15 +22,19 @@ def positions(table: Table, rows: Ints) -> Floats | None:
     if not (names := position_columns(table.columns)):
         return None
     try:
-        position = np.column_stack(list(take(table, rows, numeric=names).values()))
+        position = in_degrees(take(table, rows, numeric=names), table)
     except StratLearnError:
         log.info(f"{' and '.join(names)} in {table.label} are not in degrees, and go unused.")
         return None
-    if (table.unit(names[1]) or "").lower().startswith("rad"):
-        position = np.degrees(position)
-    known = (np.abs(position) <= (360, 90)).all(axis=1, keepdims=True)
-    known &= position.any(axis=1, keepdims=True)  # (0, 0) stands for none
-    return np.where(known, position, np.nan) if known.any() else None
+    return position if np.isfinite(position).any() else None
+
+
+def in_degrees(columns: Columns, table: Table) -> Floats:
+    units = [(table.unit(name) or "").lower() for name in columns]
+    scale = [180 / np.pi if u.startswith("rad") else 15 if u in HOURS else 1 for u in units]
+    position = np.column_stack(list(columns.values())) * scale
+    known = (np.abs(position) <= (360, 90)).all(axis=1) & position.any(axis=1)  # (0, 0) is a marker
+    return np.where(known[:, None], position, np.nan)
 
 
 def unit_vectors(position: Floats) -> Floats:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample
-from stratlearn_z.catalog._ids import encode_ids
+from stratlearn_z.catalog._ids import encode_ids, warn_ruined
 from stratlearn_z.catalog._labels import (
     STELLAR_REACH,
     check_redshift_errors,
@@ -152,7 +152,7 @@ def _ids(source: Catalog, rows: Ints) -> NDArray[Any]:
     try:
         return encode_ids(take(source.table, rows, verbatim=[column])[column]) if column else rows
     except StratLearnError as error:  # the fit needs no ids
-        warn(f"{error} Meanwhile the source's galaxies go by their row numbers, from 0.")
+        warn_ruined(error, column)
         return rows
 
 

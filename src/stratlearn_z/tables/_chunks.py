@@ -37,7 +37,8 @@ def overlapping(
 def join(pieces: Sequence[Columns]) -> Columns:
     """Concatenate, which also copies: no chunk is a view of the caller's table."""
     names = pieces[0] if pieces else ()
-    return {name: np.concatenate([piece[name] for piece in pieces]) for name in names}
+    parts = {name: [piece[name] for piece in pieces] for name in names}
+    return {n: (np.ma if any(map(np.ma.isMA, p)) else np).concatenate(p) for n, p in parts.items()}
 
 
 def rechunk(pieces: Iterable[Columns], size: int) -> Iterator[Columns]:

@@ -82,25 +82,28 @@ class Table(ABC):
         stop: int | None = None,
         numeric: Names = (),
         verbatim: Names = (),
+        masked: bool = False,
     ) -> Iterator[Columns]:
         """Yield rows start..stop in order, `size` at a time but for the last chunk.
 
         Columns in `numeric` come as float64, with NaN where a value is missing. Those in
-        `verbatim` are ids, and come exactly. Every array is the caller's to change.
+        `verbatim` are ids, and come exactly. Other integers and booleans with gaps come as floats,
+        or if `masked` as masked arrays, which are exact. Every array is the caller's to change.
         """
         if size < 1 or start < 0 or (stop is not None and stop < 0):
             raise StratLearnError(
                 f"Cannot read rows {start} to {stop} of {self.label} in chunks of {size}. "
                 "Give a chunk size of at least 1, and count rows from 0."
             )
-        return rechunk(self._pieces(self._roles(columns, numeric, verbatim), start, stop), size)
+        roles = self._roles(columns, numeric, verbatim)
+        return rechunk(self._pieces(roles, start, stop, masked), size)
 
     def read(
         self, columns: Names | None = None, *, numeric: Names = (), verbatim: Names = ()
     ) -> Columns:
         """Return all rows at once, converted as by `chunks`."""
         columns = self.columns if columns is None else columns
-        return join(list(self._pieces(self._roles(columns, numeric, verbatim), 0, None)))
+        return join(list(self._pieces(self._roles(columns, numeric, verbatim), 0, None, False)))
 
     def stored(self, columns: Sequence[str], start: int) -> Iterator[dict[str, Stored]]:
         """Yield the rows from `start` on in blocks, unconverted, as bytes must be."""
@@ -160,10 +163,12 @@ class Table(ABC):
             yield row, columns
             row += len(parts[0])
 
-    def _pieces(self, roles: Mapping[str, Role], start: int, stop: int | None) -> Iterator[Columns]:
+    def _pieces(
+        self, roles: Mapping[str, Role], start: int, stop: int | None, masked: bool
+    ) -> Iterator[Columns]:
         for row, block in self._selected(roles, start, stop):
             yield {
-                name: convert(block[name], role, Place(self.label, name, row))
+                name: convert(block[name], role, Place(self.label, name, row), masked)
                 for name, role in roles.items()
             }
 

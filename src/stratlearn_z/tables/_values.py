@@ -32,8 +32,8 @@ class Place:
         return f"row {self.first_row + offset + 1} of {self}"
 
 
-def convert(stored: Stored, role: Role, place: Place) -> np.ndarray:
-    """Return an unmasked array in native byte order. It may be a view of `stored`."""
+def convert(stored: Stored, role: Role, place: Place, masked: bool = False) -> np.ndarray:
+    """Return an array in native byte order, unmasked unless asked. It may be a view of `stored`."""
     if role is Role.NUMBER and isinstance(stored, pa.FloatingPointArray):
         return stored.to_numpy(zero_copy_only=False).astype(np.float64, copy=False)  # null is NaN
     values = to_numpy(stored)
@@ -51,6 +51,8 @@ def convert(stored: Stored, role: Role, place: Place) -> np.ndarray:
             f"The id in {place.row(int(missing.argmax()))} is missing, and no integer can stand "
             "for that. Give every row an id, or store the ids as text."
         )
+    if masked and data.dtype.kind in "iub":
+        return values
     blank = {"U": "", "O": None, "M": "NaT", "m": "NaT"}.get(data.dtype.kind, np.nan)
     filled = data.astype(np.float64) if data.dtype.kind in "iub" else data.copy()
     filled[missing] = blank

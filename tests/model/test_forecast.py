@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from stratlearn_z.model import expected_scores
-from stratlearn_z.model._forecast import forecast
+from stratlearn_z.model._forecast import _crps_of_guess, forecast
 from stratlearn_z.model._format import from_plain
 from stratlearn_z.model._verdict import Grounds, verdict
+from survey import QUICK, inform
 
 
 @pytest.mark.parametrize(
@@ -24,6 +25,9 @@ from stratlearn_z.model._verdict import Grounds, verdict
         ({"incomplete": True}, "care", "incomplete"),
         ({"noisier_source": True}, "care", "noisier"),
         ({"has_target": False}, "care", "no target"),
+        ({"skill": 0.15}, "care", "only 15% better"),
+        ({"skill": 0.02, "effective_source": 10}, "unreliable", "on the right rows"),
+        ({"skill": np.nan}, "unreliable", "no better than"),
         ({"pit_excess": 3}, "care", "miscalibrated"),
     ],
 )
@@ -41,3 +45,20 @@ def test_the_pit_comes_from_reserved_galaxies_alone(adaptive_model):
     scores = expected_scores(source, model.target.probe)
     assert 0.04 < len(source.reserved) / len(spoiled) < 0.06
     assert forecast(replace(source, pit=spoiled), model.target, scores) == model.forecast
+
+
+def test_the_crps_of_a_guess_is_its_formula():
+    rng = np.random.default_rng(0)
+    known, truth = np.sort(rng.random(50).round(1)), 2 * rng.random(30) - 0.5
+    expected = abs(known - truth[:, None]).mean() - abs(known - known[:, None]).mean() / 2
+    assert _crps_of_guess(known, truth) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("mishap", ["shuffled labels", "coarse grid"])
+def test_estimates_with_no_skill_are_unreliable(source, mishap):
+    source, target, options = source[:900], source[900:], {"zmax": 1e6}
+    if mishap == "shuffled labels":
+        source, options = source.assign(redshift=source.redshift.to_numpy()[::-1]), {}
+    found = inform(source, target, **QUICK | options)["forecast"]
+    assert found["verdict"] == "unreliable"
+    assert "no better than" in found["reason"]

@@ -9,7 +9,7 @@ its true redshifts.
 import numpy as np
 from scipy.stats import kstwobign
 
-from stratlearn_z.base import Ints
+from stratlearn_z.base import Floats, Ints
 from stratlearn_z.density import distance_from_uniform, robust_scores
 from stratlearn_z.model._records import Forecast, Probe, SourceRecord, TargetRecord
 from stratlearn_z.model._verdict import Grounds, verdict
@@ -30,6 +30,7 @@ def forecast(source: SourceRecord, target: TargetRecord, scores: dict[str, float
         has_target=target.catalogue_rows > 0,
         effective_source=effective_count(source.weight),
         outside_share=target.outside_share,
+        skill=skill(source, target.probe, scores["crps_mean"]),
         pit_excess=pit_ks / pit_noise,
     )
     level, reason = verdict(grounds if target.probe is None else grounds.with_probe(target.probe))
@@ -41,6 +42,29 @@ def forecast(source: SourceRecord, target: TargetRecord, scores: dict[str, float
         verdict=level,
         reason=reason,
     )
+
+
+def skill(source: SourceRecord, probe: Probe | None, target_crps: float) -> float:
+    """1 - CRPS / CRPS_guess, where the guess gives every galaxy the source's n(z).
+
+    It is the lower of that measured on the source, out of fold, and that forecast for the target.
+    """
+    known = np.sort(source.redshift.astype(float))
+    pairs = [(float(source.crps.mean(dtype=float)), known)]
+    if probe is not None:
+        pairs.append((target_crps, probe.drawn))
+    return min(1 - crps / max(_crps_of_guess(known, truth), 1e-12) for crps, truth in pairs)
+
+
+def _crps_of_guess(known: Floats, truth: Floats) -> float:
+    """mean |z - truth| - mean |z - z'| / 2, over the sorted `known` redshifts z and z'."""
+    sums = np.r_[0, np.cumsum(known)]
+
+    def mean_distance(points: Floats) -> float:
+        below = np.searchsorted(known, points)
+        return np.mean(points * (2 * below - len(known)) + sums[-1] - 2 * sums[below]) / len(known)
+
+    return float(mean_distance(truth) - mean_distance(known) / 2)
 
 
 def expected_scores(source: SourceRecord, probe: Probe) -> dict[str, float]:

@@ -13,6 +13,8 @@ NOTABLE_SHIFT, LARGE_SHIFT = 0.012, 0.08  # the mean of |shift of zmean| / (1 + 
 LEAST_GAP = 0.08  # the mean of `Probe.gap` from which a source counts as incomplete
 NOTABLE_SHARE = 0.2  # of the target, with flag 4
 FEW, TOO_FEW = 500, 30  # effective source galaxies
+# The share of a blind guess's mean CRPS that the densities remove.
+LITTLE_SKILL, NO_SKILL = 0.2, 0.1
 MISCALIBRATED = 2.5  # times the median KS distance of right densities; chance 1 in 2,500
 
 
@@ -21,6 +23,7 @@ class Grounds:
     has_target: bool = True
     effective_source: float
     outside_share: float
+    skill: float = 1.0  # 1 - CRPS / CRPS of giving every galaxy the source's n(z)
     pit_excess: float = 1.0  # the PIT's KS distance over what chance would give
     incomplete: bool = False  # the source may have missed much of the target
     shift: float | None = None  # by the redshifted copies; None if there are none
@@ -44,7 +47,13 @@ def verdict(grounds: Grounds) -> tuple[str, str]:
         f"galaxies move the estimates by {shift:.2g} (1 + z) on average"
     )
     few = f"only {e.effective_source:,.0f} source galaxies, in effect, resemble the target"
+    guess = "than giving every galaxy the source's n(z)"
     grave = [
+        (
+            not e.skill > NO_SKILL,
+            f"they are no better {guess}. Check that the source's redshifts are on the right rows, "
+            "that the bands are read rightly, and that the redshift grid is fine enough",
+        ),
         (e.effective_source < TOO_FEW, few),
         (shift > LARGE_SHIFT, moved),
         (
@@ -53,7 +62,12 @@ def verdict(grounds: Grounds) -> tuple[str, str]:
         ),
     ]
     notable = [
-        (not e.has_target, "no target was given, so the forecast describes the source alone"),
+        (e.skill < LITTLE_SKILL, f"in mean CRPS they are only {e.skill:.0%} better {guess}"),
+        (
+            not e.has_target,
+            "the fit had no target, or too small a one to measure the shift, so the forecast "
+            "describes the source alone",
+        ),
         (shift > NOTABLE_SHIFT, moved),
         (e.outside_share > NOTABLE_SHARE, f"{share} of the answers rest on extrapolation"),
         (

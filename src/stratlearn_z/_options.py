@@ -173,7 +173,7 @@ FIT = [
         bool,
         True,
         "Where the target has redshifts that the source lacks, augment the source with its own "
-        "galaxies moved to those redshifts (recipe 'adaptive'; needs the bands' wavelengths)",
+        "galaxies moved to those redshifts. This needs recipe 'adaptive' and known wavelengths",
     ),
     Option("seed", int, 0, "Random seed"),
     Option("n_strata", int, 5, "Number of propensity strata", has_flag=False),
@@ -211,8 +211,13 @@ OUTPUT = [
     ),
 ]
 BINNING = [
-    Option("n_bins", int, None, "Make this many tomographic bins of equal weight, and their n(z)"),
-    Option("bin_edges", list[float], [], "Or make bins with these edges in redshift"),
+    Option(
+        "n_bins",
+        int,
+        None,
+        "Number of tomographic bins of equal weight (default: 5 in a stage; none in the command)",
+    ),
+    Option("bin_edges", list[float], [], "Edges of the bins in redshift, in place of n_bins"),
     Option(
         "bin_by",
         str,

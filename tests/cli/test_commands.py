@@ -1,6 +1,6 @@
 import json
 import subprocess
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ import yaml
 from click.testing import CliRunner
 
 from stratlearn_z.cli._main import main
-from stratlearn_z.cli._request import Request
+from stratlearn_z.cli._run import run
 from survey import BANDS, galaxies
 
 
@@ -122,6 +122,14 @@ def test_a_failure_after_the_fit_keeps_what_is_whole(files, monkeypatch):
         (f"{RUN} --band-wavelengths 4800,6220,7540,8690", "in nm"),
         (f"{RUN} --band-extinction 3,two", "'two'"),
         (f"{RUN} --flux-zero-point 31.4", "Leave --flux-zero-point out"),
+        (f"{RUN} --zero-point-err -0.01", "--zero-point-err -0.01: give one error"),
+        (f"{RUN} --zero-point-err 0.01,0.02", "each of the 4 bands"),
+        (f"{RUN} --ab-offsets 0,0,0,nan", "--ab-offsets [0.0, 0.0, 0.0, nan]"),
+        (f"{RUN} --match-radius 0", "in arcsec"),
+        (f"{RUN} --mag-limits 27,26", "mag_g=27.4"),
+        (f"{RUN} --mag-limits g=270", "--mag-limits gives g the limit 270"),
+        (f"{RUN} --deep-bands H --no-deep-bands", "not both"),
+        (f"{RUN} --deep-band-wavelengths 1580", "without --deep-bands"),
         (f"{RUN} --compare bpz", "gpz,fzb,knn"),
         (f"{RUN} --tomography 500", "1 to 100"),
         (f"{RUN} --bin-edges 1,0.5", "--bin-edges [1.0, 0.5]: give two or more rising"),
@@ -160,7 +168,9 @@ def test_names_stay_text_in_a_self_contained_report(source, target):
 
 def test_a_target_of_one_row_still_gets_a_report(files, target):
     target[:1].to_parquet("target.pq")
-    assert "no covariate shift is corrected" in invoke(RUN).output
+    said = invoke(RUN).output
+    assert "no covariate shift is corrected" in said
+    assert "too small a one" in said
     assert len(pd.read_parquet("out/points.parquet")) == 1
     assert "Warnings" in Path("out/report.html").read_text()
 
@@ -171,7 +181,10 @@ def test_the_demo_says_how_to_get_a_missing_gpz(monkeypatch):
         "stratlearn_z.cli._demo.dc2_galaxies", lambda: galaxies(900).rename(columns=lsst)
     )
     monkeypatch.setattr("stratlearn_z.comparison._peers.Peer.installed", False)
-    monkeypatch.setattr("stratlearn_z.cli._demo.Request", partial(Request, recipe="paper"))
+    monkeypatch.setattr(
+        "stratlearn_z.cli._demo.run",
+        lambda own: run(replace(own, options=own.options | {"recipe": "paper"})),
+    )
     output = invoke("demo").output
     assert all(text in output for text in ("Strata", "Median CRPS", "To see GPz beside it"))
     assert Path("stratlearn-demo/pz.hdf5").exists()

@@ -28,3 +28,8 @@ def test_placeholders_do_not_set_the_grid(more):
 def test_a_few_distant_galaxies_do():
     assert zmax(1.6, [5.21]) == 8.5
     assert zmax(9.5, [11.4, 13.2, 14]) == 21
+
+
+def test_a_grid_too_long_to_be_fine_is_pointed_out():
+    with pytest.warns(UserWarning, match="steps of 0.2,"):
+        assert grid_options(None, 1000)["nzbins"] == 5001

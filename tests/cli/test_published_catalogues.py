@@ -143,4 +143,4 @@ def test_another_librarys_warning_is_shown_if_it_arises_from_the_data():
 
 def test_a_path_that_ceci_cannot_take_is_pointed_out():
     with pytest.warns(UserWarning, match="ceci cannot handle .*my source"):
-        write_pipeline(Path(), Path(), Path("my source.csv"), Path("target.csv"), {})
+        write_pipeline(Path(), Path(), Path("my source.csv"), Path("target.csv"), {"inform": {}})

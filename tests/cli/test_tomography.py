@@ -15,7 +15,8 @@ RUN = "run source.pq target.pq --recipe paper --out out"
 @pytest.fixture(autouse=True)
 def shear(source, target, _in_scratch_folder):
     source[:400].to_parquet("source.pq")
-    frame = target[:600].assign(w=1 / target.redshift**2, size=0.5, odd=target.g - 24)
+    frame = target[:600].assign(w=1 / target.redshift**2, size=0.5, zero=0.0)
+    frame = frame.assign(odd=frame.w.where(frame.g < 25), seen=pd.Timestamp(2025, 1, 1), **{".": 1})
     frame.to_parquet("target.pq")
     return frame
 
@@ -49,7 +50,13 @@ def test_weights_reach_the_sacc_file_and_intervals_the_points(shear):
     ("flags", "message"),
     [
         ("--tomography 2 --phot-weightcol weight", "Correct --phot-weightcol"),
-        ("--tomography 2 --phot-weightcol odd", "none may be negative"),
+        ("--tomography 2 --phot-weightcol odd", "missing or infinite"),
+        ("--tomography 2 --phot-weightcol odd --target-cut g>23", "missing or infinite"),
+        ("--tomography 2 --phot-weightcol zero", "add up to 0"),
+        ("--tomography 2 --phot-weightcol zero --target-cut g>23", "add up to 0"),
+        ("--tomography 90 --target-cut g<22.5", "fewer than --tomography 90"),
+        ("--keep-cols seen", "Store times as numbers"),
+        ("--keep-cols .", "Rename the column"),
         ("--keep-cols sise", "Correct --keep-cols"),
         ("--qp-representation points", "needs densities"),
         ("--sacc", "Add --tomography"),
@@ -60,4 +67,5 @@ def test_a_slip_is_refused_before_the_fit(flags, message):
     result = invoke(f"{RUN} {flags}")
     assert result.exit_code != 0
     assert message in result.output
+    assert "Strata" not in result.output
     assert not Path("out").exists()

@@ -14,7 +14,7 @@ import click
 import structlog
 
 from stratlearn_z._errors import StratLearnWarning
-from stratlearn_z.cli._wording import with_flags
+from stratlearn_z.cli._flags import with_flags
 
 # RAIL's bookkeeping, and the verdict, with which the summary ends.
 _NOT_SHOWN = ("Inserting handle", "Process ", "Verdict: ")
@@ -51,7 +51,7 @@ def console(*, quiet: bool = False) -> Iterator[list[str]]:
     def show_unraisable(lost: Any) -> None:
         # Ctrl-C is lost if it comes during JAX's callback for the garbage collector. Send it again.
         if issubclass(lost.exc_type, KeyboardInterrupt):
-            Timer(0.05, interrupt_main).start()
+            Timer(0.05, interrupt_main, lost.exc_value.args).start()  # `Command` names its signal
         else:
             hook(lost)
 

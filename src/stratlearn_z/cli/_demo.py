@@ -27,7 +27,7 @@ def dc2_galaxies() -> pd.DataFrame:
 
 
 def demo(out: Path) -> None:
-    if out.exists() and any(out.iterdir()) and not (out / SOURCE).exists():
+    if any(out.glob("[!.]*")) and not (out / SOURCE).exists():
         raise StratLearnError(f"{out} holds files that no demo wrote. Choose another --out.")
     galaxies = dc2_galaxies()
     with console():
@@ -40,20 +40,10 @@ def demo(out: Path) -> None:
         f"redshift {source.redshift.mean():.2f}) and a target of {len(target):,} "
         f"({target.redshift.mean():.2f})."
     )
-    out.mkdir(parents=True, exist_ok=True)
     source.to_parquet(out / SOURCE)
     target.to_parquet(out / TARGET)
     compare = ["gpz"] if PEERS["gpz"].installed else []
-    run(
-        Request(
-            source=out / SOURCE,
-            target=out / TARGET,
-            out=out,
-            ref_band="mag_r_lsst",  # the band that the source was chosen in
-            zmax=3.0,
-            compare=compare,
-            force=True,
-        )
-    )
+    options = {"ref_band": "mag_r_lsst", "zmax": 3.0}
+    run(Request(out / SOURCE, out / TARGET, out, options, compare=compare, force=True))
     if not compare:
         click.echo(f"To see GPz beside it, {INSTALL_HINT}.")

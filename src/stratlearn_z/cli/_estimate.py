@@ -15,8 +15,7 @@ from stratlearn_z.base import blocks
 from stratlearn_z.catalog import Schema, choose_id, error_columns, translated
 from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
-from stratlearn_z.cli._request import as_options
-from stratlearn_z.stages import load_model
+from stratlearn_z.stages import MASK, load_model
 from stratlearn_z.tables import Table, count_held, open_table
 
 ROW_GROUP = 500_000  # about 20 MB
@@ -29,7 +28,7 @@ WITH_INTERVALS = {"calc_summary_stats": True}
 _LEFT_OUT = ("distribution_type", "model_fingerprint", "z_mode", "z_mean", "z_median", "z_std")
 
 
-def estimate(*, model: Path, catalog: Path, out: Path, force: bool, **flags: Any) -> None:
+def estimate(*, model: Path, catalog: Path, out: Path, force: bool, **options: Any) -> None:
     if (out / _results.REPORT).exists():
         raise StratLearnError(
             f"{out} holds a run, whose report would no longer match. Choose another --out."
@@ -40,7 +39,6 @@ def estimate(*, model: Path, catalog: Path, out: Path, force: bool, **flags: Any
             out, _results.OF_ESTIMATE, force=force, inputs=[model, catalog]
         ) as results,
     ):
-        options = as_options(flags)
         options |= _recognised(catalog, load_model(model).schema, options)
         write_estimates(model, catalog, results.folder, options)
     click.echo(f"Wrote {_results.PZ} and {_results.POINTS} in {out}. {ANSWER}")
@@ -49,9 +47,8 @@ def estimate(*, model: Path, catalog: Path, out: Path, force: bool, **flags: Any
 def _recognised(catalog: Path, schema: Schema, given: dict[str, Any]) -> dict[str, Any]:
     """The ids, bands and errors, where the catalogue has other names than the model's."""
     bands = given.get("bands") or schema.target_bands or schema.bands
-    table = open_table(
-        catalog, group=given.get("hdf5_groupname", schema.hdf5_groupname), needs=bands
-    )
+    group = given.get("hdf5_groupname", schema.target_groupname or schema.hdf5_groupname)
+    table = open_table(catalog, group=group, needs=bands)
     found = recognised_bands(table, schema, given)
     if "id_col" not in given and schema.id_col not in table.columns:
         found["id_col"] = choose_id(table)
@@ -89,7 +86,9 @@ def write_estimates(model: Path, catalog: Path, folder: Path, options: dict[str,
 
 def _points(ancil: h5py.Group, rows: slice) -> pa.Table:
     columns = {name: ancil[name][rows].ravel() for name in ancil if name not in _LEFT_OUT}
-    for name, values in columns.items():
-        if values.dtype.kind == "S":
-            columns[name] = np.strings.decode(values, "utf-8")
+    for name in [name for name in columns if not name.endswith(MASK)]:
+        if columns[name].dtype.kind == "S":
+            columns[name] = np.strings.decode(columns[name], "utf-8")
+        if name + MASK in columns:
+            columns[name] = pa.array(columns[name], mask=columns.pop(name + MASK))
     return pa.table(columns, metadata={"answer": "zmean", "description": ANSWER})

@@ -7,7 +7,6 @@ import click
 
 from stratlearn_z.cli._console import console, echoed_log
 from stratlearn_z.cli._estimate import ANSWER, recognised_bands
-from stratlearn_z.cli._request import as_options
 from stratlearn_z.hats._extra import require_extra
 from stratlearn_z.stages import load_model
 from stratlearn_z.tables import open_table
@@ -21,14 +20,14 @@ def estimate_hats(
     force: bool,
     scheduler: str | None,
     workers: int | None,
-    qp_representation: str,
-    **flags: Any,
+    qp_representation: str = "interp",
+    **options: Any,
 ) -> None:
     require_extra()
     from stratlearn_z.hats._writing import open_hats, write_estimates
 
     with console(), echoed_log():
-        opened, options = open_hats(catalog), as_options(flags)
+        opened = open_hats(catalog)
         options["densities"] |= qp_representation == "packed"
         options |= recognised_bands(open_table(opened), load_model(model).schema, options)
         write_estimates(

@@ -15,6 +15,8 @@ def write_pipeline(
 ) -> None:
     """Write into `folder` the files that will lie in `out`. `configs` has each stage's options."""
     out, inputs = out.resolve(), {"source": str(source.resolve()), "target": str(target.resolve())}
+    if "inform" not in configs:
+        inputs = {"model": str(out / _results.MODEL), "target": inputs["target"]}
     module = "rail.estimation.algos.stratlearn"
     stages = {
         "inform": ("StratLearnInformer", module, {"input": "source"}),

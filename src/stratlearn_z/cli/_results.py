@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -22,6 +22,7 @@ TOMOGRAPHY = {
     "tomography_bins": "tomography_bins.hdf5",
 }
 SACC = "nz.sacc.fits"
+SCRATCH = ".in-progress"
 PARTIAL = "partial"  # the subfolder for what a failed run made, if an earlier run is in the way
 
 OF_ESTIMATE = (PZ, POINTS)
@@ -60,27 +61,28 @@ class Staging:
 
 @contextmanager
 def staging(
-    out: Path, names: tuple[str, ...], *, force: bool, inputs: list[Path]
+    out: Path, names: tuple[str, ...], *, force: bool, inputs: list[Path], model: Path | None = None
 ) -> Iterator[Staging]:
-    """Yields a scratch folder, whose files then take the place of `names` in `out`."""
-    existing = [out / name for name in names if (out / name).exists()]
-    for path in inputs:
-        if any(path.samefile(other) for other in existing) or (out.exists() and path.samefile(out)):
-            raise StratLearnError(
-                f"The results would overwrite or join {path}. Choose another --out."
-            )
-    if existing and not force:
-        raise StratLearnError(
-            f"{out} already holds {', '.join(path.name for path in existing)}. "
-            "Choose another --out, or add --force to replace them."
-        )
-    scratch, is_new = out / ".in-progress", not out.exists()
-    shutil.rmtree(scratch, ignore_errors=True)  # what a killed run left
-    scratch.mkdir(parents=True)
-    results = Staging(scratch)
+    """Yields a scratch folder, whose files then take the place of `names` in `out`.
+
+    The command must hold `out`. A stored `model` is copied to the scratch folder, so it may be
+    among the files that are replaced.
+    """
+    out.mkdir(parents=True, exist_ok=True)
+    existing = _replaced(out, names, inputs, model, force=force)
+    results, stored = Staging(out / SCRATCH), model.read_bytes() if model else None
+    _rescue_model(out)
+    shutil.rmtree(results.folder, ignore_errors=True)
+    results.folder.mkdir()
     try:
+        if stored is not None:
+            (results.folder / "copy").write_bytes(stored)
+            (results.folder / "copy").replace(results.folder / MODEL)
         yield results
     except BaseException as error:
+        # A model gets its name only once it is whole. A copy of one is not worth keeping alone.
+        if not results.whole and model is None and (results.folder / MODEL).exists():
+            results.whole = [MODEL]
         if not results.whole:
             raise
         place = out / PARTIAL if existing else out
@@ -88,21 +90,49 @@ def staging(
         lacking = [name for name in results.expected if name not in results.whole]
         outcome = (
             f"The run stopped before it wrote {', '.join(lacking)}. These are whole, and are kept "
-            f"in {place}: {', '.join(results.whole)}. stratlearn-z estimate applies the model, and "
-            "stratlearn_z.report.write_report makes the report."
+            f"in {place}: {', '.join(results.whole)}. To go on without a second fit, repeat the "
+            f"command with --model {place / MODEL} --force."
         )
         if not isinstance(error, Exception):  # an interruption
-            click.echo(outcome, err=True)
+            with suppress(OSError):  # the terminal may be gone
+                click.echo(outcome, err=True)
             raise
-        cause = error if isinstance(error, StratLearnError) else repr(error)
+        cause = error if isinstance(error, StratLearnError | OSError) else repr(error)
         raise StratLearnError(f"{cause}\n{outcome}") from error
     else:
         results.keep()
         _publish(results, out, names)
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        if is_new and not any(out.iterdir()):
-            out.rmdir()
+        shutil.rmtree(results.folder, ignore_errors=True)
+
+
+def _replaced(
+    out: Path, names: tuple[str, ...], inputs: list[Path], model: Path | None, *, force: bool
+) -> list[Path]:
+    """The earlier results that would be lost, if that is allowed."""
+    existing = [out / name for name in names if (out / name).exists()]
+    for path in inputs:
+        if any(path.samefile(other) for other in (*existing, out)):
+            raise StratLearnError(
+                f"The results would overwrite or join {path}. Choose another --out."
+            )
+    existing = [path for path in existing if not (model and model.samefile(path))]
+    if existing and not force:
+        raise StratLearnError(
+            f"{out} already holds {', '.join(path.name for path in existing)}. "
+            "Choose another --out, or add --force to replace them."
+        )
+    return existing
+
+
+def _rescue_model(out: Path) -> None:
+    """From a run that was killed outright, as for want of memory."""
+    if (out / SCRATCH / MODEL).exists():
+        _publish(Staging(out / SCRATCH, [MODEL]), out / PARTIAL, OF_RUN)
+        click.echo(
+            f"A run into {out} was killed after its fit. Its model is now "
+            f"{out / PARTIAL / MODEL}, which run takes with --model."
+        )
 
 
 def _publish(results: Staging, out: Path, names: tuple[str, ...]) -> None:

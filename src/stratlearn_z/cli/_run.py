@@ -1,56 +1,59 @@
 """`stratlearn-z run`: from two files to a model, estimates and a report."""
 
+from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
 
 import click
 
 from rail.estimation.algos.stratlearn import StratLearnInformer
-from stratlearn_z._errors import StratLearnError
-from stratlearn_z.catalog import AuditWarning, Catalog, open_pair
+from stratlearn_z._options import FIT, OUTPUT, PAIR
+from stratlearn_z.catalog import AuditWarning, Catalog, choose_schema, open_pair
 from stratlearn_z.cli import _results
+from stratlearn_z.cli._checks import check_catalogues, check_stored_model, check_stored_options
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._estimate import WITH_INTERVALS, write_estimates
+from stratlearn_z.cli._flags import given, with_flags
 from stratlearn_z.cli._pipeline import write_pipeline
-from stratlearn_z.cli._request import Request, announce, choose_columns, grid_options
+from stratlearn_z.cli._request import Request, announce, grid_options
 from stratlearn_z.cli._suspects import write_suspects
-from stratlearn_z.cli._tomography import check_weights, summarize, summarizer_options
-from stratlearn_z.cli._wording import with_flags
+from stratlearn_z.cli._tomography import summarize, summarizer_options
 from stratlearn_z.comparison import find_peers
-from stratlearn_z.model import from_plain
+from stratlearn_z.density import Grid
+from stratlearn_z.model import Model, from_plain
 from stratlearn_z.report._findings import gather
 from stratlearn_z.report._page import render
 from stratlearn_z.report._summary import summary
-from stratlearn_z.stages import kept_columns
-from stratlearn_z.tables import Table
+from stratlearn_z.stages import load_model
+
+Configs = dict[str, dict[str, Any]]  # each stage's options
 
 
 def run(request: Request) -> None:
     out, inputs = request.out, [request.source, request.target]
     peers = find_peers(request.compare or [])
-    configs: dict[str, dict[str, Any]] = {"inform": {}}
-    configs["estimate"] = WITH_INTERVALS | {
-        "qp_representation": request.qp_representation,
-        "use_teacher": request.use_teacher,
-        "keep_cols": [*filter(None, [*(request.keep_cols or ()), request.phot_weightcol])],
-    }
-    if binned := summarizer_options(request):
+    stored = load_model(request.model) if request.model else None
+    configs: Configs = {"estimate": WITH_INTERVALS | request.given(*OUTPUT)}
+    configs["estimate"]["keep_cols"] = request.kept
+    if binned := summarizer_options(request, stored):
         configs["summarize"] = binned
     with (
         console() as warnings,
-        _results.staging(out, _results.OF_RUN, force=request.force, inputs=inputs) as results,
+        _results.staging(
+            out, _results.OF_RUN, force=request.force, inputs=inputs, model=request.model
+        ) as results,
     ):
-        folder, tables = results.folder, request.tables()
+        folder, model_path = results.folder, results.folder / _results.MODEL
         results.expected += tuple(_results.TOMOGRAPHY.values()) if binned else ()
-        source, target, configs["inform"] = _prepare(request, tables)
-        model_path = folder / _results.MODEL
-        informer = StratLearnInformer.make_stage(model=str(model_path), **configs["inform"])
-        model = from_plain(informer.inform(*tables).data)
-        results.keep()
-        with catch_warnings(action="ignore", category=AuditWarning):  # the fit audited this target
+        if stored is None:
+            model, source, target = _fitted(request, configs, model_path)
+        else:
+            model, source, target = _reopened(request, configs, stored)
+        # A fit has just audited this target.
+        with catch_warnings(action=None if stored else "ignore", category=AuditWarning):
             write_estimates(model_path, request.target, folder, configs["estimate"])
         results.keep()
-        tomography = summarize(folder, binned, sacc=request.sacc) if binned else {}
+        tomography = summarize(results, binned, sacc=request.sacc) if binned else {}
         write_suspects(model, source, folder / _results.SUSPECTS)
         write_pipeline(folder, out, request.source, request.target, configs)
         results.keep()
@@ -65,36 +68,38 @@ def run(request: Request) -> None:
             warnings=warnings,
             files=_results.contents(folder),
             reword=with_flags,
-            phot_weightcol=request.phot_weightcol,
+            phot_weightcol=request.options.get("phot_weightcol"),
         )
         (folder / _results.REPORT).write_text(render(findings), encoding="utf-8")
     click.echo(f"\n{summary(findings)}")
     click.echo(f"The ensemble is {out / _results.PZ}. Open {out / _results.REPORT} for the report.")
 
 
-def _prepare(
-    request: Request, tables: tuple[Table, Table]
-) -> tuple[Catalog, Catalog, dict[str, Any]]:
-    """The two catalogues and the informer's options, checked before any time goes into a fit."""
-    schema = choose_columns(request, tables)
+def _fitted(request: Request, configs: Configs, path: Path) -> tuple[Model, Catalog, Catalog]:
+    """Checks all that it can, then fits. The informer's options are added to `configs`."""
+    tables = request.tables()
+    schema = choose_schema(*tables, request.given(*PAIR))
     source, target = open_pair(*tables, schema)
     assert target is not None
-    if request.compare and target.redshift_column is None:
-        raise StratLearnError(
-            f"--compare scores against true redshifts, but {target.label} has no column "
-            f"{schema.redshift_col!r}. Add it, or leave --compare out."
-        )
-    target.id_dtype()
-    kept_columns(target, request.keep_cols or [])
-    if request.phot_weightcol:
-        check_weights(target, request.phot_weightcol)
-    options = {
-        name: value
-        for name, value in vars(schema).items()
-        if name in StratLearnInformer.config_options and value is not None
-    }
-    options |= grid_options(source, request.zmax)
-    options |= {"mag_limits": {}, "recipe": request.recipe, "seed": request.seed}
-    options["redshifted_copies"] = request.redshifted_copies
-    announce(options, target)
-    return source, target, options
+    extent = grid_options(source, request.options.get("zmax"))
+    grid = Grid.from_options(**extent)
+    check_catalogues(request, target, grid, configs.get("summarize"))
+    announce(schema, grid, target)
+    options = given(request.with_defaults(*PAIR, *FIT)) | extent
+    options.setdefault("mag_limits", {})  # RAIL's default is LSST's final depth
+    chosen = {own.name: getattr(schema, own.name) for own in PAIR}
+    configs["inform"] = options | given(chosen)
+    informer = StratLearnInformer.make_stage(model=str(path), **configs["inform"])
+    return from_plain(informer.inform(*tables).data), source, target
+
+
+def _reopened(request: Request, configs: Configs, model: Model) -> tuple[Model, Catalog, Catalog]:
+    """The catalogues, read as a stored model's were."""
+    check_stored_options(request, model)
+    source, target = open_pair(*request.tables(model.schema), model.schema)
+    assert target is not None
+    check_stored_model(model, source, target)
+    check_catalogues(request, target, model.grid, configs.get("summarize"))
+    announce(model.schema, model.grid, target)
+    click.echo(f"No fit is made: the model is {request.model}.")
+    return model, source, target

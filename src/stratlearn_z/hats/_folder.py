@@ -47,7 +47,7 @@ class Folder:
     def claim(self, record: dict[str, Any], *, force: bool) -> None:
         """Start the job that `record` describes, or take it up where it stopped."""
         path, record = self.out / RECORD, json.loads(json.dumps(record))
-        if not path.exists() and any(p != self.work for p in self.out.glob("*")):
+        if not path.exists() and any(p != self.work for p in self.out.glob("[!.]*")):
             raise StratLearnError(f"{self.out} holds other files. Choose a new or empty --out.")
         if path.exists() and not force:
             before = json.loads(path.read_text())

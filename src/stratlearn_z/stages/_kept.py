@@ -63,7 +63,7 @@ class KeptColumns:
 
 def _chunks(table: Table, columns: dict[str, str], size: int, rows: range) -> Iterator[Columns]:
     names = [*columns.values()]
-    for chunk in table.chunks(names, size, start=rows.start, stop=rows.stop):
+    for chunk in table.chunks(names, size, start=rows.start, stop=rows.stop, masked=True):
         yield {name: chunk[column] for name, column in columns.items()}
 
 

@@ -10,9 +10,10 @@ import qp
 import tables_io
 from nbclient import NotebookClient
 
+import challenge
 from pipelines import run_pipeline_here
 from stratlearn_z.cli._demo import dc2_galaxies
-from survey import QUICK, galaxies
+from survey import QUICK
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -85,26 +86,29 @@ def test_a_catalogue_tag_names_columns_and_markers(dc2):
 
 
 def test_the_nz_challenge_gets_its_three_files():
-    names = {f"{b}{e}": f"mag_{b}_lsst{e}" for b in "ugrizy" for e in ("", "_err")}
-    frame = galaxies(1500, bands=list("ugrizy")).rename(columns=names)[::-1].reset_index(drop=True)
-    frame.loc[0, list(names.values())] = np.nan
-    frame.loc[frame.mag_u_lsst > 25.5, ["mag_u_lsst", "mag_u_lsst_err"]] = np.nan
-    wide, deep = frame[:900], frame[900:].assign(redshift_manyband=frame.redshift)
-    deep.loc[::3, "redshift"] = np.nan
-    tables = {"wfd": wide.drop(columns="redshift")} | {f"ddf{i}": deep[i::5] for i in range(5)}
-    for name, table in tables.items():
-        tables_io.write({column: table[column].to_numpy() for column in table}, f"{name}.hdf5")
-    exec(quick("nz_challenge.py"), entry := {})
-    wfd, *fields = (Path(f"{name}.hdf5") for name in tables)
-    entry["run_taskset_2_training_and_estimation"](
-        "taskset_2_mock_1yr", wfd, "models", fields, "nz.hdf5", "bhat.hdf5", "samples.hdf5"
+    wide, ours = challenge.write_fields("taskset_2_flagship_1yr"), challenge.entry()
+    *fields, wfd = sorted(Path("public").iterdir())
+    ours["run_taskset_2_training_and_estimation"](
+        "taskset_2_flagship_1yr", wfd, "models/ours", fields, "out/nz.hdf5", "out/bhat.hdf5", None
     )
-    nz, bins, samples = qp.read("nz.hdf5"), tables_io.read("bhat.hdf5"), qp.read("samples.hdf5")
+    nz, bins = qp.read("out/nz.hdf5"), tables_io.read("out/bhat.hdf5")
     index = bins["tomo_bin_index"]
-    np.testing.assert_array_equal(bins["object_id"], wide.object_id)
+    np.testing.assert_array_equal(bins["object_id"], 6_000_000 + np.arange(len(wide)))
     assert index[0] == -1
     assert np.mean(index == np.digitize(wide.redshift, [0.42, 0.64, 0.87, 1.2])) > 0.7
     np.testing.assert_array_equal(nz.ancil["n_objects"], np.bincount(index[1:]))
     truth = wide.redshift[1:].groupby(index[1:]).mean()
     np.testing.assert_allclose(nz.mean().ravel(), truth, atol=0.03)
-    assert samples.ancil["bin_idx"].tolist() == np.repeat(range(5), 100).tolist()
+
+    ours["run_taskset_3_estimation_only"](
+        key="taskset_3_flagship_1yr",
+        wfd_file="public/nz_challenge_taskset_3_flagship_1yr_wfd.hdf5",
+        models_dir="models/ours",
+        output_nz_estimate_file="again/nz.hdf5",
+        output_bhat_file="again/bhat.hdf5",
+        output_nz_samples_file="again/samples.hdf5",
+    )
+    np.testing.assert_equal(dict(tables_io.read("again/bhat.hdf5")), dict(bins))
+    assert (
+        qp.read("again/samples.hdf5").ancil["bin_idx"].tolist() == np.repeat(range(5), 100).tolist()
+    )

@@ -4,10 +4,15 @@ VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
 OLDEST ?= .venv-oldest
+HOSTS ?= .venv-hosts
+PEERS ?= .venv-peers
+COSMOSIS_ENV ?= .venv-cosmosis
+CONDA ?= micromamba
 MINUTES ?= 60
 FIRST ?= 0
 
-.PHONY: demo docs test test-oldest lint fuzz
+.PHONY: demo docs test test-quick test-oldest lint fuzz
+.PHONY: test-peers test-txpipe test-firecrown test-cosmosis test-challenge
 
 demo: $(VENV)/has-gpz
 	$(BIN)/stratlearn-z demo
@@ -19,6 +24,41 @@ docs: $(VENV)/has-docs
 
 test: $(VENV)/has-dev
 	$(BIN)/pytest --every-warning
+
+test-quick: $(VENV)/has-dev
+	$(BIN)/pytest -m "not slow"
+
+# The comparisons with FlexZBoost and Pontifex, which `test` skips.
+test-peers:
+	$(MAKE) VENV=$(PEERS) $(PEERS)/has-test-peers
+	$(PEERS)/bin/pytest -rs tests/comparison/test_benchmarks.py tests/comparison/test_peers.py
+
+# Each of these runs another program from its source, as in `make test-txpipe CHECKOUT=../TXPipe`.
+test-txpipe:
+	$(call in_host,txpipe,txpipe,.)
+
+test-firecrown:
+	$(call in_host,firecrown,firecrown,.)
+
+test-challenge:
+	$(call in_host,nz_challenge,src/nz_data_challenge,src)
+
+# CHECKOUT is cosmosis-standard-library. COSMOSIS=path/to/cosmosis spares the conda environment.
+test-cosmosis: export COSMOSIS_LIBRARY = $(abspath $(CHECKOUT))
+test-cosmosis: $(if $(COSMOSIS),,$(COSMOSIS_ENV)/bin/cosmosis)
+	$(call in_host,cosmosis,number_density,.,COSMOSIS=$(or $(COSMOSIS),$(abspath $<)))
+
+# Takes the test's name, a folder that the checkout must have, the one to import from, and variables.
+define in_host
+	@test -n "$(CHECKOUT)" -a -d "$(CHECKOUT)/$(2)" || { echo "Set CHECKOUT to the folder that holds $(2)/."; exit 2; }
+	$(MAKE) VENV=$(HOSTS) $(HOSTS)/has-test-hosts
+	PYTHONPATH=$(abspath $(CHECKOUT)/$(3)) $(4) $(HOSTS)/bin/pytest -rs tests/hosts/test_$(1).py
+endef
+
+# PyPI has only its source. Its modules call np.trapz, which NumPy 2.4 removed.
+$(COSMOSIS_ENV)/bin/cosmosis:
+	$(CONDA) create --yes --prefix $(abspath $(COSMOSIS_ENV)) --channel conda-forge python=3.11 pip cosmosis "numpy<2.4"
+	$(COSMOSIS_ENV)/bin/python -m pip install --progress-bar off "sacc>=2.4"
 
 # The tests with every dependency at its floor. Those releases have wheels for Python 3.11 and 3.12.
 test-oldest: $(OLDEST)/has-floors

@@ -1,6 +1,7 @@
 """`run --model`, and the mishaps that it recovers from. One fit serves them all."""
 
 import os
+import resource
 import shutil
 import signal
 import subprocess
@@ -128,3 +129,14 @@ def test_a_killed_run_leaves_no_lock_and_its_model_is_rescued():
     assert "out/partial/model.pkl" in result.output
     assert Path("out/partial/model.pkl").read_bytes() == Path("first/model.pkl").read_bytes()
     assert "--target-cut keeps no row" in result.output
+
+
+def test_a_full_disk_during_nz_is_a_plain_error():
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, before[1]))
+    try:
+        result = invoke(f"{AGAIN} --tomography 4")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert "nz_samples.hdf5: File too large. Free some space" in result.output
+    assert "kept in out: model.pkl, pz.hdf5, points.parquet." in result.output

@@ -89,6 +89,25 @@ def estimate(hats: bool, **options: Any) -> None:
 
 
 @main.command()
+@click.argument("results", type=_INPUT)
+@click.argument("measurements", type=_INPUT, nargs=-1, required=True)
+@_out
+@_force
+@click.option("--bias-err", type=float, help="Scatter of the log galaxy bias (default: 0.15).")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Random seed (default: 0).")
+@click.option("--sacc", is_flag=True, help="Also write SACC, even if RESULTS has none.")
+def combine(**options: Any) -> None:
+    """Test the n(z) in RESULTS against clustering redshifts, and combine them.
+
+    RESULTS is the folder of a run with bins. MEASUREMENTS is a table with bin (from 0), z_low,
+    z_high, nz and nz_err; or the files of yet_another_wizz, such as nz_0.dat, or their folder.
+    """
+    from stratlearn_z.cli._combine import combine
+
+    combine(**options)
+
+
+@main.command()
 @click.option(
     "--out",
     type=_FOLDER,

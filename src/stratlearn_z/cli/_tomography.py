@@ -12,6 +12,7 @@ from stratlearn_z._options import BINNING, PHOT_WEIGHTCOL
 from stratlearn_z.cli import _results
 from stratlearn_z.cli._request import Request
 from stratlearn_z.model import Model
+from stratlearn_z.tables import RowFile
 from stratlearn_z.tomography import Binning, require_sacc, to_sacc
 
 
@@ -37,11 +38,22 @@ def summarize(results: _results.Staging, options: dict[str, Any], *, sacc: bool)
     paths = outputs | {"model": folder / _results.MODEL, "input": folder / _results.PZ}
     stage = StratLearnSummarizer.make_stage(**{t: str(p) for t, p in paths.items()}, **options)
     stage.run()  # unlike summarize(), this never loads the table of bins
+    ensembles = {tag: stage.get_data(tag) for tag in ("single_NZ", "output")}
+    for tag, ensemble in ensembles.items():
+        write_ensemble(ensemble, Path(stage.get_output(tag)))
+        stage.get_handle(tag).partial = True  # so that RAIL only renames the file
     stage.finalize()
     results.keep()
     if sacc:
-        write_sacc(stage.get_data("single_NZ"), stage.get_data("output"), folder / _results.SACC)
+        write_sacc(ensembles["single_NZ"], ensembles["output"], folder / _results.SACC)
     return outputs
+
+
+def write_ensemble(ensemble: Any, path: Path) -> None:
+    """As qp would. But with qp's writer, a full disk is a traceback or a crash inside HDF5."""
+    tables = ensemble.build_tables(encode=True, ext="hdf5")
+    arrays = {f"{group}/{name}": own[name] for group, own in tables.items() for name in own}
+    RowFile.create(path, 0, {}, arrays).sync()
 
 
 def write_sacc(single_nz: Any, realisations: Any, path: Path) -> None:

@@ -39,7 +39,7 @@ def console(*, quiet: bool = False) -> Iterator[list[str]]:
         line = str(event["event"])
         if not (quiet or line.startswith(_NOT_SHOWN) or _of_the_target(line) in logged):
             logged.add(_of_the_target(line))
-            click.echo(line)
+            click.echo(with_flags(line))
         raise structlog.DropEvent
 
     def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

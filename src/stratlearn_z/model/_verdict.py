@@ -41,7 +41,8 @@ class Grounds:
 
 def verdict(grounds: Grounds) -> tuple[str, str]:
     """The gravest finding decides."""
-    e, shift, share = grounds, grounds.shift or 0.0, f"{grounds.outside_share:.0%}"
+    e, shift = grounds, grounds.shift or 0.0
+    flagged = f"about {e.outside_share:.0%} of the estimates rest on extrapolation (flag 4)"
     moved = (
         "the source probably lacks redshifts that the target has, and redshifted copies of its "
         f"galaxies move the estimates by {shift:.2g} (1 + z) on average"
@@ -58,7 +59,7 @@ def verdict(grounds: Grounds) -> tuple[str, str]:
         (shift > LARGE_SHIFT, moved),
         (
             e.shift is None and e.outside_share > POOR_OVERLAP,
-            f"{share} of the target is unlike the source, and no redshifted copies stand in",
+            f"{flagged}, and no redshifted copies stand in",
         ),
     ]
     notable = [
@@ -69,7 +70,7 @@ def verdict(grounds: Grounds) -> tuple[str, str]:
             "describes the source alone",
         ),
         (shift > NOTABLE_SHIFT, moved),
-        (e.outside_share > NOTABLE_SHARE, f"{share} of the answers rest on extrapolation"),
+        (e.outside_share > NOTABLE_SHARE, flagged),
         (
             e.incomplete and e.shift is None,
             "the source is incomplete, and without redshifted copies nothing shows whether it "

@@ -133,22 +133,29 @@ class Estimation:
             report_flags(np.sum(flagged, axis=0), len(self.catalog), label, watch)
 
 
+def flag_shares(counts: Ints, rows: int) -> dict[Flag, float]:
+    """Flag 16's is of all rows, and the others' are of those that pass the cut, as in the fit."""
+    count = dict(zip(Flag, counts, strict=True))
+    believed = max(rows - count[Flag.FAILS_CUT], 1)
+    return {flag: count[flag] / (rows if flag is Flag.FAILS_CUT else believed) for flag in Flag}
+
+
 def report_flags(counts: Ints, rows: int, label: str, watch: DepthWatch) -> None:
     """Log each flag's share, and warn of lost rows. `counts` is as from `flag_counts`."""
-    share = dict(zip(Flag, counts / rows, strict=True))
+    share = flag_shares(counts, rows)
+    believed = round(rows * (1 - share[Flag.FAILS_CUT]))
     log.info("Flags: " + ", ".join(f"{flag.value} on {share[flag]:.1%}" for flag in Flag) + ".")
     watch.warn_once(label)
-    lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
-    believed = 1 - share[Flag.FAILS_CUT]
     if believed == 0:
         warn(
             f"target_cut keeps no row of {label}, so every row has flag 16 and none can be binned. "
             "The cut names the rows to believe: loosen it, or give target_cut=none."
         )
-    unexplained = lost - watch.share_warned_of * believed  # shallow rows have another remedy
-    if unexplained > POOR_OVERLAP * believed and rows * believed >= FEWEST_TO_JUDGE_OVERLAP:
+    lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
+    unexplained = lost - watch.share_warned_of  # shallow rows have another remedy
+    if unexplained > POOR_OVERLAP and believed >= FEWEST_TO_JUDGE_OVERLAP:
         warn(
-            f"{lost / believed:.0%} of {label} rests on extrapolation (flag 4) or has no "
+            f"{lost:.0%} of {label} rests on extrapolation (flag 4) or has no "
             "photometry (flag 8), so it barely overlaps the source. Check that its bands, their "
             "order, zero points and markers are the model's."
         )

@@ -20,7 +20,17 @@ from stratlearn_z.tomography.clustering._update import conditioned
 TENSION = 0.01  # the probability below which a bin is in tension
 # With a free amplitude, the shape of a tail says little of a bin but by extrapolation.
 LEAST_COVERAGE = 0.5
-FIGURES = ("chi2", "dof", "probability", "signal", "coverage", "amplitude")
+FIGURES = (
+    "chi2",
+    "dof",
+    "shift",
+    "shift_err",
+    "bump",
+    "probability",
+    "signal",
+    "coverage",
+    "amplitude",
+)
 
 
 def with_clustering(
@@ -54,6 +64,8 @@ def with_clustering(
     """
     if not 0 <= bias_err <= 1:
         raise StratLearnError(f"bias_err={bias_err}: choose 0 to 1, such as {BIAS_ERR} for 15%.")
+    if seed < 0:
+        raise StratLearnError(f"seed={seed}: choose 0 or more.")
     single, samples = as_ensemble(single_nz), as_ensemble(realisations)
     before, ancil = BinnedNz.of(single, samples), dict(single.ancil or {})
     if "clustering_used" in ancil:
@@ -79,9 +91,10 @@ def _judged(label: int, own: Comparison) -> bool:
     """Warn of what is wrong. Returns whether the measurement can update the bin."""
     if own.probability < TENSION:
         warn(
-            f"Bin {label} is in tension with its clustering redshifts: chi-square is "
-            f"{own.chi2:.0f} for {own.dof} degrees of freedom, with probability "
-            f"{own.probability:.1g}, so the bin is not trusted. Check that both are of the same "
+            f"Bin {label} is in tension with its clustering redshifts, and is not trusted: "
+            f"chi-square is {own.chi2:.0f} for {own.dof} degrees of freedom, they are shifted by "
+            f"{own.shift:+.3f} +- {own.shift_err:.3f}, and their largest bump has {own.bump:.1f} "
+            "standard deviations. Check that both are of the same "
             "galaxies and weights, with bins counted from 0. If so, the photometric n(z) misses "
             "something, or the galaxy bias varies more than bias_err allows."
         )

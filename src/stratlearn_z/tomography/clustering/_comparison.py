@@ -27,7 +27,7 @@ RIPPLE_LENGTH = 0.015  # about half of a usual slice
 RIPPLE_SIZES = (0.0, *np.geomspace(0.02, 1, 12))  # relative to n(z)
 RIPPLE_PENALTY = 2.0  # on -2 log(likelihood), as in Akaike's criterion
 BUMP_LENGTH = 0.04
-BUMP_SIGNIFICANCE = 3.5  # which noise reaches somewhere in about one bin in 200
+SIGNIFICANCE = 3.5  # of a feature. Noise reaches it somewhere in about one bin in 150.
 ROUNDS = 4
 
 
@@ -45,14 +45,14 @@ class Comparison:
     signal: float  # the amplitude over its noise
     coverage: float  # the share of n(z) that lies in the slices
     chi2: float  # r' S^-1 r
+    shift: float  # of the measurement from the photometric n(z), toward higher redshift
+    shift_err: float
+    bump: float  # the significance of the likeliest bump of missing galaxies
+    probability: float
 
     @property
     def dof(self) -> int:
         return len(self.z) - 1
-
-    @property
-    def probability(self) -> float:
-        return float(stats.chi2.sf(self.chi2, self.dof))
 
 
 def compared(nz: BinnedNz, row: int, own: Measurement, bias_err: float) -> Comparison:
@@ -69,15 +69,29 @@ def compared(nz: BinnedNz, row: int, own: Measurement, bias_err: float) -> Compa
     signal = weights @ own.nz * error
     # With no signal A nears 0, so that chi-square tests the measurement against nothing.
     amplitude = max(signal, 1e-3) * error
-    ripples, bumps = _bumps(nz, RIPPLE_LENGTH) * best, _bumps(nz, BUMP_LENGTH)
-    ripples, bumps = (rows - np.outer(rows @ nz.widths, best) for rows in (ripples, bumps))
+    slope = -np.gradient(best, nz.z)  # the change of n(z) for a unit shift
+    stretch = slope * (nz.z - nz.moments(best)[0])
+    ripples = _bumps(nz, RIPPLE_LENGTH) * best
+    bumps = _bumps(nz, BUMP_LENGTH) * window.any(axis=0)  # none reaches beyond what is measured
+    bumps = bumps[bumps.max(axis=1) > 0.5]
+    features = np.vstack([bumps, slope, -slope, stretch, -stretch])
+    ripples, features = (rows - np.outer(rows @ nz.widths, best) for rows in (ripples, features))
     discrepancy = ripples[:0]
     for _ in range(ROUNDS if signal >= LEAST_SIGNAL else 0):
         total, residual = known + noise / amplitude**2, own.nz / amplitude - expected
-        discrepancy = _discrepancy(residual, total, window, ripples, bumps)
+        discrepancy = _discrepancy(residual, total, window, ripples, features)
         total += gram(discrepancy @ window.T)
         amplitude *= np.clip(1 + FREE * expected @ np.linalg.solve(total, residual), 0.8, 1.25)
-    residual = own.nz / amplitude - expected
+    residual, total = own.nz / amplitude - expected, known + noise / amplitude**2
+    chi2 = residual @ np.linalg.solve(total, residual)
+    sizes, errors = _fitted(np.vstack([slope, bumps]) @ window.T, residual, total)
+    bump = np.max(sizes[1:] / errors[1:], initial=0)
+    # Among many slices, chi-square alone would overlook a shift or a bump of four errors.
+    chances = (
+        stats.chi2.sf(chi2, len(residual) - 1),
+        2 * stats.norm.sf(abs(sizes[0] / errors[0])),
+        len(bumps) * stats.norm.sf(bump) if len(bumps) else 1,
+    )
     return Comparison(
         z=own.z,
         window=window,
@@ -88,7 +102,11 @@ def compared(nz: BinnedNz, row: int, own: Measurement, bias_err: float) -> Compa
         amplitude=amplitude if signal >= LEAST_SIGNAL else np.nan,
         signal=signal,
         coverage=float(expected @ widths),
-        chi2=residual @ np.linalg.solve(known + noise / amplitude**2, residual),
+        chi2=chi2,
+        shift=sizes[0],
+        shift_err=errors[0],
+        bump=bump,
+        probability=stats.beta.cdf(np.min(chances), 1, len(chances)),  # that the least is so small
     )
 
 
@@ -122,26 +140,32 @@ def _bumps(nz: BinnedNz, length: float) -> Floats:
     return np.exp(-(((x - np.arange(x[0], x[-1], length)[:, None]) / length) ** 2))
 
 
+def _fitted(templates: Floats, residual: Floats, total: Floats) -> tuple[Floats, Floats]:
+    """The size of each row t, fitted alone, and its error: t' S^-1 r / I and I^(-1/2), where
+    I = t' S^-1 t + 1. The 1 is a wide prior, for a template that the slices cannot see."""
+    weights = np.linalg.solve(total, templates.T).T
+    information = np.sum(weights * templates, axis=1) + 1
+    return weights @ residual / information, information**-0.5
+
+
 def _discrepancy(
-    residual: Floats, total: Floats, window: Floats, ripples: Floats, bumps: Floats
+    residual: Floats, total: Floats, window: Floats, ripples: Floats, features: Floats
 ) -> Floats:
     """The changes of n(z) that the residual asks for, beyond those of the realisations.
 
     Without them, a precise measurement of a feature that the realisations lack would be explained
     by a large step along one that they have, and would move the mean wrongly. Ripples are in
-    proportion to n(z), with the likeliest size. Bumps stand for galaxies where n(z) has too few,
-    and are added one at a time while the best is significant.
+    proportion to n(z), with the likeliest size. Features are a shift, a stretch, and bumps of
+    missing galaxies. They are added one at a time, while the best is significant.
     """
-    of_ripples, of_bumps, added = gram(ripples @ window.T), bumps @ window.T, bumps[:0]
+    of_ripples, of_features, added = gram(ripples @ window.T), features @ window.T, features[:0]
     while True:
         base = total + gram(added @ window.T)
         tried = base + np.square(RIPPLE_SIZES)[:, None, None] * of_ripples
         deviance = np.linalg.solve(tried, residual) @ residual + np.linalg.slogdet(tried)[1]
         deviance[1:] += RIPPLE_PENALTY
-        weights = np.linalg.solve(tried[likeliest := deviance.argmin()], of_bumps.T).T
-        information = np.sum(weights * of_bumps, axis=1) + 1  # a height has a prior of 0 +- 1
-        significance = weights @ residual / np.sqrt(information)
-        if significance.max() < BUMP_SIGNIFICANCE or len(added) == len(bumps):
+        sizes, errors = _fitted(of_features, residual, tried[likeliest := deviance.argmin()])
+        best = np.argmax(sizes / errors)
+        if sizes[best] < SIGNIFICANCE * errors[best] or len(added) == len(features):
             return np.vstack([RIPPLE_SIZES[likeliest] * ripples, added])
-        best = significance.argmax()
-        added = np.vstack([added, bumps[best] * significance[best] / np.sqrt(information[best])])
+        added = np.vstack([added, sizes[best] * features[best]])

@@ -43,7 +43,7 @@ class BinnedNz:
         by_number = np.argsort(_column(samples, "i_realization", of_samples), kind="stable")
         order = np.array([by_number[of_samples[by_number] == label] for label in labels])
         z, edges = _grid(single, samples)
-        best, drawn = (np.reshape(own.pdf(z), (own.npdf, -1)).clip(0) for own in (single, samples))
+        best, drawn = (_values(own, z).clip(0) for own in (single, samples))
         widths = _widths(z, edges)
         if not all((own @ widths > 0).all() for own in (best, drawn)):
             raise StratLearnError("An n(z) is zero or NaN throughout. Leave its empty bin out.")
@@ -105,6 +105,13 @@ def _grid(single: Any, samples: Any) -> tuple[Floats, Floats | None]:
         return np.ravel(single.metadata["xvals"]).astype(float), None
     low, high = np.nanmin(samples.ppf(TAIL)), np.nanmax(samples.ppf(1 - TAIL))
     return np.linspace(max(low, 0), high, NODES), None
+
+
+def _values(ensemble: Any, z: Floats) -> Floats:
+    if {"bins", "xvals"} & set(ensemble.metadata):
+        return np.reshape(ensemble.pdf(z), (ensemble.npdf, -1))
+    # qp's density between quantiles does not keep their masses, but its cdf does.
+    return np.gradient(np.reshape(ensemble.cdf(z), (ensemble.npdf, -1)), z, axis=1)
 
 
 def _widths(z: Floats, edges: Floats | None) -> Floats:

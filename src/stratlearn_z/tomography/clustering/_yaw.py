@@ -12,7 +12,7 @@ from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Floats, expanded
 
 FEWEST_PATCHES = 4  # with fewer, the inverse of a jackknife variance has no mean
-ROUNDING = 1e-5  # of a correlation, in a text file
+ROUNDING = 1e-5  # of a correlation matrix's eigenvalues, in a text file
 
 
 def results_by_bin(given: Any, bins: Sequence[int]) -> Mapping[Any, Any] | None:
@@ -45,21 +45,21 @@ def read_result(result: Any, label: int) -> tuple[Floats, Floats]:
         )
     if hasattr(result, "binning"):
         columns = np.array([result.binning.left, result.binning.right, result.data, result.error])
-        covariance, patches = result.covariance, len(result.samples)
+        covariance, patches = result.covariance, float(len(result.samples))
     else:
         columns, covariance, patches = _files(_dat(result))
     if patches < FEWEST_PATCHES:
         raise StratLearnError(
-            f"The errors of bin {label} come from {patches} jackknife patches. Measure again with "
+            f"The errors of bin {label} come from {patches:.0f} jackknife patches. Measure again with "
             "more: best, more than there are slices."
         )
     known = np.isfinite(columns[2:]).all(axis=0)
     if not known.all():  # as where the reference is empty, or its autocorrelation negative
-        warn(f"{np.sum(~known)} slices of bin {label} have no finite result, and are left out.")
+        warn(f"Slices of bin {label} that have no finite result are left out: {np.sum(~known)}.")
     columns, covariance = columns[:, known], covariance[np.ix_(known, known)]
-    if not (columns[3] > 0).all():  # the slices' own check will name it
+    if not (known.any() and (columns[3] > 0).all()):  # the slices' own check will name it
         return columns, covariance
-    correlation = _shrunk(_correlation(covariance, columns[3], label), patches)
+    correlation = _shrunk(_correlation(covariance, columns[3], patches, label), patches)
     columns[3] *= np.sqrt(1 + 2 / (patches - 3))  # Hartlap's factor, for each variance alone
     return columns, correlation
 
@@ -97,14 +97,18 @@ def _files(path: Path) -> tuple[Floats, Floats, float]:
     return columns.T, covariance, np.inf if jackknife is None else jackknife.shape[1] - 2
 
 
-def _correlation(covariance: Floats, errors: Floats, label: int) -> Floats:
+def _correlation(covariance: Floats, errors: Floats, patches: float, label: int) -> Floats:
     deviation = np.sqrt(np.abs(np.diag(covariance)))
-    if not np.allclose(deviation, errors, rtol=0.01, atol=2e-7):  # .dat has seven decimals
+    if not np.isfinite(covariance).all():
+        fault = "has missing values"
+    elif not np.allclose(deviation, errors, rtol=0.01, atol=2e-7):  # .dat has seven decimals
         fault = "does not have the squares of nz_err on its diagonal"
     elif not np.allclose(found := covariance / np.outer(deviation, deviation), found.T, atol=1e-4):
         fault = "is not symmetric"
-    elif np.linalg.eigvalsh(found).min(initial=0) < -ROUNDING * len(found):
+    elif (least := np.linalg.eigvalsh(found)[0]) < -ROUNDING:
         fault = "has a negative eigenvalue"
+    elif least < ROUNDING and np.isinf(patches):
+        fault = "is singular, and no .smp file tells how many jackknife patches made it"
     else:
         return found
     raise StratLearnError(f"The covariance of bin {label} {fault}. Write the result again.")
@@ -119,5 +123,5 @@ def _shrunk(correlation: Floats, patches: float) -> Floats:
     size = len(correlation)
     power = np.sum(correlation**2) - size
     noise = np.sum((1 - correlation**2) ** 2) / (patches - 1)
-    share = np.clip(noise / max(power, ROUNDING), 2 * ROUNDING * size, 1)
+    share = np.clip(noise / np.maximum(power, ROUNDING), 2 * ROUNDING, 1)
     return (1 - share) * correlation + share * np.eye(size)

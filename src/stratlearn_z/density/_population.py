@@ -6,27 +6,59 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from stratlearn_z.base import Bools, Floats, product
+from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._networks import Networks, outputs_of
 from stratlearn_z.shift import Placed
 
-# Of a density, from copies at redshifts that the source lacks, for flag 4. So much in a far mode
-# is enough to spoil the mean.
-LEADING_SHARE = 0.1
+# Times 1 + z: copies that move a density this far, about a good photo-z's scatter, earn it flag 4.
+NOTABLE_CHANGE = 0.03
 
 
-class Addition(NamedTuple):
-    density: Floats  # t(z | x), of shape (galaxies, nodes)
-    share: Floats  # s, its area
-    leading: Bools  # whether the answer rests on the copies, which earns flag 4
-
-    def onto(self, own: Floats) -> Floats:
-        """(1 - s) p + t, for the density p that the source alone gives."""
-        return (1 - self.share[:, None]) * own + self.density
+class Augmented(NamedTuple):
+    density: Floats  # (galaxies, nodes)
+    share: Floats  # of it, from the redshifted copies
+    changed: Bools  # whether the answer rests on them, which earns flag 4
 
 
-class Filler(Protocol):
-    def addition(self, placed: Placed) -> Addition:
-        """What redshifted copies add to each galaxy's density."""
+class Augmentation(Protocol):
+    def augmented(self, placed: Placed, own: Floats) -> Augmented:
+        """The densities with the redshifted copies, from those that the source alone gives."""
+
+
+@dataclass(frozen=True)
+class ColourWeight:
+    """How the source's own galaxies may be reweighted, to undo a selection by photometry.
+
+        log w(x) = b . x + bound tanh(c . K(x) / bound)
+
+    x is a galaxy's whitened magnitude and colours. The first term suits a magnitude cut in any
+    band. K holds Gaussian kernels that can outline a colour cut; unbounded, they would explain any
+    gap by letting a few odd galaxies speak for many.
+    """
+
+    centres: Floats  # (kernels, bands)
+    width: float
+    mixing: Floats  # (kernels, kernels): under it, c . K is a Gaussian process for normal c
+    means: Floats  # (knots, features): removed, since w must not explain the magnitudes
+    bound: float
+
+    def features(self, x: Floats, near: Floats) -> Floats:
+        """x and K(x), of shape (features, galaxies). `near` is the `nearness` to the knots."""
+        colours = np.ascontiguousarray(x[:, : self.centres.shape[1]].T)
+        squares = product(-2 * self.centres, colours, (self.centres**2).sum(axis=1))
+        squares += product(np.ones((1, len(colours))), colours**2)
+        kernels = product(self.mixing, np.exp(np.maximum(squares / -(self.width**2), -30)))
+        return np.vstack([colours, kernels]) - product(self.means.T, near.T)
+
+    def terms(self, coefficients: Floats, features: Floats) -> tuple[Floats, Floats]:
+        """b . x and tanh(c . K / bound), for `coefficients` (b, c)."""
+        linear = np.arange(len(coefficients)) < self.centres.shape[1]
+        sums = product(coefficients * [linear, ~linear], features)
+        return sums[0].clip(-10, 10), np.tanh(sums[1] / self.bound)
+
+    def __call__(self, coefficients: Floats, features: Floats) -> Floats:
+        linear, bounded = self.terms(coefficients, features)
+        return np.exp(linear + self.bound * bounded)
 
 
 @dataclass(frozen=True)
@@ -36,27 +68,43 @@ class Population:
     The network gives the copies' density q(z | x), and the log d(x) of how much commoner x is among
     the source's galaxies than among the copies, both brought to the target's magnitudes. So
 
-        p(z | x) ~ a(m) exp(d) p_source(z | x) + r(m, z) q(z | x).
+        p(z | x) ~ a(m) w(x) exp(d) p_source(z | x) + r(m, z) q(z | x).
 
-    The first axis of a and r counts fits: the best one, then others that the target allows too.
+    The first axis of a, w and r counts fits that the target allows, whose densities are averaged.
     """
 
     network: Networks
     knots: Floats  # magnitudes, between which a and r are linear
-    kept: Floats  # a, of shape (fits, knots): about the share of the target that is like the source
+    colour_weight: ColourWeight
+    coefficients: Floats  # of w, of shape (fits, features)
+    source_share: Floats  # a, of shape (fits, knots)
     ratio: Floats  # r, of shape (fits, knots, nodes): the rest's p(z | m) over the copies'
-    lack: Floats  # (knots, nodes): the share of the target there that is not like the source
 
-    def addition(self, placed: Placed, fit: int = 0) -> Addition:
-        network = self.network
-        outputs = outputs_of(network.nets[0], network.inputs(placed.galaxies))
+    def each(self, placed: Placed, own: Floats) -> list[tuple[Floats, Floats]]:
+        """Under each fit, the densities and the copies' share of them."""
+        network, x = self.network, self.network.inputs(placed.galaxies)
+        outputs = outputs_of(network.nets[0], x)
         near = nearness(placed.galaxies.magnitude[:, network.inputs.ref_index], self.knots)
-        moved = network.on_grid(outputs) * product(near, self.ratio[fit])
-        area = network.grid.integral(moved)
-        total = area + (near * self.kept[fit]).sum(axis=1) * source_odds(outputs)
-        new = network.grid.integral(moved * product(near, self.lack) ** 2)
-        moved /= total[:, None]
-        return Addition(moved, area / total, new > LEADING_SHARE * total)
+        copies, features = network.on_grid(outputs), self.colour_weight.features(x, near)
+        fits = []
+        for coefficients, a, r in zip(self.coefficients, self.source_share, self.ratio, strict=True):
+            alike = (near * a).sum(axis=1) * self.colour_weight(coefficients, features)
+            moved = copies * product(near, r)
+            area = network.grid.integral(moved)
+            total = area + alike * source_odds(outputs)
+            share = area / total
+            fits.append(((1 - share[:, None]) * own + moved / total[:, None], share))
+        return fits
+
+    def augmented(self, placed: Placed, own: Floats) -> Augmented:
+        fits = self.each(placed, own)
+        density, share = (sum(part[1:], part[0]) / len(fits) for part in zip(*fits, strict=True))
+        return Augmented(density, share, _distance(self.network.grid, density, own) > NOTABLE_CHANGE)
+
+
+def _distance(grid: Grid, first: Floats, second: Floats) -> Floats:
+    """The earth mover's distance in log(1 + z): the integral of |F - G| / (1 + z)."""
+    return grid.integral(np.abs(grid.cdf(first - second)) / (1 + grid.nodes).astype(first.dtype))
 
 
 def source_odds(outputs: Floats) -> Floats:

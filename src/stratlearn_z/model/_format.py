@@ -13,6 +13,7 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.catalog import AuditRecord, Schema
 from stratlearn_z.density import (
     CalibratedNetworks,
+    ColourWeight,
     Coverage,
     DepthRange,
     Grid,
@@ -37,7 +38,7 @@ from stratlearn_z.model._student import Student
 from stratlearn_z.model.legacy._migration import LEGACY_KINDS, migrated
 from stratlearn_z.shift import Balance, Features, Propensity, Strata, Support
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MODEL_KIND = "stratlearn-z"
 
 KINDS: dict[str, type] = LEGACY_KINDS | {
@@ -45,6 +46,7 @@ KINDS: dict[str, type] = LEGACY_KINDS | {
     "audit": AuditRecord,
     "balance": Balance,
     "calibrated_networks": CalibratedNetworks,
+    "colour_weight": ColourWeight,
     "coverage": Coverage,
     "depth_range": DepthRange,
     "distillation": Distillation,
@@ -56,7 +58,6 @@ KINDS: dict[str, type] = LEGACY_KINDS | {
     "networks": Networks,
     "noise": NoiseModel,
     "paper_blend": PaperBlend,
-    "population": Population,
     "probe": Probe,
     "propensity": Propensity,
     "schema": Schema,
@@ -67,6 +68,7 @@ KINDS: dict[str, type] = LEGACY_KINDS | {
     "support": Support,
     "suspects": Suspects,
     "target": TargetRecord,
+    "weighted_population": Population,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
 

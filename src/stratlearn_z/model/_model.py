@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from stratlearn_z.base import Bools, Columns, Floats, Ints, Spread, blocks, in_turn
 from stratlearn_z.catalog import AuditRecord, Photometry, Schema
-from stratlearn_z.density import Blend, CalibratedNetworks, Coverage, Filler, Grid
+from stratlearn_z.density import Blend, CalibratedNetworks, Coverage, Augmentation, Grid
 from stratlearn_z.model._finishing import POINT_NAMES, closed, point_estimates, resampled
 from stratlearn_z.model._records import Distillation, Forecast, SourceRecord, Suspects, TargetRecord
 from stratlearn_z.model._student import Student
@@ -56,7 +56,7 @@ class Model:
     forecast: Forecast
     suspects: Suspects | None = None  # None where wrong redshifts were not looked for
     audit: AuditRecord | None = None
-    reach: Filler | None = None  # None where no redshifted copies were made
+    reach: Augmentation | None = None  # None where no redshifted copies were made
     student: Student | None = None  # stands in for the rest, its teacher
     distillation: Distillation | None = None  # None where no student was asked for
 
@@ -97,8 +97,7 @@ class Model:
         """As `estimate`, and in `leading`, whether each answer rests on the copies."""
         native, leading = self.blend.density(placed), np.zeros(len(placed), bool)
         if self.reach is not None:
-            addition = self.reach.addition(placed)
-            native, leading = addition.onto(native), addition.leading
+            native, _, leading = self.reach.augmented(placed, native)
         columns = self._densities(self.blend.grid, native, grid, placed.galaxies.photometry.usable)
         marks = _marks(placed, self.support.outside(placed) | leading)
         return columns | marks | {"leading": leading}

@@ -127,10 +127,9 @@ def _target_record(
     outside = fitted.support.outside(probe)
     others = []
     if (population := fitted.population) is not None:
-        additions = [population.addition(probe, fit) for fit in range(len(population.kept))]
-        density, *others = (grid.closed(addition.onto(own)) for addition in additions)
-        share, others = additions[0].share, [own, *others]
-        outside |= additions[0].leading
+        density, share, changed = population.augmented(probe, own)
+        density, outside = grid.closed(density), outside | changed
+        others = [own, *(grid.closed(fit) for fit, _ in population.each(probe, own))]
     draws = grid.quantiles(density, _levels(len(probe), rng))
     at_draws = [[grid.density_at(one, z) for z in draws.T] for one in (density, *others)]
     ratios = np.transpose(at_draws, (0, 2, 1))

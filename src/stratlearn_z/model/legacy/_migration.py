@@ -9,12 +9,14 @@ from stratlearn_z.model._forecast import forecast
 from stratlearn_z.model._records import SourceRecord, TargetRecord
 from stratlearn_z.model.legacy._blend import AdaptiveBlend
 from stratlearn_z.model.legacy._neighbours import LocalLinear
+from stratlearn_z.model.legacy._population import UnweightedPopulation
 from stratlearn_z.model.legacy._reach import Reach
 from stratlearn_z.model.legacy._student_inputs import StudentInputs
 
 LEGACY_KINDS: dict[str, type] = {
     "adaptive_blend": AdaptiveBlend,
     "local_linear": LocalLinear,
+    "population": UnweightedPopulation,
     "reach": Reach,
     "student_inputs": StudentInputs,
 }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stratlearn_z.base import Floats
-from stratlearn_z.density import Addition, Networks
+from stratlearn_z.density import Augmented, Networks
 from stratlearn_z.shift import Placed
 
 INCOMPLETE, EMPTY, MOST_SHARE = 0.7, 0.005, 0.75
@@ -18,8 +18,8 @@ class Reach:
     typical_logit: float  # of the propensity, for the median source galaxy
     lack: Floats  # (nodes,) l(z), from 0 to 1: how far the source falls short at each redshift
 
-    def addition(self, placed: Placed) -> Addition:
-        """t(z | x) = q(z | x) (e + g (1 - e) l(z)), for the network's density q.
+    def augmented(self, placed: Placed, own: Floats) -> Augmented:
+        """Adds t(z | x) = q(z | x) (e + g (1 - e) l(z)), for the network's density q.
 
         c is the galaxy's odds of being in the source over the typical ones, at most 1,
         g = max(0, 1 - c / INCOMPLETE), and e = MOST_SHARE g EMPTY / (EMPTY + c).
@@ -29,4 +29,4 @@ class Reach:
         empty = MOST_SHARE * gap * EMPTY / (EMPTY + c)
         density = self.network.density(placed.galaxies) * (empty + gap * (1 - empty) * self.lack)
         share = np.minimum(self.network.grid.integral(density), 1)
-        return Addition(density, share, share > FLAGGED_SHARE)
+        return Augmented((1 - share[:, None]) * own + density, share, share > FLAGGED_SHARE)

@@ -22,22 +22,27 @@ class NetworkParams:
 
 @dataclass(frozen=True, kw_only=True)
 class PopulationParams:
-    """How the target's p(z | magnitude) is fitted. The copies are rough, so it is kept smooth."""
+    """The prior of the population; `_mixture.py` defines f, and `ColourWeight` defines w."""
 
-    # Good copies could stand in for real galaxies too. Where the source is complete, each round
-    # favours the real ones by this much, so that only clear evidence brings copies in.
-    preference: float = 0.2
     # No copy is met twice, so they need less blurring than the source's own galaxies do.
     brightness: float = 0.15
     extra_noise: float = 0.2
-    magnitude_step: float = 0.7  # between its knots
-    smoothing: float = 0.08  # in log(1 + z); finer features would fit the copies' faults
-    rounds: int = 30
-    prior_share: float = 0.05  # by which each round returns to the prior, where colours say little
-    prior_galaxies: float = 10  # missing ones, for which a knot goes halfway to the prior
-    # The other fits lean on the prior this much, times (1 + z) to each of these powers.
-    other_prior_share: float = 0.3
-    other_tilts: tuple[float, ...] = (-4, 2)
+
+    magnitude_step: float = 0.7  # between the knots
+    effective_galaxies: float = 1000  # that the target counts as: more would fit the copies' faults
+
+    # f is a constant, a trend and wiggles in log(1 + z). These are its mean and their deviations.
+    log_missing_odds: float = -1.5
+    level: float = 2.0
+    tilt: float = 1.5
+    wiggle: float = 0.7
+    redshift_scale: float = 0.12  # over which the wiggles are correlated
+    magnitude_scale: float = 1.5  # over which all three are
+
+    # The deviations of the two terms of log w, and the bound on the second.
+    colour_slope: float = 0.5
+    colour_cut: float = 1.5
+    colour_bound: float = 0.7
 
 
 @dataclass(frozen=True, kw_only=True)

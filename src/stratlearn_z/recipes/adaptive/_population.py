@@ -1,25 +1,32 @@
 """Fit the target's population: at each magnitude, how much the source lacks, and at which z."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.spatial.distance import pdist, squareform
 
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog import Photometry
 from stratlearn_z.copies import observed
-from stratlearn_z.density import Networks, Population, nearness, outputs_of, source_odds
+from stratlearn_z.density import ColourWeight, Networks, Population, nearness, outputs_of, source_odds
 from stratlearn_z.recipes.adaptive._judging import Judged
+from stratlearn_z.recipes.adaptive._mixture import CELL, Mixture
 from stratlearn_z.recipes.adaptive._networks import Examples, copy_count, inputs_of, networks_from
 from stratlearn_z.recipes.adaptive._params import PopulationParams
 from stratlearn_z.recipes.adaptive._training import Training
-from stratlearn_z.shift import source_gap
 
 log = logging.getLogger(__name__)
 
-CELL = 0.025  # in log(1 + z), well below the smoothing
-LARGEST_RATIO = 30  # r levels off here, or a few stray copies would speak for a whole population
+COPY_ROWS = 10_000  # of each kind, that the fit averages over
+KERNELS = 64  # of the colour weight
+SOURCE_END = 0.999  # the quantile of its redshifts up to which copies are always allowed
+
+
+class _Seen(NamedTuple):
+    x: Floats  # the networks' inputs
+    magnitude: Floats
 
 
 def fit_population(
@@ -45,18 +52,17 @@ def fit_population(
     inputs, sample = judged.networks.inputs, shift.sample.galaxies
     everything = [np.arange(len(examples.x))]
     network = networks_from(examples, everything, inputs, training, rng, redshifts=examples.label)
-    gap = source_gap(shift.sample.logit, source_logit=shift.source.logit)
-    some = slice(min(len(wanted), 20_000))
-    seen = _Seen(inputs(sample), sample.magnitude[:, inputs.ref_index])
-    copies = _Seen(examples.x[some], wanted[some])
-    return _fitted(
+    count = min(len(wanted), COPY_ROWS)
+    moved, dimmed = slice(count), slice(len(wanted), len(wanted) + count)
+    mixture = _mixture(
         network,
         params,
-        target=seen,
-        copies=copies,
-        gap=gap,
-        own=examples.label[len(wanted) :][some],
+        target=_Seen(inputs(sample), sample.magnitude[:, inputs.ref_index]),
+        moved=_Seen(examples.x[moved], wanted[moved]),
+        dimmed=_Seen(examples.x[dimmed], wanted[moved]),
+        dimmed_redshift=examples.label[dimmed],
     )
+    return _fitted(network, mixture, float(np.quantile(judged.redshift, SOURCE_END)))
 
 
 def _copies(
@@ -91,83 +97,63 @@ def _copies(
     return Examples(x, np.r_[moved.redshift, judged.redshift[rows]], np.zeros(len(x)), wrong, kind)
 
 
-@dataclass(frozen=True)
-class _Seen:
-    x: Floats
-    magnitude: Floats
-
-
-def _fitted(
+def _mixture(
     network: Networks,
     params: PopulationParams,
     *,
     target: _Seen,
-    copies: _Seen,
-    gap: Floats,
-    own: Floats,
-) -> Population:
-    """`own` are the redshifts of source galaxies that were dimmed to the copies' magnitudes."""
+    moved: _Seen,
+    dimmed: _Seen,
+    dimmed_redshift: Floats,
+) -> Mixture:
     low, high = np.quantile(target.magnitude, [0.005, 0.995])
     knots = np.linspace(low, high + 1e-3, 2 + int((high - low) / params.magnitude_step))
-    grid = network.grid
-    u = np.arange(np.log1p(grid.zmin), np.log1p(grid.zmax) + CELL, CELL)
-    cells = nearness(np.log1p(grid.nodes), u)
-    theirs, ours = (outputs_of(network.nets[0], seen.x) for seen in (target, copies))
-    offered = nearness(copies.magnitude, knots).T @ (network.on_grid(ours) @ cells) + 1e-6
-    mixture = Mixture(
-        near=nearness(target.magnitude, knots),
-        gap=gap,
+    near, dimmed_near = nearness(target.magnitude, knots), nearness(dimmed.magnitude, knots)
+    averaging = _unit(dimmed_near.T + 1e-9)
+    weight = _colour_weight(target.x[:KERNELS, : len(network.inputs.centre)], len(knots), params)
+    weight = replace(weight, means=averaging @ weight.features(dimmed.x, dimmed_near).T)
+
+    grid, u = network.grid, _cells(network)
+    to_cells = nearness(np.log1p(grid.nodes), u) * np.float32(grid.step)
+    theirs, ours = (outputs_of(network.nets[0], seen.x) for seen in (target, moved))
+    return Mixture(
+        params=params,
+        knots=knots,
+        colour_weight=weight,
+        near=near,
         odds=source_odds(theirs),
-        mass=network.on_grid(theirs) @ cells * grid.step,
-        offered=_unit(offered),
+        mass=network.on_grid(theirs) @ to_cells,
+        features=weight.features(target.x, near),
+        dimmed_near=averaging.T,
+        dimmed_features=weight.features(dimmed.x, dimmed_near),
+        copies=_unit(dimmed_near.T @ (network.on_grid(ours) @ to_cells) + 1e-6),
+        source=averaging @ nearness(np.log1p(dimmed_redshift), u),
     )
-    other = replace(params, prior_share=params.other_prior_share)
-    fits = [
-        mixture.fit(params),
-        *(mixture.fit(other, np.exp(tilt * u)) for tilt in params.other_tilts),
-    ]
-    kept, ratio = (np.array(part, np.float32) for part in zip(*fits, strict=True))
-    counts = nearness(copies.magnitude, knots).T @ nearness(np.log1p(own), u)
-    alike, missing = kept[0, :, None] * _unit(counts), ratio[0] * mixture.offered
-    lack = (missing / (missing + alike + 1e-12)).astype(np.float32)
-    return Population(network, knots, kept, ratio @ cells.T, lack @ cells.T)
+
+
+def _colour_weight(centres: Floats, knots: int, params: PopulationParams) -> ColourWeight:
+    """Its kernels sit on random target galaxies, and are as wide as those lie apart."""
+    distance = pdist(centres)
+    width = float(np.median(distance)) + 1e-3
+    variances, modes = np.linalg.eigh(np.exp(-((squareform(distance) / width) ** 2)))
+    mixing = (modes / np.sqrt(variances + 0.01)).T
+    means = np.zeros((knots, sum(centres.shape)))
+    return ColourWeight(centres, width, mixing, means, params.colour_bound)
+
+
+def _fitted(network: Networks, mixture: Mixture, source_end: float) -> Population:
+    """Photometry cannot tell a colour cut from a gap in redshift, so there is a fit for each."""
+    u = _cells(network)
+    end = int(np.searchsorted(u, np.log1p(source_end)))
+    fits = [mixture.fit(colour_cuts=cuts, source_end=end) for cuts in (False, True)]
+    coefficients, share, ratio = (np.array(part, np.float32) for part in zip(*fits, strict=True))
+    ratio = ratio @ nearness(np.log1p(network.grid.nodes), u).T
+    return Population(network, mixture.knots, mixture.colour_weight, coefficients, share, ratio)
+
+
+def _cells(network: Networks) -> Floats:
+    return np.arange(np.log1p(network.grid.zmin), np.log1p(network.grid.zmax) + CELL, CELL)
 
 
 def _unit(values: Floats) -> Floats:
-    return values / (values.sum(axis=1, keepdims=True) + 1e-30)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Mixture:
-    """Target galaxies j, knots k in magnitude, and cells c in redshift."""
-
-    near: Floats  # (j, k): see `nearness`
-    gap: Floats  # (j,): see `source_gap`
-    odds: Floats  # (j,): exp(d)
-    mass: Floats  # (j, c): of q(z | x)
-    offered: Floats  # (k, c): the copies' p(z | m)
-
-    def fit(self, params: PopulationParams, tilt: Floats | float = 1.0) -> tuple[Floats, Floats]:
-        """a (k,) and r (k, c) that maximise sum_j log sum_k near_jk (a_k odds_j + r_k . mass_j).
-
-        Expectation-maximisation, in which each round smooths the missing galaxies' p(z | m) and
-        draws it toward the prior: the copies' own, times `tilt`.
-        """
-
-        def smooth(values: Floats) -> Floats:
-            return gaussian_filter1d(values, params.smoothing / CELL, mode="constant")
-
-        prior, count = _unit(self.offered * tilt), self.near.sum(axis=0) + 1e-3
-        kept, ratio = np.full(len(prior), 0.5), prior / self.offered / 2
-        # The fourth power confines the preference to knots where the source is nearly complete.
-        favour = 1 + params.preference * ((1 - self.gap) @ self.near / count) ** 4
-        for _ in range(params.rounds):
-            likelihood = self.near * (self.mass @ ratio.T + self.odds[:, None] * kept)
-            pull = (self.near / likelihood.sum(axis=1, keepdims=True)).T / count[:, None]
-            kept, missing = favour * kept * (pull @ self.odds) + 1e-9, ratio * (pull @ self.mass)
-            lack = missing.sum(axis=1, keepdims=True)
-            few = params.prior_galaxies / (params.prior_galaxies + count[:, None] * lack)
-            leaning = params.prior_share + (1 - params.prior_share) * few
-            shape = (1 - leaning) * _unit(prior * smooth(missing) / smooth(prior)) + leaning * prior
-            ratio = lack * shape / (self.offered + lack * shape / LARGEST_RATIO)
-        return kept, ratio
+    return values / values.sum(axis=1, keepdims=True)

@@ -1,0 +1,138 @@
+"""The posterior of the population, given the target's photometry, and its maximum.
+
+Target galaxies are j, knots in magnitude k, cells in log(1 + z) c, and dimmed copies i. The fit
+maximises
+
+    T sum_j log sum_k near_jk (a_k w_j odds_j / Z_k + sum_c r_kc mass_jc) - |theta|^2 / 2,
+
+where Z_k is the mean of the colour weight w over the dimmed copies at a knot, and
+
+    a_k = 1 / (1 + sum_c e^f_kc copies_kc),    r_kc = a_k e^f_kc.
+
+The Gaussian process f and the coefficients of w are linear in theta, whose prior is standard
+normal. T < 1 makes the target count as fewer galaxies than it has, because the copies are rough.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import minimize
+
+from stratlearn_z.base import Floats
+from stratlearn_z.density import ColourWeight
+from stratlearn_z.recipes.adaptive._params import PopulationParams
+
+CELL = 0.025  # in log(1 + z), well below the smoothness of f
+STEPS = 80  # of L-BFGS; twice as many change no score
+ONE_DEVIATION = 0.5  # in log likelihood
+
+
+class Fit(NamedTuple):
+    coefficients: Floats  # of w
+    source_share: Floats  # a / Z, of shape (k,)
+    ratio: Floats  # r, of shape (k, c)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mixture:
+    params: PopulationParams
+    knots: Floats
+    colour_weight: ColourWeight
+    near: Floats  # (j, k): see `nearness`
+    odds: Floats  # (j,): exp(d)
+    mass: Floats  # (j, c): of q(z | x)
+    features: Floats  # (features, j): of the colour weight
+    dimmed_near: Floats  # (i, k), each column summing to 1
+    dimmed_features: Floats  # (features, i)
+    copies: Floats  # (k, c): the moved copies' p(z | m)
+    source: Floats  # (k, c): the dimmed copies' p(z | m)
+
+    def fit(self, *, colour_cuts: bool, source_end: int) -> Fit:
+        """With the copies cut off where the target ends, but not before the cell `source_end`."""
+        whole = self._maximum(colour_cuts)
+        end = max(self._target_end(whole), source_end) + 1
+        if end >= self.mass.shape[1]:
+            return whole
+        cut = {name: getattr(self, name)[:, :end] for name in ("mass", "copies", "source")}
+        fit = replace(self, **cut)._maximum(colour_cuts)
+        return fit._replace(ratio=np.pad(fit.ratio, ((0, 0), (0, self.mass.shape[1] - end))))
+
+    @property
+    def _tempering(self) -> float:
+        return min(self.params.effective_galaxies / len(self.odds), 1)
+
+    def _maximum(self, colour_cuts: bool) -> Fit:
+        mean, in_magnitude, in_redshift = self._prior()
+        shape, weight = (in_magnitude.shape[1], in_redshift.shape[1]), self.colour_weight
+        linear = np.arange(len(self.features)) < weight.centres.shape[1]
+        spread = np.where(linear, self.params.colour_slope, self.params.colour_cut * colour_cuts)
+        count, tempering = shape[0] * shape[1], self._tempering
+
+        def unpacked(theta: Floats) -> tuple[Floats, Floats, Floats]:
+            f = mean + in_magnitude @ theta[:count].reshape(shape) @ in_redshift.T
+            excess = np.exp(np.minimum(f, 30))
+            a = 1 / (1 + (excess * self.copies).sum(axis=1))
+            return spread * theta[count:], a, a[:, None] * excess
+
+        def slope(coefficients: Floats, features: Floats, pull: Floats) -> Floats:
+            """sum of pull d log w / d coefficients."""
+            levelling = 1 - weight.terms(coefficients, features)[1] ** 2
+            sums = features @ np.array([pull, pull * levelling], np.float32).T
+            return np.where(linear, *sums.T)
+
+        def loss(theta: Floats) -> tuple[float, Floats]:
+            coefficients, a, r = unpacked(theta)
+            dimmed = weight(coefficients, self.dimmed_features)
+            norm, odds = dimmed @ self.dimmed_near, weight(coefficients, self.features) * self.odds
+            alike = odds * (self.near @ (a / norm))
+            likelihood = alike + (self.near * (self.mass @ r.T.astype(np.float32))).sum(axis=1)
+            pull = (tempering * self.near.T / likelihood).astype(np.float32)
+            # The expected counts of target galaxies that are missing, and that are like the source.
+            missing, present = r * (pull @ self.mass), a / norm * (pull @ odds)
+            by_f = missing - (missing.sum(axis=1) + present)[:, None] * r * self.copies
+            by_w = slope(coefficients, self.features, tempering * alike / likelihood)
+            expected = dimmed * (self.dimmed_near @ (present / norm))
+            by_w -= slope(coefficients, self.dimmed_features, expected)
+            gradient = np.r_[(in_magnitude.T @ by_f @ in_redshift).ravel(), spread * by_w]
+            return theta @ theta / 2 - tempering * np.log(likelihood).sum(), theta - gradient
+
+        start = np.zeros(count + len(spread))
+        best = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": STEPS})
+        coefficients, a, r = unpacked(best.x)
+        norm = weight(coefficients, self.dimmed_features) @ self.dimmed_near
+        return Fit(coefficients, a / norm, r)
+
+    def _prior(self) -> tuple[Floats, Floats, Floats]:
+        """The mean of f, and roots of its covariance in magnitude and in redshift.
+
+        The mean is log(copies / (copies + source)) and a constant: galaxies are likelier to be
+        missing at redshifts where the source has few.
+        """
+        params, u = self.params, CELL * np.arange(self.mass.shape[1])
+        copies, source = (
+            gaussian_filter1d(part, 2, mode="nearest") for part in (self.copies, self.source)
+        )
+        mean = params.log_missing_odds + np.log(copies / (copies + source))
+        wiggles = params.wiggle * _root(u, params.redshift_scale)
+        trend = params.tilt * (u - np.average(u, weights=self.copies.sum(axis=0)))
+        in_redshift = np.column_stack([wiggles, trend, np.full(len(u), params.level)])
+        return mean, _root(self.knots, params.magnitude_scale), in_redshift
+
+    def _target_end(self, fit: Fit) -> int:
+        """The first cell past which copies raise the likelihood by less than its own noise."""
+        weight = self.colour_weight(fit.coefficients, self.features)
+        alike = weight * self.odds * (self.near @ fit.source_share)
+        found = alike[:, None] + np.cumsum(self.near @ fit.ratio * self.mass, axis=1)
+        missing = np.cumsum(fit.ratio * self.copies, axis=1)
+        total = self.near @ (1 - missing[:, -1:] + missing)
+        likelihood = self._tempering * np.log(found / total).sum(axis=0)
+        return int(np.argmax(likelihood > likelihood.max() - ONE_DEVIATION))
+
+
+def _root(x: Floats, scale: float) -> Floats:
+    """R, such that R R' is exp(-(x - x')^2 / 2 scale^2) but for its negligible modes."""
+    variances, modes = np.linalg.eigh(np.exp(-(((x[:, None] - x) / scale) ** 2) / 2))
+    notable = variances > 0.01 * variances.max()
+    return modes[:, notable] * np.sqrt(variances[notable])

@@ -13,9 +13,10 @@ from kept import Figures, Kept
 from rail.estimation.algos.stratlearn import StratLearnInformer
 from stratlearn_z.base import Floats
 from stratlearn_z.base._threads import thread_count
+from stratlearn_z.catalog import choose_schema
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._labels import valid_redshifts
-from stratlearn_z.cli._request import Request, choose_columns, grid_options
+from stratlearn_z.cli._request import Request, grid_options
 from stratlearn_z.comparison._peers import INSTALL_HINT, Problem
 from stratlearn_z.comparison._scorecard import TITLES, Scorecard
 from stratlearn_z.shift import measured_limits
@@ -40,7 +41,8 @@ WITH_LSST_FILTERS = ("dc2", "buzzard", "roman")
 
 def from_files(source: Path, target: Path, **columns: object) -> Case:
     """Columns are found as by `run`. Target rows need photometry and a true redshift."""
-    schema = choose_columns(Request(source=source, target=target, out=Path(), **columns))
+    given = {name: value for name, value in columns.items() if value is not None}
+    schema = choose_schema(*Request(source, target, Path(), given).tables(), given)
     first, second = (
         Catalog(path, schema, "the catalogue", labelled=True) for path in (source, target)
     )

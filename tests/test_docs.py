@@ -6,11 +6,9 @@ import shutil
 from contextlib import chdir
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
-import qp
 import sacc
 from click.testing import CliRunner
 
@@ -129,18 +127,3 @@ def test_rubin_fluxes_go_through_the_stages(tutorial, after_tutorial):
     error = names["pz"].data.ancil["zmean"].ravel() - tutorial["truth"]
     assert np.median(abs(error)) < 0.15
     assert names["nz"]["single_NZ"].data.npdf == 4
-
-
-def test_txpipes_first_bin_is_weighted_by_its_shear_catalogue(tutorial, after_tutorial):
-    index, truth = tutorial["bin_index"], np.asarray(tutorial["truth"])
-    weight = 1 / np.asarray(tutorial["points"]["zmean"]) ** 2
-    with h5py.File("tomography.hdf5", "w") as file, h5py.File("shear_catalog.hdf5", "w") as shear:
-        file["tomography/bin"], shear["shear/weight"] = np.maximum(index, -1), weight
-        file["tomography/class_id"] = file["tomography/bin"]
-    _rubins_task, link, summarize = blocks("hosts.md", "python")
-    exec(link + summarize, {})
-    ancil, first = qp.read("nz.hdf5").ancil, tutorial["bins"].iloc[0]
-    assert ancil["n_objects"] == first["n_objects"]
-    assert ancil["zmean"] < first["zmean"] - 0.03
-    expected = np.average(truth[index == 0], weights=weight[index == 0])
-    assert abs(ancil["zmean"] - expected) < 3 * ancil["zmean_err"]

@@ -120,7 +120,7 @@ def test_absent_weights_are_warned_of_and_marked(paper_model, paper_estimates, k
 @pytest.mark.parametrize("kind", ["zmean", "given"])
 @pytest.mark.parametrize(
     ("bad", "message"),
-    [(-1, "row 701 is -1"), (np.nan, "is nan"), (np.inf, "inf"), ("a", "numbers")],
+    [(-np.inf, "row 701 is -inf"), (np.nan, "is nan"), (np.inf, "inf"), ("a", "numbers")],
 )
 def test_a_bad_weight_is_named(paper_model, paper_estimates, kind, bad, message):
     pz = with_weights(paper_estimates, [1] * 700 + [bad] * (paper_estimates.npdf - 700))

@@ -19,6 +19,8 @@ class Variation:
     gapped_share: float = 0.0  # of the copies lose bands, so that a net learns to do without
     shallow_share: float = 0.0  # of the copies are from a shallower field, as a later one may be
     shallowest: float = 0.0  # by this many magnitudes
+    wide_share: float = 0.0  # of the copies have only a wide survey's bands
+    wide_bands: int = 0  # which are the first so many
 
 
 def observed(
@@ -65,9 +67,10 @@ def observed(
     error[np.isnan(photometry.error) & np.isfinite(photometry.magnitude)] = np.nan
     faint = [np.where(detected, np.nan, part) for part in (flux, depth.target.sky * factor)]
     copies = Photometry(magnitude, error, ~detected, *(faint if depth.lists_faint_fluxes else ()))
-    return copies.without(
-        photometry.unobserved | random_gaps(flux.shape, variation.gapped_share, rng)
-    )
+    hidden = photometry.unobserved | random_gaps(flux.shape, variation.gapped_share, rng)
+    if variation.wide_share:
+        hidden[rng.random(rows) < variation.wide_share, variation.wide_bands :] = True
+    return copies.without(hidden)
 
 
 def random_gaps(shape: tuple[int, ...], share: float, rng: np.random.Generator) -> Bools:

@@ -23,7 +23,7 @@ NO_MEASUREMENT = 5.0  # the error that makes a band count for nothing
 # Before any data a spectrum wanders like a random walk, by this much over a factor e in
 # wavelength. Where the source shows nothing, as far in the ultraviolet, it stays that way.
 WANDER = 0.7
-PRIOR_GALAXIES = 5.0
+WANDER_GALAXIES = 5.0  # for which a type's covariance goes halfway from that to its own
 BRIGHTNESS_SPREAD = 10.0  # magnitudes; leaves c free
 
 
@@ -111,7 +111,7 @@ class Spectra:
             learned = response.reshape(-1, count).T @ weighted.reshape(-1, count)
             step = share @ moved
             new = old - old @ learned @ old + ((moved - step).T * share) @ (moved - step)
-            trust = member.sum() / (member.sum() + PRIOR_GALAXIES)
+            trust = member.sum() / (member.sum() + WANDER_GALAXIES)
             means.append(mean + step)
             covariances.append(trust * (new + new.T) / 2 + (1 - trust) * prior)
         return Spectra(

@@ -8,7 +8,14 @@ from stratlearn_z.density._kernn import KerNN
 from stratlearn_z.density._network_inputs import NetworkInputs, softened_colours
 from stratlearn_z.density._networks import Gaussians, Layers, Networks, outputs_of
 from stratlearn_z.density._noise import FIVE_SIGMA_ERROR, NoiseModel
-from stratlearn_z.density._population import (Augmentation, Augmented, ColourWeight, Population, nearness, source_odds)
+from stratlearn_z.density._population import (
+    Augmentation,
+    Augmented,
+    ColourWeight,
+    Population,
+    nearness,
+    source_odds,
+)
 from stratlearn_z.density._recalibration import DEGREE, NORMS, recalibrated
 from stratlearn_z.density._scores import (
     POINT_SCORES,

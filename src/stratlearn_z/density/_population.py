@@ -50,15 +50,14 @@ class ColourWeight:
         kernels = product(self.mixing, np.exp(np.maximum(squares / -(self.width**2), -30)))
         return np.vstack([colours, kernels]) - product(self.means.T, near.T)
 
-    def terms(self, coefficients: Floats, features: Floats) -> tuple[Floats, Floats]:
-        """b . x and tanh(c . K / bound), for `coefficients` (b, c)."""
-        linear = np.arange(len(coefficients)) < self.centres.shape[1]
-        sums = product(coefficients * [linear, ~linear], features)
-        return sums[0].clip(-10, 10), np.tanh(sums[1] / self.bound)
-
     def __call__(self, coefficients: Floats, features: Floats) -> Floats:
-        linear, bounded = self.terms(coefficients, features)
-        return np.exp(linear + self.bound * bounded)
+        """w, for the `coefficients` (b, c)."""
+        linear = np.arange(len(coefficients)) < self.centres.shape[1]
+        return self.of_sums(product(coefficients * [linear, ~linear], features))
+
+    def of_sums(self, sums: Floats) -> Floats:
+        """w, from b . x and c . K."""
+        return np.exp(sums[0].clip(-10, 10) + self.bound * np.tanh(sums[1] / self.bound))
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,9 @@ class Population:
         near = nearness(placed.galaxies.magnitude[:, network.inputs.ref_index], self.knots)
         copies, features = network.on_grid(outputs), self.colour_weight.features(x, near)
         fits = []
-        for coefficients, a, r in zip(self.coefficients, self.source_share, self.ratio, strict=True):
+        for coefficients, a, r in zip(
+            self.coefficients, self.source_share, self.ratio, strict=True
+        ):
             alike = (near * a).sum(axis=1) * self.colour_weight(coefficients, features)
             moved = copies * product(near, r)
             area = network.grid.integral(moved)
@@ -99,7 +100,9 @@ class Population:
     def augmented(self, placed: Placed, own: Floats) -> Augmented:
         fits = self.each(placed, own)
         density, share = (sum(part[1:], part[0]) / len(fits) for part in zip(*fits, strict=True))
-        return Augmented(density, share, _distance(self.network.grid, density, own) > NOTABLE_CHANGE)
+        return Augmented(
+            density, share, _distance(self.network.grid, density, own) > NOTABLE_CHANGE
+        )
 
 
 def _distance(grid: Grid, first: Floats, second: Floats) -> Floats:

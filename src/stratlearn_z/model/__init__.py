@@ -1,15 +1,18 @@
 """The fitted model: photometry in, estimates out. Also its records and its stored form."""
 
+from stratlearn_z.model._cosmic import COSMIC_STEP, SMOOTH, cosmic_modes
 from stratlearn_z.model._curves import Curves
 from stratlearn_z.model._finishing import closed, point_estimates
 from stratlearn_z.model._forecast import MILD_POWER, expected_scores, forecast
 from stratlearn_z.model._format import from_plain, to_plain
 from stratlearn_z.model._model import BLOCK_ROWS, STUDENT_ROWS, Flag, Model, flag_counts
 from stratlearn_z.model._records import (
-    COSMIC_STEP,
+    DeepRecord,
     Distillation,
     Probe,
+    ProbePoints,
     SourceRecord,
+    SourceScores,
     Suspects,
     TargetRecord,
 )

@@ -27,6 +27,7 @@ from stratlearn_z.density import (
 )
 from stratlearn_z.model._model import Model
 from stratlearn_z.model._records import (
+    DeepRecord,
     Distillation,
     Forecast,
     Probe,
@@ -35,8 +36,8 @@ from stratlearn_z.model._records import (
     TargetRecord,
 )
 from stratlearn_z.model._student import Student
-from stratlearn_z.model.legacy._migration import LEGACY_KINDS, migrated
-from stratlearn_z.shift import Balance, Features, Propensity, Strata, Support
+from stratlearn_z.model.legacy._migration import LEGACY_KINDS, completed, migrated
+from stratlearn_z.shift import Balance, Features, Propensity, Strata, Support, ZeroPoints
 
 FORMAT_VERSION = 4
 MODEL_KIND = "stratlearn-z"
@@ -48,6 +49,7 @@ KINDS: dict[str, type] = LEGACY_KINDS | {
     "calibrated_networks": CalibratedNetworks,
     "colour_weight": ColourWeight,
     "coverage": Coverage,
+    "deep": DeepRecord,
     "depth_range": DepthRange,
     "distillation": Distillation,
     "features": Features,
@@ -69,6 +71,7 @@ KINDS: dict[str, type] = LEGACY_KINDS | {
     "suspects": Suspects,
     "target": TargetRecord,
     "weighted_population": Population,
+    "zero_points": ZeroPoints,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
 
@@ -90,9 +93,10 @@ def from_plain(stored: Any, label: str = "The model") -> Model:
             "this release reads. Upgrade pz-rail-stratlearn."
         )
     try:
-        parts = {k: _rebuilt(v) for k, v in stored.items() if k not in ("format_version", "kind")}
-        return Model(**migrated(parts, version))
-    except (KeyError, TypeError) as error:
+        given = migrated(stored) if version != FORMAT_VERSION else stored
+        parts = {k: _rebuilt(v) for k, v in given.items() if k not in ("format_version", "kind")}
+        return Model(**completed(parts))
+    except (KeyError, TypeError, ValueError) as error:
         raise StratLearnError(f"{label} is damaged ({error}). Train it again.") from error
 
 

@@ -11,12 +11,19 @@ from scipy.special import expit
 
 from stratlearn_z.base import Bools, Columns, Floats, Ints, Spread, blocks, in_turn
 from stratlearn_z.catalog import AuditRecord, Photometry, Schema
-from stratlearn_z.density import Blend, CalibratedNetworks, Coverage, Augmentation, Grid
+from stratlearn_z.density import Augmentation, Blend, CalibratedNetworks, Coverage, Grid
 from stratlearn_z.model._finishing import POINT_NAMES, closed, point_estimates, resampled
-from stratlearn_z.model._records import Distillation, Forecast, SourceRecord, Suspects, TargetRecord
+from stratlearn_z.model._records import (
+    DeepRecord,
+    Distillation,
+    Forecast,
+    SourceScores,
+    Suspects,
+    TargetRecord,
+)
 from stratlearn_z.model._student import Student
 from stratlearn_z.model.legacy._student_flags import outside_in_format_2
-from stratlearn_z.shift import Balance, Features, Placed, Propensity, Strata, Support
+from stratlearn_z.shift import Balance, Features, Placed, Propensity, Strata, Support, ZeroPoints
 
 # Galaxies that are worked at once: enough to hide Python's own time, few enough to stay in cache.
 # With smaller blocks for the student, two threads mostly wait for each other at Python's lock.
@@ -51,12 +58,14 @@ class Model:
     support: Support | Coverage
     blend: Blend
     balance: Balance
-    source: SourceRecord
+    source: SourceScores
     target: TargetRecord
     forecast: Forecast
     suspects: Suspects | None = None  # None where wrong redshifts were not looked for
     audit: AuditRecord | None = None
     reach: Augmentation | None = None  # None where no redshifted copies were made
+    zero_points: ZeroPoints | None = None  # None until format 4
+    deep: DeepRecord | None = None  # None where no deep bands were learned from
     student: Student | None = None  # stands in for the rest, its teacher
     distillation: Distillation | None = None  # None where no student was asked for
 
@@ -94,10 +103,12 @@ class Model:
         return Placed.of(self.features(photometry), self.propensity, self.strata)
 
     def by_teacher(self, grid: Grid, placed: Placed) -> Columns:
-        """As `estimate`, and in `leading`, whether each answer rests on the copies."""
+        """As `estimate`, and in `leading`, whether each answer rests on copies of galaxies."""
         native, leading = self.blend.density(placed), np.zeros(len(placed), bool)
         if self.reach is not None:
             native, _, leading = self.reach.augmented(placed, native)
+        if self.deep is not None:
+            leading = leading | self.deep.flagged(placed.galaxies)
         columns = self._densities(self.blend.grid, native, grid, placed.galaxies.photometry.usable)
         marks = _marks(placed, self.support.outside(placed) | leading)
         return columns | marks | {"leading": leading}

@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from stratlearn_z.base import Floats, Ints
+from stratlearn_z.base import Bools, Floats, Ints
+from stratlearn_z.density import Networks, outputs_of
+from stratlearn_z.shift import Galaxies
 
-COSMIC_STEP = 0.1  # in log(1 + z): about the finest structure that `wall_weights` leaves
 
-
-@dataclass(frozen=True)
-class SourceRecord:
+@dataclass(frozen=True, kw_only=True)
+class SourceScores:
     """The source galaxies that were used, each with its out-of-fold estimate and scores.
 
     They are as the target's survey would have seen them. A label in doubt is replaced by a draw of
@@ -20,10 +21,12 @@ class SourceRecord:
 
     catalogue_rows: int
     redshift: Floats
+    label_error: Floats  # quoted; 0 for a spectrum
     magnitude: Floats  # in the reference band
     propensity: Floats
     stratum: Ints  # from 1
     weight: Floats  # toward the target, mean 1
+    unsupported: Ints  # 1 for a galaxy that would get flag 4, else 0
     zmean: Floats
     zmode: Floats
     zmedian: Floats
@@ -31,17 +34,18 @@ class SourceRecord:
     pit: Floats
     crps: Floats
     cde_loss: Floats
-    # Format 1 has none of these.
-    expected_crps: Floats | None = None  # were the density right, and as wide as a pooled one
-    label_error: Floats | None = None  # quoted; 0 for a spectrum
-    reserved: Ints | None = None  # the rows that nothing learned from, scored by the whole model
-    # Nor has format 2 these.
-    draws: Floats | None = None  # (galaxies, draws): redshifts drawn from each density
-    cosmic_deviation: Floats | None = None  # at each COSMIC_STEP; None if no field is known
+    reserved: Ints  # the rows that nothing learned from, scored by the whole model
+    cosmic_deviation: Floats | None = None  # see `cosmic_modes`; None if no field is known
 
 
-@dataclass(frozen=True)
-class Probe:
+@dataclass(frozen=True, kw_only=True)
+class SourceRecord(SourceScores):
+    expected_crps: Floats  # were the density right, and as wide as a pooled one
+    draws: Floats  # (galaxies, draws): redshifts drawn from each density
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProbePoints:
     """A random sample of the target, estimated with and without the redshifted copies."""
 
     zmean: Floats
@@ -49,21 +53,51 @@ class Probe:
     zmedian: Floats
     zstd: Floats
     propensity: Floats
+    unsupported: Ints  # 1 for a galaxy with flag 4, else 0
     gap: Floats  # how much of the galaxy's kind the source may have missed, from 0 to 1
     share: Floats  # of the density, from the copies
     shift: Floats  # of zmean, by the copies
     expected_crps: Floats  # were the density right
     drawn: Floats  # a redshift drawn from the density
     noisier_source: int  # 1 if the source is the noisier in most bands, else 0
-    # Format 2 has neither of these.
-    draws: Floats | None = None  # (galaxies, draws): redshifts drawn from each density
-    # (alternatives, galaxies, draws): the density at each draw without the copies, and then under
-    # each of the population's other fits, over that of the best fit
-    alternatives: Floats | None = None
 
     @property
     def has_copies(self) -> bool:
         return bool(self.share.any())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Probe(ProbePoints):
+    draws: Floats  # (galaxies, draws): redshifts drawn from each density
+    # (alternatives, galaxies, draws): the density at each draw without the copies, and then under
+    # each fit of the population, over the one that the model gives; none without copies
+    alternatives: Floats
+    # (modes, galaxies, draws): how far each draw moves with each error of the zero points
+    zero_point_shifts: Floats
+
+    @property
+    def copies_part(self) -> Floats:
+        """Of the density at each draw: 1 - (1 - share) p / density, for the source's own p."""
+        if not len(self.alternatives):
+            return np.zeros(self.draws.shape)
+        return np.clip(1 - (1 - self.share[:, None]) * self.alternatives[0], 0, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeepRecord:
+    """The deep-field galaxies that have no spectrum, and whose redshifts were inferred."""
+
+    catalogue_rows: int
+    inferred_galaxies: int  # that were learned from
+    crps_without: float  # the forecast of the mean CRPS from the spectra alone
+    # Some of them. The point estimates and flags are those of the wide survey's bands, to match
+    # them to its bins, and all else is of the fit in every band.
+    probe: Probe
+    network: Networks  # whose last output is the log odds that such a galaxy had flag 4
+
+    def flagged(self, galaxies: Galaxies) -> Bools:
+        """Whether most deep-field galaxies with this wide photometry had flag 4."""
+        return outputs_of(self.network.nets[0], self.network.inputs(galaxies))[:, -1] > 0
 
 
 @dataclass(frozen=True)
@@ -78,7 +112,7 @@ class TargetRecord:
     magnitude: Floats  # these three describe a random sample
     propensity: Floats
     stratum: Ints
-    probe: Probe | None = None
+    probe: ProbePoints
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
+from stratlearn_z._errors import warn
 from stratlearn_z.base import Columns, Floats, Ints, blocks, joined
 from stratlearn_z.catalog import TrainingSets
 from stratlearn_z.density import Blend, Coverage, Population, density_scores, expected_crps
@@ -23,14 +24,13 @@ from stratlearn_z.model import (
 )
 from stratlearn_z.recipes._fields import cosmic_deviation
 from stratlearn_z.recipes._folds import RESERVED
+from stratlearn_z.recipes._probing import PROBE_ROWS, draw_levels, probed, with_zero_point_shifts
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.recipes._shift import Shift
-from stratlearn_z.shift import Support, source_gap
+from stratlearn_z.shift import POOR_OVERLAP, Support, ZeroPoints
 
 log = logging.getLogger(__name__)
 
-PROBE_ROWS = 4096  # their means are good to about 2%
-DRAWS = 12  # that stand for a density; they add a twelfth to the variance of a true redshift
 POOL_ROWS = 1500  # enough for a ratio of widths good to 1%
 
 
@@ -58,9 +58,7 @@ def examined(
     cosmic = cosmic_deviation(sets, fitted.rows, source.weight, settings.grid.zmax)
     source = replace(source, cosmic_deviation=cosmic)
     target = _target_record(fitted, shift, sets.target_rows, settings, rng)
-    assert target.probe is not None
     expected = forecast(source, target, expected_scores(source, target.probe))
-    log.info(f"Verdict: {expected.verdict}. {expected.reason}")
     return Model(
         recipe=fitted.recipe,
         seed=settings.seed,
@@ -80,19 +78,38 @@ def examined(
     )
 
 
+def finished(model: Model, zero_points: ZeroPoints, shift: Shift, settings: Settings) -> Model:
+    """With the zero points and the probe's response to them. The user is told the outcome."""
+    photometry = shift.sample[:PROBE_ROWS].galaxies.photometry
+    probe = with_zero_point_shifts(model, photometry, zero_points.modes(), settings.spread)
+    flagged = model.target.outside_share
+    log.info(f"{flagged:.1%} of the target gets flag 4, as its answers rest on extrapolation.")
+    if flagged > POOR_OVERLAP:
+        warn(
+            f"The target barely overlaps the source: {flagged:.0%} of it gets flag 4. Check that "
+            "both have the same bands and zero points, or add source galaxies like the target's."
+        )
+    log.info(f"Verdict: {model.forecast.verdict}. {model.forecast.reason}")
+    return replace(model, zero_points=zero_points, target=replace(model.target, probe=probe))
+
+
 def _source_record(
     fitted: Fitted, shift: Shift, count: int, settings: Settings, rng: np.random.Generator
 ) -> SourceRecord:
     grid, source, weight = settings.grid, shift.source, shift.weight * fitted.trust
 
-    levels = _levels(len(source), rng)
+    levels = draw_levels(len(source), rng)
 
     def summary(rows: slice) -> Columns:
         density = grid.closed(fitted.blend.grid.resampled(fitted.held_out(rows), grid))
         scores = density_scores(grid, density, fitted.redshift[rows])
         scores["expected_crps"] = expected_crps(grid, density)
         scores["draws"] = grid.quantiles(density, levels[rows])
-        return point_estimates(grid, density) | _single(scores)
+        flagged = fitted.support.outside(source[rows])
+        if fitted.population is not None:
+            flagged |= fitted.population.augmented(source[rows], density).changed
+        columns = {name: values.astype(np.float32) for name, values in scores.items()}
+        return columns | point_estimates(grid, density) | {"unsupported": flagged.astype(np.int8)}
 
     columns = joined(settings.spread(summary, blocks(len(source), 1024)))
     # Users get the pool. The nets' disagreement makes it wider than the single nets that were
@@ -122,45 +139,20 @@ def _target_record(
     def block(rows: slice) -> Floats:
         return grid.closed(blend.grid.resampled(blend.density(probe[rows]), grid))
 
-    density = own = np.vstack(settings.spread(block, blocks(len(probe), BLOCK_ROWS)))
-    share: Floats = np.zeros(len(probe))
-    outside = fitted.support.outside(probe)
-    others = []
-    if (population := fitted.population) is not None:
-        density, share, changed = population.augmented(probe, own)
-        density, outside = grid.closed(density), outside | changed
-        others = [own, *(grid.closed(fit) for fit, _ in population.each(probe, own))]
-    draws = grid.quantiles(density, _levels(len(probe), rng))
-    at_draws = [[grid.density_at(one, z) for z in draws.T] for one in (density, *others)]
-    ratios = np.transpose(at_draws, (0, 2, 1))
-    points = point_estimates(grid, density)
-    columns = {
-        "propensity": expit(probe.logit),
-        "gap": source_gap(probe.logit, source_logit=shift.source.logit),
-        "share": share,
-        "shift": grid.moments(density)[0] - grid.moments(own)[0],
-        "expected_crps": expected_crps(grid, density),
-        "drawn": grid.quantiles(density, rng.random((len(probe), 1)))[:, 0],
-        "draws": draws,
-        "alternatives": ratios[1:] / np.maximum(ratios[0], 1e-30),
-    }
+    own = np.vstack(settings.spread(block, blocks(len(probe), BLOCK_ROWS)))
+    columns, density = probed(
+        probe, own, fitted.population, grid, rng, source_logit=shift.source.logit
+    )
+    flagged = columns["unsupported"] | fitted.support.outside(probe)
+    columns["unsupported"] = flagged.astype(np.int8)
     return TargetRecord(
         catalogue_rows=count,
         stratum_counts=shift.strata.counts(shift.target.logit),
-        outside_share=float(outside.mean()),
-        mean_zstd=float(points["zstd"].mean(dtype=float)),
+        outside_share=float(flagged.mean()),
+        mean_zstd=float(columns["zstd"].mean(dtype=float)),
         nz=density.mean(axis=0, dtype=float),
         magnitude=shift.sample.galaxies.magnitude[:, shift.features.ref_index].astype(np.float32),
         propensity=expit(shift.sample.logit),
         stratum=(shift.sample.stratum + 1).astype(np.int16),
-        probe=Probe(**points, **_single(columns), noisier_source=int(fitted.noisier_source)),
+        probe=Probe(**columns, noisier_source=int(fitted.noisier_source)),
     )
-
-
-def _levels(count: int, rng: np.random.Generator) -> Floats:
-    """Of the cdf, for each galaxy's draws: one in each of DRAWS equal parts."""
-    return (np.arange(DRAWS) + rng.random((count, DRAWS))) / DRAWS
-
-
-def _single(columns: Columns) -> Columns:
-    return {name: values.astype(np.float32) for name, values in columns.items()}

@@ -3,44 +3,74 @@
 import logging
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import binary_dilation, gaussian_filter1d, median_filter
 
+from stratlearn_z._errors import warn
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog import TrainingSets
 from stratlearn_z.copies import comoving, expansion
-from stratlearn_z.model import COSMIC_STEP
+from stratlearn_z.model import COSMIC_STEP, SMOOTH
 
 log = logging.getLogger(__name__)
 
-# In log(1 + z): a cell, the thickness of a wall, and the finest feature of a smooth n(z).
-CELL, WALL, SMOOTH = 0.002, 0.004, 0.07
+CELL, WALL = 0.002, 0.004  # in log(1 + z): a cell, and the deviation of a wall
+THICKNESS = 3.5 * WALL  # of the box that has as much shot noise as a wall
+# A spike is a cluster if it stands this many times above the median around it, and this many times
+# its shot noise. The walls of a field of a square degree reach about three times the median.
+CLUSTER_HEIGHT, CLUSTER_SIGNIFICANCE = 4.0, 6.0
+NOTABLE_CLUSTER = 0.02  # of the source
 HUBBLE_DISTANCE = 4283.0  # Mpc, for the h = 0.7 of the formula below
 UNKNOWN_AREA, LEAST_AREA = 1.0, 0.01  # square degrees
-PRIOR_GALAXIES = 20  # at each redshift, shared among the fields as the whole source is
+STEADYING_GALAXIES = 20  # at each redshift, shared among the fields as the whole source is
 LARGEST_CONTRAST = 0.6  # the nearest volumes are so small that the formula gives more than all
 
 
 def wall_weights(sets: TrainingSets) -> Floats:
-    """Weights, about 1, under which each field's n(z) is smooth; all 1 if no field is known.
+    """Weights, about 1, under which each field's n(z) is smooth, or if no field is known, has no
+    cluster.
 
     They are (s + k) / (n + k), for the count n of the field's other galaxies and the smooth count
     s in a wall's thickness. With k = 1 / the variance of the contrast there, shot noise stays.
     """
-    weight = np.ones(len(sets.redshift))
-    if sets.field is None:
-        return weight
-    cell, thickness = np.rint(np.log1p(sets.redshift.clip(0)) / CELL).astype(int), 3.5 * WALL
-    u = CELL * np.arange(cell.max() + 1)
-    for number, area in enumerate(_areas(sets.field, sets.position)):
-        own = cell[sets.field == number]
-        counts = np.bincount(own, minlength=len(u)) * (thickness / CELL)
-        smooth = _blurred(counts, SMOOTH)
-        # Once more on what is left, or the peak of n(z) would pass for a wall.
-        smooth *= _blurred(counts, SMOOTH) / _blurred(smooth, SMOOTH)
-        k = contrast(np.expm1(u), area, thickness) ** -2
-        others = _blurred(counts, WALL) - thickness / (WALL * np.sqrt(2 * np.pi))
-        weight[sets.field == number] = (smooth + k)[own] / (others + k)[own]
+    cell = np.rint(np.log1p(sets.redshift.clip(0)) / CELL).astype(int)
+    field = np.zeros(len(cell), int) if sets.field is None else sets.field
+    z, weight = np.expm1(CELL * np.arange(cell.max() + 1)), np.ones(len(cell))
+    members = np.zeros(len(cell))
+    for number, area in enumerate(_areas(field, sets.position)):
+        own = cell[field == number]
+        counts = np.bincount(own, minlength=len(z)) * (THICKNESS / CELL)
+        factor = _without_clusters(counts)
+        members[field == number] = 1 - factor[own]
+        if sets.field is not None:
+            factor *= _without_walls(counts * factor, contrast(z, area, THICKNESS) ** -2)
+        weight[field == number] = factor[own]
+    if members.mean() > NOTABLE_CLUSTER:
+        peak = z[np.bincount(cell, members).argmax()]
+        warn(
+            f"About {members.mean():.0%} of the source's redshifts lie in narrow spikes, the "
+            f"largest at z = {peak:.3f}, as the members of a cluster do. They are weighted down to "
+            "the counts around them. If the target holds that cluster too, its n(z) will lack it."
+        )
     return weight
+
+
+def _without_clusters(counts: Floats) -> Floats:
+    """For each cell, the factor that brings a cluster down to the counts around it."""
+    seen = _blurred(counts, WALL)
+    usual = median_filter(seen, 2 * round(SMOOTH / CELL) + 1, mode="nearest")
+    # A source that is narrow as a whole, such as one survey's slice, is no spike.
+    usual = np.maximum(usual, np.quantile(seen[counts > 0], 0.25) if counts.any() else 0) + 1
+    spike = seen > CLUSTER_HEIGHT * usual + CLUSTER_SIGNIFICANCE * np.sqrt(CLUSTER_HEIGHT * usual)
+    wings = binary_dilation(spike, iterations=round(2 * WALL / CELL))
+    return np.where(wings, usual / np.maximum(counts, usual), 1)
+
+
+def _without_walls(counts: Floats, k: Floats) -> Floats:
+    smooth = _blurred(counts, SMOOTH)
+    # Once more on what is left, or the peak of n(z) would pass for a wall.
+    smooth *= _blurred(counts, SMOOTH) / _blurred(smooth, SMOOTH)
+    others = _blurred(counts, WALL) - THICKNESS / (WALL * np.sqrt(2 * np.pi))
+    return (smooth + k) / (others.clip(0) + k)
 
 
 def cosmic_deviation(sets: TrainingSets, rows: Ints, weight: Floats, zmax: float) -> Floats | None:
@@ -58,7 +88,7 @@ def cosmic_deviation(sets: TrainingSets, rows: Ints, weight: Floats, zmax: float
     shares = np.zeros((len(areas), len(u)))
     np.add.at(shares, (sets.field[rows], step), weight)
     # Which field the few galaxies at a rare redshift fell in is shot noise, and counted as that.
-    shares += PRIOR_GALAXIES * shares.sum(axis=1, keepdims=True) / len(rows)
+    shares += STEADYING_GALAXIES * shares.sum(axis=1, keepdims=True) / len(rows)
     own = contrast(np.expm1(u), areas[:, None], COSMIC_STEP)
     return np.linalg.norm(shares / shares.sum(axis=0) * own, axis=0)
 

@@ -37,7 +37,7 @@ def checked(sets: TrainingSets, grid: Grid) -> TrainingSets:
         reason = f"The target has {len(sets.target)} usable galaxies and {MIN_TARGET} are needed"
     warn(
         f"{reason}, so one stratum is fitted and no covariate shift is corrected. "
-        "Give the informer the catalogue to be estimated as its target."
+        "The informer's target should be a fair sample of all that is to be estimated."
     )
     return replace(sets, target=None, target_rows=0)
 

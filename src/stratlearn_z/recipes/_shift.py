@@ -6,12 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z._errors import warn
-from stratlearn_z.base import Floats
+from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog import Photometry, TrainingSets
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.shift import (
-    POOR_OVERLAP,
     Balance,
     Features,
     Galaxies,
@@ -41,6 +39,7 @@ class Shift:
     weight: Floats  # of each source galaxy toward the target, mean 1
     target: Placed  # the source itself when there is no target
     sample: Placed  # of the target, in random order
+    sample_rows: Ints
 
 
 def fit_features(sets: TrainingSets, settings: Settings) -> Features:
@@ -68,16 +67,18 @@ def measure_shift(
     )
     ours, wide = (Placed.of(own, propensity, strata) for own in (source, theirs))
     names = covariate_names(schema.bands, schema.ref_band)
+    support, rows = Support.fit(ours, rng), rng.permutation(len(wide))[:TARGET_SAMPLE]
     return Shift(
         features=features,
         propensity=propensity,
         strata=strata,
-        support=Support.fit(ours, rng),
+        support=support,
         balance=Balance.measure(names, source=ours, target=wide, count=len(strata)),
         source=ours,
         weight=target_weights(ours.logit),
         target=wide,
-        sample=wide[rng.permutation(len(wide))[:TARGET_SAMPLE]],
+        sample=wide[rows],
+        sample_rows=rows,
     )
 
 
@@ -89,14 +90,5 @@ def report_shift(shift: Shift, redshift: Floats) -> None:
         lines.append(f"  {j + 1:>7}{counts}{redshift[own].mean():>12.3f}")
     log.info("\n".join(lines))
     log.info(str(shift.balance))
-    outside, weight = shift.support.outside(shift.sample).mean(), shift.weight
-    log.info(
-        f"{outside:.1%} of the target lies outside the source's support. Weighted toward "
-        f"the target, the source counts as {effective_count(weight):,.0f} galaxies."
-    )
-    if outside > POOR_OVERLAP:
-        warn(
-            f"The target barely overlaps the source: {outside:.0%} of it lies outside the source's "
-            "support. Check that both have the same bands and zero points, or "
-            "add source galaxies like the target's."
-        )
+    count = effective_count(shift.weight)
+    log.info(f"Weighted toward the target, the source counts as {count:,.0f} galaxies.")

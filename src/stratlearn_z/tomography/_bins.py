@@ -100,35 +100,3 @@ def checked_weights(weight: Floats, needed: Bools, first_row: int) -> Floats:
             "out of n(z), give it weight 0."
         )
     return weight
-
-
-@dataclass
-class BinSums:
-    """Sums over one bin's target galaxies. All but `count` take each galaxy times its weight w."""
-
-    density: Floats
-    count: int = 0
-    weight: float = 0.0
-    weight_squared: float = 0.0
-    zmean: float = 0.0
-    variance: float = 0.0
-    outside: float = 0.0  # of those that lie outside the source's support
-    outside_zstd: float = 0.0
-
-    @property
-    def effective_count(self) -> float:
-        """(sum w)^2 / sum w^2: how many galaxies of equal weight would be as noisy."""
-        return self.weight**2 / self.weight_squared
-
-    def add(
-        self, *, weight: Floats, density: Floats, zmean: Floats, zstd: Floats, outside: Bools
-    ) -> None:
-        """Add some galaxies, a row each."""
-        self.density += weight @ density
-        self.count += len(weight)
-        self.weight += weight.sum()
-        self.weight_squared += float(weight @ weight)
-        self.zmean += float(weight @ zmean)
-        self.variance += float(weight @ np.square(zstd, dtype=float))
-        self.outside += float(weight @ outside)
-        self.outside_zstd += float(weight @ (zstd * outside))

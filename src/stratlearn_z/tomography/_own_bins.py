@@ -6,7 +6,8 @@ from dataclasses import replace
 from stratlearn_z.base import Bools, Columns, Floats, Ints, blocks, progress
 from stratlearn_z.model import Flag, Model
 from stratlearn_z.tomography._bins import NO_BIN, Binning, assign_bins, likeliest_bins
-from stratlearn_z.tomography._tally import Summary, Tally
+from stratlearn_z.tomography._summary import Summary
+from stratlearn_z.tomography._tally import Tally
 
 NEVER_BINNED = Flag.NO_PHOTOMETRY | Flag.FAILS_CUT
 
@@ -41,10 +42,13 @@ class OwnBins:
                     index = likeliest_bins(self._edges, estimates.grid, density)
                 else:
                     index = assign_bins(self._edges, self._points(rows))
-                index[~self._kept(rows)] = NO_BIN
-                members = index[:, None] == self._tally.labels
-                weight = self._tally.weights(rows, self._kept(rows))
-                self._tally.add(rows, density=density, members=members, weight=weight)
+                kept = self._kept(rows)
+                index[~kept] = NO_BIN
+                members, weight = (
+                    index[:, None] == self._tally.labels,
+                    self._tally.weights(rows, kept),
+                )
+                self._tally.add(rows, density=density, members=members, weight=weight, listed=kept)
                 yield rows, index
                 advance(len(index))
 

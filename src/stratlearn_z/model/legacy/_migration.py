@@ -1,4 +1,4 @@
-"""Bring a stored model of format 1 or 2 to today's fields."""
+"""Bring a stored model of format 1, 2 or 3 to today's fields."""
 
 from typing import Any
 
@@ -6,31 +6,58 @@ import numpy as np
 
 from stratlearn_z.density import robust_scores
 from stratlearn_z.model._forecast import forecast
-from stratlearn_z.model._records import SourceRecord, TargetRecord
+from stratlearn_z.model._records import ProbePoints, SourceScores, TargetRecord
 from stratlearn_z.model.legacy._blend import AdaptiveBlend
 from stratlearn_z.model.legacy._neighbours import LocalLinear
-from stratlearn_z.model.legacy._population import UnweightedPopulation
+from stratlearn_z.model.legacy._population import LEADING_SHARE, UnweightedPopulation
 from stratlearn_z.model.legacy._reach import Reach
+from stratlearn_z.model.legacy._records import OlderSource
 from stratlearn_z.model.legacy._student_inputs import StudentInputs
 
 LEGACY_KINDS: dict[str, type] = {
     "adaptive_blend": AdaptiveBlend,
     "local_linear": LocalLinear,
+    "older_probe": ProbePoints,
+    "older_source": OlderSource,
     "population": UnweightedPopulation,
     "reach": Reach,
     "student_inputs": StudentInputs,
 }
 
 
-def migrated(parts: dict[str, Any], version: Any) -> dict[str, Any]:
+def migrated(stored: dict[str, Any]) -> dict[str, Any]:
+    """With the records in today's form. What they lack is filled in so that it has no effect."""
+    source, target = stored["source"], stored["target"]
+    none = np.zeros(len(source["redshift"]), np.int8)
+    source = {"label_error": 0.0 * none, "reserved": np.zeros(0, int), "unsupported": none} | source
+    probe = target.get("probe") or _stand_in(source)
+    # Their probes kept no flags, but most galaxies that have flag 4 lean on the copies.
+    probe = {"unsupported": (probe["share"] > 2 * LEADING_SHARE).astype(np.int8)} | probe
+    if stored["format_version"] < 3:
+        source, probe = source | {"kind": "older_source"}, probe | {"kind": "older_probe"}
+    else:
+        probe |= {"zero_point_shifts": np.zeros((0, *probe["draws"].shape), np.float16)}
+        probe["alternatives"] = probe["alternatives"].reshape(-1, *probe["draws"].shape)
+    return stored | {"source": source, "target": target | {"probe": probe}}
+
+
+def completed(parts: dict[str, Any]) -> dict[str, Any]:
     """`parts` are the model's rebuilt fields. Format 1 has no forecast."""
-    if version != 1:
+    if "forecast" in parts:
         return parts
     source, target = parts["source"], parts["target"]
     return parts | {"forecast": forecast(source, target, _by_widths(source, target))}
 
 
-def _by_widths(source: SourceRecord, target: TargetRecord) -> dict[str, float]:
+def _stand_in(source: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 has no probe, and no copies for one to describe."""
+    points = {name: source[name] for name in ("zmean", "zmode", "zmedian", "zstd", "propensity")}
+    zeros = dict.fromkeys(("gap", "share", "shift"), 0 * source["zmean"])
+    scores = {"expected_crps": source["crps"], "drawn": source["redshift"], "noisier_source": 0}
+    return points | zeros | scores
+
+
+def _by_widths(source: SourceScores, target: TargetRecord) -> dict[str, float]:
     """The weighted source's scores, scaled by how much wider the target's are."""
     weight = source.weight
     stretch = target.mean_zstd / np.average(source.zstd, weights=weight)

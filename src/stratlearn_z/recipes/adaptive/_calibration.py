@@ -16,7 +16,7 @@ from stratlearn_z.shift import Galaxies, effective_count
 log = logging.getLogger(__name__)
 
 # A stratum with this many effective galaxies goes halfway from the global map to its own.
-PRIOR_GALAXIES = 1000
+HALFWAY_GALAXIES = 1000
 ROUNDS = 6
 HELD_VALUES = 12_000_000  # out-of-fold densities held at once, as galaxies times nodes
 GAPPED_ROWS = 3000  # enough to calibrate a lack of bands, if that is rare
@@ -86,7 +86,7 @@ def fit_recalibration(
     overall = np.average(raw, axis=0, weights=weight)
     # A moment no larger than its sampling noise is left alone.
     overall *= np.maximum(0, 1 - 1 / (effective_count(weight) * overall**2 + 1e-300))
-    real = (counts * (averaging @ raw) + PRIOR_GALAXIES * overall) / (counts + PRIOR_GALAXIES)
+    real = (counts * (averaging @ raw) + HALFWAY_GALAXIES * overall) / (counts + HALFWAY_GALAXIES)
     noise = averaging @ raw - real
     # On a grid one step falls short, most for narrow densities, so repeat until only noise is left.
     for _ in range(ROUNDS):

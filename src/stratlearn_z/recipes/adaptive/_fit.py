@@ -1,50 +1,22 @@
 """The default recipe, as docs/method.md tells it."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from stratlearn_z.base import Floats
 from stratlearn_z.catalog import TrainingSets
 from stratlearn_z.model import Model
-from stratlearn_z.recipes._examining import Fitted, examined
+from stratlearn_z.recipes._examining import finished
 from stratlearn_z.recipes._settings import Settings, checked
-from stratlearn_z.recipes.adaptive._calibration import calibrated
-from stratlearn_z.recipes.adaptive._coverage import fit_coverage
+from stratlearn_z.recipes._zero_points import on_target_system
+from stratlearn_z.recipes.adaptive._deep import deep_bands_help, taught_by_deep_fields
 from stratlearn_z.recipes.adaptive._distilling import distilled
-from stratlearn_z.recipes.adaptive._judging import judged_networks
-from stratlearn_z.recipes.adaptive._networks import out_of_fold
 from stratlearn_z.recipes.adaptive._params import AdaptiveParams
-from stratlearn_z.recipes.adaptive._population import fit_population
-from stratlearn_z.recipes.adaptive._training import prepared
+from stratlearn_z.recipes.adaptive._teaching import taught
 
 
 def fit_adaptive(sets: TrainingSets, settings: Settings, params: AdaptiveParams) -> Model:
-    sets, rng = checked(sets, settings.grid), np.random.default_rng(settings.seed)
-    training = prepared(sets, settings, params, rng)
-    judged = judged_networks(training, rng)
-    blend = calibrated(judged, training, rng)
-    population = fit_population(judged, training, sets.wavelengths, rng)
-    coverage = fit_coverage(blend.networks.inputs, training, rng, dimmed=population is not None)
-
-    def held_out(rows: slice) -> Floats:
-        source = training.shift.source[rows]
-        density = out_of_fold(judged.networks, source.galaxies, training.fold[rows])
-        return blend.calibrated(density, source)
-
-    fitted = Fitted(
-        recipe="adaptive",
-        blend=blend,
-        support=coverage,
-        held_out=held_out,
-        rows=training.view.rows,
-        fold=training.fold,
-        redshift=judged.redshift,
-        trust=training.labels.trust,
-        label_error=training.labels.error,
-        population=population,
-        noisier_source=training.view.noisier,
-    )
-    teacher = examined(fitted, training.shift, sets, settings, rng)
-    teacher = replace(teacher, suspects=judged.suspects(sets, training, teacher.source.zmode))
-    return distilled(teacher, judged.networks.inputs, training, rng)
+    sets, zero_points = on_target_system(checked(sets, settings.grid), settings)
+    teach = taught_by_deep_fields if deep_bands_help(sets, settings) else taught
+    rng = np.random.default_rng(settings.seed)
+    teacher, networks, training = teach(sets, settings, params, rng)
+    model = distilled(teacher, networks.inputs, training, rng)
+    return finished(model, zero_points, training.shift, settings)

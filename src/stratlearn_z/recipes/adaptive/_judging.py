@@ -40,6 +40,8 @@ def judged_networks(training: Training, rng: np.random.Generator) -> Judged:
     grid, labels, source = training.grid, training.labels, training.shift.source.galaxies
     log.info(f"Fitting the networks on {len(source):,} source galaxies.")
     networks, parts = fit_networks(training, rng), blocks(len(source), 2048)
+    if training.inferred is not None:  # the fit that inferred them has judged the spectra
+        return Judged(networks, 0.0, labels.redshift, labels.wrong)
 
     def density(rows: slice) -> Floats:
         return grid.normalised(out_of_fold(networks, source[rows], training.fold[rows]))

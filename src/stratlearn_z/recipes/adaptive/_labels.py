@@ -18,6 +18,21 @@ class Redrawn(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Inferred:
+    """Whole densities as labels, from a fit that saw more bands."""
+
+    draws: Floats  # (galaxies, draws), all alike for a spectrum
+    flagged: Bools  # whether that fit gave the galaxy flag 4
+
+    def __getitem__(self, rows: Ints) -> "Inferred":
+        return Inferred(self.draws[rows], self.flagged[rows])
+
+    def drawn(self, rng: np.random.Generator) -> Floats:
+        count, draws = self.draws.shape
+        return self.draws[np.arange(count), rng.integers(draws, size=count)]
+
+
+@dataclass(frozen=True)
 class Labels:
     """One value for each source galaxy."""
 

@@ -72,31 +72,38 @@ class Mixture:
 
         def unpacked(theta: Floats) -> tuple[Floats, Floats, Floats]:
             f = mean + in_magnitude @ theta[:count].reshape(shape) @ in_redshift.T
-            excess = np.exp(np.minimum(f, 30))
+            excess = np.exp(f.clip(-30, 30))
             a = 1 / (1 + (excess * self.copies).sum(axis=1))
             return spread * theta[count:], a, a[:, None] * excess
 
-        def slope(coefficients: Floats, features: Floats, pull: Floats) -> Floats:
-            """sum of pull d log w / d coefficients."""
-            levelling = 1 - weight.terms(coefficients, features)[1] ** 2
-            sums = features @ np.array([pull, pull * levelling], np.float32).T
-            return np.where(linear, *sums.T)
+        def weights(coefficients: Floats, features: Floats) -> tuple[Floats, Floats]:
+            """w, and the slope of its tanh."""
+            sums = (coefficients * [linear, ~linear]).astype(np.float32) @ features
+            return weight.of_sums(sums), 1 - np.tanh(sums[1] / weight.bound) ** 2
+
+        def slope(features: Floats, levelling: Floats, pull: Floats) -> Floats:
+            """The sum of pull d log w / d coefficients."""
+            sums = np.array([pull, pull * levelling], np.float32) @ features.T
+            return np.where(linear, sums[0], sums[1])
 
         def loss(theta: Floats) -> tuple[float, Floats]:
             coefficients, a, r = unpacked(theta)
-            dimmed = weight(coefficients, self.dimmed_features)
-            norm, odds = dimmed @ self.dimmed_near, weight(coefficients, self.features) * self.odds
-            alike = odds * (self.near @ (a / norm))
-            likelihood = alike + (self.near * (self.mass @ r.T.astype(np.float32))).sum(axis=1)
-            pull = (tempering * self.near.T / likelihood).astype(np.float32)
+            w, levelling = weights(coefficients, self.features)
+            dimmed, dimmed_levelling = weights(coefficients, self.dimmed_features)
+            norm, odds = dimmed @ self.dimmed_near, w * self.odds
+            alike = odds * (self.near @ (a / norm).astype(np.float32))
+            likelihood = alike + np.einsum("jk,jk->j", self.near, self.mass @ r.T.astype("f4"))
+            pull = self.near.T * (tempering / likelihood)
             # The expected counts of target galaxies that are missing, and that are like the source.
             missing, present = r * (pull @ self.mass), a / norm * (pull @ odds)
             by_f = missing - (missing.sum(axis=1) + present)[:, None] * r * self.copies
-            by_w = slope(coefficients, self.features, tempering * alike / likelihood)
+            by_w = slope(self.features, levelling, tempering * alike / likelihood)
             expected = dimmed * (self.dimmed_near @ (present / norm))
-            by_w -= slope(coefficients, self.dimmed_features, expected)
+            by_w -= slope(self.dimmed_features, dimmed_levelling, expected)
             gradient = np.r_[(in_magnitude.T @ by_f @ in_redshift).ravel(), spread * by_w]
-            return theta @ theta / 2 - tempering * np.log(likelihood).sum(), theta - gradient
+            return theta @ theta / 2 - tempering * np.log(likelihood).sum(
+                dtype=float
+            ), theta - gradient
 
         start = np.zeros(count + len(spread))
         best = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": STEPS})

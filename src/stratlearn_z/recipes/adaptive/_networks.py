@@ -20,6 +20,7 @@ from stratlearn_z.density import (
     outputs_of,
     softened_colours,
 )
+from stratlearn_z.model import MILD_POWER
 from stratlearn_z.recipes._folds import RESERVED
 from stratlearn_z.recipes.adaptive._learning import learned, log_sum_exp, step_count
 from stratlearn_z.recipes.adaptive._training import Training
@@ -54,7 +55,7 @@ def fit_networks(training: Training, rng: np.random.Generator) -> Networks:
         trial = _fit(training, noise, 1, np.random.default_rng(seed))
         density = trial.density(shift.source.galaxies[held])
         likelihood = training.grid.density_at(density, training.labels.redshift[held])
-        return float(np.log(likelihood + 1e-3) @ training.weight(0.5)[held])
+        return float(np.log(likelihood + 1e-3) @ training.weight(MILD_POWER)[held])
 
     noise = max(candidates, key=score) if len(candidates) > 1 else candidates[0]
     return _fit(training, noise, training.params.folds, rng)
@@ -126,6 +127,9 @@ def _fit(training: Training, noise: NoiseModel, count: int, rng: np.random.Gener
     wrong = np.log(labels.wrong * np.where(labels.error == 0, WRONG_MARGIN, 1) + 1e-300)
     x = inputs_of(copied, len(rows), inputs, training, rng)
     examples = Examples(x, labels.redshift, labels.error, wrong, np.zeros(len(rows)))
+    if training.inferred is not None:
+        inferred = training.inferred[rows]
+        examples = examples._replace(label=inferred.drawn(rng), kind=2.0 * inferred.flagged - 1)
     allowed = [np.flatnonzero(training.fold[rows] != fold) for fold in range(count)]
     return networks_from(
         examples, allowed, inputs, training, rng, redshifts=training.labels.redshift

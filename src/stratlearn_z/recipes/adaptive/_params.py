@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from stratlearn_z.copies import Moves, Variation
+from stratlearn_z.model import MILD_POWER
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +70,13 @@ class StudentParams:
 
 
 @dataclass(frozen=True, kw_only=True)
+class DeepParams:
+    most_galaxies: int = 100_000  # without spectra; the networks meet no more than that
+    # Of the first fit's copies lose every deep band, so that it can forecast how it does without.
+    wide_share: float = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
 class AdaptiveParams:
     max_source: ClassVar[int] = 1_000_000  # for memory
 
@@ -85,7 +93,7 @@ class AdaptiveParams:
     )
     # Powers of the weights toward the target. Full weights would leave too few galaxies that count.
     training_power: float = 0.25
-    calibration_power: float = 0.5
+    calibration_power: float = MILD_POWER
     # Real surveys have up to this share of true outliers even among sure galaxies, such as
     # blends. The target has them too, so a share that is not clearly larger stays in the densities.
     natural_outliers: float = 0.015
@@ -93,4 +101,5 @@ class AdaptiveParams:
     stranger_share: float = 0.015  # of ordinary galaxies get flag 4, so that most strangers do
     moves: Moves = Moves()
     population: PopulationParams | None = PopulationParams()  # None for no redshifted copies
+    deep: DeepParams = DeepParams()
     student: StudentParams = StudentParams()

@@ -10,7 +10,14 @@ from scipy.spatial.distance import pdist, squareform
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog import Photometry
 from stratlearn_z.copies import observed
-from stratlearn_z.density import ColourWeight, Networks, Population, nearness, outputs_of, source_odds
+from stratlearn_z.density import (
+    ColourWeight,
+    Networks,
+    Population,
+    nearness,
+    outputs_of,
+    source_odds,
+)
 from stratlearn_z.recipes.adaptive._judging import Judged
 from stratlearn_z.recipes.adaptive._mixture import CELL, Mixture
 from stratlearn_z.recipes.adaptive._networks import Examples, copy_count, inputs_of, networks_from
@@ -109,7 +116,7 @@ def _mixture(
     low, high = np.quantile(target.magnitude, [0.005, 0.995])
     knots = np.linspace(low, high + 1e-3, 2 + int((high - low) / params.magnitude_step))
     near, dimmed_near = nearness(target.magnitude, knots), nearness(dimmed.magnitude, knots)
-    averaging = _unit(dimmed_near.T + 1e-9)
+    averaging = _unit(dimmed_near.T + np.float32(1e-9))
     weight = _colour_weight(target.x[:KERNELS, : len(network.inputs.centre)], len(knots), params)
     weight = replace(weight, means=averaging @ weight.features(dimmed.x, dimmed_near).T)
 
@@ -122,7 +129,7 @@ def _mixture(
         colour_weight=weight,
         near=near,
         odds=source_odds(theirs),
-        mass=network.on_grid(theirs) @ to_cells,
+        mass=network.on_grid(theirs) @ to_cells + np.float32(1e-12),
         features=weight.features(target.x, near),
         dimmed_near=averaging.T,
         dimmed_features=weight.features(dimmed.x, dimmed_near),
@@ -147,8 +154,8 @@ def _fitted(network: Networks, mixture: Mixture, source_end: float) -> Populatio
     end = int(np.searchsorted(u, np.log1p(source_end)))
     fits = [mixture.fit(colour_cuts=cuts, source_end=end) for cuts in (False, True)]
     coefficients, share, ratio = (np.array(part, np.float32) for part in zip(*fits, strict=True))
-    ratio = ratio @ nearness(np.log1p(network.grid.nodes), u).T
-    return Population(network, mixture.knots, mixture.colour_weight, coefficients, share, ratio)
+    on_nodes = ratio @ nearness(np.log1p(network.grid.nodes), u).T
+    return Population(network, mixture.knots, mixture.colour_weight, coefficients, share, on_nodes)
 
 
 def _cells(network: Networks) -> Floats:

@@ -13,7 +13,7 @@ from stratlearn_z.recipes._folds import assign_folds
 from stratlearn_z.recipes._propensity import fit_flexible
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.recipes._shift import Shift, fit_features, measure_shift, report_shift
-from stratlearn_z.recipes.adaptive._labels import Labels
+from stratlearn_z.recipes.adaptive._labels import Inferred, Labels
 from stratlearn_z.recipes.adaptive._params import AdaptiveParams
 from stratlearn_z.shift import Galaxies, Propensity
 
@@ -26,6 +26,7 @@ class Training:
     originals: Photometry  # as the source gave them
     shift: Shift
     labels: Labels
+    inferred: Inferred | None = None  # if so, each label is just one draw of these
     fold: Ints  # from 0, or RESERVED for a galaxy that must not be learned from
     grid: Grid
     params: AdaptiveParams
@@ -48,7 +49,11 @@ class Training:
 
 
 def prepared(
-    sets: TrainingSets, settings: Settings, params: AdaptiveParams, rng: np.random.Generator
+    sets: TrainingSets,
+    settings: Settings,
+    params: AdaptiveParams,
+    rng: np.random.Generator,
+    inferred: Inferred | None = None,
 ) -> Training:
     """See the source as the target's survey would, and measure the shift that is left."""
     features, target = fit_features(sets, settings), sets.target or sets.source
@@ -77,6 +82,7 @@ def prepared(
         originals=originals,
         shift=shift,
         labels=labels,
+        inferred=inferred and inferred[view.rows],
         fold=fold,
         grid=settings.grid,
         params=params,

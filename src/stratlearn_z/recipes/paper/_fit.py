@@ -9,11 +9,12 @@ from stratlearn_z.base import Floats
 from stratlearn_z.catalog import TrainingSets
 from stratlearn_z.density import Grid, PaperBlend, by_group
 from stratlearn_z.model import Model
-from stratlearn_z.recipes._examining import Fitted, examined
+from stratlearn_z.recipes._examining import Fitted, examined, finished
 from stratlearn_z.recipes._folds import assign_folds
 from stratlearn_z.recipes._propensity import fit_logistic
 from stratlearn_z.recipes._settings import Settings, checked
 from stratlearn_z.recipes._shift import Shift, fit_features, measure_shift, report_shift
+from stratlearn_z.recipes._zero_points import on_target_system
 from stratlearn_z.recipes.paper._params import NODES, PaperParams
 from stratlearn_z.recipes.paper._tuning import Stratum, best_gamma, fit_kernn, fit_series
 
@@ -29,8 +30,10 @@ def fit_paper(sets: TrainingSets, settings: Settings, params: PaperParams) -> Mo
             "The paper's recipe takes every source redshift as exact, so it ignores their errors "
             "and weights. recipe='adaptive' uses them."
         )
-    sets, rng = checked(sets, settings.grid), np.random.default_rng(settings.seed)
-    features = fit_features(sets, settings)
+    if sets.deep is not None:
+        warn("The paper's recipe learns from spectra alone. recipe='adaptive' uses deep_bands.")
+    sets, zero_points = on_target_system(checked(sets, settings.grid), settings, correct=False)
+    features, rng = fit_features(sets, settings), np.random.default_rng(settings.seed)
     source = features(sets.source)
     assign_folds(source.covariates, 2, rng)  # refuses a source that cannot be halved
     shift = measure_shift(
@@ -44,7 +47,7 @@ def fit_paper(sets: TrainingSets, settings: Settings, params: PaperParams) -> Mo
     if sets.target is not None:
         report_shift(shift, sets.redshift)
     fitted = _fit_strata(shift, sets.redshift, settings, params, rng)
-    return examined(fitted, shift, sets, settings, rng)
+    return finished(examined(fitted, shift, sets, settings, rng), zero_points, shift, settings)
 
 
 def _fit_strata(

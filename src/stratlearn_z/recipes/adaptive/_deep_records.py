@@ -1,0 +1,113 @@
+"""Carry the doubt of the fit in all bands into the records of the wide survey's model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stratlearn_z.base import Floats, Ints
+from stratlearn_z.catalog import Photometry, TrainingSets
+from stratlearn_z.density import expected_crps
+from stratlearn_z.model import DeepRecord, Model, Probe, SourceRecord, expected_scores, forecast
+from stratlearn_z.recipes._probing import PROBE_ROWS, with_zero_point_shifts
+from stratlearn_z.recipes._settings import Settings
+from stratlearn_z.recipes.adaptive._teaching import Taught
+
+VERDICTS = ("good", "care", "unreliable")
+# What places a galaxy in a tomographic bin, and so must come from the wide survey's bands.
+OF_WIDE_BANDS = ("zmean", "zmode", "zmedian", "zstd", "propensity")
+
+
+def with_deep_records(
+    first: Taught, second: Taught, sets: TrainingSets, settings: Settings
+) -> Model:
+    """The second fit's model, in which only spectra vouch for anything.
+
+    They tested the first fit, so its scores and its verdict stand in the place of the second's.
+    """
+    model, target = second.teacher, second.teacher.target
+    deep, known = sets.deep, len(first.training.fold)
+    assert deep is not None
+    record = DeepRecord(
+        catalogue_rows=deep.unlabelled_rows,
+        inferred_galaxies=int(np.sum(second.training.view.rows >= known)),
+        crps_without=_crps_without(first, second),
+        probe=_deep_probe(first, second, sets, settings),
+        network=replace(second.networks, nets=second.networks.nets[:1]),
+    )
+    shift = second.training.shift
+    flagged = target.probe.unsupported | record.flagged(shift.sample[:PROBE_ROWS].galaxies)
+    probe = replace(target.probe, unsupported=flagged)
+    target = replace(target, probe=probe, outside_share=float(flagged.mean()))
+    source = _spectra(first, second)
+    scores = expected_scores(source, probe)
+    own, theirs = forecast(source, target, scores), first.teacher.forecast
+    if VERDICTS.index(theirs.verdict) > VERDICTS.index(own.verdict):
+        own = replace(own, verdict=theirs.verdict, reason=theirs.reason)
+    return replace(
+        model,
+        source=source,
+        target=target,
+        forecast=own,
+        suspects=first.teacher.suspects,
+        deep=record,
+    )
+
+
+def _spectra(first: Taught, second: Taught) -> SourceRecord:
+    """Their densities and scores are the first fit's, and their point estimates the second's."""
+    scored, placed = first.teacher.source, second.teacher.source
+    assert isinstance(scored, SourceRecord)
+    count, rows = len(scored.redshift), second.training.view.rows
+    known = np.flatnonzero(rows < count)
+    arrays = {name: part for name, part in vars(scored).items() if np.shape(part)[:1] == (count,)}
+    columns = {name: part[rows[known]] for name, part in arrays.items()}
+    columns |= {n: getattr(placed, n)[known] for n in (*OF_WIDE_BANDS, "stratum", "magnitude")}
+    reserved = np.flatnonzero(np.isin(rows[known], scored.reserved))
+    columns |= {"reserved": reserved, "cosmic_deviation": placed.cosmic_deviation}
+    return replace(scored, **columns)
+
+
+def _deep_probe(first: Taught, second: Taught, sets: TrainingSets, settings: Settings) -> Probe:
+    """The first fit's probe, placed as the wide survey would have seen its galaxies."""
+    shift, seen = first.training.shift, second.training.view.rows - len(first.training.fold)
+    probe = with_zero_point_shifts(
+        first.teacher,
+        shift.sample[:PROBE_ROWS].galaxies.photometry,
+        _deep_modes(sets, settings),
+        settings.spread,
+    )
+    _, own, theirs = np.intersect1d(shift.sample_rows[:PROBE_ROWS], seen, return_indices=True)
+    arrays = {name: part for name, part in vars(probe).items() if np.ndim(part)}
+    columns = {name: part[:, own] if part.ndim > 2 else part[own] for name, part in arrays.items()}
+    placed = {name: getattr(second.teacher.source, name)[theirs] for name in OF_WIDE_BANDS}
+    return replace(probe, **columns | placed)
+
+
+def _deep_modes(sets: TrainingSets, settings: Settings) -> Floats:
+    """The errors of the deep bands' zero points, between the spectra and the other galaxies.
+
+    Each field's are off by zero_point_err, e. If field f holds a share s_f of the spectra and u_f
+    of the others, the two differ by e sqrt(sum (s_f - u_f)^2).
+    """
+    deep, errors = sets.deep, settings.schema.zero_point_errors
+    assert deep is not None
+    bands = np.eye(deep.labelled.magnitude.shape[1])[len(errors) :]
+    if sets.field is None or deep.field is None:
+        return bands[:0]
+    count = max(sets.field.max(), deep.field.max()) + 1
+
+    def shares(field: Ints) -> Floats:
+        return np.bincount(field, minlength=count) / len(field)
+
+    size = max(errors) * np.linalg.norm(shares(sets.field) - shares(deep.field))
+    return size * bands if size else bands[:0]
+
+
+def _crps_without(first: Taught, second: Taught) -> float:
+    """The first fit's forecast for the target, none of whose deep bands is observed."""
+    model, wide = first.teacher, second.training.shift.sample[: PROBE_ROWS // 2].galaxies.photometry
+    gaps = np.full((len(wide), len(model.schema.bands) - wide.magnitude.shape[1]), np.nan)
+    photometry = wide.joined(Photometry(gaps, gaps, np.zeros(gaps.shape, bool)), axis=1)
+    expected = expected_crps(model.grid, model.estimate(photometry)["density"])
+    correction = model.forecast.crps_mean / model.target.probe.expected_crps.mean(dtype=float)
+    return float(correction * expected.mean(dtype=float))

@@ -1,0 +1,1 @@
+"""The statistical model of the bins' n(z), as docs/tomography.md gives it."""

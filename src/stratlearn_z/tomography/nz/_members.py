@@ -1,0 +1,111 @@
+"""One bin, with the model's own galaxies that count in it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from stratlearn_z.base import Floats, Ints
+from stratlearn_z.model import MILD_POWER, Probe, SourceRecord
+from stratlearn_z.tomography._sums import BinSums
+from stratlearn_z.tomography.nz._shapes import Shapes
+
+Record = TypeVar("Record")
+
+
+@dataclass(frozen=True)
+class Members(Generic[Record]):
+    """The galaxies of one of the model's records, each with its `membership` of the bin."""
+
+    record: Record
+    membership: Floats
+    weight: Floats | float = 1.0  # toward the target
+
+    @cached_property
+    def rows(self) -> Ints:
+        return np.flatnonzero(self.membership)
+
+    def shares(self, power: float = 1.0) -> Floats:
+        """m w^power for each of the `rows`. They sum to 1, unless there are none."""
+        weight = (self.membership * self.weight**power)[self.rows]
+        return weight / (weight.sum() or 1)
+
+    def mean(self, values: Floats | Ints) -> float:
+        return float(self.shares() @ values[self.rows])
+
+    def effective_count(self, power: float = 1.0) -> float:
+        """(sum m v)^2 / sum m max(m, 1) v^2, for v = w^power: doubtful members count as few."""
+        squares = self.shares(power) ** 2 / self.membership[self.rows].clip(1e-30, 1)
+        return float(1 / squares.sum()) if squares.any() else 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bin:
+    label: int
+    stack: Shapes
+    sums: BinSums
+    source: Members[SourceRecord]  # the galaxies with spectra
+    target: Members[Probe]
+    deep: Members[Probe] | None = None  # the deep-field galaxies whose redshifts were inferred
+    deep_count: float = 0.0  # of the deep-field galaxies in the bin, with spectra or without
+    inferred_share: float = 0.0  # of those
+
+    @property
+    def probes(self) -> list[tuple[Members[Probe], float]]:
+        """Each sample whose densities may be wrong, and the share of the bin that rests on it."""
+        return [(self.target, 1.0), *([(self.deep, self.inferred_share)] if self.deep else [])]
+
+    @property
+    def tested_share(self) -> float:
+        """Of the bin, the part that spectra can test, since no redshifted copy gave it."""
+        return float(np.prod([1 - part * own.mean(own.record.share) for own, part in self.probes]))
+
+    def reweighted(self, members: Members[Probe], excess: Floats) -> Floats:
+        """The changes if each member's density is multiplied by 1 + excess, and normalised.
+
+        `excess` is given at the draws, in the shape (changes, members.rows, draws).
+        """
+        draws = members.record.draws[members.rows]
+        weight = (excess - excess.mean(axis=2, keepdims=True)) * members.shares()[:, None]
+        hats = self.stack.counted(draws.reshape(-1, 1))
+        return weight.reshape(len(excess), draws.size) @ hats / draws.shape[1]
+
+    def moved(self, members: Members[Probe], shifts: Floats, part: Floats | float = 1.0) -> Floats:
+        """The changes if a `part` of each draw moves by `shifts`, of the same shape as `excess`."""
+        draws = members.record.draws[members.rows]
+        weight = (np.ones(draws.shape) * part * members.shares()[:, None]).ravel() / draws.shape[1]
+        places = np.vstack([draws[None], draws + shifts]).reshape(-1, draws.size)
+        masses = self.stack.counted(places, weight).toarray()
+        return masses[1:] - masses[0]
+
+    @cached_property
+    def residual(self) -> Floats:
+        """The source's masses at its true redshifts, less those of its out-of-fold densities.
+
+        The densities already correct most of the shift, so mild weights suffice.
+        """
+        true, expected = self._source_hats
+        return self.tested_share * self.source.shares(MILD_POWER) @ (true - expected)
+
+    def residual_noise(self, power: float) -> Floats:
+        """Its covariance under this power of the weights: the sum of share^2 Cov(B(z)).
+
+        Half of the scatter is that of the true redshifts, and half that of the draws, which know
+        of the tails in which no galaxy happened to fall.
+        """
+        (true, expected), share = self._source_hats, self.source.shares(power)
+        draws = self.source.record.draws[self.source.rows]
+        each = self.stack.counted(draws.reshape(-1, 1), share.repeat(draws.shape[1])[:, None])
+        seen, mean = ((hats * share[:, None]).tocsr() for hats in (true - expected, expected))
+        overall = share @ (true - expected)
+        scatter = (seen.T @ seen).toarray() - share @ share * np.outer(overall, overall)
+        foreseen = (each.T @ each / draws.shape[1] - mean.T @ mean).toarray()
+        return self.tested_share**2 * (scatter + foreseen) / 2
+
+    @cached_property
+    def _source_hats(self) -> tuple[csr_array, csr_array]:
+        record, rows = self.source.record, self.source.rows
+        true = self.stack.counted(record.redshift[rows, None])
+        return true, self.stack.counted(record.draws[rows], 1 / record.draws.shape[1])

@@ -1,0 +1,115 @@
+"""Describe an n(z) by a few dozen numbers, and turn changes of those back into densities."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import softmax
+
+from stratlearn_z.base import Floats
+from stratlearn_z.density import Grid
+
+KNOT_STEP = 0.02  # in log(1 + z): about the scatter of a good photo-z
+NEWTON_STEPS, MEAN_TOLERANCE = 40, 1e-7
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """The masses m_k, the integrals of n(z) B_k(z), for linear B-splines B_k on the `knots`.
+
+    They sum to 1, and m . knots is the mean redshift. A *change* has one value for each knot.
+    """
+
+    grid: Grid
+    density: Floats  # n, of shape (nodes,) and closed
+    floor: Floats  # a faint density, so that a change can put galaxies where n has none
+
+    @cached_property
+    def knots(self) -> Floats:
+        inner = self.grid.nodes[1:-1]
+        first = np.unique(np.log1p(inner) // KNOT_STEP, return_index=True)[1]
+        return np.unique(np.r_[inner[first], inner[-1]])
+
+    @cached_property
+    def masses(self) -> Floats:
+        return self._hats.T @ self.density * self.grid.step
+
+    @cached_property
+    def room(self) -> Floats:
+        """The masses with the floor's."""
+        return self.masses + self._hats.T @ self.floor * self.grid.step
+
+    @cached_property
+    def width(self) -> float:
+        return float(self.grid.moments(self.density[None])[1][0])
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """Of the mean and of the width against each mass: z, and (z - mean)^2 / 2 width."""
+        squares = (self.knots - self.masses @ self.knots) ** 2
+        return np.column_stack([self.knots, squares / (2 * self.width)])
+
+    def counted(self, z: Floats, weight: Floats | float = 1.0) -> csr_array:
+        """The sum of weight B(z) along each row of redshifts: a matrix (rows, knots)."""
+        place = np.interp(z, self.knots, np.arange(len(self.knots)))
+        left = np.minimum(place.astype(int), len(self.knots) - 2)
+        values = np.hstack([weight * (1 + left - place), weight * (place - left)])
+        starts = np.arange(len(z) + 1) * values.shape[1]
+        entries = values.ravel(), np.hstack([left, left + 1]).ravel(), starts
+        return csr_array(entries, (len(z), len(self.knots)))
+
+    def conserving(self, changes: Floats) -> Floats:
+        """The changes, each made to sum to 0 by rescaling n."""
+        return changes - changes.sum(axis=-1, keepdims=True) * self.masses
+
+    def shifted(self, by: Floats) -> Floats:
+        """The change as n(z) moves, for each of these distances: by times the integral of n B'."""
+        between = np.diff(np.interp(self.knots, self.grid.nodes, self._cdf))
+        flow = between / (between.sum() * np.diff(self.knots))
+        return np.outer(by, np.r_[0, flow] - np.r_[flow, 0])
+
+    def changed(self, changes: Floats) -> Floats:
+        """For each change, a density with those masses, as far as it can stay positive.
+
+        It is n + (n + floor) B . theta, for the theta that gives the change. Where that takes away
+        more than half of n, the rest falls off exponentially. A tilt then makes the mean exact.
+        """
+        carrier = self.density + self.floor
+        overlaps = (self._hats.T @ (self._hats * carrier[:, None])).toarray() * self.grid.step
+        added = (self._hats @ np.linalg.solve(overlaps, changes.T)).T * carrier
+        fall = np.clip(2 * added / (self.density + 1e-30) + 1, -30, 0)
+        density = np.where(fall < 0, self.density / 2 * np.exp(fall), self.density + added)
+        return tilted(self.grid, density, (self.masses + changes) @ self.knots)
+
+    @cached_property
+    def _hats(self) -> csr_array:
+        return self.counted(self.grid.nodes[:, None])
+
+    @cached_property
+    def _cdf(self) -> Floats:
+        return self.grid.cdf(self.density[None])[0]
+
+
+def tilted(grid: Grid, density: Floats, means: Floats) -> Floats:
+    """Each row times exp(slope z), with the slope that gives it its mean, by Newton's method."""
+    log_density, nodes = np.log(np.maximum(density[:, 1:-1], 1e-30)), grid.nodes[1:-1]
+    mass, slope, rows = np.empty(log_density.shape), np.zeros(len(means)), np.arange(len(means))
+    for _ in range(NEWTON_STEPS):
+        mass[rows] = own = softmax(log_density[rows] + slope[rows, None] * nodes, axis=1)
+        short = means[rows] - own @ nodes
+        width = np.sqrt(np.maximum(own @ nodes**2 - (own @ nodes) ** 2, 0) + 1e-12)
+        # A longer step could let a faint, far tail take over.
+        slope[rows] += np.clip(short / width, -0.5, 0.5) / width
+        if not len(rows := rows[np.abs(short) > MEAN_TOLERANCE]):
+            break
+    return np.pad(mass, ((0, 0), (1, 1))) / grid.step
+
+
+def smooth_modes(z: Floats, scale: float) -> Floats:
+    """Functions (modes, knots) whose sum, with standard normal factors, is a Gaussian process of
+    unit variance and correlation exp(-d^2 / 2 scale^2), at a distance d in log(1 + z)."""
+    u = np.log1p(z)
+    centres = scale * np.arange(-1, u.max() / scale + 2)
+    bumps = np.exp(-(((u - centres[:, None]) / scale) ** 2))
+    return bumps / np.linalg.norm(bumps, axis=0)

@@ -53,10 +53,8 @@ class StratLearnTask(EstimatePhotozAlgoTask):
         return list(dict.fromkeys(filter(None, [*super().col_names(), *others])))
 
     def init(self, photoz_model: Any) -> None:
-        given = self.config.toDict()
-        options = {
-            name: given[name] for name in StratLearnEstimator.config_options.keys() - OF_MAGNITUDES
-        }
+        ours = StratLearnEstimator.config_options.keys() - OF_MAGNITUDES
+        options = {name: value for name, value in self.config.toDict().items() if name in ours}
         options |= {
             "name": self.config.stage_name(),
             "bands": list(self.config.get_flux_names().values()),

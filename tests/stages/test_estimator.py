@@ -172,7 +172,7 @@ def test_a_column_named_id_is_found_in_any_case(paper_model, target):
 
 def test_a_catalogue_unlike_the_source_is_warned_of(paper_model, target):
     target[BANDS] += 6
-    with pytest.warns(StratLearnWarning, match="outside the source's support"):
+    with pytest.warns(StratLearnWarning, match="rests on extrapolation"):
         assert (estimate(paper_model, target[:30]).ancil["flags"] & 4).all()
 
 

@@ -1,7 +1,12 @@
 """RAIL's options and handles in; qp ensembles out. The first layer that may import RAIL."""
 
 from stratlearn_z.stages._ensembles import FEWEST_QUANTILES, Representation
-from stratlearn_z.stages._estimating import LARGEST_CHUNK_VALUES, Estimation, report_flags
+from stratlearn_z.stages._estimating import (
+    LARGEST_CHUNK_VALUES,
+    Estimation,
+    flag_shares,
+    report_flags,
+)
 from stratlearn_z.stages._estimator_options import PLACEHOLDERS, placeholders_as_none
 from stratlearn_z.stages._estimator_plan import POINT_ESTIMATES, Plan, id_names, kept_columns
 from stratlearn_z.stages._evaluating import Evaluation

@@ -36,15 +36,17 @@ def test_five_thousand_columns(tmp_path):
         (lambda: VOTABLE % (b"<FIELD/>" * 20_001, b""), "20,000 columns"),
         (lambda: b"g,r\n1," + b"2" * 1_000_000, "1,000,000 characters"),
         (lambda: VOTABLE % (FIELD % b"9999x9999", b""), "1,000,000 values"),
-        (
-            lambda: VOTABLE % (FIELD % b"*", b"<BINARY><STREAM>%b</STREAM>" % (b"f" * 2_000_000)),
-            "1,000,000 bytes",
-        ),
     ],
 )
 def test_past_a_limit(content, message, tmp_path):
     with pytest.raises(StratLearnError, match=f"over {message}"):
         read(content(), tmp_path)
+
+
+def test_a_vector_that_claims_more_than_the_file_holds(tmp_path):
+    content = VOTABLE % (FIELD % b"*", b"<BINARY><STREAM>%b</STREAM>" % (b"f" * 200_000))
+    with pytest.raises(StratLearnError, match="within a row"):
+        read(content, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,8 @@ def fitted_schema(schema: Schema, source: Catalog, target: Catalog | None) -> Sc
         if bands.zero_points is not None:
             zero_points |= dict(zip(names, bands.zero_points.tolist(), strict=True))
         (dereddened if bands.dust else left_alone).update(names)
-        vega |= {name: float(value) for name, value in zip(names, bands.to_ab, strict=True)}
+        for name, offset in zip(names, bands.to_ab.tolist(), strict=True):
+            vega[name] = offset if vega.get(name, offset) == offset else 0  # else units decide
     return replace(
         schema,
         band_wavelengths=schema.wavelengths or usual_wavelengths(schema.target_bands or []),

@@ -13,7 +13,7 @@ from typing import IO, Any
 from stratlearn_z._errors import StratLearnError
 
 # Our own limits, each far beyond any survey's table. They bound what a damaged file can cost.
-_LIMITS = {"columns": 20_000, "characters": 10**6, "bytes": 10**6, "values": 10**6}  # in a row
+_LIMITS = {"columns": 20_000, "characters": 10**6, "values": 10**6}  # in a row
 MOST_GROWTH = 500  # of a compressed file, once it has given FREE_GROWTH bytes
 FREE_GROWTH = 1 << 24
 

@@ -17,8 +17,8 @@ from astropy.utils.exceptions import AstropyUserWarning
 
 from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._files import FREE_GROWTH, check_growth, damaged, naming_damage, open_bytes
-from stratlearn_z.tables._fits_records import record_column
 from stratlearn_z.tables._groups import choose_table
+from stratlearn_z.tables._stored import record_column
 from stratlearn_z.tables._table import Block, Roles, Table
 
 _BLOCK_BYTES = 1 << 22  # a choice: enough rows to hide the header that astropy parses each time

@@ -10,9 +10,8 @@ import pyarrow as pa
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._chunks import spans
-from stratlearn_z.tables._fits_records import record_column
 from stratlearn_z.tables._groups import ROOT, choose_table
-from stratlearn_z.tables._stored import to_stored
+from stratlearn_z.tables._stored import record_column, to_stored
 from stratlearn_z.tables._table import Block, Roles, Table
 from stratlearn_z.tables._units import arrow_units
 

@@ -17,10 +17,11 @@ from stratlearn_z.tables._lsdb import LsdbTable, is_lsdb
 from stratlearn_z.tables._memory import open_memory
 from stratlearn_z.tables._table import Table
 from stratlearn_z.tables.text._formats import open_text
-from stratlearn_z.tables.votable._document import is_votable
+from stratlearn_z.tables.text._lines import detect_encoding
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _FITS_MAGIC = b"SIMPLE  ="
+_VOTABLE = re.compile(r"\s*(<[?!].*)?<(\w+:)?VOTABLE\b", re.DOTALL)
 _HEAD_BYTES = 1 << 14  # room for the comments that an archive puts before <VOTABLE>
 # Formats that people try, by their first bytes.
 _UNSUPPORTED = {
@@ -87,8 +88,8 @@ def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) 
         from stratlearn_z.tables._fits import open_fits  # astropy is slow to import
 
         return open_fits(path, group, needs, label)
-    if is_votable(head):
-        from stratlearn_z.tables.votable._votable import open_votable
+    if _VOTABLE.match(head.decode(detect_encoding(head), "ignore")):
+        from stratlearn_z.tables._votable import open_votable
 
         return open_votable(path, group, needs, label)
     for kind, magic in _UNSUPPORTED.items():

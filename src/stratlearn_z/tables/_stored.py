@@ -36,6 +36,26 @@ def to_stored(values: Any) -> Stored:
     return _from_objects(array.tolist()) if array.dtype.kind in "OT" else array
 
 
+def record_column(records: Any, field: int) -> Stored:
+    """Return one column of astropy's FITS records, scaled, with its null values masked."""
+    values = np.asarray(records.field(field))
+    if values.dtype.kind == "O":
+        return to_stored([cell.tolist() for cell in values])
+    if values.dtype.kind in "SU":
+        return np.strings.rstrip(values)  # FITS pads text with spaces
+    null = records.columns[field].null
+    if null in (None, ""):
+        return values
+    # The standard compares TNULL with the stored value, before any scaling.
+    stored = records.view(np.ndarray)[records.dtype.names[field]]
+    if stored.dtype.kind == "S":
+        return np.ma.MaskedArray(values, np.strings.strip(stored) == str(null).strip().encode())
+    missing = stored == null
+    if values.dtype.kind == "u":
+        missing |= values == null  # astropy writes the unsigned value instead
+    return np.ma.MaskedArray(values, missing)
+
+
 def to_numpy(stored: Stored) -> np.ndarray:
     """Return a numpy array in native byte order, with text as unicode and the mask kept."""
     if isinstance(stored, pa.Array):

@@ -1,4 +1,4 @@
-"""VOTables give what was written, however the file is cut into blocks."""
+"""VOTables give what was written."""
 
 import gzip
 import re
@@ -10,7 +10,6 @@ from astropy.table import MaskedColumn, Table
 
 from stratlearn_z import StratLearnError, StratLearnWarning
 from stratlearn_z.tables._open import open_table
-from stratlearn_z.tables.votable import _document
 
 ROWS = 40
 SMALL = """<?xml version="1.0"?><!-- from an archive -->
@@ -29,11 +28,9 @@ def opened(text, folder, **options):
     return open_table(folder / "table", **{"needs": ["g"], **options})
 
 
-@pytest.mark.parametrize("block", [301, 1 << 20])
 @pytest.mark.parametrize("variable", [False, True])
 @pytest.mark.parametrize("encoding", ["tabledata", "binary", "binary2"])
-def test_encodings(encoding, variable, block, tmp_path, monkeypatch):
-    monkeypatch.setattr(_document, "BLOCK_BYTES", block)
+def test_encodings(encoding, variable, tmp_path):
     rng = np.random.default_rng(0)
     flux, names = rng.normal(size=(ROWS, 3)), [f"<é{'x' * (n % 5)}" for n in range(ROWS)]
     data = Table({"id": 2**60 + np.arange(ROWS), "name": names, "flux": flux})
@@ -94,6 +91,7 @@ def test_a_query_that_was_cut_short(tmp_path):
         ("<RESOURCE>", '<RESOURCE><INFO name="QUERY_STATUS" value="ERROR">No</INFO>', r"\(No\)"),
         ("<TABLEDATA>.*?</TABLEDATA>", '<BINARY><STREAM href="rows.bin"/></BINARY>', "links"),
         ("<TABLEDATA>.*?</TABLEDATA>", "<BINARY><STREAM>AAAA</STREAM></BINARY>", "within a row"),
+        ("<FIELD ID.*</TABLEDATA>", "<DATA><BINARY><STREAM>AAAA</STREAM></BINARY>", "no fields"),
     ],
 )
 def test_refusals(old, new, message, tmp_path):

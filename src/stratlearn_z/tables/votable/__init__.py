@@ -1,1 +1,0 @@
-"""VOTables in, as text or binary; named columns out."""

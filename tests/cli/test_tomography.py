@@ -55,6 +55,7 @@ def test_weights_reach_the_sacc_file_and_intervals_the_points(shear):
         ("--tomography 2 --phot-weightcol zero", "add up to 0"),
         ("--tomography 2 --phot-weightcol zero --target-cut g>23", "add up to 0"),
         ("--tomography 90 --target-cut g<22.5", "fewer than --tomography 90"),
+        ("--tomography 100 --zmax 20", "Ask for fewer bins"),
         ("--keep-cols seen", "Store times as numbers"),
         ("--keep-cols .", "Rename the column"),
         ("--keep-cols sise", "Correct --keep-cols"),

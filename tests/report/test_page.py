@@ -12,7 +12,7 @@ from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog.audits._protocol import AuditRecord
 from stratlearn_z.model._format import from_plain
 from stratlearn_z.model._model import Flag
-from stratlearn_z.model._records import Suspects
+from stratlearn_z.model._records import DeepRecord, Suspects
 from stratlearn_z.report._findings import gather
 from stratlearn_z.report._page import render
 from stratlearn_z.report._rows import (
@@ -110,7 +110,14 @@ def test_errors_are_split_by_cause(run):
     width = column(bin_mean_rows(single_nz, None), "Width")
     assert width[::3] == [f"{ancil['zstd'][0]:.4f} ± {ancil['zstd_err'][0]:.4f}", "-"]
     for name, rows in zip(("zmean", "zstd"), bin_error_rows(single_nz, cosmic=True), strict=True):
-        assert rows[0][1:] == ["Sampling", "Cosmic", "Population", "Quality", "Total"]
+        assert rows[0][1:] == [
+            "Sampling",
+            "Cosmic",
+            "Population",
+            "Quality",
+            "Calibration",
+            "Total",
+        ]
         assert column(rows, "Population")[1] == f"{ancil[name + '_err_population'][1]:.4f}"
         *parts, total = map(float, rows[2][1:])
         assert np.linalg.norm(parts) == pytest.approx(total, abs=2e-4)
@@ -286,3 +293,29 @@ def test_a_sample_keeps_its_columns_in_step(run, target, monkeypatch):
     np.testing.assert_allclose(findings.magnitude, target.i[::4], rtol=1e-6)
     np.testing.assert_array_equal(findings.bin_index, whole.bin_index[::4])
     np.testing.assert_array_equal(findings.truth, whole.truth[::4])
+
+
+def test_zero_points_and_deep_fields_are_shown_where_the_fit_used_them(
+    run, adaptive_model, undrawn
+):
+    plain = run(blind=True)
+    assert not re.search("Zero.point offsets|Deep fields", text_of(render(plain)) + summary(plain))
+    zero_points = replace(
+        from_plain(adaptive_model).zero_points,
+        offsets=np.array([0.021, 0, -0.013, 0]),
+        covariance=np.eye(4) * 0.004**2,
+        measured=np.array([True, True, True, False]),
+        field_offsets=np.array([[0.03, 0, 0, 0], [0.01, 0, 0, 0]]),
+    )
+    counts = {"catalogue_rows": 9000, "inferred_galaxies": 8123}
+    deep = DeepRecord(**counts, crps_without=0.0987, probe=None, network=None)
+    schema = replace(plain.model.schema, deep_bands=["J", "H"])
+    model = replace(
+        plain.model, recipe="adaptive", zero_points=zero_points, deep=deep, schema=schema
+    )
+    findings = replace(plain, model=model)
+    page, brief = text_of(render(findings)), " ".join(summary(findings).split())
+    assert "Band Offset Error Field 1 Field 2 g +0.021 0.004 +0.030 +0.010" in page
+    assert "z not measured 0.004" in page
+    assert re.search(r"lacks: J, H\..* 8,123 of its 9,000 .* 0.0987 from the spectra alone", page)
+    assert re.search("i -0.013 ± 0.004.* added 8,123 galaxies.* 0.0987", brief)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z._options import FIT, PAIR
 from stratlearn_z.catalog import SCAN_ROWS, Catalog
@@ -11,7 +12,7 @@ from stratlearn_z.cli._request import Request
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Model
 from stratlearn_z.stages import KeptColumns, id_names
-from stratlearn_z.tomography import checked_weights
+from stratlearn_z.tomography import check_size, checked_weights
 
 
 def check_catalogues(
@@ -32,7 +33,14 @@ def check_catalogues(
 
 
 def _check_grid(binning: dict[str, Any], grid: Grid) -> None:
-    edges = binning["bin_edges"]
+    edges, count = binning["bin_edges"], binning["n_bins"]
+    try:
+        check_size(count, StratLearnSummarizer.config_options["n_samples"].default, grid)
+    except StratLearnError:
+        raise StratLearnError(
+            f"The realisations of {count} bins on a grid of {grid.size:,} nodes would not fit in "
+            "memory. Ask for fewer bins, or fit with a lower --zmax."
+        ) from None
     if edges and (edges[1] <= grid.zmin or edges[-2] >= grid.zmax):
         warn(
             f"bin_edges makes a bin outside the redshift grid, {grid.zmin:g} to {grid.zmax:g}, "
@@ -68,12 +76,12 @@ def _check_weights(target: Catalog, binning: dict[str, Any]) -> None:
 def check_stored_options(request: Request, model: Model) -> None:
     """The first command may be repeated with --model, but no option of its fit may change."""
     limits = dict(zip(model.schema.bands, model.features.limits.tolist(), strict=True))
-    probe, options = model.target.probe, request.given(*PAIR, *FIT)
+    options = request.given(*PAIR, *FIT)
     fitted = vars(model.schema) | {
         "recipe": model.recipe,
         "zmax": model.grid.zmax,
         "mag_limits": {band: limits.get(band) for band in options.get("mag_limits", ())},
-        "redshifted_copies": options.get("redshifted_copies") or bool(probe and probe.has_copies),
+        "redshifted_copies": options.get("redshifted_copies") or model.target.probe.has_copies,
         "seed": options.get("seed"),  # n(z) may be drawn with another
     }
     for option in (*PAIR, *FIT):

@@ -43,7 +43,6 @@ def demo(out: Path) -> None:
     source.to_parquet(out / SOURCE)
     target.to_parquet(out / TARGET)
     compare = ["gpz"] if PEERS["gpz"].installed else []
-    options = {"ref_band": "mag_r_lsst", "zmax": 3.0}
-    run(Request(out / SOURCE, out / TARGET, out, options, compare=compare, force=True))
+    run(Request(out / SOURCE, out / TARGET, out, compare=compare, force=True))
     if not compare:
         click.echo(f"To see GPz beside it, {INSTALL_HINT}.")

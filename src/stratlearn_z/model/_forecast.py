@@ -9,20 +9,25 @@ its true redshifts.
 import numpy as np
 from scipy.stats import kstwobign
 
-from stratlearn_z.base import Floats, Ints
+from stratlearn_z.base import Floats
 from stratlearn_z.density import distance_from_uniform, robust_scores
-from stratlearn_z.model._records import Forecast, Probe, SourceRecord, TargetRecord
+from stratlearn_z.model._records import (
+    Forecast,
+    Probe,
+    ProbePoints,
+    SourceRecord,
+    SourceScores,
+    TargetRecord,
+)
 from stratlearn_z.model._verdict import Grounds, verdict
 from stratlearn_z.shift import effective_count
 
 MILD_POWER = 0.5  # of the weights: a ratio hardly varies across the source, so less noise will do
 
 
-def forecast(source: SourceRecord, target: TargetRecord, scores: dict[str, float]) -> Forecast:
+def forecast(source: SourceScores, target: TargetRecord, scores: dict[str, float]) -> Forecast:
     """The expected `scores`, with the test of the PIT and the verdict."""
-    tested: Ints = np.arange(len(source.weight))
-    if source.reserved is not None and len(source.reserved):
-        tested = source.reserved
+    tested = source.reserved if len(source.reserved) else np.arange(len(source.weight))
     mild = source.weight[tested] ** MILD_POWER
     pit_ks = distance_from_uniform(source.pit[tested], mild)
     pit_noise = float(kstwobign.median() / np.sqrt(effective_count(mild)))
@@ -33,7 +38,7 @@ def forecast(source: SourceRecord, target: TargetRecord, scores: dict[str, float
         skill=skill(source, target.probe, scores["crps_mean"]),
         pit_excess=pit_ks / pit_noise,
     )
-    level, reason = verdict(grounds if target.probe is None else grounds.with_probe(target.probe))
+    level, reason = verdict(grounds.with_probe(target.probe))
     return Forecast(
         **scores,
         pit_ks=pit_ks,
@@ -44,14 +49,14 @@ def forecast(source: SourceRecord, target: TargetRecord, scores: dict[str, float
     )
 
 
-def skill(source: SourceRecord, probe: Probe | None, target_crps: float) -> float:
+def skill(source: SourceScores, probe: ProbePoints, target_crps: float) -> float:
     """1 - CRPS / CRPS_guess, where the guess gives every galaxy the source's n(z).
 
     It is the lower of that measured on the source, out of fold, and that forecast for the target.
     """
     known = np.sort(source.redshift.astype(float))
     pairs = [(float(source.crps.mean(dtype=float)), known)]
-    if probe is not None:
+    if isinstance(probe, Probe):  # an older model's may be made from the source
         pairs.append((target_crps, probe.drawn))
     return min(1 - crps / max(_crps_of_guess(known, truth), 1e-12) for crps, truth in pairs)
 
@@ -67,12 +72,11 @@ def _crps_of_guess(known: Floats, truth: Floats) -> float:
     return float(mean_distance(truth) - mean_distance(known) / 2)
 
 
-def expected_scores(source: SourceRecord, probe: Probe) -> dict[str, float]:
+def expected_scores(source: SourceRecord, probe: ProbePoints) -> dict[str, float]:
     """CRPS = mean_target(E) * mean_source(CRPS) / mean_source(E), with E the expected CRPS.
 
     The point scores are those of redshifts drawn from the target's densities.
     """
-    assert source.expected_crps is not None
     mild = source.weight**MILD_POWER
     ratio = (mild @ source.crps) / (mild @ source.expected_crps)
     return robust_scores(probe.zmean, probe.drawn) | {

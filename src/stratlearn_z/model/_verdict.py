@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stratlearn_z.model._records import Probe
+from stratlearn_z.model._records import ProbePoints
 from stratlearn_z.shift import POOR_OVERLAP
 
 # Our own choices. The shifts part the benchmarks' cases: the copies move those whose source lacks
@@ -29,7 +29,7 @@ class Grounds:
     shift: float | None = None  # by the redshifted copies; None if there are none
     noisier_source: bool = False
 
-    def with_probe(self, probe: Probe) -> "Grounds":
+    def with_probe(self, probe: ProbePoints) -> "Grounds":
         shift = float(np.mean(np.abs(probe.shift) / (1 + probe.zmean)))
         return replace(
             self,

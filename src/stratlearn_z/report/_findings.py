@@ -22,6 +22,7 @@ from stratlearn_z.comparison import (
 )
 from stratlearn_z.model import Flag, Model, flag_counts
 from stratlearn_z.report._sky import SkyMaps, sky_maps
+from stratlearn_z.stages import flag_shares
 from stratlearn_z.tables import open_table
 
 _BIN = "tomo_bin_index"
@@ -50,7 +51,7 @@ class Findings:
     target_name: str
     model: Model
     rows: int
-    flag_shares: dict[Flag, float]
+    flag_shares: dict[Flag, float]  # but for flag 16, of the rows that pass the cut
     sample: qp.Ensemble  # evenly spaced rows of the output, or all, but for flag 16
     warnings: list[str]
     scorecards: dict[str, Scorecard] = field(default_factory=dict)  # ours first; none if no truth
@@ -108,7 +109,7 @@ def gather(
     if it ran. `reword` is what was done to the `warnings`, so that an audit's finding is
     recognised among them.
     """
-    flag_shares = _flag_shares(ensemble, target)
+    shares = _flag_shares(ensemble, target)
     sample, stride = read_sample(ensemble, model.grid)
     magnitude = read_photometry(target, stride).magnitude[:, model.schema.ref_index]
     cards = scorecards(model, sample, stride, source, target, peers)  # may add to `warnings`
@@ -129,7 +130,7 @@ def gather(
         target_name=names[1],
         model=model,
         rows=len(target),
-        flag_shares=flag_shares,
+        flag_shares=shares,
         sample=sample,
         warnings=list(dict.fromkeys([*audited, *warnings])),
         scorecards=cards,
@@ -152,7 +153,7 @@ def _flag_shares(ensemble: Path, target: Catalog) -> dict[Flag, float]:
                 f"made of all its {len(target):,} rows."
             )
         counts = np.sum([flag_counts(flags[part]) for part in blocks(len(flags), SCAN_ROWS)], 0)
-    return dict(zip(Flag, counts / len(target), strict=True))
+    return flag_shares(counts, len(target))
 
 
 def _sky(target: Catalog, ensemble: Path) -> SkyMaps | None:

@@ -50,6 +50,7 @@ def render(findings: Findings) -> str:
         scored=len(next(iter(cards.values())).redshift) if cards else 0,
         extrapolated=findings.flag_shares[Flag.OUTSIDE_SUPPORT],
         suspects=_rows.suspect_rows(model.suspects) if model.suspects else None,
+        zero_points=_rows.zero_point_rows(model),
         strata=_rows.strata_rows(model),
         flags=_rows.flag_rows(findings.flag_shares),
         bins=_rows.bin_rows(nz[0]) if nz else None,

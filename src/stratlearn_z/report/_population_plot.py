@@ -19,13 +19,13 @@ EDGES = 41
 def plot_population(model: Any) -> Figure:
     """The target's fitted n(z) in ranges of magnitude, with the copies' part, and the source's.
 
-    A model of format 2 does not show the copies' part, and one of format 1 has a single range.
+    A model of format 1 or 2 has a single range, and does not show the copies' part.
     """
     model = as_model(model)
     source, probe, grid = model.source, model.target.probe, model.grid
     end = grid.quantiles(model.target.nz[None], np.array([0.998]))[0, 0]
     edges = np.linspace(grid.zmin, end, EDGES)
-    if probe is None:
+    if not isinstance(probe, Probe):
         figure, axes = panels(**WHOLE)
         below = grid.cdf_at(np.tile(model.target.nz, (EDGES, 1)), edges)
         _draw(axes[0], edges, np.diff(below), source=source.redshift, title="All magnitudes")
@@ -52,16 +52,13 @@ def _titles(cuts: Floats) -> list[str]:
 
 
 def _shares(probe: Probe, rows: Bools, edges: Floats) -> tuple[Floats, Floats | None]:
-    """Of these galaxies' stack between each two edges: all of it, and what the copies gave.
-
-    A density is (1 - s) p + t, so at a draw the copies' part is 1 - (1 - s) p / density.
-    """
-    draws = (probe.drawn[:, None] if probe.draws is None else probe.draws)[rows]
-    whole = np.histogram(draws, edges)[0] / max(draws.size, 1)
-    if probe.alternatives is None or not probe.has_copies:
-        return whole, None
-    part = 1 - (1 - probe.share[rows, None]) * probe.alternatives[0, rows]
-    return whole, np.histogram(draws, edges, weights=part.clip(0, 1))[0] / max(draws.size, 1)
+    """Of these galaxies' stack between each two edges: all of it, and what the copies gave."""
+    draws = probe.draws[rows]
+    whole, copied = (
+        np.histogram(draws, edges, weights=part)[0] / max(draws.size, 1)
+        for part in (None, probe.copies_part[rows])
+    )
+    return whole, copied if probe.has_copies else None
 
 
 def _draw(ax: Axes, edges: Floats, fitted: Floats, *, source: Floats, title: str) -> None:

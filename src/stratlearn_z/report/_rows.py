@@ -63,6 +63,24 @@ def flag_rows(shares: dict[Flag, float]) -> TextRows:
     return [["Flag", "Share of target"], *rows]
 
 
+def zero_point_rows(model: Model) -> TextRows | None:
+    """The target's offsets from the source; None if the fit corrected none."""
+    found = model.zero_points
+    if found is None or not any(model.schema.zero_point_errors) or model.recipe == "paper":
+        return None
+    columns = {
+        "Band": model.schema.bands,
+        "Offset": [
+            f"{offset:+.3f}" if measured else "not measured"
+            for offset, measured in zip(found.offsets, found.measured, strict=True)
+        ],
+        "Error": _cells(found.errors, ".3f"),
+    }
+    for number, offsets in enumerate(() if found.field_offsets is None else found.field_offsets):
+        columns[f"Field {number + 1}"] = _cells(offsets, "+.3f")
+    return _transposed(columns)
+
+
 def suspect_rows(suspects: Suspects) -> TextRows:
     ids = suspects.id[:SUSPECTS_SHOWN].tolist()
     return _transposed(
@@ -113,7 +131,8 @@ def bin_mean_rows(single_nz: qp.Ensemble, truth: BinnedTruth | None) -> TextRows
 def bin_error_rows(single_nz: qp.Ensemble, *, cosmic: bool) -> list[TextRows]:
     """The errors by cause: a table for the means and one for the widths, where they have any."""
     bins, tables = _bin_columns(single_nz), []
-    causes = {f"_{c}": c.capitalize() for c in CAUSES if cosmic or c != "cosmic"} | {"": "Total"}
+    shown = [c for c in CAUSES if f"zmean_err_{c}" in bins and (cosmic or c != "cosmic")]
+    causes = {f"_{cause}": cause.capitalize() for cause in shown} | {"": "Total"}
     for name, title in MOMENTS.items():
         if np.isfinite(bins.get(f"{name}_err_{CAUSES[0]}", np.nan)).any():
             columns = {own: _cells(bins[f"{name}_err{end}"], ".4f") for end, own in causes.items()}

@@ -5,7 +5,7 @@ import textwrap
 from stratlearn_z.comparison import as_markdown
 from stratlearn_z.model import Flag
 from stratlearn_z.report._findings import Findings
-from stratlearn_z.report._rows import accuracy_rows, bin_mean_rows
+from stratlearn_z.report._rows import accuracy_rows, bin_mean_rows, zero_point_rows
 
 LINE_WIDTH = 80  # of a default terminal
 
@@ -24,7 +24,15 @@ def summary(findings: Findings) -> str:
         f"target, and {shares[Flag.NO_PHOTOMETRY]:.1%} has no usable photometry (flag 8).",
     ]
     if cut := shares[Flag.FAILS_CUT]:
-        notes.append(f"{cut:.1%} of the target fails its cut (flag 16), and is set aside.")
+        notes.append(f"{cut:.1%} of the target fails its cut (flag 16), and is in neither share.")
+    if rows := zero_point_rows(model):
+        listed = ", ".join(f"{band} {offset} ± {error}" for band, offset, error, *_ in rows[1:])
+        notes.append(f"Zero-point offsets of the target from the source, in mag: {listed}.")
+    if deep := model.deep:
+        notes.append(
+            f"The deep bands added {deep.inferred_galaxies:,} galaxies without a spectrum to the "
+            f"training set. Without them the forecast mean CRPS would be {deep.crps_without:.4f}."
+        )
     if suspects := model.suspects:
         listed = (
             f"suspects.csv lists the {len(suspects.id):,} with a probably wrong redshift."

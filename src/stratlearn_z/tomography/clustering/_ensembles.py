@@ -110,8 +110,9 @@ def _grid(single: Any, samples: Any) -> tuple[Floats, Floats | None]:
 def _values(ensemble: Any, z: Floats) -> Floats:
     if {"bins", "xvals"} & set(ensemble.metadata):
         return np.reshape(ensemble.pdf(z), (ensemble.npdf, -1))
-    # qp's density between quantiles does not keep their masses, but its cdf does.
-    return np.gradient(np.reshape(ensemble.cdf(z), (ensemble.npdf, -1)), z, axis=1)
+    # qp's density between quantiles does not keep their masses, but its cdf does. That
+    # overshoots, and sorting makes it rise without changing the mean.
+    return np.gradient(np.sort(np.reshape(ensemble.cdf(z), (ensemble.npdf, -1))), z, axis=1)
 
 
 def _widths(z: Floats, edges: Floats | None) -> Floats:

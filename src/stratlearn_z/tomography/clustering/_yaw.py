@@ -50,8 +50,8 @@ def read_result(result: Any, label: int) -> tuple[Floats, Floats]:
         columns, covariance, patches = _files(_dat(result))
     if patches < FEWEST_PATCHES:
         raise StratLearnError(
-            f"The errors of bin {label} come from {patches:.0f} jackknife patches. Measure again with "
-            "more: best, more than there are slices."
+            f"The errors of bin {label} come from {patches:.0f} jackknife patches. Measure again "
+            "with more: best, more than there are slices."
         )
     known = np.isfinite(columns[2:]).all(axis=0)
     if not known.all():  # as where the reference is empty, or its autocorrelation negative

@@ -2,28 +2,39 @@
 
 import logging
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from stratlearn_z.base import Floats, Ints
-from stratlearn_z.catalog import AuditWarning, Photometry, Schema, TrainingSets
+from stratlearn_z.catalog import AuditWarning, Photometry, TrainingSets
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.shift import (
     HARMFUL,
+    IRRECONCILABLE,
     LARGE,
     USUAL_ERROR,
     Offsets,
     ZeroPoints,
     fit_offsets,
-    reference_sample,
+    in_bands,
     shifted,
 )
 
 log = logging.getLogger(__name__)
 
-SMALLEST_FIELD, MOST_FIELDS = 500, 6  # for offsets of its own
+SMALLEST_FIELD, MOST_FIELDS = 500, 5  # for offsets of its own
 FIELD_DIFFERS = 0.01  # the chance that it shares the others' calibration, below which it gets them
+CORRECTED = (
+    "The source is corrected for them, but a shift common to all bands cannot be measured: it is "
+    "safer to mend the catalogue."
+)
+NOT_CORRECTED = (
+    "Nothing is corrected, so the redshifts are biased until both are on one system. "
+    "recipe='adaptive' corrects offsets, if zero_point_err is above 0."
+)
 
 
 def on_target_system(
@@ -33,78 +44,66 @@ def on_target_system(
 
     Without `correct`, or with zero_point_err=0, offsets are only looked for and warned of.
     """
-    schema, errors = settings.schema, np.array(settings.schema.zero_point_errors)
+    schema = settings.schema
+    errors = np.array(schema.zero_point_errors[: len(schema.bands)])
     if (target := sets.target) is None:
-        return sets, _record(Offsets.unmeasured(errors), sets.source)
+        return sets, ZeroPoints.of(Offsets.unmeasured(errors), sets.source)
+    prior = errors if errors.any() else errors + USUAL_ERROR
+    fit = partial(fit_offsets, target=target, schema=schema, errors=prior)
+    source, field = _with_unlabelled(sets)
+    found, by_field = fit(source), None
     if not (correct and errors.any()):
-        return _left_alone(sets, target, schema, errors)
-    found, by_field = fit_offsets(sets.source, target, schema, errors), None
-    if sets.field is not None:
-        found, by_field = _with_fields(found, sets.source, sets.field, target, schema, errors)
+        left = (found.covariance + np.outer(found.mean, found.mean)) * errors.any()
+        record = ZeroPoints.of(replace(found, mean=0 * errors, covariance=left), sets.source)
+        return _warned(sets, found, schema.bands, HARMFUL, NOT_CORRECTED), record
+    if field is not None:
+        found, by_field = _with_fields(found, fit, source, field)
     _log(found, by_field, schema.bands)
-    if found.stand_out(LARGE):
-        outcome = (
-            "The source is corrected for them, but only their differences can be measured: it is "
-            "safer to mend the catalogue."
-        )
-        sets = _warned(sets, found, schema, outcome)
-    added = found.mean if by_field is None else by_field[sets.field]
-    record = replace(_record(found, target), field_offsets=by_field)
-    return replace(sets, source=shifted(sets.source, added)), record
+    sets = _warned(_moved(sets, found.mean, by_field), found, schema.bands, LARGE, CORRECTED)
+    return sets, replace(ZeroPoints.of(found, target), field_offsets=by_field)
 
 
-def _left_alone(
-    sets: TrainingSets, target: Photometry, schema: Schema, errors: Floats
-) -> tuple[TrainingSets, ZeroPoints]:
-    found = fit_offsets(
-        sets.source, target, schema, errors if errors.any() else errors + USUAL_ERROR
-    )
-    if found.stand_out(HARMFUL):
-        outcome = (
-            "Nothing is corrected, so the redshifts are biased until both are on one system. "
-            "recipe='adaptive' corrects them, with a zero_point_err above 0."
-        )
-        sets = _warned(sets, found, schema, outcome)
-    left = (found.covariance + np.outer(found.mean, found.mean)) * errors.any()
-    return sets, _record(replace(found, mean=0 * errors, covariance=left), sets.source)
+def _with_unlabelled(sets: TrainingSets) -> tuple[Photometry, Ints | None]:
+    """The source's photometry and fields. Deep-field galaxies need no redshift to count here."""
+    if (deep := sets.deep) is None:
+        return sets.source, sets.field
+    wide = in_bands(deep.unlabelled, np.arange(sets.source.magnitude.shape[1]))
+    known = sets.field is not None and deep.field is not None
+    return sets.source.joined(wide), np.r_[sets.field, deep.field] if known else None
 
 
 def _with_fields(
-    found: Offsets,
-    source: Photometry,
-    field: Ints,
-    target: Photometry,
-    schema: Schema,
-    errors: Floats,
+    found: Offsets, fit: Callable[[Photometry], Offsets], source: Photometry, field: Ints
 ) -> tuple[Offsets, Floats | None]:
     """The offsets again, after each large field that differs has had its own; and each field's.
 
-    A field's own error counts by the square of its share of the source.
+    A field's own covariance counts by the square of its share of the source.
     """
     counts, aligned = np.bincount(field), shifted(source, found.mean)
-    own, doubt = np.zeros((len(counts), len(errors))), np.zeros_like(found.covariance)
+    own, doubt = np.zeros((len(counts), len(found.mean))), np.zeros_like(found.covariance)
     for number in np.argsort(-counts, kind="stable")[:MOST_FIELDS]:
         if SMALLEST_FIELD <= counts[number] < len(field):
-            further = fit_offsets(aligned[field == number], target, schema, errors)
+            further = fit(aligned[field == number])
             if further.chance_of_none < FIELD_DIFFERS:
                 own[number] = further.mean
                 doubt += (counts[number] / len(field)) ** 2 * further.covariance
     if not own.any():
         return found, None
-    found = fit_offsets(shifted(source, own[field]), target, schema, errors)
+    found = fit(shifted(source, own[field]))
     mean = found.mean + counts @ own / len(field)
     return replace(found, mean=mean, covariance=found.covariance + doubt), found.mean + own
 
 
-def _record(found: Offsets, on_system: Photometry) -> ZeroPoints:
-    reference = reference_sample(on_system)
-    return ZeroPoints(
-        offsets=found.mean,
-        covariance=found.covariance,
-        measured=found.measured,
-        reference_magnitude=reference.magnitude.astype(np.float32),
-        reference_error=reference.error.astype(np.float32),
-    )
+def _moved(sets: TrainingSets, offsets: Floats, by_field: Floats | None) -> TrainingSets:
+    def move(photometry: Photometry, field: Ints | None) -> Photometry:
+        added = np.zeros(photometry.magnitude.shape)  # deep bands have no twin in the target
+        added[:, : len(offsets)] = offsets if by_field is None or field is None else by_field[field]
+        return shifted(photometry, added)
+
+    if (deep := sets.deep) is not None:
+        labelled, unlabelled = move(deep.labelled, sets.field), move(deep.unlabelled, deep.field)
+        deep = replace(deep, labelled=labelled, unlabelled=unlabelled)
+    return replace(sets, source=move(sets.source, sets.field), deep=deep)
 
 
 def _log(found: Offsets, by_field: Floats | None, bands: list[str]) -> None:
@@ -114,17 +113,26 @@ def _log(found: Offsets, by_field: Floats | None, bands: list[str]) -> None:
             f"The offsets of {', '.join(np.array(bands)[~found.measured])} cannot be measured from "
             "these catalogues, so n(z) carries the whole of their zero_point_err."
         )
-    for number, offsets in enumerate(() if by_field is None else by_field[: MOST_FIELDS * 2]):
-        sizes = ", ".join(f"{band} {size:+.3f}" for band, size in zip(bands, offsets, strict=True))
-        log.info(f"In the source's field {number} they are {sizes}.")
+    if by_field is not None:
+        log.info(
+            f"The source's fields differ by up to {np.ptp(by_field, axis=0).max():.3f} mag, so "
+            "each has offsets of its own."
+        )
 
 
-def _warned(sets: TrainingSets, found: Offsets, schema: Schema, outcome: str) -> TrainingSets:
-    """The warning joins the audits' findings, which the model keeps and the report shows."""
-    message = (
-        f"The magnitudes of the target are offset from the source's: {found.listed(schema.bands)}. "
-        f"{found.advice} {outcome}"
-    )
+def _warned(
+    sets: TrainingSets, found: Offsets, bands: list[str], smallest: float, outcome: str
+) -> TrainingSets:
+    """A warning joins the audits' findings, which the model keeps and the report shows."""
+    if found.irreconcilable:
+        message = f"The colours of the target differ from the source's, and {IRRECONCILABLE}"
+    elif found.stand_out(smallest):
+        message = (
+            f"The magnitudes of the target are offset from the source's: {found.listed(bands)}. "
+            f"{found.advice} {outcome}"
+        )
+    else:
+        return sets
     warnings.warn(message, AuditWarning, stacklevel=2)
     if sets.audit is None:
         return sets

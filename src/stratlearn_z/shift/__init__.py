@@ -17,10 +17,11 @@ from stratlearn_z.shift._strata import MAX_STRATA, Strata
 from stratlearn_z.shift._support import POOR_OVERLAP, Support
 from stratlearn_z.shift.zero_points._posterior import (
     HARMFUL,
+    IRRECONCILABLE,
     LARGE,
     USUAL_ERROR,
     Offsets,
     fit_offsets,
 )
-from stratlearn_z.shift.zero_points._record import ZeroPoints, reference_sample
-from stratlearn_z.shift.zero_points._shifting import shifted
+from stratlearn_z.shift.zero_points._record import ZeroPoints
+from stratlearn_z.shift.zero_points._shifting import in_bands, shifted

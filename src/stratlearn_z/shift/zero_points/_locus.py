@@ -8,7 +8,8 @@ from stratlearn_z.base import Floats
 
 TAILS = 6.0  # degrees of freedom: stars, blends and failed photometry must not steer the fit
 THINNEST = 0.004  # mag; keeps a component from closing on repeated or noiseless values
-GALAXIES_PER_DIMENSION = 40  # in a component; with fewer, it takes noise for structure
+# Components, over the root of the galaxies per dimension. With more, noise passes for structure.
+FINENESS = 0.65
 BRIGHTNESS_WEIGHT = 0.15  # in seeding, one magnitude counts as this much of a colour
 
 
@@ -26,12 +27,12 @@ class Membership:
 class Locus:
     weight: Floats  # (components,)
     mean: Floats  # (components, dimensions)
-    whitening: Floats  # W_k, whose W_k^T W_k is the inverse of the component's scale matrix
+    whitening: Floats  # W_k: each row is an axis over the width along it, the thinnest first
 
     @classmethod
     def fit(cls, points: Floats, most: int, rounds: int, rng: np.random.Generator) -> "Locus":
         """By expectation-maximisation, from cells around at `most` so many random galaxies."""
-        count = max(min(most, len(points) // (GALAXIES_PER_DIMENSION * points.shape[1])), 1)
+        count = max(min(most, int(FINENESS * np.sqrt(len(points) / points.shape[1]))), 1)
         scaled = points * np.append(BRIGHTNESS_WEIGHT, np.ones(points.shape[1] - 1))
         seeds = scaled[rng.choice(len(points), count, replace=False)]
         nearest = ((seeds**2).sum(axis=1) - 2 * scaled @ seeds.T).argmin(axis=1)

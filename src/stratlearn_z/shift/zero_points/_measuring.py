@@ -1,92 +1,119 @@
 """Measure the offsets between two samples' colours, from their photometry alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.stats import chi2
 
-from stratlearn_z.base import Bools, Floats
+from stratlearn_z.base import Floats
 from stratlearn_z.catalog import Photometry
 from stratlearn_z.shift.zero_points._depth import ErrorCurves, at_one_depth
 from stratlearn_z.shift.zero_points._locus import Locus
-from stratlearn_z.shift.zero_points._pair import Pair, shared_bands
+from stratlearn_z.shift.zero_points._pair import Pair
 from stratlearn_z.shift.zero_points._search import rough_offsets
 from stratlearn_z.shift.zero_points._shifting import shifted
 from stratlearn_z.shift.zero_points._slopes import common_offset, fitted_slopes
 
-FEWEST_BANDS = 3  # one colour has no shape to match
 ROUGH_ROWS, ROWS = 3000, 20_000
 SLOPES = 180  # components times dimensions
-LOCUS_ROUNDS, MOST_STEPS, MOST_STARTS = 10, 5, 3
+LOCUS_ROUNDS, MOST_STEPS, MOST_STARTS = 10, 6, 3
+SETTLED = 1.5  # the square of a step, in standard errors
 # The locus is fitted this many magnitudes past the limits within which the samples are compared.
 # Else it would have an edge at the limit, which no offset moves.
 MARGIN = 1.0
-FAR_FROM_START = 0.05  # mag; the depths were then matched at the wrong offsets
-LARGEST_MISFIT = 100.0  # beyond it, the samples hold other kinds of galaxy, however shifted
+FAR_FROM_START = 0.06  # mag; the depths were then matched at the wrong offsets
+# Samples that share some kinds of galaxy keep within these, once they are aligned.
+LARGEST_MISFIT, LEAST_OVERLAP = 0.35, 0.15
+AS_PRECISE = 1.25  # a ratio of errors, within which neither of two fits is the better
 
 
 @dataclass(frozen=True)
-class Measurement:
-    """Target minus source, in the adjacent colours of the bands that are `used`."""
+class Colours:
+    """Target minus source, in the colours between adjacent bands."""
 
-    used: Bools
-    colours: Floats
+    offsets: Floats
     covariance: Floats
-    misfit: float
+    misfit: float  # how far apart the samples stay, in widths of the locus
+    overlap: float  # from 0, for samples with no colours in common, to 1
 
     @property
-    def differences(self) -> Floats:
-        """The matrix that turns all the bands' offsets into these colours."""
-        return np.diff(np.eye(len(self.used))[self.used], axis=0)
+    def is_significant(self) -> bool:
+        distance = self.offsets @ np.linalg.solve(self.covariance, self.offsets)
+        return bool(chi2.sf(distance, len(self.offsets)) < 0.05)
+
+    @property
+    def is_spurious(self) -> bool:
+        """Samples of different galaxies can be brought closer by a shift, but not together."""
+        return self.is_significant and self.misfit > LARGEST_MISFIT
+
+    @property
+    def is_good(self) -> bool:
+        return self.misfit < LARGEST_MISFIT and self.overlap > LEAST_OVERLAP
+
+    @property
+    def mean_error(self) -> float:
+        return float(np.exp(np.log(np.linalg.eigvalsh(self.covariance)).mean() / 2))
 
 
 def measure(
     source: Photometry, target: Photometry, ref: int, guesses: list[Floats]
-) -> Measurement | None:
-    """None if the samples have too little in common. `guesses` are large offsets to try."""
+) -> Colours | None:
+    """None if the samples have too few galaxies alike in brightness in the band `ref`.
+
+    The fit starts from a rough search, which also tries the offsets in `guesses`. That may have
+    followed a selection, so if offsets are found, the fit is made again from none. Where both
+    are as good, the result is their mean, and their difference is part of its error.
+    """
     rng = np.random.default_rng(0)
-    clear = [_within(own.magnitude, ErrorCurves.of(own).limits) for own in (source, target)]
-    if (used := shared_bands(clear)).sum() < FEWEST_BANDS:
-        return None
-    ref = int(np.abs(np.flatnonzero(used) - ref).argmin())
-    pair = Pair.matched([own[:, used] for own in clear], ref, ROUGH_ROWS, rng)
+    pair = Pair.matched([well_measured(source), well_measured(target)], ref, ROUGH_ROWS, rng)
     if pair.too_few:
         return None
-    colours = rough_offsets(pair, [np.diff(guess[used]) for guess in guesses], rng)
+    start = rough_offsets(pair, list(map(np.diff, guesses)), rng)
     for _ in range(MOST_STARTS):
-        start = np.zeros(len(used))
-        start[used] = _by_band(colours)
-        alike, limits = at_one_depth(shifted(source, start), target, rng)
-        pair = Pair.matched(
-            [_within(own, limits + MARGIN)[:, used] for own in alike], ref, ROWS, rng
-        )
-        if (found := _refined(pair, limits[used], rng)) is None:
-            return None
-        moved, covariance, misfit = found
-        colours = colours + moved
-        if np.abs(moved).max() < FAR_FROM_START:
+        far = _refined(source, target, ref, start, rng)
+        if far is None or np.abs(far.offsets - start).max() < FAR_FROM_START:
             break
-    return Measurement(used, colours, covariance, misfit) if misfit < LARGEST_MISFIT else None
+        start = far.offsets
+    if far is not None and not far.is_significant:
+        return far
+    near = _refined(source, target, ref, 0 * start, rng)
+    if near is None or not near.is_good or np.abs(near.offsets).max() > FAR_FROM_START:
+        return far
+    if far is None or far.is_spurious or far.mean_error > AS_PRECISE * near.mean_error:
+        return near
+    if near.mean_error > AS_PRECISE * far.mean_error:
+        return far
+    half = (far.offsets - near.offsets) / 2
+    covariance = (far.covariance + near.covariance) / 2 + np.outer(half, half)
+    return replace(near, offsets=near.offsets + half, covariance=covariance)
+
+
+def well_measured(photometry: Photometry) -> Floats:
+    """The magnitudes, with NaN past each band's limit."""
+    return _within(photometry.magnitude, ErrorCurves.of(photometry).limits)
 
 
 def _refined(
-    pair: Pair, limits: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats, float] | None:
-    """As `common_offset`, in steps until one is within its own error."""
+    source: Photometry, target: Photometry, ref: int, start: Floats, rng: np.random.Generator
+) -> Colours | None:
+    """Fit the locus to both samples, and step by `common_offset` until that settles."""
+    alike, limits = at_one_depth(shifted(source, _by_band(start)), target, rng)
+    pair = Pair.matched([_within(own, limits + MARGIN) for own in alike], ref, ROWS, rng)
     if pair.too_few:
         return None
-    colours = np.zeros(len(limits) - 1)
-    locus = Locus.fit(pair.points, SLOPES // len(limits), LOCUS_ROUNDS, rng)
+    locus, moved = Locus.fit(pair.points, SLOPES // len(limits), LOCUS_ROUNDS, rng), 0 * start
     for _ in range(MOST_STEPS):
-        aligned = pair.aligned(_by_band(colours))
+        aligned = pair.aligned(_by_band(moved))
         inside = aligned[np.flatnonzero((aligned.magnitude <= limits).all(axis=1))]
         if inside.too_few:
             return None
         locus = locus.refitted(aligned.points, 2)
-        step, covariance, misfit = common_offset(locus, *fitted_slopes(locus, inside))
-        colours = colours + step
-        if step @ np.linalg.solve(covariance, step) < len(step):
+        slopes, noise, overlap = fitted_slopes(locus, inside)
+        step, covariance, misfit = common_offset(locus, slopes, noise)
+        moved = moved + step
+        if step @ np.linalg.solve(covariance, step) < SETTLED or abs(moved).max() > FAR_FROM_START:
             break
-    return colours, covariance, misfit
+    return Colours(start + moved, covariance, misfit, overlap)
 
 
 def _within(magnitude: Floats, limits: Floats) -> Floats:

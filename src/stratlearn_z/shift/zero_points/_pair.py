@@ -7,20 +7,8 @@ import numpy as np
 from stratlearn_z.base import Bools, Floats, Ints
 
 FEWEST_ROWS = 50
-# A band is given up if its gaps leave both fewer complete galaxies than this and a lesser share.
-ENOUGH_ROWS, ENOUGH_SHARE = 1000, 0.25
 SLICE = 0.2  # mag
 MOST_UNEVEN = 3  # in a slice, the larger sample gives at most so many for each of the smaller's
-
-
-def shared_bands(samples: list[Floats]) -> Bools:
-    """The bands to compare: all, less those whose gaps would leave too few complete galaxies."""
-    used = np.ones(samples[0].shape[1], bool)
-    for known in map(np.isfinite, samples):
-        enough = max(FEWEST_ROWS, min(ENOUGH_ROWS, ENOUGH_SHARE * len(known)))
-        while used.any() and known[:, used].all(axis=1).sum() < enough:
-            used[np.where(used, known.sum(axis=0), np.inf).argmin()] = False
-    return used
 
 
 @dataclass(frozen=True)
@@ -36,7 +24,7 @@ class Pair:
         cls, samples: list[Floats], ref: int, most: int, rng: np.random.Generator
     ) -> "Pair":
         """About `most` complete galaxies, from the magnitudes that both samples reach."""
-        whole = [part[np.isfinite(part).all(axis=1)] for part in samples]
+        whole = [_distinct(part[np.isfinite(part).all(axis=1)]) for part in samples]
         both = cls(np.vstack(whole), np.repeat([False, True], list(map(len, whole))), ref)
         cell, counts = both._cells()
         counts = np.minimum(counts, MOST_UNEVEN * counts[:, ::-1]).ravel()
@@ -74,3 +62,9 @@ class Pair:
         slices = np.unique(np.floor(self.magnitude[:, self.ref] / SLICE), return_inverse=True)[1]
         cell = 2 * slices + self.in_target
         return cell, np.bincount(cell, minlength=2 * slices.max(initial=0) + 2).reshape(-1, 2)
+
+
+def _distinct(magnitude: Floats) -> Floats:
+    """A galaxy that is listed twice tells no more than once."""
+    fingerprint = magnitude @ np.log(np.arange(magnitude.shape[1]) + np.pi)
+    return magnitude[np.unique(fingerprint, return_index=True)[1]]

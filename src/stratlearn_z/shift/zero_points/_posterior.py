@@ -1,6 +1,6 @@
 """From measured colours to each band's offset, under a prior that is a mixture of usual causes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 
 from stratlearn_z.base import Bools, Floats
 from stratlearn_z.catalog import Photometry, Schema
-from stratlearn_z.shift.zero_points._measuring import measure
+from stratlearn_z.shift.zero_points._band_groups import measure_in_groups
 
 USUAL_ERROR = 0.01  # mag; the prior under which offsets are looked for, if none is to be fitted
 BEYOND_DOUBT = 1e-4  # a chance of there being no offsets
@@ -25,6 +25,10 @@ USUAL_SPAN = (400, 950)  # nm, for bands of unknown wavelength
 WIDER = {0.02: 0.03, 0.05: 0.01, 0.15: 0.003, 0.5: 0.001}
 UNKNOWN_CAUSE = (
     "Check the zero points and apertures, the filters and their order, dust, and Vega against AB."
+)
+IRRECONCILABLE = (
+    "no offsets make them agree, so nothing is corrected. Either the two were selected to hold "
+    "different galaxies, or their filters differ: check the bands and their order."
 )
 
 
@@ -47,6 +51,7 @@ class Offsets:
     measured: Bools  # the other bands have only their prior
     chance_of_none: float = 1.0  # that the two samples share one calibration
     advice: str = UNKNOWN_CAUSE
+    irreconcilable: bool = False  # the colours differ, and no offsets make them agree
 
     @classmethod
     def unmeasured(cls, errors: Floats) -> "Offsets":
@@ -73,9 +78,9 @@ def fit_offsets(source: Photometry, target: Photometry, schema: Schema, errors: 
     dust, vega = _curves(schema.wavelengths or list(np.geomspace(*USUAL_SPAN, len(errors))))
     # Dust moves galaxies along their own locus, where a search from zero hardly feels it.
     guesses = [sign * guess for guess in (0.07 * dust, 0.16 * dust, vega) for sign in (1, -1)]
-    found = measure(source, target, schema.ref_index, guesses)
-    if found is None:
-        return Offsets.unmeasured(errors)
+    found = measure_in_groups(source, target, schema.ref_index, guesses)
+    if found is None or found.spurious:
+        return replace(Offsets.unmeasured(errors), irreconcilable=found is not None)
     causes, to_colours = _causes(errors, schema), found.differences
     evidence, means, covariances = [], [], []
     for cause in causes:
@@ -92,7 +97,7 @@ def fit_offsets(source: Photometry, target: Photometry, schema: Schema, errors: 
     covariance = covariances[best] + (1 - chances[0]) * np.outer(
         means[best] - mean, means[best] - mean
     )
-    return Offsets(mean, covariance, found.used, float(chances[0]), causes[best].advice)
+    return Offsets(mean, covariance, to_colours.any(axis=0), float(chances[0]), causes[best].advice)
 
 
 def _causes(errors: Floats, schema: Schema) -> list[Cause]:

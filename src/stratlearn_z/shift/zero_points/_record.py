@@ -6,6 +6,7 @@ import numpy as np
 
 from stratlearn_z.base import Bools, Floats
 from stratlearn_z.catalog import Photometry
+from stratlearn_z.shift.zero_points._posterior import Offsets
 
 REFERENCE_ROWS = 5000
 
@@ -23,6 +24,17 @@ class ZeroPoints:
     reference_magnitude: Floats
     reference_error: Floats
 
+    @classmethod
+    def of(cls, found: Offsets, on_system: Photometry) -> "ZeroPoints":
+        reference = _reference_sample(on_system)
+        return cls(
+            offsets=found.mean,
+            covariance=found.covariance,
+            measured=found.measured,
+            reference_magnitude=reference.magnitude.astype(np.float32),
+            reference_error=reference.error.astype(np.float32),
+        )
+
     @property
     def errors(self) -> Floats:
         return np.sqrt(np.diag(self.covariance).clip(0))
@@ -36,7 +48,7 @@ class ZeroPoints:
         return (axes * np.sqrt(variances.clip(0))).T[variances > 1e-12][::-1]
 
 
-def reference_sample(photometry: Photometry) -> Photometry:
+def _reference_sample(photometry: Photometry) -> Photometry:
     """Few enough galaxies to keep in a model. It favours the bright, whose locus is sharp."""
     usable = photometry[photometry.usable]
     order = np.argsort(np.nanmean(usable.magnitude, axis=1), kind="stable")

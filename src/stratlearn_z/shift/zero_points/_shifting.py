@@ -1,8 +1,8 @@
-"""Move photometry to other zero points."""
+"""Move photometry to other zero points, and choose its bands."""
 
 from dataclasses import replace
 
-from stratlearn_z.base import Floats
+from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.catalog import Photometry
 
 
@@ -16,3 +16,9 @@ def shifted(photometry: Photometry, offsets: Floats) -> Photometry:
         faint_flux=None if flux is None else flux * factor,
         faint_error=None if error is None else error * factor,
     )
+
+
+def in_bands(photometry: Photometry, bands: Bools | Ints) -> Photometry:
+    """The magnitudes and errors of these bands alone."""
+    magnitude, error = photometry.magnitude[:, bands], photometry.error[:, bands]
+    return Photometry(magnitude, error, photometry.undetected[:, bands])

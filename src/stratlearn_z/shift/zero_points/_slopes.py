@@ -19,12 +19,15 @@ NEWTON_ROUNDS, VARIANCE_ROUNDS = 5, 15
 TAILS = 4.0  # of the scatter among components: the edge of a colour cut crosses only a few
 
 
-def fitted_slopes(locus: Locus, pair: Pair) -> tuple[Floats, Floats]:
-    """The slopes b_k end to end, and their covariance from shot noise, by logistic regression:
+def fitted_slopes(locus: Locus, pair: Pair) -> tuple[Floats, Floats, float]:
+    """The slopes b_k end to end, their covariance from shot noise, and the samples' overlap.
+
+    They come from a logistic regression of which sample each galaxy is in:
 
         log odds(x) = log odds(brightness) + sum_k r_k (a_k + c_k (u_k - 1) + u_k b_k . residual_k).
 
-    The free a_k and c_k let each component be more common, and wider, in either sample.
+    The free a_k and c_k let each component be more common, and wider, in either sample. The
+    overlap is 1 if colours say nothing of a galaxy's sample, and 0 if they always give it away.
     """
     member, known = locus.membership(pair.points), pair.log_odds
     pull = member.share * member.damping
@@ -45,7 +48,8 @@ def fitted_slopes(locus: Locus, pair: Pair) -> tuple[Floats, Floats]:
     loosened = information.copy()
     loosened[slopes, slopes] -= (SLOPE_RIDGE - FAINT_RIDGE) * np.eye(locus.mean.size)
     covariance = np.linalg.inv(loosened)
-    return (covariance @ information @ found)[slopes], covariance[slopes, slopes]
+    overlap = (chance @ (1 - chance)) / (expit(known) @ expit(-known))
+    return (covariance @ information @ found)[slopes], covariance[slopes, slopes], float(overlap)
 
 
 def common_offset(locus: Locus, slopes: Floats, noise: Floats) -> tuple[Floats, Floats, float]:
@@ -53,7 +57,7 @@ def common_offset(locus: Locus, slopes: Floats, noise: Floats) -> tuple[Floats, 
 
     This is generalised least squares for b = W d + e. The covariance of e is the shot `noise`
     plus the `_causes`, whose variances are fitted by restricted maximum likelihood. The misfit is
-    the RMS of what they explain: how far apart the samples stay, in widths of the locus.
+    the typical slope that they explain along the thinner half of a component's axes.
     """
     (count, size), response = locus.mean.shape, locus.response
     local, shared, variances = _causes(locus)
@@ -72,7 +76,9 @@ def common_offset(locus: Locus, slopes: Floats, noise: Floats) -> tuple[Floats, 
         own = (surplus * (excess - variances[-1] * shared)).reshape(2, count, -1).sum(axis=2)
         variances = variances * (seen + 1e-12) / (expected + 1e-12)
         roughness = (roughness * own[0] + TAILS) / (own[1] + TAILS)
-    misfit = np.sqrt(locus.weight.repeat(size) @ np.diag(excess) / size)
+    thin = np.diag(excess).reshape(count, size)[:, : size // 2].mean(axis=1)
+    informed = 1 / np.diag(noise).reshape(count, size).mean(axis=1)
+    misfit = np.exp(np.average(np.log(thin + 1e-4), weights=informed) / 2)
     return covariance @ weighted.T @ slopes, covariance, float(misfit)
 
 

@@ -21,11 +21,13 @@ from stratlearn_z.shift import (
     fit_offsets,
     in_bands,
     shifted,
+    thinned,
 )
 
 log = logging.getLogger(__name__)
 
 SMALLEST_FIELD, MOST_FIELDS = 500, 5  # for offsets of its own
+FIELD_ROWS = 6000  # of a field and of the target, when the two are compared
 FIELD_DIFFERS = 0.01  # the chance that it shares the others' calibration, below which it gets them
 CORRECTED = (
     "The source is corrected for them, but a shift common to all bands cannot be measured: it is "
@@ -49,15 +51,15 @@ def on_target_system(
     if (target := sets.target) is None:
         return sets, ZeroPoints.of(Offsets.unmeasured(errors), sets.source)
     prior = errors if errors.any() else errors + USUAL_ERROR
-    fit = partial(fit_offsets, target=target, schema=schema, errors=prior)
+    fit = partial(fit_offsets, schema=schema, errors=prior)
     source, field = _with_unlabelled(sets)
-    found, by_field = fit(source), None
+    found, by_field = fit(source, target), None
     if not (correct and errors.any()):
         left = (found.covariance + np.outer(found.mean, found.mean)) * errors.any()
         record = ZeroPoints.of(replace(found, mean=0 * errors, covariance=left), sets.source)
         return _warned(sets, found, schema.bands, HARMFUL, NOT_CORRECTED), record
     if field is not None:
-        found, by_field = _with_fields(found, fit, source, field)
+        found, by_field = _with_fields(found, fit, source, field, target)
     _log(found, by_field, schema.bands)
     sets = _warned(_moved(sets, found.mean, by_field), found, schema.bands, LARGE, CORRECTED)
     return sets, replace(ZeroPoints.of(found, target), field_offsets=by_field)
@@ -73,23 +75,28 @@ def _with_unlabelled(sets: TrainingSets) -> tuple[Photometry, Ints | None]:
 
 
 def _with_fields(
-    found: Offsets, fit: Callable[[Photometry], Offsets], source: Photometry, field: Ints
+    found: Offsets,
+    fit: Callable[[Photometry, Photometry], Offsets],
+    source: Photometry,
+    field: Ints,
+    target: Photometry,
 ) -> tuple[Offsets, Floats | None]:
     """The offsets again, after each large field that differs has had its own; and each field's.
 
     A field's own covariance counts by the square of its share of the source.
     """
     counts, aligned = np.bincount(field), shifted(source, found.mean)
+    few = thinned(target, FIELD_ROWS)
     own, doubt = np.zeros((len(counts), len(found.mean))), np.zeros_like(found.covariance)
     for number in np.argsort(-counts, kind="stable")[:MOST_FIELDS]:
         if SMALLEST_FIELD <= counts[number] < len(field):
-            further = fit(aligned[field == number])
+            further = fit(thinned(aligned[field == number], FIELD_ROWS), few)
             if further.chance_of_none < FIELD_DIFFERS:
                 own[number] = further.mean
                 doubt += (counts[number] / len(field)) ** 2 * further.covariance
     if not own.any():
         return found, None
-    found = fit(shifted(source, own[field]))
+    found = fit(shifted(source, own[field]), target)
     mean = found.mean + counts @ own / len(field)
     return replace(found, mean=mean, covariance=found.covariance + doubt), found.mean + own
 

@@ -23,5 +23,5 @@ from stratlearn_z.shift.zero_points._posterior import (
     Offsets,
     fit_offsets,
 )
-from stratlearn_z.shift.zero_points._record import ZeroPoints
+from stratlearn_z.shift.zero_points._record import ZeroPoints, thinned
 from stratlearn_z.shift.zero_points._shifting import in_bands, shifted

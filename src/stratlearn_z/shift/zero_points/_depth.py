@@ -7,22 +7,25 @@ import numpy as np
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD, Photometry
 
-LARGEST_ERROR = 0.25  # mag; beyond it, a survey's detection limit shapes the colours
+# A band is used up to this error in magnitudes. If galaxies are missing from it, the faintest of
+# the rest are left out too: the two catalogues may put their detection limits elsewhere.
+LARGEST_ERROR, MANY_MISSING, KEPT_SHARE = 0.3, 0.01, 0.95
 QUANTILES = np.linspace(0, 1, 13)[1:-1] ** 2  # of the slices; finer among the few bright galaxies
-MOST_ROWS = 10_000
+MOST_ROWS = 5000
 FAR = 20.0  # mag past the faintest slice, up to which the error in flux is taken to stay the same
 
 
 @dataclass(frozen=True)
 class ErrorCurves:
-    """For each band, magnitudes and the log of the median error there; None without errors."""
-
+    # For each band, magnitudes and the log of the median error there; None without errors.
     bands: list[tuple[Floats, Floats] | None]
+    limits: Floats  # the faintest magnitudes to use
 
     @classmethod
     def of(cls, photometry: Photometry) -> "ErrorCurves":
         sample = photometry[:: 1 + len(photometry) // MOST_ROWS]
-        return cls(list(map(_curve, sample.magnitude.T, sample.error.T)))
+        curves = list(map(_curve, sample.magnitude.T, sample.error.T))
+        return cls(curves, np.array(list(map(_limit, sample.magnitude.T, curves))))
 
     def variance(self, magnitude: Floats) -> Floats:
         """The square of the typical error, or NaN in a band without errors."""
@@ -31,12 +34,6 @@ class ErrorCurves:
             if curve:
                 found[:, band] = np.exp(2 * np.interp(magnitude[:, band], *curve))
         return found
-
-    @property
-    def limits(self) -> Floats:
-        """The magnitudes at which the error reaches LARGEST_ERROR."""
-        level = np.log(LARGEST_ERROR)
-        return np.array([np.interp(level, c[1], c[0]) if c else np.inf for c in self.bands])
 
 
 def at_one_depth(
@@ -66,3 +63,11 @@ def _curve(magnitude: Floats, error: Floats) -> tuple[Floats, Floats] | None:
     level = np.log(np.maximum.accumulate([np.median(error[rows]) for rows in slices]))
     rise = FAR / MAGNITUDES_PER_E_FOLD
     return np.append(middle, middle[-1] + FAR), np.append(level, level[-1] + rise)
+
+
+def _limit(magnitude: Floats, curve: tuple[Floats, Floats] | None) -> float:
+    limit = np.interp(np.log(LARGEST_ERROR), curve[1], curve[0]) if curve else np.inf
+    listed = magnitude[np.isfinite(magnitude)]
+    if 0 < len(listed) < (1 - MANY_MISSING) * len(magnitude):
+        limit = min(limit, np.quantile(listed, KEPT_SHARE))
+    return float(limit)

@@ -9,8 +9,8 @@ from stratlearn_z.base import Floats
 TAILS = 6.0  # degrees of freedom: stars, blends and failed photometry must not steer the fit
 THINNEST = 0.004  # mag; keeps a component from closing on repeated or noiseless values
 # Components, over the root of the galaxies per dimension. With more, noise passes for structure.
-FINENESS = 0.65
-BRIGHTNESS_WEIGHT = 0.15  # in seeding, one magnitude counts as this much of a colour
+FINENESS = 0.8
+SEED_WIDTHS = (0.3, 0.05)  # of the first components, in brightness and in each colour
 
 
 @dataclass(frozen=True)
@@ -31,19 +31,17 @@ class Locus:
 
     @classmethod
     def fit(cls, points: Floats, most: int, rounds: int, rng: np.random.Generator) -> "Locus":
-        """By expectation-maximisation, from cells around at `most` so many random galaxies."""
+        """By expectation-maximisation, from at `most` so many galaxies drawn at random."""
         count = max(min(most, int(FINENESS * np.sqrt(len(points) / points.shape[1]))), 1)
-        scaled = points * np.append(BRIGHTNESS_WEIGHT, np.ones(points.shape[1] - 1))
-        seeds = scaled[rng.choice(len(points), count, replace=False)]
-        nearest = ((seeds**2).sum(axis=1) - 2 * scaled @ seeds.T).argmin(axis=1)
-        share = (nearest == np.arange(count)[:, None]).astype(np.float32)
-        return cls._of(points, share, share).refitted(points, rounds)
+        seeds = points[rng.choice(len(points), count, replace=False)]
+        whitening = np.diag([1 / SEED_WIDTHS[0], *[1 / SEED_WIDTHS[1]] * (points.shape[1] - 1)])
+        first = cls(np.full(count, 1 / count), seeds, np.array([whitening] * count))
+        return first.refitted(points, rounds)
 
     def refitted(self, points: Floats, rounds: int) -> "Locus":
         locus = self
         for _ in range(rounds):
-            member = locus.membership(points)
-            locus = self._of(points, member.share, member.share * member.damping)
+            locus = locus._improved(points)
         return locus
 
     @property
@@ -54,10 +52,8 @@ class Locus:
     def membership(self, points: Floats) -> Membership:
         count, size = self.mean.shape
         affine = np.dstack([self.whitening, -self.whitening @ self.mean[:, :, None]])
-        padded = np.vstack([points.T, np.ones(len(points))], dtype=np.float32)  # twice as fast
-        residual = (affine.reshape(-1, size + 1).astype(np.float32) @ padded).reshape(
-            count, size, -1
-        )
+        residual = affine.reshape(-1, size + 1).astype(np.float32) @ _padded(points)
+        residual = residual.reshape(count, size, -1)
         spread = TAILS + np.einsum("kdn,kdn->kn", residual, residual)
         height = np.log(self.weight) + np.linalg.slogdet(self.whitening)[1]
         log_part = height[:, None].astype(np.float32) - (TAILS + size) / 2 * np.log(spread)
@@ -66,14 +62,23 @@ class Locus:
         total = part.sum(axis=0)
         return Membership(residual, part / total, (TAILS + size) / spread, highest + np.log(total))
 
-    @classmethod
-    def _of(cls, points: Floats, share: Floats, pull: Floats) -> "Locus":
-        """Each component also gets one galaxy's worth of the mean scale matrix."""
-        counts = share.sum(axis=1) + 1e-6
-        mean = pull @ points / (pull.sum(axis=1)[:, None] + 1e-12)
-        apart = np.array(points.T, np.float32, order="C") - mean[:, :, None].astype(np.float32)
-        scatter = ((apart * pull[:, None]) @ apart.transpose(0, 2, 1)).astype(float)
+    def _improved(self, points: Floats) -> "Locus":
+        """One round. Each component also gets one galaxy's worth of the mean scale matrix."""
+        member, centre = self.membership(points), points.mean(axis=0)
+        pull, counts = member.share * member.damping, member.share.sum(axis=1, dtype=float)
+        # All the moments about the old means come from one product of matrices.
+        weighted = (member.residual * pull[:, None]).reshape(self.mean.size, -1)
+        moments = (weighted @ _padded(points - centre).T).reshape(*self.mean.shape, -1)
+        moments = np.linalg.solve(self.whitening, moments)
+        first = moments[:, :, -1]
+        mean = self.mean + first / pull.sum(axis=1)[:, None]
+        scatter = moments[:, :, :-1] - first[:, :, None] * (mean - centre)[:, None]
         scale = (scatter + scatter.sum(axis=0) / len(points)) / (counts + 1)[:, None, None]
         variances, axes = np.linalg.eigh(scale)
         widths = np.sqrt(variances.clip(0) + THINNEST**2)
-        return cls(counts / counts.sum(), mean, axes.transpose(0, 2, 1) / widths[:, :, None])
+        return Locus(counts / counts.sum(), mean, axes.transpose(0, 2, 1) / widths[:, :, None])
+
+
+def _padded(points: Floats) -> Floats:
+    """As columns, above a row of ones. Single precision is twice as fast."""
+    return np.vstack([points.T, np.ones(len(points))], dtype=np.float32)

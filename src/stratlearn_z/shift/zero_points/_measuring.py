@@ -15,7 +15,7 @@ from stratlearn_z.shift.zero_points._shifting import shifted
 from stratlearn_z.shift.zero_points._slopes import common_offset, fitted_slopes
 
 ROUGH_ROWS, ROWS = 3000, 20_000
-SLOPES = 180  # components times dimensions
+SLOPES = 200  # components times dimensions
 LOCUS_ROUNDS, MOST_STEPS, MOST_STARTS = 10, 6, 3
 SETTLED = 1.5  # the square of a step, in standard errors
 # The locus is fitted this many magnitudes past the limits within which the samples are compared.

@@ -26,7 +26,7 @@ class ZeroPoints:
 
     @classmethod
     def of(cls, found: Offsets, on_system: Photometry) -> "ZeroPoints":
-        reference = _reference_sample(on_system)
+        reference = thinned(on_system)
         return cls(
             offsets=found.mean,
             covariance=found.covariance,
@@ -48,10 +48,10 @@ class ZeroPoints:
         return (axes * np.sqrt(variances.clip(0))).T[variances > 1e-12][::-1]
 
 
-def _reference_sample(photometry: Photometry) -> Photometry:
-    """Few enough galaxies to keep in a model. It favours the bright, whose locus is sharp."""
+def thinned(photometry: Photometry, most: int = REFERENCE_ROWS) -> Photometry:
+    """At `most` so many galaxies. The bright are favoured, since their locus is the sharpest."""
     usable = photometry[photometry.usable]
     order = np.argsort(np.nanmean(usable.magnitude, axis=1), kind="stable")
-    steps = np.linspace(0, 1, min(REFERENCE_ROWS, len(order)))
+    steps = np.linspace(0, 1, min(most, len(order)))
     ranks = np.arange(len(steps)) + ((len(order) - len(steps)) * steps**2).astype(int)
     return usable[order[ranks]]

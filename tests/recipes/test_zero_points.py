@@ -54,7 +54,7 @@ def test_an_offset_that_is_left_alone_is_warned_of(options):
 
 def test_other_kinds_of_galaxy_are_warned_of():
     with pytest.warns(StratLearnWarning, match="no offsets make them agree"):
-        aligned(*halves(2000, "redshift < 0.7", "redshift > 0.7"))
+        aligned(*halves(2000, "g - r < 0.7", "g - r > 0.7"))
 
 
 def test_the_modes_hold_the_covariance_and_the_common_shift():

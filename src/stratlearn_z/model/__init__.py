@@ -5,6 +5,7 @@ from stratlearn_z.model._curves import Curves
 from stratlearn_z.model._finishing import closed, point_estimates
 from stratlearn_z.model._forecast import MILD_POWER, expected_scores, forecast
 from stratlearn_z.model._format import from_plain, to_plain
+from stratlearn_z.model._later_target import check_target
 from stratlearn_z.model._model import BLOCK_ROWS, STUDENT_ROWS, Flag, Model, flag_counts
 from stratlearn_z.model._records import (
     DeepRecord,

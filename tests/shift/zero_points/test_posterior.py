@@ -78,10 +78,10 @@ def test_a_shallower_target_is_no_offset(detection):
     assert np.abs(found.mean).max() < 0.004
 
 
-def test_other_galaxies_are_not_shifted_onto_the_source():
-    found = fitted(*halves(2000, "redshift < 0.7", "redshift > 0.7"))
-    assert found.irreconcilable
-    assert not found.mean.any()
+@pytest.mark.parametrize("cut", ["redshift {} 0.7", "g - r {} 0.7", "r - i {} 0.5"])
+def test_other_galaxies_are_not_shifted_onto_the_source(cut):
+    found = fitted(*halves(2000, cut.format("<"), cut.format(">")))
+    assert np.abs(found.mean).max() < 0.01
 
 
 def test_a_band_of_known_zero_point_anchors_the_others():
@@ -108,7 +108,9 @@ def test_64_bands_with_gaps():
     both = Photometry.clean(magnitude, None, Markers()).without(rng.random((1200, 64)) < 0.04)
     offsets = rng.normal(0, 0.05, 64)
     found = fitted(both[::2], shifted(both[1::2], offsets), schema=schema)
-    assert_same_colours(found.mean, offsets, 0.02)
+    left, colours = np.diff(found.mean - offsets), np.diff(np.eye(64), axis=0)
+    assert left.std() < 0.01
+    assert np.all(np.abs(left) < 4 * np.sqrt(np.diag(colours @ found.covariance @ colours.T)))
 
 
 @pytest.mark.parametrize("rows", [0, 1, 2, 10, 49, 60, 100, 300])

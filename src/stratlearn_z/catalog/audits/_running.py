@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import HEAD_ROWS
 from stratlearn_z.catalog.audits._odd_errors import odd_errors
 from stratlearn_z.catalog.audits._offsets import offsets
@@ -35,7 +36,10 @@ def audit(evidence: Evidence) -> list[Finding]:
     return findings
 
 
-def audit_target(target: Catalog, record: AuditRecord | None) -> None:
-    """Check a catalogue that is to be estimated, against what the model kept of its source."""
-    if len(rows := target.believed(np.arange(min(len(target), HEAD_ROWS)))):
-        audit(Evidence(target.sample(rows), record.reference if record else None))
+def audit_target(target: Catalog, record: AuditRecord | None) -> Photometry | None:
+    """Audit the first rows of a catalogue that is to be estimated, and return their photometry."""
+    if not len(rows := target.believed(np.arange(min(len(target), HEAD_ROWS)))):
+        return None
+    sample = target.sample(rows)
+    audit(Evidence(sample, record.reference if record else None))
+    return sample.photometry

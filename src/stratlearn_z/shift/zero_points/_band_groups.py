@@ -33,7 +33,8 @@ def measure_in_groups(
     """Each later group has the nearest bands of earlier ones too, and adds only its new colours."""
     known = [np.isfinite(well_measured(own)) for own in (source, target)]
     bands = np.arange(known[0].shape[1])
-    done, parts = np.zeros(len(bands), bool), []
+    done = np.zeros(len(bands), bool)
+    parts: list[Measurement] = []
     waiting = np.minimum(*(own.sum(axis=0) for own in known)) >= FEWEST_ROWS
     while waiting.any() and len(parts) < MOST_GROUPS:
         distance = np.abs(bands[done, None] - bands[waiting]).min(axis=1)
@@ -41,7 +42,7 @@ def measure_in_groups(
         group = _complete_enough(known, waiting, anchors)
         if group.sum() < FEWEST_BANDS or not (group & waiting).any():
             break
-        samples = (in_bands(own, group) for own in (source, target))
+        samples = in_bands(source, group), in_bands(target, group)
         nearest = int(np.abs(bands[group] - ref).argmin())
         if (found := measure(*samples, nearest, [guess[group] for guess in guesses])) is None:
             break

@@ -69,5 +69,5 @@ def _limit(magnitude: Floats, curve: tuple[Floats, Floats] | None) -> float:
     limit = np.interp(np.log(LARGEST_ERROR), curve[1], curve[0]) if curve else np.inf
     listed = magnitude[np.isfinite(magnitude)]
     if 0 < len(listed) < (1 - MANY_MISSING) * len(magnitude):
-        limit = min(limit, np.quantile(listed, KEPT_SHARE))
+        limit = np.minimum(limit, np.quantile(listed, KEPT_SHARE))
     return float(limit)

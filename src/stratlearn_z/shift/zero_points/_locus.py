@@ -68,8 +68,8 @@ class Locus:
         pull, counts = member.share * member.damping, member.share.sum(axis=1, dtype=float)
         # All the moments about the old means come from one product of matrices.
         weighted = (member.residual * pull[:, None]).reshape(self.mean.size, -1)
-        moments = (weighted @ _padded(points - centre).T).reshape(*self.mean.shape, -1)
-        moments = np.linalg.solve(self.whitening, moments)
+        whitened = (weighted @ _padded(points - centre).T).reshape(*self.mean.shape, -1)
+        moments = np.linalg.solve(self.whitening, whitened)
         first = moments[:, :, -1]
         mean = self.mean + first / pull.sum(axis=1)[:, None]
         scatter = moments[:, :, :-1] - first[:, :, None] * (mean - centre)[:, None]

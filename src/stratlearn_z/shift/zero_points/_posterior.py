@@ -97,7 +97,9 @@ def fit_offsets(source: Photometry, target: Photometry, schema: Schema, errors: 
     covariance = covariances[best] + (1 - chances[0]) * np.outer(
         means[best] - mean, means[best] - mean
     )
-    return Offsets(mean, covariance, to_colours.any(axis=0), float(chances[0]), causes[best].advice)
+    return Offsets(
+        mean, covariance, abs(to_colours).sum(axis=0) > 0, float(chances[0]), causes[best].advice
+    )
 
 
 def _causes(errors: Floats, schema: Schema) -> list[Cause]:

@@ -1,0 +1,61 @@
+"""Check a catalogue that is to be estimated: the audits, and its zero points against the fit's."""
+
+import warnings
+
+import numpy as np
+
+from stratlearn_z.base import Floats
+from stratlearn_z.catalog import AuditWarning, Catalog, Photometry, audit_target
+from stratlearn_z.model._model import Model
+from stratlearn_z.shift import (
+    HARMFUL,
+    IRRECONCILABLE,
+    LARGE,
+    USUAL_ERROR,
+    fit_offsets,
+    shifted,
+    thinned,
+)
+
+SAMPLE_ROWS = 8000
+TRIAL_ROWS, BINS = 2000, 5  # for how far the bins move
+
+
+def check_target(model: Model, catalog: Catalog) -> None:
+    """Warn of what a sample of the rows shows to be wrong."""
+    sample = audit_target(catalog, None)
+    if sample is not None and (message := _offsets(model, sample, catalog)):
+        warnings.warn(message, AuditWarning, stacklevel=2)
+
+
+def _offsets(model: Model, sample: Photometry, catalog: Catalog) -> str | None:
+    if (kept := model.zero_points) is not None:
+        magnitude, error, smallest = kept.reference_magnitude, kept.reference_error, HARMFUL
+    elif model.audit is not None and model.audit.reference is not None:
+        # Older models kept no errors, so a difference in depth may pass for a small offset.
+        magnitude, smallest = model.audit.reference, LARGE
+        error = np.full(magnitude.shape, np.nan)
+    else:
+        return None
+    reference = Photometry(magnitude.astype(float), error, np.zeros(magnitude.shape, bool))
+    errors = np.maximum(model.schema.zero_point_errors[: magnitude.shape[1]], USUAL_ERROR)
+    found = fit_offsets(reference, thinned(sample, SAMPLE_ROWS), model.schema, errors)
+    if found.irreconcilable:
+        return f"The colours of {catalog.label} differ from those of the fit, and {IRRECONCILABLE}"
+    if not found.stand_out(smallest):
+        return None
+    return (
+        f"The magnitudes of {catalog.label} are offset from those that the model was fitted for: "
+        f"{found.listed(catalog.bands.names)}. {found.advice} Nothing is corrected, so the mean "
+        f"redshifts of its bins may move by {_largest_move(model, sample, found.mean):.3f}. "
+        "Fit again with this catalogue as the target."
+    )
+
+
+def _largest_move(model: Model, target: Photometry, offsets: Floats) -> float:
+    """Among bins of equal counts: the change of the mean estimate when the offsets are undone."""
+    usable = target[target.usable]
+    sample = usable[:: 1 + len(usable) // TRIAL_ROWS]
+    given, mended = (model.estimate(own)["zmean"] for own in (sample, shifted(sample, -offsets)))
+    bins = np.array_split(np.argsort(given + mended, kind="stable"), BINS)
+    return max(abs(float(np.mean(given[rows] - mended[rows]))) for rows in bins)

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,10 @@ from stratlearn_z.stages._options import band_limits, source_schema
 from stratlearn_z.tables._open import open_table
 
 PLAIN = ("buzzard-strong", "dc2-bright", "deep2-bright", "des-bright", "dc2")
-NAMES = (*PLAIN, "buzzard-depth", *faults.OF_SOURCE, "deep2-3dhst", "jwst-like")
+SELECTED = [f"{survey}-{how}" for survey in ("dc2", "deep2", "gold") for how in faults.SELECTIONS]
+CLUSTERED = ("fields-one", "fields-five", "fields-spectra", "fields-many")
+OTHERS = ("buzzard-depth", "gold-noisy", "dc2-long", "dc2-deep", "deep2-3dhst", "jwst-like")
+NAMES = (*PLAIN, *faults.OF_SOURCE, *SELECTED, *CLUSTERED, *OTHERS)
 DC2_TRAINING_ROWS = 10_225
 WAVELENGTHS = dict(zip("ugrizy", (367.0, 480.0, 622.0, 754.0, 869.0, 971.0), strict=True))
 
@@ -94,6 +97,13 @@ def load(name: str, seed: int = 0, data: Path = Path()) -> Case:
         deep = rng.random(len(gold)) < 0.2
         source, target = faults.observed(gold[deep], 10, rng), faults.observed(gold[~deep], 1, rng)
         return _case(source, target[:20_000], zmax=2.5, nodes=251)
+    if name in CLUSTERED or name.startswith("gold"):
+        return _from_gold(name, rng)
+    if name == "dc2-deep":
+        return with_deep_bands(load("dc2", seed), ["u", "y"], rng)
+    if name == "dc2-long":  # on the grid that `stratlearn-z run` chooses
+        case = load("dc2-bright", seed)
+        return replace(case, options=case.options | {"zmax": 5.0, "nzbins": 501})
     if name == "jwst-like":
         bands = list(jwst.FILTERS)
         return _case(*jwst.field(25_000, rng), bands, ref=jwst.REFERENCE, zmax=14.0, nodes=701)
@@ -111,7 +121,7 @@ def load(name: str, seed: int = 0, data: Path = Path()) -> Case:
     draw, magnitude = rng.random(len(galaxies)), galaxies["i"].to_numpy()
     if name in ("dc2", "dc2-many"):
         in_source = galaxies.index < DC2_TRAINING_ROWS
-    elif name in ("dc2-desert", "dc2-near"):
+    elif name in ("dc2-desert", "dc2-near", *SELECTED):
         in_source = draw < 0.5
     elif name == "deep2-3dhst":
         in_source = ~raw["source"][galaxies.index].astype(str).str.upper().str.contains("HST")
@@ -120,7 +130,22 @@ def load(name: str, seed: int = 0, data: Path = Path()) -> Case:
     source = galaxies[in_source]
     if name in faults.OF_SOURCE:
         source = faults.OF_SOURCE[name](source, rng)
+    elif name in SELECTED:
+        source = source[faults.has_spectrum(source, name.partition("-")[2], rng)]
     return _case(source, galaxies[~in_source], bands, zmax=zmax, nodes=round(100 * zmax) + 1)
+
+
+def with_deep_bands(case: Case, deep: list[str], rng: np.random.Generator) -> Case:
+    """The target loses the `deep` bands, and most of the source its redshifts."""
+    source, options = case.source, case.options
+    spectrum, errors = faults.has_spectrum(source, "falling", rng), [f"{b}_err" for b in deep]
+    wide = [band for band in options["bands"] if band not in deep]
+    options = options | {"bands": wide, "err_bands": [f"{band}_err" for band in wide]}
+    options |= {"band_wavelengths": [WAVELENGTHS[band] for band in wide]}
+    options |= {"deep_bands": deep, "deep_err_bands": errors}
+    options |= {"deep_band_wavelengths": [WAVELENGTHS[band] for band in deep]}
+    source = source.assign(redshift=source["redshift"].where(spectrum))
+    return Case(source, case.target.drop(columns=[*deep, *errors]), case.truth, options)
 
 
 def parser(description: str | None, default: tuple[str, ...]) -> argparse.ArgumentParser:
@@ -134,6 +159,23 @@ def parser(description: str | None, default: tuple[str, ...]) -> argparse.Argume
 def quiet() -> Iterator[None]:
     with console(quiet=True):
         yield
+
+
+def _from_gold(name: str, rng: np.random.Generator) -> Case:
+    """Buzzard's galaxies to i = 25.3, with a target at five years' depth."""
+    gold, kind = buzzard().astype(float).query("i < 25.3"), name.partition("-")[2]
+    wide = rng.random(len(gold)) < 0.4
+    target, pool = faults.observed(gold[wide], 5, rng), gold[~wide]
+    source = faults.observed(pool, 0.7 if kind == "noisy" else 10, rng)
+    if name in CLUSTERED:
+        source = faults.in_fields(source, 1 if kind == "one" else 5, 12_000, rng)
+    else:
+        source = source.sample(12_000, random_state=rng)
+    if kind == "many":
+        source = faults.many_band(source, rng)
+    elif kind in (*faults.SELECTIONS, "spectra"):
+        source = source[faults.has_spectrum(source, kind.replace("spectra", "falling"), rng)]
+    return _case(source, target, zmax=2.5, nodes=251)
 
 
 def _cleaned(raw: pd.DataFrame, bands: str, magnitude: str, error: str) -> pd.DataFrame:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from stratlearn_z.recipes._fields import contrast
+
 # LSST's 5-sigma depths after ten years (Ivezic et al. 2019).
 DEPTHS = dict(zip("ugrizy", (26.1, 27.4, 27.5, 26.8, 26.1, 24.9), strict=True))
 LINES = np.array([372.7, 500.7, 656.3])  # [OII], [OIII] and H-alpha, in nm
@@ -66,6 +68,39 @@ def distant_if_faint(source: pd.DataFrame, rng: np.random.Generator) -> pd.DataF
     return source[rng.random(len(source)) < chance]
 
 
+def has_spectrum(galaxies: pd.DataFrame, how: str, rng: np.random.Generator) -> pd.Series:
+    """By one of the SELECTIONS, which are given in quantiles so that they suit any survey."""
+    ranks = galaxies[["redshift", "g", "i"]].assign(colour=galaxies["g"] - galaxies["i"])
+    return rng.random(len(ranks)) < SELECTIONS[how](ranks.rank(pct=True))
+
+
+def in_fields(
+    galaxies: pd.DataFrame, fields: int, count: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    """`count` of them, in fields of one square degree whose slices have log-normal densities."""
+    thickness, field = 0.015, rng.integers(fields, size=len(galaxies))
+    cell = (np.log1p(galaxies["redshift"].to_numpy()) / thickness).astype(int)
+    spread = contrast(np.expm1(thickness * np.arange(cell.max() + 1)), 1.0, thickness)
+    chance = rng.lognormal(0, np.sqrt(np.log1p(spread**2)), (fields, len(spread)))[field, cell]
+    chance /= np.sqrt(1 + spread**2)[cell]
+    ra, dec = rng.uniform(-0.5, 0.5, (2, len(field)))
+    placed = galaxies.assign(ra=10 + 30 * field + ra, dec=dec)
+    return placed.iloc[rng.choice(len(field), count, replace=False, p=chance / chance.sum())]
+
+
+def _below(rank: pd.Series, limit: float, width: float) -> pd.Series:
+    return expit((limit - rank) / width)
+
+
+SELECTIONS = {
+    # By photometry alone, where the source's own p(z | x) is right.
+    "in-g": lambda q: _below(q["g"], 0.4, 0.12),
+    "blue": lambda q: _below(q["i"], 0.6, 0.15) * (0.2 + 0.8 * _below(q["colour"], 0.4, 0.03)),
+    # By redshift too.
+    "low-z": lambda q: _below(q["i"], 0.7, 0.1) * _below(q["redshift"], 0.75, 0.02),
+    "high-z": lambda q: np.fmax(_below(q["i"], 0.1, 0.02), _below(-q["redshift"], -0.35, 0.03)),
+    "falling": lambda q: _below(q["i"] + 0.7 * q["redshift"], 0.75, 0.13),
+}
 OF_SOURCE = {
     "dc2-wrong": wrong_lines,
     "dc2-many": many_band,

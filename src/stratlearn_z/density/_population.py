@@ -29,18 +29,18 @@ class Augmentation(Protocol):
 class ColourWeight:
     """How the source's own galaxies may be reweighted, to undo a selection by photometry.
 
-        log w(x) = b . x + bound tanh(c . K(x) / bound)
+        log w(x) = B tanh(b . x / B) + C tanh(c . K(x) / C)
 
     x is a galaxy's whitened magnitude and colours. The first term suits a magnitude cut in any
-    band. K holds Gaussian kernels that can outline a colour cut; unbounded, they would explain any
-    gap by letting a few odd galaxies speak for many.
+    band, and K holds Gaussian kernels that can outline a colour cut. Without their `bounds` B and
+    C, they would explain any gap by letting a few odd galaxies speak for many.
     """
 
     centres: Floats  # (kernels, bands)
     width: float
     mixing: Floats  # (kernels, kernels): under it, c . K is a Gaussian process for normal c
     means: Floats  # (knots, features): removed, since w must not explain the magnitudes
-    bound: float
+    bounds: Floats
 
     def features(self, x: Floats, near: Floats) -> Floats:
         """x and K(x), of shape (features, galaxies). `near` is the `nearness` to the knots."""
@@ -53,11 +53,9 @@ class ColourWeight:
     def __call__(self, coefficients: Floats, features: Floats) -> Floats:
         """w, for the `coefficients` (b, c)."""
         linear = np.arange(len(coefficients)) < self.centres.shape[1]
-        return self.of_sums(product(coefficients * [linear, ~linear], features))
-
-    def of_sums(self, sums: Floats) -> Floats:
-        """w, from b . x and c . K."""
-        return np.exp(sums[0].clip(-10, 10) + self.bound * np.tanh(sums[1] / self.bound))
+        sums = product(coefficients * [linear, ~linear], features)
+        bounds = self.bounds[:, None]
+        return np.exp((bounds * np.tanh(sums / bounds)).sum(axis=0))
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
 """The posterior of the population, given the target's photometry, and its maximum.
 
-Target galaxies are j, knots in magnitude k, cells in log(1 + z) c, and dimmed copies i. The fit
+Target galaxies are j, knots in magnitude k, cells in log(1 + z) c, and copies of both kinds i. The fit
 maximises
 
     T sum_j log sum_k near_jk (a_k w_j odds_j / Z_k + sum_c r_kc mass_jc) - |theta|^2 / 2,
 
-where Z_k is the mean of the colour weight w over the dimmed copies at a knot, and
+where Z_k is the mean of the colour weight w over the source's galaxies at a knot, and
 
     a_k = 1 / (1 + sum_c e^f_kc copies_kc),    r_kc = a_k e^f_kc.
 
@@ -44,8 +44,8 @@ class Mixture:
     odds: Floats  # (j,): exp(d)
     mass: Floats  # (j, c): of q(z | x)
     features: Floats  # (features, j): of the colour weight
-    dimmed_near: Floats  # (i, k), each column summing to 1
-    dimmed_features: Floats  # (features, i)
+    averaging: Floats  # (i, k): takes the mean over the source's galaxies at each knot
+    copy_features: Floats  # (features, i)
     copies: Floats  # (k, c): the moved copies' p(z | m)
     source: Floats  # (k, c): the dimmed copies' p(z | m)
 
@@ -77,20 +77,21 @@ class Mixture:
             return spread * theta[count:], a, a[:, None] * excess
 
         def weights(coefficients: Floats, features: Floats) -> tuple[Floats, Floats]:
-            """w, and the slope of its tanh."""
+            """w, and the slopes of its two tanh."""
             sums = (coefficients * [linear, ~linear]).astype(np.float32) @ features
-            return weight.of_sums(sums), 1 - np.tanh(sums[1] / weight.bound) ** 2
+            levelled = np.tanh(sums / weight.bounds[:, None])
+            return np.exp(weight.bounds @ levelled), 1 - levelled**2
 
         def slope(features: Floats, levelling: Floats, pull: Floats) -> Floats:
             """The sum of pull d log w / d coefficients."""
-            sums = np.array([pull, pull * levelling], np.float32) @ features.T
+            sums = (pull * levelling).astype(np.float32) @ features.T
             return np.where(linear, sums[0], sums[1])
 
         def loss(theta: Floats) -> tuple[float, Floats]:
             coefficients, a, r = unpacked(theta)
             w, levelling = weights(coefficients, self.features)
-            dimmed, dimmed_levelling = weights(coefficients, self.dimmed_features)
-            norm, odds = dimmed @ self.dimmed_near, w * self.odds
+            of_copies, copy_levelling = weights(coefficients, self.copy_features)
+            norm, odds = of_copies @ self.averaging, w * self.odds
             alike = odds * (self.near @ (a / norm).astype(np.float32))
             likelihood = alike + np.einsum("jk,jk->j", self.near, self.mass @ r.T.astype("f4"))
             pull = self.near.T * (tempering / likelihood)
@@ -98,8 +99,8 @@ class Mixture:
             missing, present = r * (pull @ self.mass), a / norm * (pull @ odds)
             by_f = missing - (missing.sum(axis=1) + present)[:, None] * r * self.copies
             by_w = slope(self.features, levelling, tempering * alike / likelihood)
-            expected = dimmed * (self.dimmed_near @ (present / norm))
-            by_w -= slope(self.dimmed_features, dimmed_levelling, expected)
+            expected = of_copies * (self.averaging @ (present / norm))
+            by_w -= slope(self.copy_features, copy_levelling, expected)
             gradient = np.r_[(in_magnitude.T @ by_f @ in_redshift).ravel(), spread * by_w]
             return theta @ theta / 2 - tempering * np.log(likelihood).sum(
                 dtype=float
@@ -108,7 +109,7 @@ class Mixture:
         start = np.zeros(count + len(spread))
         best = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": STEPS})
         coefficients, a, r = unpacked(best.x)
-        norm = weight(coefficients, self.dimmed_features) @ self.dimmed_near
+        norm = weight(coefficients, self.copy_features) @ self.averaging
         return Fit(coefficients, a / norm, r)
 
     def _prior(self) -> tuple[Floats, Floats, Floats]:

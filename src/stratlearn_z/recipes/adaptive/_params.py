@@ -40,10 +40,10 @@ class PopulationParams:
     redshift_scale: float = 0.12  # over which the wiggles are correlated
     magnitude_scale: float = 1.5  # over which all three are
 
-    # The deviations of the two terms of log w, and the bound on the second.
+    # The deviations of the two terms of log w, and their bounds.
     colour_slope: float = 0.5
     colour_cut: float = 1.5
-    colour_bound: float = 0.7
+    colour_bounds: tuple[float, float] = (3.0, 0.7)
 
 
 @dataclass(frozen=True, kw_only=True)

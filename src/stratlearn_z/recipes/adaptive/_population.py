@@ -26,7 +26,7 @@ from stratlearn_z.recipes.adaptive._training import Training
 
 log = logging.getLogger(__name__)
 
-COPY_ROWS = 10_000  # of each kind, that the fit averages over
+COPY_ROWS = 8000  # of each kind, that the fit averages over
 KERNELS = 64  # of the colour weight
 SOURCE_END = 0.999  # the quantile of its redshifts up to which copies are always allowed
 
@@ -60,14 +60,13 @@ def fit_population(
     everything = [np.arange(len(examples.x))]
     network = networks_from(examples, everything, inputs, training, rng, redshifts=examples.label)
     count = min(len(wanted), COPY_ROWS)
-    moved, dimmed = slice(count), slice(len(wanted), len(wanted) + count)
+    some = np.r_[:count, len(wanted) : len(wanted) + count]
     mixture = _mixture(
         network,
         params,
         target=_Seen(inputs(sample), sample.magnitude[:, inputs.ref_index]),
-        moved=_Seen(examples.x[moved], wanted[moved]),
-        dimmed=_Seen(examples.x[dimmed], wanted[moved]),
-        dimmed_redshift=examples.label[dimmed],
+        copies=_Seen(examples.x[some], np.tile(wanted[:count], 2)),
+        dimmed_redshift=examples.label[some[count:]],
     )
     return _fitted(network, mixture, float(np.quantile(judged.redshift, SOURCE_END)))
 
@@ -109,20 +108,22 @@ def _mixture(
     params: PopulationParams,
     *,
     target: _Seen,
-    moved: _Seen,
-    dimmed: _Seen,
+    copies: _Seen,
     dimmed_redshift: Floats,
 ) -> Mixture:
+    """The first half of the `copies` are moved, and the second half dimmed."""
     low, high = np.quantile(target.magnitude, [0.005, 0.995])
     knots = np.linspace(low, high + 1e-3, 2 + int((high - low) / params.magnitude_step))
-    near, dimmed_near = nearness(target.magnitude, knots), nearness(dimmed.magnitude, knots)
-    averaging = _unit(dimmed_near.T + np.float32(1e-9))
+    near, copy_near = nearness(target.magnitude, knots), nearness(copies.magnitude, knots)
+    theirs, ours = (outputs_of(network.nets[0], seen.x) for seen in (target, copies))
+    # The source as the network knows it, or w could gain wherever the network's odds are too high.
+    odds = source_odds(ours)
+    averaging = _unit(copy_near.T * (odds / (1 + odds)) + np.float32(1e-9))
     weight = _colour_weight(target.x[:KERNELS, : len(network.inputs.centre)], len(knots), params)
-    weight = replace(weight, means=averaging @ weight.features(dimmed.x, dimmed_near).T)
+    weight = replace(weight, means=averaging @ weight.features(copies.x, copy_near).T)
 
-    grid, u = network.grid, _cells(network)
+    grid, u, half = network.grid, _cells(network), slice(len(dimmed_redshift))
     to_cells = nearness(np.log1p(grid.nodes), u) * np.float32(grid.step)
-    theirs, ours = (outputs_of(network.nets[0], seen.x) for seen in (target, moved))
     return Mixture(
         params=params,
         knots=knots,
@@ -131,10 +132,10 @@ def _mixture(
         odds=source_odds(theirs),
         mass=network.on_grid(theirs) @ to_cells + np.float32(1e-12),
         features=weight.features(target.x, near),
-        dimmed_near=averaging.T,
-        dimmed_features=weight.features(dimmed.x, dimmed_near),
-        copies=_unit(dimmed_near.T @ (network.on_grid(ours) @ to_cells) + 1e-6),
-        source=averaging @ nearness(np.log1p(dimmed_redshift), u),
+        averaging=averaging.T,
+        copy_features=weight.features(copies.x, copy_near),
+        copies=_unit(copy_near[half].T @ (network.on_grid(ours[half]) @ to_cells) + 1e-6),
+        source=_unit(copy_near[half].T @ nearness(np.log1p(dimmed_redshift), u) + 1e-9),
     )
 
 
@@ -145,7 +146,7 @@ def _colour_weight(centres: Floats, knots: int, params: PopulationParams) -> Col
     variances, modes = np.linalg.eigh(np.exp(-((squareform(distance) / width) ** 2)))
     mixing = (modes / np.sqrt(variances + 0.01)).T
     means = np.zeros((knots, sum(centres.shape)))
-    return ColourWeight(centres, width, mixing, means, params.colour_bound)
+    return ColourWeight(centres, width, mixing, means, np.array(params.colour_bounds, np.float32))
 
 
 def _fitted(network: Networks, mixture: Mixture, source_end: float) -> Population:

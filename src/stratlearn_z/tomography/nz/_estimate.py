@@ -18,6 +18,7 @@ TERMS = (
     _terms.OtherFits,
     _terms.CopyAbundance,
     _terms.CopyPlacement,
+    _terms.CopyMisfit,
     _terms.Incompleteness,
     _terms.Extrapolation,
     _terms.LabelBias,

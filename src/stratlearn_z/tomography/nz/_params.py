@@ -11,6 +11,7 @@ class NzParams:
     other_fits: float = 1.0  # times the spread of the population's fits
     copy_abundance: float = 0.3  # of the number of redshifted copies at each redshift
     copy_placement: float = 0.02  # of their redshifts, over 1 + z
+    copy_misfit: float = 0.05  # of their n(z): its misfit is the shot noise of 1 / this^2 galaxies
     incompleteness: float = 0.1  # of the source's success rate, where it is thin
     extrapolation: float = 0.5  # without copies: of the redshifts with flag 4, over their zstd
     noisier_source: float = 0.3  # of the mean, over how much wider such a source's densities are

@@ -7,7 +7,6 @@ from stratlearn_z.base import Floats
 from stratlearn_z.model import MILD_POWER
 from stratlearn_z.tomography.nz._members import Bin
 from stratlearn_z.tomography.nz._model import Term, regular
-from stratlearn_z.tomography.nz._shapes import smooth_modes
 
 LOG_SIZES = np.linspace(-3, 5, 33)  # of the misfit, that are tried
 
@@ -23,10 +22,8 @@ class Misfit(Term):
     cause, shared = "sampling", False
 
     def response(self, own: Bin) -> Floats:
-        stack, scales = own.stack, self.params.misfit_scales
-        modes = np.vstack([smooth_modes(stack.knots, scale) for scale in scales])
-        unit = stack.conserving(modes * np.sqrt(stack.room))
-        unit /= np.linalg.norm(unit) * np.sqrt(1 + own.source.effective_count())
+        unit = own.stack.free_changes(self.params.misfit_scales)
+        unit /= np.sqrt(1 + own.source.effective_count())
         if len(own.source.rows) < 2:
             return unit
         noise = own.residual_noise(MILD_POWER)

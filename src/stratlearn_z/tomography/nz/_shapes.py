@@ -63,6 +63,15 @@ class Shapes:
         """The changes, each made to sum to 0 by rescaling n."""
         return changes - changes.sum(axis=-1, keepdims=True) * self.masses
 
+    def free_changes(self, scales: tuple[float, ...]) -> Floats:
+        """Smooth changes of any shape, whose variance at each knot is in proportion to its mass.
+
+        On a broad scale that is about the shot noise of one galaxy.
+        """
+        modes = np.vstack([smooth_modes(self.knots, scale) for scale in scales])
+        changes = self.conserving(modes * np.sqrt(self.room))
+        return changes / np.linalg.norm(changes)
+
     def shifted(self, by: Floats) -> Floats:
         """The change as n(z) moves, for each of these distances: by times the integral of n B'."""
         between = np.diff(np.interp(self.knots, self.grid.nodes, self._cdf))

@@ -103,6 +103,16 @@ class CopyPlacement(OfDensities):
         return own.moved(members, shifts, record.copies_part[rows])
 
 
+class CopyMisfit(OfDensities):
+    """The copies' densities have a misfit of their own, which no spectrum can show."""
+
+    cause, shared = "population", False
+
+    def change(self, own: Bin, members: Members[Probe]) -> Floats:
+        size = self.params.copy_misfit * np.sqrt(members.mean(members.record.share))
+        return size * own.stack.free_changes(self.params.misfit_scales)
+
+
 class Incompleteness(OfDensities):
     """Where the source is thin, its spectra may favour some redshifts at the same colours."""
 

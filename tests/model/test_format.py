@@ -21,7 +21,7 @@ def leaves(value):
 
 
 def test_a_model_holds_only_arrays_numbers_and_strings(model):
-    assert model["format_version"] == 3
+    assert model["format_version"] == 4
     assert {type(leaf) for leaf in leaves(model)} == {np.ndarray, int, float, str}
     assert all(leaf.dtype.kind in "fi" for leaf in leaves(model) if type(leaf) is np.ndarray)
 
@@ -97,7 +97,7 @@ def test_a_format_2_output_still_opens_with_its_model():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda model: pickle.dumps(model | {"format_version": 4}), "newer.*Upgrade"),
+        (lambda model: pickle.dumps(model | {"format_version": 5}), "newer.*Upgrade"),
         (lambda model: pickle.dumps({"kdtree": 1}), "another estimator"),
         (lambda model: b"cno_such_package\nModel\n.", "another estimator"),
         (lambda model: pickle.dumps(model)[:999], "truncated"),
@@ -128,15 +128,25 @@ def test_a_format_3_output_still_gives_its_weighted_nz(recipe):
     stored, path = np.load(DATA / "format3.npz"), str(DATA / f"format3_{recipe}")
     options = {"n_bins": 2, "n_samples": 2, "phot_weightcol": "weight"}
     nz = StratLearnSummarizer.make_stage(model=f"{path}.pkl", **options).summarize(f"{path}.hdf5")
-    for name in ("zmean", "zmean_err", "zmean_err_cosmic", "zstd", "zstd_err"):
-        found = nz["single_NZ"].data.ancil[name]
-        np.testing.assert_allclose(found, stored[f"{recipe}_{name}"], rtol=0.02, err_msg=name)
-    np.testing.assert_allclose(
-        nz["single_NZ"].data.ancil["zmean"], stored[f"{recipe}_zmean"], atol=1e-3
-    )
+    ancil = nz["single_NZ"].data.ancil
+    for name in ("zmean", "zstd"):  # the model of n(z) has changed since, and its errors with it
+        error = np.minimum(ancil[f"{name}_err"], stored[f"{recipe}_{name}_err"])
+        assert (abs(ancil[name] - stored[f"{recipe}_{name}"]) < error).all()
+    assert (ancil["zmean_err_cosmic"] > 0).all()
+
+
+def assert_holds(whole, part):
+    if not isinstance(part, dict):
+        return np.testing.assert_equal(whole, part)
+    for key in part.keys() - {"kind", "format_version"}:
+        assert_holds(whole[key], part[key])
+    return None
 
 
 @pytest.mark.parametrize("recipe", ["adaptive", "paper"])
-def test_a_format_3_model_opens_whole(recipe):
-    stored = pickle.loads((DATA / f"format3_{recipe}.pkl").read_bytes())
-    np.testing.assert_equal(to_plain(from_plain(stored)), stored)
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_an_older_model_opens_whole_and_can_be_stored_again(recipe, version):
+    stored = pickle.loads((DATA / f"format{version}_{recipe}.pkl").read_bytes())
+    again = to_plain(from_plain(stored))
+    assert_holds(again, stored)
+    np.testing.assert_equal(to_plain(from_plain(again)), again)

@@ -11,6 +11,7 @@ from rail.estimation.algos.naive_stack import NaiveStackMaskedSummarizer
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
 from rail.estimation.algos.true_nz import TrueNZHistogrammer
 from stratlearn_z import StratLearnError, StratLearnWarning
+from stratlearn_z.model import from_plain
 from survey import BANDS, densities, estimate
 
 
@@ -45,7 +46,12 @@ def moved_source(model, estimates, offset):
 def test_beside_copies_only_evident_residuals_correct_an_older_model(
     adaptive_model, adaptive_estimates
 ):
-    older = adaptive_model | {"source": dict(adaptive_model["source"])}
+    source, probe = (
+        dict(part) for part in (adaptive_model["source"], adaptive_model["target"]["probe"])
+    )
+    older = adaptive_model | {"format_version": 2, "source": source}
+    older["target"] = older["target"] | {"probe": probe}
+    del probe["draws"], probe["alternatives"], probe["zero_point_shifts"]
     del older["source"]["draws"]
     plain, slight, evident = (
         moved_source(older, adaptive_estimates, offset)["zmean"][1] for offset in (0, 0.002, 0.2)
@@ -77,6 +83,36 @@ def test_a_share_of_the_labels_errors_is_common_to_all_bins(adaptive_model, adap
     ancil = summarize(adaptive_model | {"source": rough}, adaptive_estimates, n_bins=2)[0].ancil
     np.testing.assert_allclose(ancil["zmean_err_quality"], 0.3 * 0.05, rtol=0.02)
     assert ancil["zmean_cov"][0, 1] == pytest.approx((0.3 * 0.05) ** 2, rel=0.15)
+
+
+@pytest.mark.parametrize("bin_by", ["zmean", "probability"])
+def test_excluded_rows_count_as_if_the_target_had_never_held_them(
+    paper_model, paper_estimates, bin_by
+):
+    supported = np.flatnonzero(paper_estimates.ancil["flags"] & 4 == 0)
+    options = {"bin_by": bin_by, "n_bins": 3}
+    excluded = summarize(paper_model, paper_estimates, exclude_unsupported=True, **options)
+    never = summarize(paper_model, paper_estimates[supported], **options)
+    for ours, theirs in zip(excluded[:2], never[:2], strict=True):
+        np.testing.assert_allclose(densities(ours), densities(theirs), atol=1e-4)
+    for name, values in never[0].ancil.items():
+        np.testing.assert_allclose(excluded[0].ancil[name], values, atol=1e-6, err_msg=name)
+    whole = summarize(paper_model, paper_estimates, **options)[0].ancil
+    assert whole["zmean_err_population"][-1] > 1.2 * never[0].ancil["zmean_err_population"][-1]
+
+
+def test_the_calibration_error_is_how_far_the_zero_points_doubt_moves_the_bins(
+    adaptive_model, adaptive_estimates, target
+):
+    single, _, bins = summarize(adaptive_model, adaptive_estimates, n_bins=3)
+    moves = []
+    for mode in from_plain(adaptive_model).zero_points.modes():
+        moved = estimate(adaptive_model, target.assign(**(target[BANDS] + mode))).ancil["zmean"]
+        change = (moved - adaptive_estimates.ancil["zmean"]).ravel()
+        moves.append([change[bins["tomo_bin_index"] == j].mean() for j in range(3)])
+    expected = np.linalg.norm(moves, axis=0)
+    np.testing.assert_allclose(single.ancil["zmean_err_calibration"], expected, rtol=0.2)
+    assert expected.min() > 1e-4
 
 
 def test_files_chunks_and_quantiles_give_the_same_answer(

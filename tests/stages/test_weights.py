@@ -128,6 +128,26 @@ def test_a_bad_weight_is_named(paper_model, paper_estimates, kind, bad, message)
         summarize(paper_model, pz, kind, phot_weightcol="w", chunk_size=300)
 
 
+def test_one_huge_weight_is_warned_of(paper_model, paper_estimates):
+    weight = np.random.default_rng(0).random(paper_estimates.npdf)
+    weight[paper_estimates.ancil["zmean"].argmin()] = 1000
+    with pytest.warns(StratLearnWarning, match=r"One galaxy has \d+% of the weight of bin 0"):
+        nz = summarize(paper_model, with_weights(paper_estimates, weight), phot_weightcol="w")
+    assert nz.ancil["trusted"].tolist()[:2] == [False, True]
+    assert nz.ancil["sum_weights"].sum() == pytest.approx(weight.sum())
+
+
+def test_negative_weights_count_so_long_as_the_bins_total_is_positive(paper_model, paper_estimates):
+    zmean = paper_estimates.ancil["zmean"].ravel()
+    weight = np.random.default_rng(0).normal(zmean, 0.5)
+    nz = summarize(paper_model, with_weights(paper_estimates, weight), phot_weightcol="w")
+    expected = summarize(paper_model, with_weights(paper_estimates, zmean), phot_weightcol="w")
+    assert densities(nz).min() >= 0
+    np.testing.assert_allclose(nz.ancil["zmean"], expected.ancil["zmean"], atol=0.015)
+    with pytest.raises(StratLearnError, match="weights of bin 0 sum to -"):
+        summarize(paper_model, with_weights(paper_estimates, zmean - 0.6), phot_weightcol="w")
+
+
 def test_a_bin_of_no_weight_has_no_mean(paper_model, paper_estimates):
     pz = with_weights(paper_estimates, paper_estimates.ancil["zmean"].ravel() > 0.6)
     with pytest.warns(StratLearnWarning, match="Bin 0 holds no galaxy, or none with any weight"):

@@ -94,6 +94,17 @@ def test_copies_add_little_to_a_representative_source():
     assert abs(probe["shift"].mean()) < 0.002
 
 
+def test_a_source_chosen_in_another_band_is_left_as_it_is_on_any_grid():
+    frame = with_breaks(3000, 0)
+    chosen = np.random.default_rng(0).random(3000) < expit((22.5 - frame.g) / 0.4)
+    source, target = frame[chosen], frame[~chosen]
+    model = inform(source, target, band_wavelengths=WAVELENGTHS, zmax=4.0, nzbins=401, n_strata=1)
+    pz = estimate(model, target)
+    assert np.mean(pz.ancil["flags"] & Flag.OUTSIDE_SUPPORT > 0) < 0.1
+    assert abs(np.mean(pz.ancil["zmean"].ravel() - target.redshift)) < 0.01
+    assert densities(pz)[:, 200:].mean() * 2 < 1e-4  # the galaxies end at 1.3
+
+
 def test_unknown_bands_get_no_copies_and_say_why(caplog):
     frame = with_breaks(1700, 0)
     names = [f"band{k}" for k in range(4)]

@@ -1,7 +1,7 @@
 """The posterior of the population, given the target's photometry, and its maximum.
 
-Target galaxies are j, knots in magnitude k, cells in log(1 + z) c, and copies of both kinds i. The fit
-maximises
+Target galaxies are j, knots in magnitude k, cells in log(1 + z) c, and copies of both kinds i.
+The fit maximises
 
     T sum_j log sum_k near_jk (a_k w_j odds_j / Z_k + sum_c r_kc mass_jc) - |theta|^2 / 2,
 

@@ -66,7 +66,7 @@ class Shapes:
     def free_changes(self, scales: tuple[float, ...]) -> Floats:
         """Smooth changes of any shape, whose variance at each knot is in proportion to its mass.
 
-        On a broad scale that is about the shot noise of one galaxy.
+        Their total variance is 1, as that of one galaxy's shot noise is.
         """
         modes = np.vstack([smooth_modes(self.knots, scale) for scale in scales])
         changes = self.conserving(modes * np.sqrt(self.room))

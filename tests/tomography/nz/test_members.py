@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from stratlearn_z.model import from_plain
+from stratlearn_z.tomography._summary import bin_of, records_of, summarized
+from stratlearn_z.tomography._sums import BinSums
+from stratlearn_z.tomography.nz._members import Members
+from survey import GRID, densities
+
+
+@pytest.mark.parametrize(("membership", "share"), [(1.0, 1.0), (0.1, 0.1), (3.0, 1.0)])
+def test_doubtful_members_count_as_the_few_that_they_stand_for(paper_model, membership, share):
+    source = from_plain(paper_model).source
+    members = Members(source, np.full(len(source.weight), membership), source.weight)
+    whole = source.weight.sum() ** 2 / np.sum(source.weight**2)
+    assert members.effective_count() == pytest.approx(share * whole)
+
+
+@pytest.fixture
+def whole_target(paper_model, paper_estimates):
+    """As one bin, for any membership of the source."""
+    model, ancil = from_plain(paper_model), paper_estimates.ancil
+    sums = BinSums(np.zeros(GRID.size))
+    sums.add(
+        weight=np.ones(paper_estimates.npdf),
+        density=densities(paper_estimates),
+        zmean=ancil["zmean"].ravel(),
+        zstd=ancil["zstd"].ravel(),
+        outside=ancil["flags"] & 4 > 0,
+    )
+    source, probe = (np.ones(len(record.zmean)) for record in records_of(model))
+    return lambda membership=1.0: bin_of(0, sums, model, GRID, [membership * source, probe])
+
+
+def test_doubtful_members_give_a_larger_error(whole_target):
+    doubtful, sure = (
+        summarized([whole_target(m)], n_samples=2, seed=0, weighted=False).figures["zmean_err"]
+        for m in (0.01, 1.0)
+    )
+    assert doubtful > sure
+
+
+def test_moving_and_reweighting_the_draws_change_the_mean_as_they_should(whole_target):
+    own = whole_target()
+    members, knots = own.target, own.stack.knots
+    draws = members.record.draws.astype(float)
+    assert own.moved(members, np.full((1, *draws.shape), 0.01)) @ knots == pytest.approx(0.01, 0.02)
+    # To first order, a density times 1 + e z has a mean that is higher by e times its variance.
+    expected = members.mean(draws.var(axis=1))
+    assert own.reweighted(members, draws[None]) @ knots == pytest.approx(expected, rel=0.02)

@@ -32,7 +32,15 @@ from stratlearn_z.tables._open import open_table
 PLAIN = ("buzzard-strong", "dc2-bright", "deep2-bright", "des-bright", "dc2")
 SELECTED = [f"{survey}-{how}" for survey in ("dc2", "deep2", "gold") for how in faults.SELECTIONS]
 CLUSTERED = ("fields-one", "fields-five", "fields-spectra", "fields-many")
-OTHERS = ("buzzard-depth", "gold-noisy", "dc2-long", "dc2-deep", "deep2-3dhst", "jwst-like")
+OTHERS = (
+    "buzzard-depth",
+    "gold-fair",
+    "gold-noisy",
+    "dc2-long",
+    "dc2-deep",
+    "deep2-3dhst",
+    "jwst-like",
+)
 NAMES = (*PLAIN, *faults.OF_SOURCE, *SELECTED, *CLUSTERED, *OTHERS)
 DC2_TRAINING_ROWS = 10_225
 WAVELENGTHS = dict(zip("ugrizy", (367.0, 480.0, 622.0, 754.0, 869.0, 971.0), strict=True))

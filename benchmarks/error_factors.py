@@ -22,20 +22,24 @@ from stratlearn_z.tomography.nz._params import NzParams
 WITH_COPIES = (
     *("dc2-blue", "dc2-low-z", "dc2-high-z", "dc2-falling"),
     *("deep2-in-g", "deep2-low-z", "deep2-high-z", "deep2-falling"),
-    *("gold-in-g", "gold-blue", "gold-low-z", "gold-high-z", "gold-falling", "gold-noisy"),
+    *("gold-in-g", "gold-blue", "gold-low-z", "gold-high-z", "gold-falling"),
+    *("gold-fair", "gold-noisy"),
 )
-WITHOUT_COPIES = ("dc2-blue", "deep2-falling", "gold-falling")
+# Without copies, the errors assume that the source was chosen by its photometry alone.
+WITHOUT_COPIES = ("dc2-blue", "deep2-in-g", "gold-in-g")
 FACTORS = {
     "other_fits": "OtherFits",
     "copy_abundance": "CopyAbundance",
     "copy_placement": "CopyPlacement",
-    "copy_misfit": "CopyMisfit",
-    "incompleteness": "Incompleteness",
+    "leakage": "Leakage",
     "extrapolation": "Extrapolation",
     "noisier_source": "NoisierSource",
     "ripples": "Ripples",
 }
-SLICE_KNOTS, LEAST_MASS = 3, 1e-3  # a slice is 0.06 in log(1 + z), and counts if it holds this much
+SLICE_KNOTS, LEAST_MASS = (
+    3,
+    1e-3,
+)  # a slice is one knot or so many, and counts if it holds this much
 FREEDOM = 8  # of Student's t, so that no single case decides
 SEED = 100  # no table uses it
 
@@ -57,7 +61,8 @@ def misses(bins: list[Bin], truths: list[Floats]) -> Floats:
     model, rows = nz_model(bins, NzParams()), []
     for j, (stack, z) in enumerate(zip(model.stacks, truths, strict=True)):
         true, found = stack.counted(z[None], 1 / len(z)).toarray()[0], stack.masses
-        slices = np.eye(len(true))[np.arange(len(true)) // SLICE_KNOTS]
+        knots = np.eye(len(true))
+        slices = np.hstack([knots, knots[np.arange(len(true)) // SLICE_KNOTS]])
         slices = slices[:, np.maximum(true @ slices, found @ slices) > LEAST_MASS]
         measures, count = np.hstack([stack.slopes, slices]), slices.shape[1]
         variance = {e.name: ((e.responses[j] @ measures) ** 2).sum(axis=0) for e in model.effects}

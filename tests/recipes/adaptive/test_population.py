@@ -28,6 +28,7 @@ def mixture(missing_share=0.0, missing_at=0.0, *, selected=0.0, end=1.2):
         knots=np.zeros(1),
         colour_weight=weight,
         near=near,
+        gap=np.where(missing, 1, 0.3),
         odds=among_source / likelihood.sum(axis=1),
         mass=likelihood / likelihood.sum(axis=1, keepdims=True),
         features=weight.features(x, near),

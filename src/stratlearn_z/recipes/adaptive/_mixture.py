@@ -3,7 +3,8 @@
 Target galaxies are j, knots in magnitude k, cells in log(1 + z) c, and copies of both kinds i.
 The fit maximises
 
-    T sum_j log sum_k near_jk (a_k w_j odds_j / Z_k + sum_c r_kc mass_jc) - |theta|^2 / 2,
+    T sum_j log sum_k near_jk (a_k w_j odds_j / Z_k + sum_c r_kc mass_jc)
+        + T sum_k n_k log a_k - |theta|^2 / 2,
 
 where Z_k is the mean of the colour weight w over the source's galaxies at a knot, and
 
@@ -11,6 +12,8 @@ where Z_k is the mean of the colour weight w over the source's galaxies at a kno
 
 The Gaussian process f and the coefficients of w are linear in theta, whose prior is standard
 normal. T < 1 makes the target count as fewer galaxies than it has, because the copies are rough.
+Good copies could stand in for real galaxies too, so n_k prefers the real ones where the source is
+complete.
 """
 
 from dataclasses import dataclass, replace
@@ -41,6 +44,7 @@ class Mixture:
     knots: Floats
     colour_weight: ColourWeight
     near: Floats  # (j, k): see `nearness`
+    gap: Floats  # (j,): see `source_gap`
     odds: Floats  # (j,): exp(d)
     mass: Floats  # (j, c): of q(z | x)
     features: Floats  # (features, j): of the colour weight
@@ -69,6 +73,10 @@ class Mixture:
         linear = np.arange(len(self.features)) < weight.centres.shape[1]
         spread = np.where(linear, self.params.colour_slope, self.params.colour_cut * colour_cuts)
         count, tempering = shape[0] * shape[1], self._tempering
+        galaxies = self.near.sum(axis=0) + 1e-3
+        # The fourth power confines the preference to knots where the source is nearly complete.
+        complete = ((1 - self.gap) @ self.near / galaxies) ** 4
+        preferred = tempering * self.params.preference * galaxies * complete
 
         def unpacked(theta: Floats) -> tuple[Floats, Floats, Floats]:
             f = mean + in_magnitude @ theta[:count].reshape(shape) @ in_redshift.T
@@ -97,14 +105,13 @@ class Mixture:
             pull = self.near.T * (tempering / likelihood)
             # The expected counts of target galaxies that are missing, and that are like the source.
             missing, present = r * (pull @ self.mass), a / norm * (pull @ odds)
-            by_f = missing - (missing.sum(axis=1) + present)[:, None] * r * self.copies
+            by_f = missing - (missing.sum(axis=1) + present + preferred)[:, None] * r * self.copies
             by_w = slope(self.features, levelling, tempering * alike / likelihood)
             expected = of_copies * (self.averaging @ (present / norm))
             by_w -= slope(self.copy_features, copy_levelling, expected)
             gradient = np.r_[(in_magnitude.T @ by_f @ in_redshift).ravel(), spread * by_w]
-            return theta @ theta / 2 - tempering * np.log(likelihood).sum(
-                dtype=float
-            ), theta - gradient
+            value = tempering * np.log(likelihood).sum(dtype=float) + preferred @ np.log(a)
+            return theta @ theta / 2 - value, theta - gradient
 
         start = np.zeros(count + len(spread))
         best = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": STEPS})
@@ -129,14 +136,16 @@ class Mixture:
         return mean, _root(self.knots, params.magnitude_scale), in_redshift
 
     def _target_end(self, fit: Fit) -> int:
-        """The first cell past which copies raise the likelihood by less than its own noise."""
+        """The first cell past which the copies are few, and raise the likelihood by less than its
+        own noise. A larger tail that the colours cannot rule out is left to the prior."""
         weight = self.colour_weight(fit.coefficients, self.features)
         alike = weight * self.odds * (self.near @ fit.source_share)
         found = alike[:, None] + np.cumsum(self.near @ fit.ratio * self.mass, axis=1)
         missing = np.cumsum(fit.ratio * self.copies, axis=1)
         total = self.near @ (1 - missing[:, -1:] + missing)
         likelihood = self._tempering * np.log(found / total).sum(axis=0)
-        return int(np.argmax(likelihood > likelihood.max() - ONE_DEVIATION))
+        few = 1 - total.mean(axis=0) < self.params.negligible_tail
+        return int(np.argmax(few & (likelihood > likelihood[few].max() - ONE_DEVIATION)))
 
 
 def _root(x: Floats, scale: float) -> Floats:

@@ -31,6 +31,8 @@ class PopulationParams:
 
     magnitude_step: float = 0.7  # between the knots
     effective_galaxies: float = 1000  # that the target counts as: more would fit the copies' faults
+    preference: float = 0.15  # n over the count of target galaxies, where the source is complete
+    negligible_tail: float = 0.003  # of the target, that is dropped unless its colours ask for it
 
     # f is a constant, a trend and wiggles in log(1 + z). These are its mean and their deviations.
     log_missing_odds: float = -1.5

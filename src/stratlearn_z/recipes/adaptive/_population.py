@@ -23,6 +23,7 @@ from stratlearn_z.recipes.adaptive._mixture import CELL, Mixture
 from stratlearn_z.recipes.adaptive._networks import Examples, copy_count, inputs_of, networks_from
 from stratlearn_z.recipes.adaptive._params import PopulationParams
 from stratlearn_z.recipes.adaptive._training import Training
+from stratlearn_z.shift import source_gap
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +67,7 @@ def fit_population(
         params,
         target=_Seen(inputs(sample), sample.magnitude[:, inputs.ref_index]),
         copies=_Seen(examples.x[some], np.tile(wanted[:count], 2)),
+        gap=source_gap(shift.sample.logit, source_logit=shift.source.logit),
         dimmed_redshift=examples.label[some[count:]],
     )
     return _fitted(network, mixture, float(np.quantile(judged.redshift, SOURCE_END)))
@@ -109,6 +111,7 @@ def _mixture(
     *,
     target: _Seen,
     copies: _Seen,
+    gap: Floats,
     dimmed_redshift: Floats,
 ) -> Mixture:
     """The first half of the `copies` are moved, and the second half dimmed."""
@@ -129,6 +132,7 @@ def _mixture(
         knots=knots,
         colour_weight=weight,
         near=near,
+        gap=gap,
         odds=source_odds(theirs),
         mass=network.on_grid(theirs) @ to_cells + np.float32(1e-12),
         features=weight.features(target.x, near),

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from stratlearn_z.model import MILD_POWER
 from stratlearn_z.shift import POOR_OVERLAP
 from stratlearn_z.tomography.nz import _sampling, _terms
 from stratlearn_z.tomography.nz._members import Bin
@@ -18,8 +17,7 @@ TERMS = (
     _terms.OtherFits,
     _terms.CopyAbundance,
     _terms.CopyPlacement,
-    _terms.CopyMisfit,
-    _terms.Incompleteness,
+    _terms.Leakage,
     _terms.Extrapolation,
     _terms.LabelBias,
     _terms.NoisierSource,
@@ -31,7 +29,7 @@ UNTRUSTED_SHIFT = 0.03  # times 1 + z: ten times the error of a well-covered bin
 
 def nz_model(bins: Sequence[Bin], params: NzParams) -> NzModel:
     prior = NzModel.prior(bins, [term(params) for term in TERMS])
-    noises = [own.residual_noise(MILD_POWER) for own in bins]
+    noises = [own.residual_noise for own in bins]
     return prior.conditioned(_sampling.Misfit, [own.residual for own in bins], noises)
 
 

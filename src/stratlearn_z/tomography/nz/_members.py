@@ -59,8 +59,10 @@ class Bin:
 
     @property
     def tested_share(self) -> float:
-        """Of the bin, the part that spectra can test, since no redshifted copy gave it."""
-        return float(np.prod([1 - part * own.mean(own.record.share) for own, part in self.probes]))
+        """Of the bin, the part that rests on the densities which the spectra test: no redshifted
+        copy gave it, nor in a deep field a spectrum itself."""
+        own = np.prod([1 - members.mean(members.record.share) for members, _ in self.probes])
+        return float(own * self.probes[-1][1])
 
     def reweighted(self, members: Members[Probe], excess: Floats) -> Floats:
         """The changes if each member's density is multiplied by 1 + excess, and normalised.
@@ -89,20 +91,25 @@ class Bin:
         true, expected = self._source_hats
         return self.tested_share * self.source.shares(MILD_POWER) @ (true - expected)
 
-    def residual_noise(self, power: float) -> Floats:
-        """Its covariance under this power of the weights: the sum of share^2 Cov(B(z)).
+    @cached_property
+    def residual_noise(self) -> Floats:
+        """Its covariance: the sum over the source of share^2 Cov(B(z)).
 
         Half of the scatter is that of the true redshifts, and half that of the draws, which know
         of the tails in which no galaxy happened to fall.
         """
-        (true, expected), share = self._source_hats, self.source.shares(power)
-        draws = self.source.record.draws[self.source.rows]
-        each = self.stack.counted(draws.reshape(-1, 1), share.repeat(draws.shape[1])[:, None])
-        seen, mean = ((hats * share[:, None]).tocsr() for hats in (true - expected, expected))
-        overall = share @ (true - expected)
-        scatter = (seen.T @ seen).toarray() - share @ share * np.outer(overall, overall)
-        foreseen = (each.T @ each / draws.shape[1] - mean.T @ mean).toarray()
-        return self.tested_share**2 * (scatter + foreseen) / 2
+        (true, expected), share = self._source_hats, self.source.shares(MILD_POWER)
+        misses, overall = ((true - expected) * share[:, None]).tocsr(), share @ (true - expected)
+        seen = (misses.T @ misses).toarray() - share @ share * np.outer(overall, overall)
+        foreseen = self.scatter(self.source.record.draws[self.source.rows], share**2)
+        return self.tested_share**2 * (seen + foreseen) / 2
+
+    def scatter(self, draws: Floats, weight: Floats) -> Floats:
+        """The weighted sum over galaxies of the covariance of B(z) among each one's draws."""
+        count, root = draws.shape[1], np.sqrt(weight)[:, None]
+        each = self.stack.counted(draws.reshape(-1, 1), root.repeat(count, axis=0))
+        mean = self.stack.counted(draws, root / count)
+        return (each.T @ each / count - mean.T @ mean).toarray()
 
     @cached_property
     def _source_hats(self) -> tuple[csr_array, csr_array]:

@@ -8,11 +8,10 @@ class NzParams:
     """Each factor is the standard deviation of a term of the same name in this folder."""
 
     # Fitted by benchmarks/error_factors.py, on cases that no table of coverage uses.
-    other_fits: float = 1.0  # times the spread of the population's fits
-    copy_abundance: float = 0.3  # of the number of redshifted copies at each redshift
-    copy_placement: float = 0.02  # of their redshifts, over 1 + z
-    copy_misfit: float = 0.05  # of their n(z): its misfit is the shot noise of 1 / this^2 galaxies
-    incompleteness: float = 0.1  # of the source's success rate, where it is thin
+    other_fits: float = 2.6  # times the spread of the population's fits
+    copy_abundance: float = 0.9  # of the number of redshifted copies at each redshift
+    copy_placement: float = 0.01  # of their redshifts, over 1 + z
+    leakage: float = 0.1  # of a bin, over the root of the copies' mean |shift| / (1 + z)
     extrapolation: float = 0.5  # without copies: of the redshifts with flag 4, over their zstd
     noisier_source: float = 0.3  # of the mean, over how much wider such a source's densities are
     ripples: float = 0.07  # of the relative n(z) from one knot to the next

@@ -23,12 +23,17 @@ class Misfit(Term):
 
     def response(self, own: Bin) -> Floats:
         unit = own.stack.free_changes(self.params.misfit_scales)
-        unit /= np.sqrt(1 + own.source.effective_count())
+        tested = own.probes[-1][0]
+        scatter = np.sqrt(tested.mean(tested.record.draws.var(axis=1))) / own.stack.width
+        unit *= (
+            (own.tested_share + 1e-3)
+            * scatter
+            / np.sqrt(1 + own.source.effective_count(MILD_POWER))
+        )
         if len(own.source.rows) < 2:
             return unit
-        noise = own.residual_noise(MILD_POWER)
         # In these coordinates the noise is white, and the unit misfit has the variances `signal`.
-        signal, axes = eigh(unit.T @ unit, regular(noise + 1e-3 * unit.T @ unit))
+        signal, axes = eigh(unit.T @ unit, regular(own.residual_noise + 1e-3 * unit.T @ unit))
         variance = 1 + np.exp(2 * LOG_SIZES[:, None]) * signal.clip(0)
         cost = ((own.residual @ axes) ** 2 / variance + np.log(variance)).sum(axis=1)
         cost += (LOG_SIZES / self.params.misfit_spread) ** 2
@@ -37,27 +42,23 @@ class Misfit(Term):
 
 
 class SourceNoise(Term):
-    """The scatter of a finite number of spectra about their densities, under full weights."""
+    """The scatter of a finite number of spectra about their densities."""
 
     cause, shared = "sampling", False
 
     def response(self, own: Bin) -> Floats:
-        variances, axes = np.linalg.eigh(own.residual_noise(1.0))
-        return axes * np.sqrt(variances.clip(0)) @ axes.T
+        return _root(own.residual_noise)
 
 
 class TargetNoise(Term):
-    """The shot noise of the bin's own galaxies, and of the deep-field galaxies that taught it."""
+    """That of the bin's own galaxies, and of the deep-field galaxies that taught it."""
 
     cause, shared = "sampling", False
 
     def response(self, own: Bin) -> Floats:
-        variance = 1 / own.sums.effective_count
-        if own.deep is not None:
-            # Their colours are matched to the target's, so only the scatter at fixed colour counts.
-            scatter = (own.sums.typical_width / own.stack.width) ** 2
-            variance += min(scatter, 1) / (own.deep_count + 1)
-        return own.stack.conserving(np.diag(np.sqrt(own.stack.masses * variance)))
+        variance = 1 / own.sums.effective_count + (1 / (own.deep_count + 1) if own.deep else 0)
+        draws = own.target.record.draws[own.target.rows]
+        return _root(own.scatter(draws, variance * own.target.shares()))
 
 
 class Ripples(Term):
@@ -70,3 +71,9 @@ class Ripples(Term):
         # Each galaxy stays as it was estimated, so a ripple leaves the bin's mean alone.
         ripples = stack.conserving(np.diag(self.params.ripples * stack.masses))
         return ripples - stack.shifted(ripples @ stack.knots)
+
+
+def _root(covariance: Floats) -> Floats:
+    """The symmetric one, which unlike the eigenvectors changes smoothly with the covariance."""
+    variances, axes = np.linalg.eigh(covariance)
+    return axes * np.sqrt(variances.clip(0)) @ axes.T

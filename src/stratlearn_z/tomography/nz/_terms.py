@@ -103,24 +103,22 @@ class CopyPlacement(OfDensities):
         return own.moved(members, shifts, record.copies_part[rows])
 
 
-class CopyMisfit(OfDensities):
-    """The copies' densities have a misfit of their own, which no spectrum can show."""
+class Leakage(OfDensities):
+    """Missing galaxies may hide, at any redshift, among colours that the source does have.
 
-    cause, shared = "population", False
-
-    def change(self, own: Bin, members: Members[Probe]) -> Floats:
-        size = self.params.copy_misfit * np.sqrt(members.mean(members.record.share))
-        return size * own.stack.free_changes(self.params.misfit_scales)
-
-
-class Incompleteness(OfDensities):
-    """Where the source is thin, its spectra may favour some redshifts at the same colours."""
+    The more the copies had to change, the more of them there may be.
+    """
 
     cause = "population"
 
     def change(self, own: Bin, members: Members[Probe]) -> Floats:
-        excess = members.record.gap[members.rows, None] * self.smooth(own, members)
-        return self.params.incompleteness * own.reweighted(members, excess)
+        record, u = members.record, np.log1p(own.stack.knots)
+        evidence = np.sqrt(np.mean(np.abs(record.shift) / (1 + record.zmean)))
+        # Evenly in log(1 + z), up to a little past the sample's end and not to that of the grid.
+        end = np.log1p(np.quantile(record.draws, 0.995)) + self.params.systematic_scale
+        spread = np.gradient(u) * (u <= max(end, u[0]))
+        modes = smooth_modes(own.stack.knots, self.params.systematic_scale) * spread / spread.sum()
+        return self.params.leakage * evidence * own.stack.conserving(modes)
 
 
 class Extrapolation(OfDensities):

@@ -19,9 +19,19 @@ BINS = 5
 MOMENT_STEP = 0.001  # a tenth of the cells of Pontifex's histograms
 
 
+def shape_cover(case: Case, realisations: Floats, truth: Floats) -> float:
+    """Of the slices of 0.1 that hold 0.1% of a bin, the share whose true mass lies among the
+    central 95% of the realisations'."""
+    edges, cdf = np.arange(0, case.grid.zmax + 0.05, 0.1), case.grid.cdf(realisations)
+    drawn = np.diff([np.interp(edges, case.grid.nodes, one) for one in cdf])
+    true = np.histogram(truth, edges)[0] / len(truth)
+    low, middle, high = np.quantile(drawn, [0.025, 0.5, 0.975], axis=0)
+    return float(np.mean(((true >= low) & (true <= high))[np.maximum(true, middle) > 1e-3]))
+
+
 def bin_errors(case: Case, model: dict[str, Any], pz: qp.Ensemble) -> pd.DataFrame:
     stage = StratLearnSummarizer.make_stage(
-        model=model, n_bins=BINS, n_samples=10, output_mode="return"
+        model=model, n_bins=BINS, n_samples=200, output_mode="return"
     )
     result = stage.summarize(pz)
     nz, index = result["single_NZ"].data.ancil, result["tomography_bins"].data["tomo_bin_index"]
@@ -33,9 +43,12 @@ def bin_errors(case: Case, model: dict[str, Any], pz: qp.Ensemble) -> pd.DataFra
         rows.append({name: abs(mean - truth) / (1 + truth) for name, mean in means.items()})
         rows[-1] |= {"Quoted error": nz["zmean_err"][j] / (1 + truth)}
         rows[-1] |= {"Within 1 error": pull < 1, "Within 2 errors": pull < 2}
+        drawn = result["output"].data.objdata["yvals"].reshape(BINS, -1, case.grid.size)[j]
+        rows[-1]["Slices in the 95% band"] = shape_cover(case, drawn, case.truth[index == j])
     scores, forecast = case.scorecard(pz).summary(), model["forecast"]
     overall = {name: scores[name] for name in ("crps_mean", "cde_loss", "pit_ks")} | {
         "Forecast over true CRPS": forecast["crps_mean"] / scores["crps_mean"],
+        "Flag 4": np.mean(pz.ancil["flags"] & 4 > 0),
         "Wrong labels": model["suspects"]["wrong_share"],
         "Student": "student" in model,
         **{level: forecast["verdict"] == level for level in ("good", "care", "unreliable")},

@@ -11,8 +11,8 @@ from rail.core.common_params import SHARED_PARAMS
 from rail.core.enums import DistributionType
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns, Floats
-from stratlearn_z.catalog import Catalog, Chunk, audit_target
-from stratlearn_z.model import Flag, Model
+from stratlearn_z.catalog import Catalog, Chunk
+from stratlearn_z.model import Flag, Model, check_target
 from stratlearn_z.stages._ensembles import Representation
 from stratlearn_z.stages._estimator_options import overridden
 from stratlearn_z.stages._stored_model import FINGERPRINT, load_fingerprinted
@@ -67,7 +67,7 @@ class Plan:
                     f"The bands of {catalog.label} look like magnitudes: "
                     "flux_zero_point is not used."
                 )
-            audit_target(catalog, self.model.audit)
+            check_target(self.model, catalog)
             _check_ids(catalog, self.config)
         return catalog
 

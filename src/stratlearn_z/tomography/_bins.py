@@ -65,8 +65,14 @@ class Binning:
             raise StratLearnError(
                 f"Only {galaxies} galaxies can be binned, fewer than n_bins={self.count}."
             )
+        if not counts.sum() > 0:
+            raise StratLearnError(
+                f"The weights add up to {counts.sum():g}, but bins of equal weight need a positive "
+                "total. Check the column that phot_weightcol names."
+            )
         wanted = np.arange(1, self.count) * counts.sum() / self.count
-        inner = fine.nodes[np.searchsorted(counts.cumsum(), wanted) + 1]
+        # Negative weights make the running total dip, so an edge is where it first gets there.
+        inner = fine.nodes[np.searchsorted(np.maximum.accumulate(counts.cumsum()), wanted) + 1]
         return np.array([grid.zmin, *inner, grid.zmax])
 
 
@@ -89,14 +95,17 @@ def likeliest_bins(edges: Floats, grid: Grid, density: Floats) -> Ints:
 
 
 def checked_weights(weight: Floats, needed: Bools, first_row: int) -> Floats:
-    """The weights of the rows that are `needed`, and 0 for the others."""
+    """The weights of the rows that are `needed`, and 0 for the others.
+
+    A weight may be negative, as one that includes a galaxy's shear response can be.
+    """
     if weight.dtype.kind not in "biuf":
         raise StratLearnError("The weights are not numbers. Give phot_weightcol another column.")
     weight = np.where(needed, weight.astype(float), 0)
-    if (bad := np.flatnonzero(~((weight >= 0) & (weight < np.inf)))).size:
+    if (bad := np.flatnonzero(~np.isfinite(weight))).size:
         raise StratLearnError(
             f"The weight that phot_weightcol gives row {first_row + bad[0] + 1:,} is "
-            f"{weight[bad[0]]:g}, but none may be negative, missing or infinite. To leave a galaxy "
-            "out of n(z), give it weight 0."
+            f"{weight[bad[0]]:g}, but none may be missing or infinite. To leave a galaxy out of "
+            "n(z), give it weight 0."
         )
     return weight

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 from realised import assert_scatters_as_the_realisations, normal_bins
-from stratlearn_z.tomography import to_sacc
-from stratlearn_z.tomography._priors import likelihood_priors
+from stratlearn_z.tomography import likelihood_priors, to_sacc
 
 LIBRARY = os.environ.get("COSMOSIS_LIBRARY")  # a checkout of cosmosis-standard-library
 PROGRAM = os.environ.get("COSMOSIS", "cosmosis")

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from realised import assert_scatters_as_the_realisations, normal_bins
-from stratlearn_z.tomography import to_sacc
-from stratlearn_z.tomography._priors import likelihood_priors
+from stratlearn_z.tomography import likelihood_priors, to_sacc
 
 pytestmark = pytest.mark.skipif(not find_spec("firecrown"), reason="needs Firecrown")
 # Firecrown imports these, which pip cannot give it, but its photo-z systematics never call them.

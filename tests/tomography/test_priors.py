@@ -7,8 +7,7 @@ import pytest
 
 from realised import GRID, assert_scatters_as_the_realisations, normal_bins
 from stratlearn_z import StratLearnError
-from stratlearn_z.tomography import to_sacc
-from stratlearn_z.tomography._priors import likelihood_priors
+from stratlearn_z.tomography import likelihood_priors, to_sacc
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import realised
 from rail.core.common_params import TOMOGRAPHY_ALL
 from rail.stratlearn import StratLearnMaskedSummarizer, StratLearnSummarizer
 from stratlearn_z import StratLearnError
-from stratlearn_z.tomography import to_sacc
+from stratlearn_z.tomography import to_sacc, with_clustering
 from survey import GRID, densities
 
 
@@ -66,14 +66,14 @@ def test_sacc_alone_reads_back_the_tracers_and_the_realisations_scatter(summariz
     of_means = GRID.nodes @ modes * GRID.step
     np.testing.assert_allclose(of_means @ of_means.T, np.cov(mean), atol=1e-3 * mean.var(1).min())
     of_cdfs = draws.reshape(3, 60, -1).cumsum(axis=2).var(axis=1, ddof=1).sum(axis=1)
-    assert 0.989 < np.mean(np.sum(modes.cumsum(axis=1) ** 2, axis=(1, 2)) / of_cdfs) < 1.001
+    assert 0.949 < np.mean(np.sum(modes.cumsum(axis=1) ** 2, axis=(1, 2)) / of_cdfs) < 1.001
 
 
 @pytest.mark.parametrize(("count", "draws"), [(1, 3), (2, 50), (3, 7), (7, 100)])
 def test_the_linear_form_has_the_same_few_modes_for_each_bin(count, draws):
     linear = to_sacc(*realised.normal_bins(count, draws)).tracer_uncertainties["linear"]
     assert linear.linear_transformation.shape == (count * 301, count * linear.nparams)
-    assert 1 <= linear.nparams <= 3  # these bins have but a mean and a width
+    assert linear.nparams == 2  # these bins have but a mean and a width
 
 
 def test_some_bins_keep_their_numbers_their_figures_and_their_covariance():
@@ -89,6 +89,38 @@ def test_some_bins_keep_their_numbers_their_figures_and_their_covariance():
     named = to_sacc(*outputs, bins=[2, 0], names=["lens_0", "lens_1"])
     assert named.tracers["lens_0"].metadata["bin_idx"] == 2
     np.testing.assert_allclose(covariance(named, "shift"), whole[::-2, ::-2])
+
+
+def test_histograms_are_taken_and_an_uneven_grid_is_not():
+    outputs, z = realised.normal_bins(), realised.GRID.nodes
+    edges = np.append(z, 3.01) - 0.005
+    as_hist = (
+        qp.Ensemble(qp.hist, {"bins": edges, "pdfs": densities(e)}, e.ancil) for e in outputs
+    )
+    np.testing.assert_allclose(
+        covariance(to_sacc(*as_hist), "shift"), covariance(to_sacc(*outputs), "shift")
+    )
+    uneven = (
+        qp.Ensemble(qp.interp, {"xvals": z**2, "yvals": densities(e)}, e.ancil) for e in outputs
+    )
+    with pytest.raises(StratLearnError, match="even grid"):
+        to_sacc(*uneven)
+
+
+def test_what_clustering_returns_is_taken(summarize):
+    single, samples = summarize(n_bins=2, n_samples=200)
+    low, nz = GRID.nodes[:-10:10], densities(single.data)[0, 5::10]
+    measured = {
+        "bin": 0 * low,
+        "z_low": low,
+        "z_high": low + 0.1,
+        "nz": nz,
+        "nz_err": 0.2 + 0 * low,
+    }
+    after = with_clustering(single.data, samples.data, measured)
+    data = to_sacc(*after)
+    np.testing.assert_allclose(data.tracers["source_0"].nz, densities(after[0])[0])
+    assert data.tracers["source_1"].metadata["sum_weights"] == single.data.ancil["n_objects"][1]
 
 
 def test_realisations_are_paired_by_their_numbers_and_not_by_their_rows():

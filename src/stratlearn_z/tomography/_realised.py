@@ -64,10 +64,9 @@ def _by_bin(given: Any, needs: str) -> dict[int, tuple[Grid, Floats, Columns]]:
     """Each bin's grid, densities and ancil."""
     found = {}
     for meta, data, ancil in _ensembles(given):
-        if not {"bin_idx", needs} <= set(ancil) or "yvals" not in data:
-            raise StratLearnError(f"An input has no {needs} in its ancil, or no grid. {_REMEDY}")
-        nodes, density = np.ravel(meta["xvals"]), np.atleast_2d(data["yvals"])
-        grid = Grid(nodes[0], nodes[-1], len(nodes))
+        if lacking := sorted({"bin_idx", needs} - set(ancil)):
+            raise StratLearnError(f"An input has no {lacking[-1]} in its ancil. {_REMEDY}")
+        grid, density = _on_grid(meta, data)
         # `qp.concatenate` gives every column the shape (N, 1). A matrix is no bin's own figure.
         columns = {name: np.ravel(v) for name, v in ancil.items() if np.size(v) == len(density)}
         for label in dict.fromkeys(columns["bin_idx"].tolist()):
@@ -78,6 +77,18 @@ def _by_bin(given: Any, needs: str) -> dict[int, tuple[Grid, Floats, Columns]]:
     if not found:
         raise StratLearnError(f"An input holds no ensemble. {_REMEDY}")
     return dict(sorted(found.items()))
+
+
+def _on_grid(meta: Any, data: Any) -> tuple[Grid, Floats]:
+    """A histogram, as RAIL's other summarizers make, has its nodes at the cells' centres."""
+    nodes = np.empty(0)
+    if "yvals" in data:
+        nodes, density = np.ravel(meta["xvals"]), data["yvals"]
+    elif "pdfs" in data:
+        nodes, density = np.convolve(np.ravel(meta["bins"]), [0.5, 0.5], "valid"), data["pdfs"]
+    if len(nodes) < 2 or not np.allclose(np.diff(nodes), nodes[1] - nodes[0], rtol=1e-3):
+        raise StratLearnError("SACC needs n(z) on an even grid, as qp.interp or as qp.hist.")
+    return Grid(nodes[0], nodes[-1], len(nodes)), np.atleast_2d(density)
 
 
 def _rows(values: Floats, rows: np.ndarray) -> Floats:

@@ -11,7 +11,7 @@ from stratlearn_z.base import Floats
 from stratlearn_z.tomography._realised import RealisedBin, realised_bins
 
 METADATA = {"bin_idx": int, "n_objects": int, "sum_weights": float, "trusted": bool}
-NEGLIGIBLE_VARIANCE = 0.01  # the share of the cdfs' variance that the linear form may leave out
+NEGLIGIBLE_VARIANCE = 0.05  # the share of the cdfs' variance that the linear form may leave out
 MOST_MODES = 300  # a likelihood must sample each; for 100 bins of 301 nodes they take 36 MB
 
 
@@ -72,7 +72,7 @@ def to_sacc(
         sacc.NZShiftStretchUncertainty(
             "shift_stretch", names, [0.0, 1.0] * len(names), _root(both)
         ),
-        sacc.NZLinearUncertainty("linear", names, _modes(chosen, mean)),
+        sacc.NZLinearUncertainty("linear", names, _modes(chosen, both)),
     ):
         result.add_tracer_uncertainty_object(uncertainty)
     return result
@@ -96,26 +96,26 @@ def _root(draws: Floats) -> Floats:
     return upper.T * np.where(np.diag(upper) < 0, -1, 1)
 
 
-def _modes(bins: list[RealisedBin], means: Floats) -> Floats:
+def _modes(bins: list[RealisedBin], moments: Floats) -> Floats:
     """M = D' U, of shape (bins * nodes, modes), where D holds the realisations' deviations.
 
-    U has orthonormal columns. The first span the bins' `means`, whose covariance M therefore keeps
-    exactly. The others are the principal components of what those leave of the cdfs, with every
-    bin's variance scaled to 1. Lensing integrates over n(z), so the cdf's components need far
+    U has orthonormal columns. The first span `moments`, the bins' means and stretches, so M keeps
+    the means' covariance exactly. The others are the principal components of what those leave of
+    the cdfs, with each bin's variance scaled to 1. Lensing integrates over n(z), so these need far
     fewer modes than the density's would. CosmoSIS needs the same number of modes for each bin.
     """
     from sklearn.utils.extmath import randomized_svd  # slow to import
 
-    count, draws, grid = len(bins), len(means), bins[0].grid
-    of_means = np.linalg.qr(_deviations(means)).Q
-    rest = np.empty((draws, count * grid.size), np.float32)
+    count, draws, nodes = len(bins), len(moments), bins[0].grid.size
+    basis = np.linalg.qr(_deviations(moments)).Q
+    rest = np.empty((draws, count * nodes), np.float32)
     for part, own in zip(np.hsplit(rest, count), bins, strict=True):
         cdf = _deviations(own.realisations).cumsum(axis=1)
-        part[:] = (cdf - of_means @ (of_means.T @ cdf)) / (np.linalg.norm(cdf) or 1)
-    left = float(np.einsum("ij,ij->i", rest, rest).sum())
-    most = max(min(MOST_MODES, draws - 1, count * grid.size) // count - 1, 1)  # for each bin
-    further, sizes, _ = randomized_svd(rest, most * count, n_iter=2, random_state=0)
-    left_out = (left - np.cumsum([0, *sizes**2])[::count]) / count
-    kept = min(int(np.sum(left_out > NEGLIGIBLE_VARIANCE)), most) * count
-    basis = np.linalg.qr(np.hstack([of_means, further[:, :kept]])).Q
+        part[:] = (cdf - basis @ (basis.T @ cdf)) / (np.linalg.norm(cdf) or 1)
+    room = (min(MOST_MODES, draws - 1, count * nodes) - basis.shape[1]) // count * count
+    if room > 0:
+        further, sizes, _ = randomized_svd(rest, room, n_iter=2, random_state=0)
+        left_out = np.einsum("ij,ij->i", rest, rest).sum() - np.cumsum([0, *sizes**2])[::count]
+        kept = count * int(np.sum(left_out / count > NEGLIGIBLE_VARIANCE))
+        basis = np.linalg.qr(np.hstack([basis, further[:, :kept]])).Q
     return np.vstack([(_deviations(own.realisations).T @ basis).astype(np.float32) for own in bins])

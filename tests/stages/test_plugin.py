@@ -19,7 +19,7 @@ def test_rail_discovers_the_stages():
 
 
 def test_the_options_have_types_that_rail_accepts():
-    assert [check_stage_params(getattr(rail.stratlearn, name)) for name in STAGES] == [None] * 6
+    assert [check_stage_params(getattr(rail.stratlearn, name)) for name in STAGES] == [None] * 7
 
 
 @pytest.mark.filterwarnings("error:.*has no option")
@@ -34,7 +34,7 @@ def test_rail_interactive_runs_the_whole_chain(target):
         training_data=split["output"], target_data=split["target"], **OPTIONS, **QUICK
     )["model"]
     pz = algos.stratlearn.stratlearn_estimator(input_data=split["target"], model=model)["output"]
-    nz = algos.stratlearn_nz.stratlearn_summarizer(input_data=pz, model=model, n_samples=2)
+    nz = algos.stratlearn_nz.stratlearn_summarizer(input_data=pz, model=model, n_samples=100)
     assert nz["single_NZ"].ancil["n_objects"].sum() == len(split["target"])
     masked = algos.stratlearn_nz.stratlearn_masked_summarizer(
         input_data=pz,
@@ -44,6 +44,13 @@ def test_rail_interactive_runs_the_whole_chain(target):
         n_samples=2,
     )
     assert masked["single_NZ"].ancil["n_objects"] == nz["single_NZ"].ancil["n_objects"][2]
+    measured = {"bin": [0] * 3, "z_low": [0.2, 0.4, 0.6], "z_high": [0.4, 0.6, 0.8]}
+    combined = algos.stratlearn_clustering.stratlearn_clustering_combiner(
+        nz=nz["single_NZ"],
+        realisations=nz["output"],
+        measurements=measured | {"nz": [1.0] * 3, "nz_err": [1e4] * 3},
+    )
+    np.testing.assert_allclose(combined["single_NZ"].mean(), nz["single_NZ"].mean(), atol=1e-3)
     scores = ri.evaluation.stratlearn.stratlearn_evaluator(data=pz, truth=split["target"])
     assert scores["summary"]["fr15_zmean_redshift"] > 90
 

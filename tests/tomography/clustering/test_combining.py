@@ -3,6 +3,7 @@ import pytest
 import qp
 
 from clustered import inputs, mock
+from rail.estimation.algos.naive_stack import NaiveStackSummarizer
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
 from stratlearn_z import StratLearnError, StratLearnWarning
 from stratlearn_z.tomography import to_sacc, with_clustering
@@ -39,6 +40,18 @@ def test_huge_errors_change_nothing(noisy):
         np.testing.assert_allclose(densities(new), densities(old), atol=1e-9)
     assert after[0].ancil["trusted"].all()
     assert not after[0].ancil["clustering_used"].any()
+
+
+@pytest.mark.parametrize("error", [1e3, 1e30, np.inf])
+def test_a_slice_with_a_huge_error_is_as_good_as_absent(error):
+    single, samples, table = inputs()
+    known = table.index % 7 > 0
+    found, expected = (
+        with_clustering(single, samples, given)[0].ancil
+        for given in (table.assign(nz_err=table.nz_err.where(known, error)), table[known])
+    )
+    np.testing.assert_allclose(found["zmean"], expected["zmean"], atol=1e-3)
+    np.testing.assert_allclose(found["zmean_err"], expected["zmean_err"], rtol=0.4)
 
 
 @pytest.mark.parametrize("shift", [-0.05, 0.05])
@@ -144,6 +157,15 @@ def test_another_summarizers_forms_serve_with_no_ancil(form, options, returned):
     assert single.gen_class.name == samples.gen_class.name == returned
     before = np.trapezoid(1 - converted[0].cdf(mock.Z), mock.Z)  # quantiles lose some of the tails
     np.testing.assert_allclose(single.ancil["zmean"] - before, expected, atol=0.008)
+
+
+def test_rails_stack_of_a_whole_sample_is_bin_0_and_can_be_written():
+    single, _, table = inputs()
+    stage = NaiveStackSummarizer.make_stage(n_samples=20, output_mode="return")
+    stage.summarize(qp.Ensemble(qp.interp, {"xvals": mock.Z, "yvals": densities(single)[[0] * 9]}))
+    given = (stage.get_handle(tag) for tag in ("single_NZ", "output"))
+    with_clustering(*given, table.query("bin == 0"))[0].write_to("nz.hdf5")
+    assert qp.read("nz.hdf5").ancil["clustering_used"].tolist() == [True]
 
 
 def test_what_is_no_pair_of_results_is_refused():

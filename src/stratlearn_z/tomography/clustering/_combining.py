@@ -67,7 +67,9 @@ def with_clustering(
     if seed < 0:
         raise StratLearnError(f"seed={seed}: choose 0 or more.")
     single, samples = as_ensemble(single_nz), as_ensemble(realisations)
-    before, ancil = BinnedNz.of(single, samples), dict(single.ancil or {})
+    before = BinnedNz.of(single, samples)
+    # RAIL gives one bin an ancil of scalars, which qp cannot write beside arrays.
+    ancil = {name: np.atleast_1d(values) for name, values in (single.ancil or {}).items()}
     if "clustering_used" in ancil:
         warn(
             "This n(z) already holds clustering redshifts. Unless the new ones are independent of "

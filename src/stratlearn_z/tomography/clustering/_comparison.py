@@ -27,7 +27,7 @@ RIPPLE_LENGTH = 0.015  # about half of a usual slice
 RIPPLE_SIZES = (0.0, *np.geomspace(0.02, 1, 12))  # relative to n(z)
 RIPPLE_PENALTY = 2.0  # on -2 log(likelihood), as in Akaike's criterion
 BUMP_LENGTH = 0.04
-SIGNIFICANCE = 3.5  # of a feature. Noise reaches it somewhere in about one bin in 150.
+SIGNIFICANCE = 4.0  # of a feature. Higher than for a tension, since a false bump moves a mean far.
 ROUNDS = 4
 
 

@@ -13,6 +13,8 @@ from stratlearn_z.tomography.clustering._yaw import read_result, results_by_bin
 
 COLUMNS = ("bin", "z_low", "z_high", "nz", "nz_err")
 ROUNDING = 1e-5  # of slices' edges, in a text file or in single precision
+LARGEST_ERROR = 1e100  # whose square is still a number
+NEGLIGIBLE = 1e5  # times a bin's least error: such a slice weighs nothing, and spoils the algebra
 
 
 @dataclass(frozen=True)
@@ -49,20 +51,26 @@ def read_measurements(given: Any, bins: Sequence[int]) -> dict[int, Measurement]
 
 
 def _checked(columns: Floats, correlation: Floats, label: int) -> Measurement:
-    own = Measurement(columns[0], columns[1], columns[2], columns[3], correlation)
-    overlap = (own.z_low[:, None] < own.z_high - ROUNDING).astype(int)
+    z_low, z_high, nz, nz_err = columns
+    overlap = (z_low[:, None] < z_high - ROUNDING).astype(int)
     for good, fault in (
-        (np.isfinite(columns).all(axis=0), "has a missing or infinite value. Leave the slice out"),
-        ((own.z_low >= 0) & (own.z_low < own.z_high), "is no slice. Give 0 <= z_low < z_high"),
-        (own.nz_err > 0, "has an nz_err that is not positive. Correct it, or leave the slice out"),
+        (
+            np.isfinite(columns[:3]).all(axis=0),
+            "has a missing or infinite value. Leave the slice out",
+        ),
+        ((z_low >= 0) & (z_low < z_high), "is no slice. Give 0 <= z_low < z_high"),
+        (nz_err > 0, "has an nz_err that is not positive. Correct it, or leave the slice out"),
         ((overlap * overlap.T).sum(axis=1) <= 1, "overlaps another. Combine one set at a time"),
     ):
         for i in np.flatnonzero(~good):
             raise StratLearnError(
-                f"In the measurements of bin {label}, the slice from z = {own.z_low[i]:g} to "
-                f"{own.z_high[i]:g} {fault}."
+                f"In the measurements of bin {label}, the slice from z = {z_low[i]:g} to "
+                f"{z_high[i]:g} {fault}."
             )
-    return own
+    columns[3] = columns[3].clip(max=LARGEST_ERROR)
+    counts = columns[3] < NEGLIGIBLE * columns[3].min()
+    z_low, z_high, nz, nz_err = columns[:, counts]
+    return Measurement(z_low, z_high, nz, nz_err, correlation[np.ix_(counts, counts)])
 
 
 def _from_table(given: Any) -> dict[Any, tuple[Floats, Floats]]:

@@ -15,6 +15,7 @@ from pipelines import run_pipeline_here
 from stratlearn_z.cli._demo import dc2_galaxies
 from survey import QUICK
 
+pytestmark = pytest.mark.slow
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 

@@ -17,6 +17,7 @@ from lsst.daf.butler import Butler, Config, DatasetType  # noqa: E402
 from lsst.pipe.base.simple_pipeline_executor import SimplePipelineExecutor  # noqa: E402
 from lsst.sphgeom import Box  # noqa: E402
 
+pytestmark = pytest.mark.slow
 FLUXES = [f"{band}_gaap1p0Flux" for band in BANDS]
 NAMES = {"bands": FLUXES, "err_bands": [f"{name}Err" for name in FLUXES]}
 TRACT = {"skymap": "sky", "tract": 0}

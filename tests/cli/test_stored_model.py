@@ -35,7 +35,7 @@ def invoke(line):
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
     source, target = shifted(900)
-    target = target.assign(w=np.r_[np.nan, 0.5, np.ones(len(target) - 2)])
+    target = target.assign(w=np.r_[np.nan, -0.5, np.ones(len(target) - 2)])
     target.loc[0, ["g", "r", "i", "z"]] = -99  # so that it needs no weight
     with chdir(tmp_path_factory.mktemp("fitted")), pytest.MonkeyPatch.context() as patch:
         patch.setattr("stratlearn_z.report._page._data_uri", lambda _: "data:image/png")

@@ -76,7 +76,7 @@ def grid_options(source: Catalog, zmax: float | None) -> dict[str, Any]:
     nodes = np.clip(np.nan_to_num(zmax / GRID_STEP + 1), FEWEST_NODES, MAX_NODES)
     if zmax / (nodes - 1) > 2 * GRID_STEP:
         warn(
-            f"With --zmax {zmax:g} the redshift grid has steps of {zmax / (nodes - 1):.2g}, "
+            f"With --zmax {zmax:g} the redshift grid has steps of {zmax / (nodes - 1):.3g}, "
             "which blurs the densities. Lower it, or leave it out."
         )
     return {"zmin": 0.0, "zmax": zmax, "nzbins": round(nodes)}

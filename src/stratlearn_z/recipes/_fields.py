@@ -18,6 +18,7 @@ THICKNESS = 3.5 * WALL  # of the box that has as much shot noise as a wall
 # A spike is a cluster if it stands this many times above the median around it, and this many times
 # its shot noise. The walls of a field of a square degree reach about three times the median.
 CLUSTER_HEIGHT, CLUSTER_SIGNIFICANCE = 4.0, 6.0
+SURROUNDINGS = 0.04  # on either side; so a source that is one slice of redshift is no spike
 NOTABLE_CLUSTER = 0.02  # of the source
 HUBBLE_DISTANCE = 4283.0  # Mpc, for the h = 0.7 of the formula below
 UNKNOWN_AREA, LEAST_AREA = 1.0, 0.01  # square degrees
@@ -57,9 +58,7 @@ def wall_weights(sets: TrainingSets) -> Floats:
 def _without_clusters(counts: Floats) -> Floats:
     """For each cell, the factor that brings a cluster down to the counts around it."""
     seen = _blurred(counts, WALL)
-    usual = median_filter(seen, 2 * round(SMOOTH / CELL) + 1, mode="nearest")
-    # A source that is narrow as a whole, such as one survey's slice, is no spike.
-    usual = np.maximum(usual, np.quantile(seen[counts > 0], 0.25) if counts.any() else 0) + 1
+    usual = median_filter(seen, 2 * round(SURROUNDINGS / CELL) + 1, mode="nearest") + 1
     spike = seen > CLUSTER_HEIGHT * usual + CLUSTER_SIGNIFICANCE * np.sqrt(CLUSTER_HEIGHT * usual)
     wings = binary_dilation(spike, iterations=round(2 * WALL / CELL))
     return np.where(wings, usual / np.maximum(counts, usual), 1)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -48,3 +50,11 @@ def test_moving_and_reweighting_the_draws_change_the_mean_as_they_should(whole_t
     # To first order, a density times 1 + e z has a mean that is higher by e times its variance.
     expected = members.mean(draws.var(axis=1))
     assert own.reweighted(members, draws[None]) @ knots == pytest.approx(expected, rel=0.02)
+
+
+def test_the_residuals_noise_is_a_covariance_under_any_weights(whole_target):
+    own, rng = whole_target(), np.random.default_rng(0)
+    record = replace(own.source.record, redshift=own.source.record.redshift + 0.5)
+    weight = rng.lognormal(0, 6, len(record.weight))
+    noise = replace(own, source=Members(record, own.source.membership, weight)).residual_noise
+    assert np.linalg.eigvalsh(noise).min() > -1e-12 * noise.max()

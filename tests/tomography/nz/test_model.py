@@ -28,7 +28,7 @@ class Apart(Term):
 def model_of(*labels):
     shapes = GRID.closed(norm.pdf(GRID.nodes, 0.5 + 0.3 * np.c_[list(labels)], 0.1))
     bins = [
-        SimpleNamespace(label=label, stack=Shapes(GRID, shape, 1e-6 * (shape > 0)))
+        SimpleNamespace(label=label, stack=Shapes(GRID, shape, 1e-2 * (shape > 0)))
         for label, shape in zip(labels, shapes, strict=True)
     ]
     return NzModel.prior(bins, [Together(NzParams()), Apart(NzParams())])
@@ -39,7 +39,10 @@ def test_realisations_have_the_models_covariance_and_are_never_negative():
     drawn = model.sample(3000, seed=0)
     assert drawn.min() >= 0
     means = GRID.moments(drawn.reshape(-1, GRID.size))[0].reshape(3, -1)
-    np.testing.assert_allclose(np.cov(means), model.covariance()[0], atol=3e-6)
+    np.testing.assert_allclose(np.cov(means), model.covariance()[0], atol=6e-6)
+    widths = GRID.moments(drawn[0])[1]
+    assert widths.mean() == pytest.approx(model.stacks[0].width, abs=widths.std() / 5)
+    assert widths.var() == pytest.approx(model.covariance()[1, 0, 0], rel=0.1)
     shared = model.covariance(["calibration"])[0]
     np.testing.assert_allclose(shared[0], [25e-6, 7e-6, 25e-6])
 

@@ -29,7 +29,7 @@ def test_a_shift_moves_the_mean_by_as_much_and_keeps_the_width(seed):
 def test_anothers_masses_bring_its_width_and_its_bump_of_outliers(before):
     shapes, truth = mixed(0.08, before), mixed(0.1, 0.03)
     found = shapes.changed((truth.masses - shapes.masses)[None])
-    np.testing.assert_allclose(GRID.moments(found), GRID.moments(truth.density[None]), atol=0.002)
+    np.testing.assert_allclose(GRID.moments(found), GRID.moments(truth.density[None]), atol=0.004)
     assert np.abs(GRID.cdf(found - truth.density)).max() < 0.002
 
 

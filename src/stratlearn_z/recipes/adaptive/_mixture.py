@@ -29,6 +29,7 @@ from stratlearn_z.recipes.adaptive._params import PopulationParams
 
 CELL = 0.025  # in log(1 + z), well below the smoothness of f
 STEPS = 80  # of L-BFGS; twice as many change no score
+NEARLY = 4  # cells: after so short a cut, fitting again would change nothing
 ONE_DEVIATION = 0.5  # in log likelihood
 
 
@@ -55,13 +56,16 @@ class Mixture:
 
     def fit(self, *, colour_cuts: bool, source_end: int) -> Fit:
         """With the copies cut off where the target ends, but not before the cell `source_end`."""
-        whole = self._maximum(colour_cuts)
-        end = max(self._target_end(whole), source_end) + 1
-        if end >= self.mass.shape[1]:
-            return whole
-        cut = {name: getattr(self, name)[:, :end] for name in ("mass", "copies", "source")}
-        fit = replace(self, **cut)._maximum(colour_cuts)
-        return fit._replace(ratio=np.pad(fit.ratio, ((0, 0), (0, self.mass.shape[1] - end))))
+        fit = self._maximum(colour_cuts)
+        beyond = self.mass.shape[1] - max(self._target_end(fit), source_end) - 1
+        if beyond <= 0:
+            return fit
+        if beyond > NEARLY:  # the tail that was cut had its part in the prior
+            cut = {name: getattr(self, name)[:, :-beyond] for name in ("mass", "copies", "source")}
+            fit = replace(self, **cut).fit(colour_cuts=colour_cuts, source_end=source_end)
+        else:
+            fit = fit._replace(ratio=fit.ratio[:, :-beyond])
+        return fit._replace(ratio=np.pad(fit.ratio, ((0, 0), (0, beyond))))
 
     @property
     def _tempering(self) -> float:

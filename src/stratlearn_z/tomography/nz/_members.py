@@ -96,13 +96,15 @@ class Bin:
         """Its covariance: the sum over the source of share^2 Cov(B(z)).
 
         Half of the scatter is that of the true redshifts, and half that of the draws, which know
-        of the tails in which no galaxy happened to fall.
+        of the tails in which no galaxy happened to fall. Doubtful members count as few.
         """
         (true, expected), share = self._source_hats, self.source.shares(MILD_POWER)
         misses, overall = ((true - expected) * share[:, None]).tocsr(), share @ (true - expected)
-        seen = (misses.T @ misses).toarray() - share @ share * np.outer(overall, overall)
+        cross = np.outer(share @ misses - share @ share * overall / 2, overall)  # centres them
+        seen = (misses.T @ misses).toarray() - cross - cross.T
         foreseen = self.scatter(self.source.record.draws[self.source.rows], share**2)
-        return self.tested_share**2 * (seen + foreseen) / 2
+        doubt = 1 / (share @ share * self.source.effective_count(MILD_POWER) or 1)
+        return self.tested_share**2 * doubt * (seen + foreseen) / 2
 
     def scatter(self, draws: Floats, weight: Floats) -> Floats:
         """The weighted sum over galaxies of the covariance of B(z) among each one's draws."""

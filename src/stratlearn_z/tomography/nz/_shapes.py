@@ -11,7 +11,8 @@ from stratlearn_z.base import Floats
 from stratlearn_z.density import Grid
 
 KNOT_STEP = 0.02  # in log(1 + z): about the scatter of a good photo-z
-NEWTON_STEPS, MEAN_TOLERANCE = 40, 1e-7
+NEWTON_STEPS, LONGEST_STEP, TOLERANCE = 30, 0.3, 1e-6  # the last two in standard deviations
+NARROWEST = 0.6  # of the stack's width, since a linear change could ask for a negative variance
 
 
 @dataclass(frozen=True)
@@ -82,14 +83,19 @@ class Shapes:
         """For each change, a density with those masses, as far as it can stay positive.
 
         It is n + (n + floor) B . theta, for the theta that gives the change. Where that takes away
-        more than half of n, the rest falls off exponentially. A tilt then makes the mean exact.
+        more than half of n, the rest falls off exponentially. That adds to the tails, so a tilt
+        then restores the mean and the width that the masses ask for.
         """
         carrier = self.density + self.floor
         overlaps = (self._hats.T @ (self._hats * carrier[:, None])).toarray() * self.grid.step
         added = (self._hats @ np.linalg.solve(overlaps, changes.T)).T * carrier
         fall = np.clip(2 * added / (self.density + 1e-30) + 1, -30, 0)
         density = np.where(fall < 0, self.density / 2 * np.exp(fall), self.density + added)
-        return tilted(self.grid, density, (self.masses + changes) @ self.knots)
+        mean = (self.masses + changes) @ self.knots
+        width = self.width * np.sqrt(
+            np.maximum(1 + 2 * changes @ self.slopes[:, 1] / self.width, 0)
+        )
+        return tilted(self.grid, density, mean, np.maximum(width, NARROWEST * self.width))
 
     @cached_property
     def _hats(self) -> csr_array:
@@ -100,17 +106,27 @@ class Shapes:
         return self.grid.cdf(self.density[None])[0]
 
 
-def tilted(grid: Grid, density: Floats, means: Floats) -> Floats:
-    """Each row times exp(slope z), with the slope that gives it its mean, by Newton's method."""
+def tilted(grid: Grid, density: Floats, means: Floats, widths: Floats | None = None) -> Floats:
+    """Each row times exp(a z + b z^2), with the a and b that give it its mean and width.
+
+    Without `widths`, b is 0. Newton's method takes short steps, or a faint, far tail could take over.
+    """
     log_density, nodes = np.log(np.maximum(density[:, 1:-1], 1e-30)), grid.nodes[1:-1]
-    mass, slope, rows = np.empty(log_density.shape), np.zeros(len(means)), np.arange(len(means))
+    wanted, origin = means[:, None] - means.mean(), means.mean()
+    if widths is not None:  # a node stands for a triangle, whose own variance is step^2 / 6
+        wanted = np.c_[wanted, wanted[:, 0] ** 2 + widths**2 - grid.step**2 / 6]
+    count, powers = wanted.shape[1], (nodes - origin) ** np.arange(1, 5)[:, None]
+    mass, factors, rows = np.empty(log_density.shape), 0 * wanted, np.arange(len(means))
     for _ in range(NEWTON_STEPS):
-        mass[rows] = own = softmax(log_density[rows] + slope[rows, None] * nodes, axis=1)
-        short = means[rows] - own @ nodes
-        width = np.sqrt(np.maximum(own @ nodes**2 - (own @ nodes) ** 2, 0) + 1e-12)
-        # A longer step could let a faint, far tail take over.
-        slope[rows] += np.clip(short / width, -0.5, 0.5) / width
-        if not len(rows := rows[np.abs(short) > MEAN_TOLERANCE]):
+        mass[rows] = softmax(log_density[rows] + factors[rows] @ powers[:count], axis=1)
+        moments = mass[rows] @ powers.T
+        found, second = moments[:, :count], moments[:, [[1, 2], [2, 3]]][:, :count, :count]
+        covariance = second - found[:, :, None] * found[:, None] + 1e-12 * np.eye(count)
+        short = wanted[rows] - found
+        step = np.linalg.solve(covariance, short[:, :, None])[:, :, 0]
+        size = np.sqrt(np.abs((step * short).sum(axis=1, keepdims=True)))
+        factors[rows] += step / np.maximum(size / LONGEST_STEP, 1)
+        if not len(rows := rows[size[:, 0] > TOLERANCE]):
             break
     return np.pad(mass, ((0, 0), (1, 1))) / grid.step
 

@@ -41,6 +41,8 @@ def spelled(pattern, filters):
         ("mag {}", "mag err {}", "griz", "z spec"),
         ("F:MAG_{}", "F:MAGERR_{}", "UGRIZ", "D:Z"),
         ("{}", "{}err", "ugriz", "Z"),
+        ("{}", "e{}", "ugrizy", "redshift"),
+        ("{}mag", "d{}mag", "ugriz", "zspec"),
         ("{}", "err_{}", "ugri", "Z"),
     ],
 )

@@ -89,8 +89,8 @@ def test_colours_are_called_colours(source, options):
 def test_photometry_that_goes_unused_is_named(source, target):
     with pytest.warns(StratLearnWarning, match="source alone, z_1; in the target alone, z\\."):
         chosen(source.rename(columns={"z": "z_1"}), target)
-    with pytest.warns(StratLearnWarning, match="in both files, eg, er, ei, ez\\."):
-        chosen(*(renamed(table, "{0}", "e{0}") for table in (source, target)))
+    with pytest.warns(StratLearnWarning, match="in both files, wg, wr, wi, wz\\."):
+        chosen(*(renamed(table, "{0}", "w{0}") for table in (source, target)))
     tables = (t.rename(columns={"r": "V606", "r_err": "V606_err"}) for t in (source, target))
     with pytest.warns(StratLearnWarning, match="in both files, V606\\."):
         chosen(*tables)

@@ -31,6 +31,7 @@ _ADVISED = "1p0|2fwhm"  # by Rubin and Euclid, among the sizes of their matched 
 NOT_OBSERVED = re.compile(
     "abs|true|rest|flag|lim|depth|extinct|snr|weight|wht|frac|radius|apcorr|area|zp|zero|diff"
 )
+_BARE_ERRORS = ("e{}", "E{}", "d{}", "D{}", "{}e", "{}E")
 
 Family = list[BandName]  # from blue to red
 
@@ -89,7 +90,11 @@ def paired_errors(columns: Sequence[str], bands: Sequence[str] = ()) -> dict[str
 def error_columns(bands: Sequence[str], columns: Sequence[str]) -> list[str]:
     """The bands' error columns, or none unless every band has one."""
     errors = paired_errors(columns, bands)
-    return [errors[band] for band in bands] if set(bands) <= set(errors) else []
+    if set(bands) <= set(errors):
+        return [errors[band] for band in bands]
+    # One letter says too little in a single name, but enough if it marks a twin of every band.
+    twins = ([form.format(band) for band in bands] for form in _BARE_ERRORS)
+    return next((names for names in twins if set(names) <= set(columns)), [])
 
 
 def counterparts(bands: Family, family: Family) -> dict[str, str]:

@@ -15,7 +15,6 @@ from stratlearn_z.catalog._fields import source_fields
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows
 from stratlearn_z.catalog._source import draw_source, usable_rows
-from stratlearn_z.catalog.audits._offsets import thinned
 from stratlearn_z.catalog.audits._protocol import AuditRecord, Evidence
 from stratlearn_z.catalog.audits._running import audit
 
@@ -57,9 +56,8 @@ def read_training_sets(
         _refuse_identical(source, target)
     theirs = None if target is None else _draw_target(target, max_target, rng)
 
-    reference = thinned(sample.photometry.magnitude)
     in_deep = source.samples(sample.rows, source.deep_bands)
-    findings = audit(Evidence(theirs, reference, sample, labels, tuple(in_deep)))
+    findings = audit(Evidence(theirs, sample, labels, tuple(in_deep)))
     ids, reasons = labels.ids, np.full(len(sample.rows), "", object)
     for finding in findings:
         reasons[False if finding.doubted is None else finding.doubted] = finding.reason
@@ -88,7 +86,7 @@ def read_training_sets(
         ids=ids[keep],
         galaxy=None if galaxy is None else galaxy[keep],
         wavelengths=np.array(wavelengths) if wavelengths else None,
-        audit=AuditRecord([f.message for f in findings if f.notable], reference, left_out or None),
+        audit=AuditRecord([f.message for f in findings if f.notable], left_out=left_out or None),
         field=field,
         position=None if labels.position is None else labels.position[keep],
         deep=deep,

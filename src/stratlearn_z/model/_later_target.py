@@ -23,7 +23,7 @@ TRIAL_ROWS, BINS = 2000, 5  # for how far the bins move
 
 def check_target(model: Model, catalog: Catalog) -> None:
     """Warn of what a sample of the rows shows to be wrong."""
-    sample = audit_target(catalog, None)
+    sample = audit_target(catalog)
     if sample is not None and (message := _offsets(model, sample, catalog)):
         warnings.warn(message, AuditWarning, stacklevel=2)
 

@@ -89,7 +89,7 @@ def test_a_cut_that_keeps_nothing_stops_a_fit_but_not_an_estimate(source, target
     with pytest.raises(StratLearnError, match="target_cut='i < 5' keeps no row"):
         read(source, target, target_cut="i < 5")
     later = Catalog(target, replace(SCHEMA, target_cut="i < 5"), "the catalogue")
-    audit_target(later, None)
+    audit_target(later)
     assert not np.concatenate([chunk.passes for chunk in later.chunks(100)]).any()
 
 

@@ -14,10 +14,9 @@ class AuditWarning(StratLearnWarning):
 
 @dataclass(frozen=True)
 class Evidence:
-    """A fit has a source and its labels. A later target has only the `reference` beside it."""
+    """A fit has a source and its labels. A later target is audited alone."""
 
     target: Sample | None
-    reference: Floats | None  # source galaxies' magnitudes, (galaxies, bands)
     source: Sample | None = None
     labels: Spectroscopy | None = None
     deep: tuple[Sample, ...] = ()  # the source's deep bands
@@ -39,7 +38,7 @@ class Finding:
 @dataclass(frozen=True)
 class AuditRecord:
     findings: list[str]  # one message each, as the user was warned
-    # Some source galaxies' magnitudes, (galaxies, bands), to compare later targets with.
+    # In models from before `ZeroPoints`: source galaxies' magnitudes, to check later targets with.
     reference: Floats | None = None
     # The `id` and `redshift` of the source's rows that they left out, by the reason.
     left_out: dict[str, Columns] | None = None

@@ -9,8 +9,7 @@ from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import HEAD_ROWS
 from stratlearn_z.catalog.audits._odd_errors import odd_errors
-from stratlearn_z.catalog.audits._offsets import offsets
-from stratlearn_z.catalog.audits._protocol import AuditRecord, AuditWarning, Evidence, Finding
+from stratlearn_z.catalog.audits._protocol import AuditWarning, Evidence, Finding
 from stratlearn_z.catalog.audits._quality import quality
 from stratlearn_z.catalog.audits._readings import point_sources, reddening, upper_limits, vega
 from stratlearn_z.catalog.audits._redshifts import placeholders, rival_redshifts, stars, velocities
@@ -19,7 +18,7 @@ from stratlearn_z.catalog.audits._twins import leakage, repeats
 log = logging.getLogger(__name__)
 
 OF_SOURCE = (velocities, placeholders, stars, rival_redshifts, quality, repeats)
-OF_ANY = (leakage, point_sources, upper_limits, odd_errors, vega, reddening, offsets)
+OF_ANY = (leakage, point_sources, upper_limits, odd_errors, vega, reddening)
 
 
 def audit(evidence: Evidence) -> list[Finding]:
@@ -36,10 +35,10 @@ def audit(evidence: Evidence) -> list[Finding]:
     return findings
 
 
-def audit_target(target: Catalog, record: AuditRecord | None) -> Photometry | None:
+def audit_target(target: Catalog) -> Photometry | None:
     """Audit the first rows of a catalogue that is to be estimated, and return their photometry."""
     if not len(rows := target.believed(np.arange(min(len(target), HEAD_ROWS)))):
         return None
     sample = target.sample(rows)
-    audit(Evidence(sample, record.reference if record else None))
+    audit(Evidence(sample))
     return sample.photometry

@@ -23,7 +23,7 @@ WITH_COPIES = (
     *("dc2-blue", "dc2-low-z", "dc2-high-z", "dc2-falling"),
     *("deep2-in-g", "deep2-low-z", "deep2-high-z", "deep2-falling"),
     *("gold-in-g", "gold-blue", "gold-low-z", "gold-high-z", "gold-falling"),
-    *("gold-fair", "gold-noisy"),
+    *("dc2-shallow", "deep2-shallow", "gold-shallow", "gold-fair", "gold-noisy"),
 )
 # Without copies, the errors assume that the source was chosen by its photometry alone.
 WITHOUT_COPIES = ("dc2-blue", "deep2-in-g", "gold-in-g")

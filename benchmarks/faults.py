@@ -94,6 +94,7 @@ def _below(rank: pd.Series, limit: float, width: float) -> pd.Series:
 
 SELECTIONS = {
     # By photometry alone, where the source's own p(z | x) is right.
+    "shallow": lambda q: _below(q["i"], 0.25, 0.1),
     "in-g": lambda q: _below(q["g"], 0.4, 0.12),
     "blue": lambda q: _below(q["i"], 0.6, 0.15) * (0.2 + 0.8 * _below(q["colour"], 0.4, 0.03)),
     # By redshift too.

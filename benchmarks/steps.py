@@ -8,7 +8,7 @@ from collections.abc import Callable
 from cases import load, parser, quiet
 from speed import TIMED_CASE, microseconds
 
-from stratlearn_z.catalog.audits._running import audit_target
+from stratlearn_z.catalog.audits._running import check_target
 from stratlearn_z.comparison._scorecard import as_markdown
 from stratlearn_z.model._curves import Curves
 from stratlearn_z.model._model import Model
@@ -22,7 +22,7 @@ STEPS: dict[str, list[Callable[..., object]]] = {
     "Its inputs and novelty": [Student.answers, forward, Curves.on_nodes],
     "Point estimates and flags": [Model._by_student, Student.answers],
     "Features, propensity and stratum": [Model.estimate, Model._by_student, Model.by_teacher],
-    "The audits, which read the first 30,000 rows": [audit_target],
+    "The audits, which read the first 30,000 rows": [check_target],
 }
 
 

@@ -23,7 +23,7 @@ def leaves(value):
 def test_a_model_holds_only_arrays_numbers_and_strings(model):
     assert model["format_version"] == 4
     assert {type(leaf) for leaf in leaves(model)} == {np.ndarray, int, float, str}
-    assert all(leaf.dtype.kind in "fi" for leaf in leaves(model) if type(leaf) is np.ndarray)
+    assert all(leaf.dtype.kind in "fib" for leaf in leaves(model) if type(leaf) is np.ndarray)
 
 
 def test_a_model_keeps_the_source_and_its_held_out_predictions(model, source):

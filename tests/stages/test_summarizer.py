@@ -53,8 +53,10 @@ def test_beside_copies_only_evident_residuals_correct_an_older_model(
     older["target"] = older["target"] | {"probe": probe}
     del probe["draws"], probe["alternatives"], probe["zero_point_shifts"]
     del older["source"]["draws"]
+    pz = adaptive_estimates[np.arange(adaptive_estimates.npdf)]
+    del pz.ancil["model_fingerprint"]  # as in the estimates of that time
     plain, slight, evident = (
-        moved_source(older, adaptive_estimates, offset)["zmean"][1] for offset in (0, 0.002, 0.2)
+        moved_source(older, pz, offset)["zmean"][1] for offset in (0, 0.002, 0.2)
     )
     assert "reach" in adaptive_model
     assert 0 < slight - plain < 0.001
@@ -77,10 +79,13 @@ def test_the_sources_residuals_correct_the_stack_and_set_the_error(
     np.testing.assert_allclose(added, 0.3 / np.sqrt(plain["n_eff_source"]), rtol=0.3)
 
 
-def test_a_share_of_the_labels_errors_is_common_to_all_bins(adaptive_model, adaptive_estimates):
+def test_a_share_of_the_labels_errors_is_a_bias_that_near_bins_share(
+    adaptive_model, adaptive_estimates
+):
     record = adaptive_model["source"]
     rough = record | {"label_error": np.full(len(record["redshift"]), 0.05)}
-    ancil = summarize(adaptive_model | {"source": rough}, adaptive_estimates, n_bins=2)[0].ancil
+    edges = {"bin_edges": [0.5, 0.6, 0.7]}
+    ancil = summarize(adaptive_model | {"source": rough}, adaptive_estimates, **edges)[0].ancil
     np.testing.assert_allclose(ancil["zmean_err_quality"], 0.3 * 0.05, rtol=0.02)
     assert ancil["zmean_cov"][0, 1] == pytest.approx((0.3 * 0.05) ** 2, rel=0.15)
 

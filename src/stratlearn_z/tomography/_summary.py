@@ -103,8 +103,9 @@ def summarized(bins: Sequence[Bin], *, n_samples: int, seed: int, weighted: bool
 def _flag_factors(sums: BinSums, probe: Members[Probe]) -> Floats:
     """For galaxies without flag 4 and with it: what gives the probe the bin's share of each."""
     wanted, found = np.clip(sums.outside / sums.weight, 0, 1), probe.mean(probe.record.unsupported)
-    factors = np.array([1 - wanted, wanted]) / np.maximum([1 - found, found], 1e-9)
-    return np.minimum(factors, LARGEST_FLAG_FACTOR)
+    if not 0 < found < 1:  # the probe cannot tell
+        return np.array([wanted < 1, wanted > 0], float)
+    return np.minimum([(1 - wanted) / (1 - found), wanted / found], LARGEST_FLAG_FACTOR)
 
 
 def _or_all(membership: Floats) -> Floats:

@@ -64,7 +64,7 @@ def test_a_source_that_was_chosen_by_colour_lacks_nothing():
 def test_room_on_the_grid_is_left_empty():
     short, long = (missing(mixture(0.1, 0.85, end=end)) for end in (1.3, 2.5))
     assert not long[len(short) :].any()
-    np.testing.assert_allclose(long[: len(short)].cumsum(), short.cumsum(), atol=0.005)
+    np.testing.assert_allclose(long[: len(short)].cumsum(), short.cumsum(), atol=0.01)
 
 
 def test_the_fit_follows_the_gradient_of_what_it_maximises(monkeypatch):

@@ -63,4 +63,4 @@ def test_a_measurement_counts_as_far_as_its_noise_allows(noise, gain):
     posterior = prior.conditioned(Apart, [value], [noise * response.T @ response])
     np.testing.assert_allclose(posterior.corrections[0], gain * value, atol=0.01 * value.max())
     left = posterior.covariance(["sampling"]) / prior.covariance(["sampling"])
-    np.testing.assert_allclose(left, (1 - gain) ** 2, atol=0.01)
+    np.testing.assert_allclose(left, 1 - gain, atol=0.01)

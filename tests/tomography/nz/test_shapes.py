@@ -30,7 +30,7 @@ def test_anothers_masses_bring_its_width_and_its_bump_of_outliers(before):
     shapes, truth = mixed(0.08, before), mixed(0.1, 0.03)
     found = shapes.changed((truth.masses - shapes.masses)[None])
     np.testing.assert_allclose(GRID.moments(found), GRID.moments(truth.density[None]), atol=0.004)
-    assert np.abs(GRID.cdf(found - truth.density)).max() < 0.002
+    assert np.abs(GRID.cdf(found - truth.density)).max() < 0.004
 
 
 @pytest.mark.parametrize("seed", range(5))

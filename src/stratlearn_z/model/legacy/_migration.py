@@ -31,8 +31,9 @@ def migrated(stored: dict[str, Any]) -> dict[str, Any]:
     none = np.zeros(len(source["redshift"]), np.int8)
     source = {"label_error": 0.0 * none, "reserved": np.zeros(0, int), "unsupported": none} | source
     probe = target.get("probe") or _stand_in(source)
-    # Their probes kept no flags, but most galaxies that have flag 4 lean on the copies.
-    probe = {"unsupported": (probe["share"] > 2 * LEADING_SHARE).astype(np.int8)} | probe
+    # Their probes kept no flags. In format 3, most galaxies with flag 4 lean on the copies.
+    leaning = (probe["share"] > 2 * LEADING_SHARE) & (stored["format_version"] == 3)
+    probe = probe | {"unsupported": leaning.astype(np.int8)}
     if stored["format_version"] < 3:
         source, probe = source | {"kind": "older_source"}, probe | {"kind": "older_probe"}
     else:

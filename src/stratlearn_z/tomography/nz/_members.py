@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stratlearn_z.base import Floats, Ints
-from stratlearn_z.model import MILD_POWER, Probe, SourceRecord
+from stratlearn_z.model import Probe, SourceRecord
 from stratlearn_z.tomography._sums import BinSums
 from stratlearn_z.tomography.nz._shapes import Shapes
 
@@ -84,26 +84,26 @@ class Bin:
 
     @cached_property
     def residual(self) -> Floats:
-        """The source's masses at its true redshifts, less those of its out-of-fold densities.
-
-        The densities already correct most of the shift, so mild weights suffice.
-        """
+        """The source's masses at its true redshifts, less those of its out-of-fold densities."""
         true, expected = self._source_hats
-        return self.tested_share * self.source.shares(MILD_POWER) @ (true - expected)
+        return self.tested_share * self.source.shares() @ (true - expected)
 
     @cached_property
     def residual_noise(self) -> Floats:
-        """Its covariance: the sum over the source of share^2 Cov(B(z)).
+        return self.source_noise(1.0)
+
+    def source_noise(self, power: float) -> Floats:
+        """The sum over the source of share^2 Cov(B(z)), under this power of the weights.
 
         Half of the scatter is that of the true redshifts, and half that of the draws, which know
         of the tails in which no galaxy happened to fall. Doubtful members count as few.
         """
-        (true, expected), share = self._source_hats, self.source.shares(MILD_POWER)
+        (true, expected), share = self._source_hats, self.source.shares(power)
         misses, overall = ((true - expected) * share[:, None]).tocsr(), share @ (true - expected)
         cross = np.outer(share @ misses - share @ share * overall / 2, overall)  # centres them
         seen = (misses.T @ misses).toarray() - cross - cross.T
         foreseen = self.scatter(self.source.record.draws[self.source.rows], share**2)
-        doubt = 1 / (share @ share * self.source.effective_count(MILD_POWER) or 1)
+        doubt = 1 / (share @ share * self.source.effective_count(power) or 1)
         return self.tested_share**2 * doubt * (seen + foreseen) / 2
 
     def scatter(self, draws: Floats, weight: Floats) -> Floats:

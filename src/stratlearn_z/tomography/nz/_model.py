@@ -61,8 +61,8 @@ class NzModel:
     ) -> "NzModel":
         """On a measurement y of an unshared term's change in each bin, whose covariance is N.
 
-        For the response R and the gain K = R'R (R'R + N)^-1, the masses gain K y, and R becomes
-        R (1 - K)'. The noise that comes in with y is left to a term of its own.
+        For the prior P = R'R and the gain K = P (P + N)^-1, the masses gain K y, and the term's
+        covariance becomes (1 - K) P (1 - K)' + K N K'.
         """
         (seen,) = (effect for effect in self.effects if effect.name == term.__name__)
         corrections, left = [], []
@@ -72,7 +72,7 @@ class NzModel:
             prior = response.T @ response
             gain = np.linalg.solve(regular(prior + noise), prior)  # K'
             corrections.append(old + y @ gain)
-            left.append(response - response @ gain)
+            left.append(np.vstack([response - response @ gain, square_root(noise) @ gain]))
         effects = [replace(e, responses=left) if e is seen else e for e in self.effects]
         return replace(self, corrections=corrections, effects=effects)
 
@@ -114,3 +114,9 @@ class NzModel:
 def regular(covariance: Floats) -> Floats:
     """Masses sum to 1, so their covariance is singular without this."""
     return covariance + (1e-6 * covariance.diagonal().mean() + 1e-20) * np.eye(len(covariance))
+
+
+def square_root(covariance: Floats) -> Floats:
+    """The symmetric one, which unlike the eigenvectors changes smoothly with the covariance."""
+    variances, axes = np.linalg.eigh(covariance)
+    return axes * np.sqrt(variances.clip(0)) @ axes.T

@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 from stratlearn_z.base import Floats
 from stratlearn_z.model import MILD_POWER
 from stratlearn_z.tomography.nz._members import Bin
-from stratlearn_z.tomography.nz._model import Term, regular
+from stratlearn_z.tomography.nz._model import Term, regular, square_root
 
 LOG_SIZES = np.linspace(-3, 5, 33)  # of the misfit, that are tried
 
@@ -14,40 +14,43 @@ LOG_SIZES = np.linspace(-3, 5, 33)  # of the misfit, that are tried
 class Misfit(Term):
     """What the densities get wrong in the source and the target alike, such as outliers.
 
-    It is smooth, and free in each bin, with a variance in proportion to n(z). A priori it is about
-    as large as the shot noise of the bin's spectra. The size under which their residual is the most
-    probable is then taken.
+    It is free in each bin: a smooth change of shape, and a shift. A priori each is about as large
+    as the shot noise of the bin's spectra, and each grows if their residual calls for it.
     """
 
     cause, shared = "sampling", False
 
     def response(self, own: Bin) -> Floats:
-        unit = own.stack.free_changes(self.params.misfit_scales)
-        tested = own.probes[-1][0]
-        scatter = np.sqrt(tested.mean(tested.record.draws.var(axis=1))) / own.stack.width
-        unit *= (
-            (own.tested_share + 1e-3)
-            * scatter
-            / np.sqrt(1 + own.source.effective_count(MILD_POWER))
-        )
-        if len(own.source.rows) < 2:
-            return unit
-        # In these coordinates the noise is white, and the unit misfit has the variances `signal`.
-        signal, axes = eigh(unit.T @ unit, regular(own.residual_noise + 1e-3 * unit.T @ unit))
+        stack, tested = own.stack, own.probes[-1][0]
+        scatter = np.sqrt(tested.mean(tested.record.draws.var(axis=1))) / stack.width
+        size = (own.tested_share + 1e-3) * scatter / np.sqrt(1 + own.source.effective_count())
+        shapes = size * stack.free_changes(self.params.misfit_scales)
+        if len(own.source.rows) > 1:
+            shapes *= self._likeliest_factor(shapes.T @ shapes, own)
+        noise = max(stack.knots @ own.residual_noise @ stack.knots, (size * stack.width) ** 2)
+        shift = np.sqrt(max((own.residual @ stack.knots) ** 2 - noise, noise))
+        return np.vstack([shapes, stack.shifted(np.array([shift]))])
+
+    def _likeliest_factor(self, prior: Floats, own: Bin) -> float:
+        """exp of the posterior mean of log f, where the residual's covariance is f^2 prior + N."""
+        # In these coordinates N is white, and the prior has the variances `signal`.
+        signal, axes = eigh(prior, regular(own.residual_noise + 1e-3 * prior))
         variance = 1 + np.exp(2 * LOG_SIZES[:, None]) * signal.clip(0)
         cost = ((own.residual @ axes) ** 2 / variance + np.log(variance)).sum(axis=1)
         cost += (LOG_SIZES / self.params.misfit_spread) ** 2
-        posterior = np.exp((cost.min() - cost) / 2)
-        return unit * np.exp(np.average(LOG_SIZES, weights=posterior))
+        return float(np.exp(np.average(LOG_SIZES, weights=np.exp((cost.min() - cost) / 2))))
 
 
 class SourceNoise(Term):
-    """The scatter of a finite number of spectra about their densities."""
+    """The shot noise of the spectra that the densities were learned from, which no residual shows.
+
+    The networks share what they learn between faint galaxies and bright, hence the mild weights.
+    """
 
     cause, shared = "sampling", False
 
     def response(self, own: Bin) -> Floats:
-        return _root(own.residual_noise)
+        return square_root(own.source_noise(MILD_POWER))
 
 
 class TargetNoise(Term):
@@ -58,7 +61,7 @@ class TargetNoise(Term):
     def response(self, own: Bin) -> Floats:
         variance = 1 / own.sums.effective_count + (1 / (own.deep_count + 1) if own.deep else 0)
         draws = own.target.record.draws[own.target.rows]
-        return _root(own.scatter(draws, variance * own.target.shares()))
+        return square_root(own.scatter(draws, variance * own.target.shares()))
 
 
 class Ripples(Term):
@@ -71,9 +74,3 @@ class Ripples(Term):
         # Each galaxy stays as it was estimated, so a ripple leaves the bin's mean alone.
         ripples = stack.conserving(np.diag(self.params.ripples * stack.masses))
         return ripples - stack.shifted(ripples @ stack.knots)
-
-
-def _root(covariance: Floats) -> Floats:
-    """The symmetric one, which unlike the eigenvectors changes smoothly with the covariance."""
-    variances, axes = np.linalg.eigh(covariance)
-    return axes * np.sqrt(variances.clip(0)) @ axes.T

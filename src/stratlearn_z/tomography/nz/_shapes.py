@@ -109,7 +109,7 @@ class Shapes:
 def tilted(grid: Grid, density: Floats, means: Floats, widths: Floats | None = None) -> Floats:
     """Each row times exp(a z + b z^2), with the a and b that give it its mean and width.
 
-    Without `widths`, b is 0. Newton's method takes short steps, or a faint, far tail could take over.
+    Without `widths`, b is 0. Newton's steps are short, or a faint, far tail could take over.
     """
     log_density, nodes = np.log(np.maximum(density[:, 1:-1], 1e-30)), grid.nodes[1:-1]
     wanted, origin = means[:, None] - means.mean(), means.mean()

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from cases import load, parser, quiet
 from speed import TIMED_CASE, microseconds
 
-from stratlearn_z.catalog.audits._running import check_target
 from stratlearn_z.comparison._scorecard import as_markdown
+from stratlearn_z.model import check_target
 from stratlearn_z.model._curves import Curves
 from stratlearn_z.model._model import Model
 from stratlearn_z.model._student import Student, forward

@@ -73,7 +73,9 @@ def test_the_sources_residuals_correct_the_stack_and_set_the_error(
         return moved_source(adaptive_model | {"target": seen}, adaptive_estimates, offset)
 
     plain = with_offset(0)
-    np.testing.assert_allclose(with_offset(0.03)["zmean"] - plain["zmean"], 0.03, atol=0.002)
+    np.testing.assert_allclose(with_offset(0.08)["zmean"] - plain["zmean"], 0.08, atol=0.002)
+    slight = (with_offset(5e-4)["zmean"] - plain["zmean"]) / 5e-4  # within the residual's noise
+    assert 0.3 < slight[1] < 0.9
     noise = np.random.default_rng(0).normal(0, 0.3, len(record["redshift"]))
     added = np.sqrt(with_offset(noise)["zmean_err"] ** 2 - plain["zmean_err"] ** 2)
     np.testing.assert_allclose(added, 0.3 / np.sqrt(plain["n_eff_source"]), rtol=0.3)

@@ -28,7 +28,7 @@ class Apart(Term):
 def model_of(*labels):
     shapes = GRID.closed(norm.pdf(GRID.nodes, 0.5 + 0.3 * np.c_[list(labels)], 0.1))
     bins = [
-        SimpleNamespace(label=label, stack=Shapes(GRID, shape, 1e-2 * (shape > 0)))
+        SimpleNamespace(label=label, stack=Shapes(GRID, shape, 1e-3 * (shape > 0)))
         for label, shape in zip(labels, shapes, strict=True)
     ]
     return NzModel.prior(bins, [Together(NzParams()), Apart(NzParams())])

@@ -90,7 +90,16 @@ class Bin:
 
     @cached_property
     def residual_noise(self) -> Floats:
-        return self.source_noise(1.0)
+        """Its covariance, with the mean's noise kept apart from the shape's.
+
+        The source's members are spread otherwise than the target's, so a shift shows in another
+        shape among them, and must be read from their mean alone.
+        """
+        stack, noise = self.stack, self.source_noise(1.0)
+        if not len(self.source.rows):
+            return np.eye(len(noise))  # as good as no measurement
+        shift = stack.shifted(np.sqrt([stack.knots @ noise @ stack.knots]))
+        return stack.centred(stack.centred(noise).T) + shift.T @ shift
 
     def source_noise(self, power: float) -> Floats:
         """The sum over the source of share^2 Cov(B(z)), under this power of the weights.

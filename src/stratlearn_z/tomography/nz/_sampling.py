@@ -24,11 +24,12 @@ class Misfit(Term):
         stack, tested = own.stack, own.probes[-1][0]
         scatter = np.sqrt(tested.mean(tested.record.draws.var(axis=1))) / stack.width
         size = (own.tested_share + 1e-3) * scatter / np.sqrt(1 + own.source.effective_count())
-        shapes = size * stack.free_changes(self.params.misfit_scales)
-        if len(own.source.rows) > 1:
+        shapes = size * stack.centred(stack.free_changes(self.params.misfit_scales))
+        shift = size * stack.width
+        if len(own.source.rows):
             shapes *= self._likeliest_factor(shapes.T @ shapes, own)
-        noise = max(stack.knots @ own.residual_noise @ stack.knots, (size * stack.width) ** 2)
-        shift = np.sqrt(max((own.residual @ stack.knots) ** 2 - noise, noise))
+            noise = stack.knots @ own.residual_noise @ stack.knots
+            shift = np.sqrt(max((own.residual @ stack.knots) ** 2 - noise, noise, shift**2))
         return np.vstack([shapes, stack.shifted(np.array([shift]))])
 
     def _likeliest_factor(self, prior: Floats, own: Bin) -> float:
@@ -72,5 +73,4 @@ class Ripples(Term):
     def response(self, own: Bin) -> Floats:
         stack = own.stack
         # Each galaxy stays as it was estimated, so a ripple leaves the bin's mean alone.
-        ripples = stack.conserving(np.diag(self.params.ripples * stack.masses))
-        return ripples - stack.shifted(ripples @ stack.knots)
+        return stack.centred(stack.conserving(np.diag(self.params.ripples * stack.masses)))

@@ -79,6 +79,10 @@ class Shapes:
         flow = between / (between.sum() * np.diff(self.knots))
         return np.outer(by, np.r_[0, flow] - np.r_[flow, 0])
 
+    def centred(self, changes: Floats) -> Floats:
+        """The changes, each less the shift that leaves the mean where it was."""
+        return changes - self.shifted(changes @ self.knots)
+
     def changed(self, changes: Floats) -> Floats:
         """For each change, a density with those masses, as far as it can stay positive.
 

@@ -10,7 +10,7 @@ from stratlearn_z import StratLearnWarning
 from stratlearn_z.catalog import DeepFields, Schema, TrainingSets
 from stratlearn_z.comparison import Scorecard
 from stratlearn_z.recipes import Settings
-from stratlearn_z.recipes.adaptive._deep import deep_bands_help
+from stratlearn_z.recipes.adaptive._deep import with_useful_deep_fields
 from stratlearn_z.recipes.adaptive._deep_records import _deep_modes
 from survey import BANDS, ERRORS, GRID, QUICK, densities, estimate, galaxies, inform, photometry
 
@@ -97,10 +97,17 @@ def sets_of(frame, **parts):
 
 def test_deep_bands_that_are_noise_are_not_learned_from():
     frame, rng = galaxies(800), np.random.default_rng(0)
-    assert deep_bands_help(*sets_of(frame))
+    assert len(with_useful_deep_fields(*sets_of(frame), 500).deep.unlabelled) == 500
     frame[DEEP] = frame[["r"]].to_numpy() + rng.normal(0, 0.3, (800, 2))
-    with pytest.warns(StratLearnWarning, match="do not predict the redshifts"):
-        assert not deep_bands_help(*sets_of(frame))
+    with pytest.warns(StratLearnWarning, match="do not predict the spectra's redshifts"):
+        assert with_useful_deep_fields(*sets_of(frame), 500).deep is None
+
+
+def test_a_deep_field_that_is_all_fainter_than_the_target_is_not_learned_from():
+    sets, settings = sets_of(galaxies(100))
+    sets = replace(sets, target=photometry(galaxies(100, 1) - 8))
+    with pytest.warns(StratLearnWarning, match="as bright as the target's faintest"):
+        assert with_useful_deep_fields(sets, settings, 500).deep is None
 
 
 def test_deep_zero_points_matter_as_far_as_the_spectra_lie_in_other_fields():

@@ -12,7 +12,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from stratlearn_z._errors import warn
 from stratlearn_z.base import Columns, Floats, blocks, joined
-from stratlearn_z.catalog import Photometry, Schema, TrainingSets
+from stratlearn_z.catalog import MIN_SOURCE, Photometry, Schema, TrainingSets
 from stratlearn_z.model import BLOCK_ROWS, Flag
 from stratlearn_z.recipes._probing import DRAWS, draw_levels
 from stratlearn_z.recipes._settings import Settings
@@ -24,16 +24,43 @@ from stratlearn_z.recipes.adaptive._teaching import Taught, taught
 log = logging.getLogger(__name__)
 
 PAST_THE_TARGET = 0.3  # magnitudes, from which noise may still scatter a galaxy into the target
-TRIAL_ROWS, SIGNIFICANCE = 6000, 2.0  # of the trial of the deep bands
+TRIAL_ROWS, SIGNIFICANCE = 6000, 1.0  # of the trial, in which bands of pure noise score below 0
 
 
-def deep_bands_help(sets: TrainingSets, settings: Settings) -> bool:
-    """Whether they predict the spectra's redshifts clearly better than the wide bands alone.
+def with_useful_deep_fields(sets: TrainingSets, settings: Settings, most: int) -> TrainingSets:
+    """With `most` deep-field galaxies like the target's, or with none if they would add nothing."""
+    if (deep := sets.deep) is None:
+        return sets
+    ref = settings.schema.ref_index
+    faintest = np.inf if sets.target is None else np.nanmax(sets.target.magnitude[:, ref])
+    beyond = deep.unlabelled.magnitude[:, ref] - faintest
+    if np.sum(beyond < 0) < MIN_SOURCE:
+        cause = "hardly any galaxy without a redshift is as bright as the target's faintest"
+    elif trial_significance(sets, settings) < SIGNIFICANCE:
+        cause = "they do not predict the spectra's redshifts any better than the other bands do"
+    else:
+        rows = np.flatnonzero(~(beyond > PAST_THE_TARGET))
+        rows = np.sort(np.random.default_rng(settings.seed).permutation(rows)[:most])
+        sample = replace(
+            deep,
+            unlabelled=deep.unlabelled[rows],
+            field=None if deep.field is None else deep.field[rows],
+            position=None if deep.position is None else deep.position[rows],
+        )
+        return replace(sets, deep=sample)
+    warn(
+        f"Nothing is gained from deep_bands: {cause}. The fit goes without them, and without the "
+        "galaxies that have no redshift."
+    )
+    return replace(sets, deep=None)
 
-    If not, the deep-field galaxies could only repeat what the spectra say.
+
+def trial_significance(sets: TrainingSets, settings: Settings) -> float:
+    """By how many standard errors the deep bands lower the mean error of quick point estimates.
+
+    Without that, the deep-field galaxies could only repeat what the spectra say.
     """
-    if sets.deep is None:
-        return False
+    assert sets.deep is not None
     rows = np.random.default_rng(0).permutation(len(sets.redshift))[:TRIAL_ROWS]
     magnitude, u = sets.deep.labelled.magnitude[rows], np.log1p(sets.redshift[rows])
     ref = magnitude[:, [settings.schema.ref_index]]
@@ -50,20 +77,12 @@ def deep_bands_help(sets: TrainingSets, settings: Settings) -> bool:
         return np.abs(found - u)
 
     gain = misses(len(settings.schema.bands)) - misses(magnitude.shape[1])
-    if gain.mean() > SIGNIFICANCE * gain.std() / np.sqrt(len(gain)):
-        return True
-    warn(
-        f"Nothing is gained from deep_bands: they do not predict the redshifts of the {len(u):,} "
-        "spectra that were tried any better than the other bands do. The fit goes without them, "
-        "and without the galaxies that have no redshift. Check that they belong to these rows."
-    )
-    return False
+    return float(gain.mean() / (gain.std() + 1e-12) * np.sqrt(len(gain)))
 
 
 def taught_by_deep_fields(
     sets: TrainingSets, settings: Settings, params: AdaptiveParams, rng: np.random.Generator
 ) -> Taught:
-    sets = _like_the_target(sets, settings, params, rng)
     deep, wide = sets.deep, len(settings.schema.bands)
     assert deep is not None
     log.info(f"First fit: the redshifts of {len(deep.unlabelled):,} deep-field galaxies.")
@@ -85,25 +104,6 @@ def taught_by_deep_fields(
     params = replace(params, networks=replace(params.networks, steps=round(steps)))
     second = taught(everyone, settings, params, rng, inferred)
     return second._replace(teacher=with_deep_records(first, second, sets, settings))
-
-
-def _like_the_target(
-    sets: TrainingSets, settings: Settings, params: AdaptiveParams, rng: np.random.Generator
-) -> TrainingSets:
-    """With a sample of the deep-field galaxies, and few that are fainter than any of the target."""
-    deep, ref = sets.deep, settings.schema.ref_index
-    assert deep is not None
-    faintest = np.inf if sets.target is None else np.nanmax(sets.target.magnitude[:, ref])
-    too_faint = deep.unlabelled.magnitude[:, ref] > faintest + PAST_THE_TARGET
-    order = rng.permutation(np.flatnonzero(~too_faint | (too_faint.mean() > 0.99)))
-    rows = np.sort(order[: params.deep.most_galaxies])
-    sample = replace(
-        deep,
-        unlabelled=deep.unlabelled[rows],
-        field=None if deep.field is None else deep.field[rows],
-        position=None if deep.position is None else deep.position[rows],
-    )
-    return replace(sets, deep=sample)
 
 
 def _in_all_bands(settings: Settings) -> Settings:

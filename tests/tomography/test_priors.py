@@ -1,12 +1,14 @@
 """By each program's formula. `tests/hosts/` holds the same against the programs themselves."""
 
+import warnings
 from configparser import ConfigParser
+from copy import deepcopy
 
 import numpy as np
 import pytest
 
 from realised import GRID, assert_scatters_as_the_realisations, normal_bins
-from stratlearn_z import StratLearnError
+from stratlearn_z import StratLearnError, StratLearnWarning
 from stratlearn_z.tomography import likelihood_priors, to_sacc
 
 
@@ -53,6 +55,15 @@ def test_the_files_map_unit_normals_to_the_parameters(data):
     assert np.loadtxt(module["mean"]).tolist() == [0, 1] * 3
     for name in module["uncorrelated_parameters"].split():
         assert files.get(*name.split("/")) == "gaussian 0.0 1.0"
+
+
+def test_a_stretch_that_can_reach_0_is_warned_of(data):
+    wide = deepcopy(data)
+    wide.tracer_uncertainties["shift_stretch"].linear_transformation[3] *= 10
+    with pytest.warns(StratLearnWarning, match=r"width is uncertain by 3\d%"):
+        likelihood_priors(wide, "firecrown")
+    with warnings.catch_warnings(action="error"):
+        likelihood_priors(data, "firecrown")
 
 
 def test_what_a_program_cannot_take_is_refused(data):

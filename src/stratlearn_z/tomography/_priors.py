@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stratlearn_z._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Floats, expanded
 
 FORMS = {"firecrown": ("shift", "shift_stretch"), "cosmosis": ("shift", "shift_stretch", "linear")}
@@ -87,6 +87,12 @@ def likelihood_priors(data: Any, program: str, form: str = "shift_stretch") -> P
     if form == "linear":
         return Priors(_unit_normals(size := root.shape[1]), np.zeros(size), np.eye(size))
     each = len(root) // len(tracers)
+    if each > 1 and (widest := np.linalg.norm(root[1::2], axis=1).max()) > 1 / UNIT_RANGE:
+        warn(
+            f"A bin's width is uncertain by {widest:.0%}, so a normal prior on its stretch reaches "
+            "0, where a likelihood fails. So large an error usually lies in the bin's outliers, "
+            "which a stretch describes poorly. Use the form 'shift', or CosmoSIS's 'linear'."
+        )
     root *= np.tile(SIGNS[program][:each], len(tracers))[:, None]
     parameters = [name for pair in pairs for name in pair[:each]]
     return Priors(parameters, np.array(uncertainty.mean, float), root @ root.T)

@@ -38,38 +38,29 @@ class Names(click.ParamType):
         return [choice for choice in self._choices if choice in names]
 
 
-class _Numbers(click.ParamType):
-    name = "1,2,3"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        return [click.FLOAT.convert(number, param, ctx) for number in value.split(",")]
+def _numbers(text: str) -> list[float]:
+    return [click.FLOAT(number) for number in text.split(",")]
 
 
-class _OneOrMoreNumbers(_Numbers):
-    name = "1[,2,3]"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        numbers = super().convert(value, param, ctx)
-        return numbers if numbers[1:] else numbers[0]
+def _one_or_more(text: str) -> float | list[float]:
+    return _numbers(text) if "," in text else float(click.FLOAT(text))
 
 
-class _NumbersByName(click.ParamType):
-    name = "a=1,b=2"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> dict[str, float]:
-        pairs = [pair.rpartition("=")[::2] for pair in value.split(",")]
-        found = {name.strip(): click.FLOAT.convert(number, param, ctx) for name, number in pairs}
-        if "" in found or len(found) < len(pairs):
-            self.fail("name each band once, as in mag_g=27.4,mag_r=27.5.", param, ctx)
-        return found
+def _by_name(text: str) -> dict[str, float]:
+    pairs = [pair.rpartition("=")[::2] for pair in text.split(",")]
+    found = {name.strip(): click.FLOAT(number) for name, number in pairs}
+    if "" in found or len(found) < len(pairs):
+        raise click.BadParameter("name each band once, as in mag_g=27.4,mag_r=27.5.")
+    return found
 
 
-_TYPES = {
-    int: click.IntRange(0),
-    list[str]: Names(),
-    list[float]: _Numbers(),
-    float | list[float]: _OneOrMoreNumbers(),
-    dict[str, float]: _NumbersByName(),
+_SETTINGS: dict[Any, dict[str, Any]] = {
+    bool: {"is_flag": True},
+    int: {"type": click.IntRange(0), "metavar": "N"},
+    list[str]: {"type": Names()},
+    list[float]: {"type": _numbers, "metavar": "1,2,3"},
+    float | list[float]: {"type": _one_or_more, "metavar": "1[,2,3]"},
+    dict[str, float]: {"type": _by_name, "metavar": "A=1,B=2"},
 }
 
 
@@ -83,18 +74,13 @@ def flags(*options: Option, from_model: bool = False) -> Callable[[Any], Any]:
                 spellings = [f"{option.flag}/--no-{option.flag[2:]}"]
             elif from_model and option.name == "hdf5_groupname":
                 spellings.append(_FLAGS["target_groupname"])
-            kind = {"is_flag": True} if option.kind is bool else {"type": _type(option)}
+            kind = click.Choice(option.choices) if option.choices else option.kind
             text = with_flags(option.bare_meaning if from_model else _with_default(option))
-            command = click.option(*spellings, option.name, default=None, help=f"{text}.", **kind)(
-                command
-            )
+            settings = _SETTINGS.get(kind, {"type": kind}) | {"default": None, "help": f"{text}."}
+            command = click.option(*spellings, option.name, **settings)(command)
         return command
 
     return decorate
-
-
-def _type(option: Option) -> Any:
-    return click.Choice(option.choices) if option.choices else _TYPES.get(option.kind, option.kind)
 
 
 def _with_default(option: Option) -> str:

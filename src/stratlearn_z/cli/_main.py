@@ -12,14 +12,16 @@ from stratlearn_z.cli._flags import OF_RUN, Names, flags, given
 _INPUT = click.Path(exists=True, path_type=Path)
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
-_SCENARIOS = ("none", "weak", "mild", "strong")
-_METHODS = ("paper", "adaptive", "gpz")
 
 _out = click.option("--out", type=_FOLDER, required=True, help="Folder for the results.")
 _force = click.option("--force", is_flag=True, help="Replace the results already in the folder.")
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+def _some_of(flag: str, choices: str, text: str) -> Any:
+    return click.option(flag, type=Names(tuple(choices.split(","))), default=choices, help=text)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(package_name="pz-rail-stratlearn")
 def main() -> None:
     """Photometric redshifts from an unrepresentative spectroscopic sample (StratLearn-z)."""
@@ -94,7 +96,7 @@ def estimate(hats: bool, **options: Any) -> None:
 @_out
 @_force
 @click.option("--bias-err", type=float, help="Scatter of the log galaxy bias (default: 0.15).")
-@click.option("--seed", type=click.IntRange(0), default=0, help="Random seed (default: 0).")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Random seed.")
 @click.option("--sacc", is_flag=True, help="Also write SACC, even if RESULTS has none.")
 def combine(**options: Any) -> None:
     """Test the n(z) in RESULTS against clustering redshifts, and combine them.
@@ -108,56 +110,22 @@ def combine(**options: Any) -> None:
 
 
 @main.command()
-@click.option(
-    "--out",
-    type=_FOLDER,
-    default="stratlearn-demo",
-    show_default=True,
-    help="Folder for the results. An earlier demo there is replaced.",
-)
+@click.option("--out", type=_FOLDER, default="stratlearn-demo", help="Folder for the results.")
 def demo(out: Path) -> None:
-    """Shift, fit and score the DC2 galaxies that come with RAIL."""
+    """Shift, fit and score the DC2 galaxies that come with RAIL. An earlier demo is replaced."""
     from stratlearn_z.cli._demo import demo
 
     demo(out)
 
 
 @main.command()
-@click.option(
-    "--out",
-    type=_FOLDER,
-    default="stratlearn-reproduction",
-    show_default=True,
-    help="Folder for the trials, tables and figures.",
-)
-@click.option(
-    "--realisations",
-    type=click.IntRange(1),
-    default=15,
-    show_default=True,
-    help="Random splits of the catalogue, for each scenario.",
-)
-@click.option(
-    "--scenarios",
-    type=Names(_SCENARIOS),
-    default=",".join(_SCENARIOS),
-    show_default=True,
-    help="Strengths of the covariate shift.",
-)
-@click.option(
-    "--methods",
-    type=Names(_METHODS),
-    default=",".join(_METHODS),
-    show_default=True,
-    help="The recipes and the peer to fit.",
-)
+@click.option("--out", type=_FOLDER, default="stratlearn-reproduction", help="Folder for results.")
+@click.option("--realisations", type=click.IntRange(1), default=15, help="Splits of each scenario.")
+@_some_of("--scenarios", "none,weak,mild,strong", "Strengths of the covariate shift.")
+@_some_of("--methods", "paper,adaptive,gpz", "The recipes and the peer to fit.")
 @click.option("--gpz-in-strata", is_flag=True, help="Add GPz fitted within each stratum.")
 @click.option(
-    "--scale",
-    type=click.FloatRange(0.01, 1),
-    default=1.0,
-    show_default=True,
-    help="Share of the paper's sample sizes, for a quick look.",
+    "--scale", type=click.FloatRange(0.01, 1), default=1.0, help="Share of the paper's samples."
 )
 def reproduce(gpz_in_strata: bool, methods: list[str], **options: Any) -> None:
     """Rerun the paper's experiment, beside its published tables.

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from contextlib import chdir
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ import sacc
 import yaml
 from click.testing import CliRunner
 
-from stratlearn_z.cli._checks import _check_grid, check_stored_model
+from stratlearn_z.cli._checks import _check_grid, as_applied
 from stratlearn_z.cli._command import held
 from stratlearn_z.cli._main import main
 from stratlearn_z.cli._tomography import write_sacc
@@ -77,8 +78,11 @@ def test_another_target_is_pointed_out():
         label = "the target"
 
     model = load_model("first/model.pkl")
+    model = replace(model, forecast=replace(model.forecast, verdict="good"))
+    source, target = (Rows(range(own.catalogue_rows)) for own in (model.source, model.target))
+    assert as_applied(model, source, target).forecast.verdict == "good"
     with pytest.warns(UserWarning, match="in place of the 3 of the target"):
-        check_stored_model(model, Rows(range(model.source.catalogue_rows)), Rows("abc"))
+        assert as_applied(model, source, Rows("abc")).forecast.verdict == "care"
 
 
 def test_an_empty_bin_costs_neither_the_nz_nor_the_other_tracers():

@@ -1,5 +1,6 @@
 """What `run` can refuse before any time goes into a fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -100,11 +101,18 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, str) and value.lower() == "none" else value or None
 
 
-def check_stored_model(model: Model, source: Catalog, target: Catalog) -> None:
+def as_applied(model: Model, source: Catalog, target: Catalog) -> Model:
+    """A stored model, whose verdict is at best `care` for other catalogues than its own."""
+    forecast = model.forecast
     for catalog, record in ((source, model.source), (target, model.target)):
-        if record.catalogue_rows not in (0, len(catalog)):
-            warn(
-                f"The model was fitted with {record.catalogue_rows:,} rows in place of the "
-                f"{len(catalog):,} of {catalog.label}. Its forecast, its verdict and the errors of "
-                "n(z) hold only if those rows are a fair sample of these."
-            )
+        if record.catalogue_rows in (0, len(catalog)):
+            continue
+        warn(
+            f"The model was fitted with {record.catalogue_rows:,} rows in place of the "
+            f"{len(catalog):,} of {catalog.label}. Its forecast, its verdict and the errors of "
+            "n(z) hold only if those rows are a fair sample of these."
+        )
+        if forecast.verdict == "good":
+            reason = "Use these redshifts with care: the model was fitted for other catalogues."
+            forecast = replace(forecast, verdict="care", reason=reason)
+    return replace(model, forecast=forecast)

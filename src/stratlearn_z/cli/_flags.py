@@ -76,8 +76,9 @@ def flags(*options: Option, from_model: bool = False) -> Callable[[Any], Any]:
                 spellings.append(_FLAGS["target_groupname"])
             kind = click.Choice(option.choices) if option.choices else option.kind
             text = with_flags(option.bare_meaning if from_model else _with_default(option))
-            settings = _SETTINGS.get(kind, {"type": kind}) | {"default": None, "help": f"{text}."}
-            command = click.option(*spellings, option.name, **settings)(command)
+            settings = _SETTINGS.get(kind, {"type": kind})
+            flag = click.option(*spellings, option.name, default=None, help=f"{text}.", **settings)
+            command = flag(command)
         return command
 
     return decorate

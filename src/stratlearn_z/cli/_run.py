@@ -10,7 +10,7 @@ from rail.estimation.algos.stratlearn import StratLearnInformer
 from stratlearn_z._options import FIT, OUTPUT, PAIR
 from stratlearn_z.catalog import AuditWarning, Catalog, choose_schema, open_pair
 from stratlearn_z.cli import _results
-from stratlearn_z.cli._checks import check_catalogues, check_stored_model, check_stored_options
+from stratlearn_z.cli._checks import as_applied, check_catalogues, check_stored_options
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._estimate import WITH_INTERVALS, write_estimates
 from stratlearn_z.cli._flags import given, with_flags
@@ -98,8 +98,7 @@ def _reopened(request: Request, configs: Configs, model: Model) -> tuple[Model, 
     check_stored_options(request, model)
     source, target = open_pair(*request.tables(model.schema), model.schema)
     assert target is not None
-    check_stored_model(model, source, target)
     check_catalogues(request, target, model.grid, configs.get("summarize"))
     announce(model.schema, model.grid, target)
     click.echo(f"No fit is made: the model is {request.model}.")
-    return model, source, target
+    return as_applied(model, source, target), source, target

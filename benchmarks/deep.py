@@ -79,8 +79,8 @@ def memory(case: Case, rows: int) -> str:
 def main() -> None:
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    options.add_argument("--splits", type=int, default=2, help="to average over")
-    options.add_argument("--sides", type=int, nargs="+", default=(16, 32), help="of SOMPZ's maps")
+    options.add_argument("--splits", type=int, default=1, help="to average over")
+    options.add_argument("--sides", type=int, nargs="+", default=(16,), help="of SOMPZ's maps")
     args, rows = options.parse_args(), []
     with quiet():
         for seed in range(args.splits):

@@ -114,7 +114,7 @@ def test_the_log_has_markers_strata_and_balance(source, target, capsys):
     model = inform(source[:300], target, **QUICK, max_target=len(target))
     log = capsys.readouterr().out
     assert "g: 3 not detected, 2 not observed" in log
-    assert "outside the source's support" in log
+    assert "of the target gets flag 4" in log
     assert f"{model['balance']['smd'][0, 0]:+.2f}/{model['balance']['ks'][0, 0]:.2f}" in log
 
 

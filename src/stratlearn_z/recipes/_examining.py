@@ -84,10 +84,10 @@ def finished(model: Model, zero_points: ZeroPoints, shift: Shift, settings: Sett
     probe = with_zero_point_shifts(model, photometry, zero_points.modes(), settings.spread)
     flagged = model.target.outside_share
     log.info(f"{flagged:.1%} of the target gets flag 4, as its answers rest on extrapolation.")
-    if flagged > POOR_OVERLAP:
+    if max(flagged, shift.support.outside(shift.sample).mean()) > POOR_OVERLAP:
         warn(
-            f"The target barely overlaps the source: {flagged:.0%} of it gets flag 4. Check that "
-            "both have the same bands and zero points, or add source galaxies like the target's."
+            "The target barely overlaps the source in magnitude and colour. Check that both have "
+            "the same bands and zero points, or add source galaxies like the target's."
         )
     log.info(f"Verdict: {model.forecast.verdict}. {model.forecast.reason}")
     return replace(model, zero_points=zero_points, target=replace(model.target, probe=probe))

@@ -113,6 +113,12 @@ def test_the_lensing_tutorials_sacc_file_holds_its_bins_and_their_errors(lensing
     np.testing.assert_allclose(np.sqrt(lensing["covariance"].diagonal()), errors, rtol=0.3)
 
 
+def test_the_lensing_tutorials_errors_cost_precision_in_s8(lensing):
+    errors = lensing["s8_errors"]
+    assert (errors["n(z) known exactly"] < errors[1:]).all()
+    assert errors["linear"] == pytest.approx(errors["realisations"], rel=0.05)
+
+
 def test_more_rubin_fluxes_are_read_as_the_first_were(tutorial, after_tutorial):
     (command,) = [block for block in blocks("catalogues.md", "sh") if " estimate " in block]
     run_command(command)

@@ -132,3 +132,15 @@ def test_what_cannot_be_measured_keeps_its_prior():
     ):
         assert not (found.measured.any() or found.mean.any())
         np.testing.assert_allclose(found.covariance, 1e-4 * np.eye(len(found.mean)))
+
+
+@pytest.mark.parametrize("bands", [["g", "r", "i"], survey.BANDS])
+@pytest.mark.parametrize("score", ["g", "z", "g - i", "redshift", "g + 3 * redshift"])
+@pytest.mark.parametrize("blur", [0, 1])
+def test_a_strong_selection_along_a_smooth_locus_is_no_offset(bands, score, blur):
+    frame = survey.galaxies(1500)
+    value = frame.eval(score).to_numpy()
+    value = value + blur * np.random.default_rng(1).normal(0, value.std() / 2, len(value))
+    both = in_bands(survey.photometry(frame), np.arange(len(bands)))
+    schema, chosen = Schema(bands=bands, err_bands=[], ref_band="i"), value < np.median(value)
+    assert np.abs(fitted(both[chosen], both[~chosen], schema=schema).mean).max() < 0.01

@@ -11,6 +11,7 @@ from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD, Photometry
 # the rest are left out too: the two catalogues may put their detection limits elsewhere.
 LARGEST_ERROR, MANY_MISSING, KEPT_SHARE = 0.3, 0.01, 0.95
 QUANTILES = np.linspace(0, 1, 13)[1:-1] ** 2  # of the slices; finer among the few bright galaxies
+SAME_DEPTH = 1.25  # a ratio of errors that a selection by size or colour can give
 MOST_ROWS = 5000
 FAR = 20.0  # mag past the faintest slice, up to which the error in flux is taken to stay the same
 
@@ -41,13 +42,15 @@ def at_one_depth(
 ) -> tuple[list[Floats], Floats]:
     """Both samples' magnitudes with the noise of the shallower in each band, and its limits.
 
-    A flux gets the further variance max(s_other^2 - s_own^2, 0), for the samples' typical errors
-    s at that flux.
+    A flux gets the further variance s_other^2 - s_own^2, where the other sample's typical error s
+    at that flux is clearly the larger.
     """
     curves, found = (ErrorCurves.of(source), ErrorCurves.of(target)), []
     for side, magnitude in enumerate((source.magnitude, target.magnitude)):
-        lacking = curves[1 - side].variance(magnitude) - curves[side].variance(magnitude)
-        noise = np.sqrt(np.fmax(lacking, 0)) * rng.standard_normal(magnitude.shape)
+        own, other = curves[side].variance(magnitude), curves[1 - side].variance(magnitude)
+        noise = np.sqrt(
+            np.where(other > SAME_DEPTH**2 * own, other - own, 0)
+        ) * rng.standard_normal(magnitude.shape)
         factor = 1 + noise / MAGNITUDES_PER_E_FOLD
         found.append(magnitude - 2.5 * np.log10(np.where(factor > 0, factor, np.nan)))
     return found, np.minimum(curves[0].limits, curves[1].limits)

@@ -24,6 +24,7 @@ MARGIN = 1.0
 FAR_FROM_START = 0.06  # mag; the depths were then matched at the wrong offsets
 # Samples that share some kinds of galaxy keep within these, once they are aligned.
 LARGEST_MISFIT, LEAST_OVERLAP = 0.35, 0.15
+OVERLAP_FOR_LARGE = 0.6  # a large shift must leave the samples mostly alike
 AS_PRECISE = 1.25  # a ratio of errors, within which neither of two fits is the better
 
 
@@ -42,9 +43,14 @@ class Colours:
         return bool(chi2.sf(distance, len(self.offsets)) < 0.05)
 
     @property
+    def is_large(self) -> bool:
+        return bool(np.abs(self.offsets).max() > FAR_FROM_START)
+
+    @property
     def is_spurious(self) -> bool:
         """Samples of different galaxies can be brought closer by a shift, but not together."""
-        return self.is_significant and self.misfit > LARGEST_MISFIT
+        unearned = self.is_large and self.overlap < OVERLAP_FOR_LARGE
+        return self.is_significant and (self.misfit > LARGEST_MISFIT or unearned)
 
     @property
     def is_good(self) -> bool:
@@ -77,7 +83,7 @@ def measure(
     if far is not None and not far.is_significant:
         return far
     near = _refined(source, target, ref, 0 * start, rng)
-    if near is None or not near.is_good or np.abs(near.offsets).max() > FAR_FROM_START:
+    if near is None or not near.is_good or near.is_large:
         return far
     if far is None or far.is_spurious or far.mean_error > AS_PRECISE * near.mean_error:
         return near

@@ -2,25 +2,29 @@
 
 Within component k, the log of the target's density over the source's has a slope b_k along the
 whitened residual. An offset d gives every component the slope W_k d, which is steepest where the
-locus is thinnest. A selection gives each component a slope that does not depend on its thinness.
+locus is thinnest, and leaves its height a_k at 0. A selection gives slopes that do not depend on
+the locus's width, and makes the heights differ from one component to the next.
 """
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import expit
 
 from stratlearn_z.base import Floats
 from stratlearn_z.shift.zero_points._locus import Locus
 from stratlearn_z.shift.zero_points._pair import Pair
+from stratlearn_z.shift.zero_points._selection import Selection
 
 # Precisions of weak priors. They keep the regression finite where one sample has no galaxies.
 HEIGHT_RIDGE, SLOPE_RIDGE, FAINT_RIDGE = 0.25, 1.0, 0.02
 NEWTON_ROUNDS, VARIANCE_ROUNDS = 5, 15
+# Neighbouring components share much of a selection by redshift, so it averages away more slowly
+# than if each had its own. At this misfit, that doubles the variance (benchmarks/zero_points.py).
+DOUBLING = 0.15
 TAILS = 4.0  # of the scatter among components: the edge of a colour cut crosses only a few
 
 
 def fitted_slopes(locus: Locus, pair: Pair) -> tuple[Floats, Floats, float]:
-    """The slopes b_k end to end, their covariance from shot noise, and the samples' overlap.
+    """The components' (b_k, a_k) end to end, their covariance from shot noise, and the overlap.
 
     They come from a logistic regression of which sample each galaxy is in:
 
@@ -44,28 +48,29 @@ def fitted_slopes(locus: Locus, pair: Pair) -> tuple[Floats, Floats, float]:
         found += step
         if step @ gradient < 0.2 * len(found):
             break
-    # The slopes' ridge is taken out again, or it would pass for evidence of no offset.
-    loosened = information.copy()
-    loosened[slopes, slopes] -= (SLOPE_RIDGE - FAINT_RIDGE) * np.eye(locus.mean.size)
-    covariance = np.linalg.inv(loosened)
-    overlap = (chance @ (1 - chance)) / (expit(known) @ expit(-known))
-    return (covariance @ information @ found)[slopes], covariance[slopes, slopes], float(overlap)
+    # The ridge is taken out again, or it would pass for evidence of no offset.
+    covariance = np.linalg.inv(information - np.diag(ridge - FAINT_RIDGE))
+    order = np.arange(locus.mean.size).reshape(locus.mean.shape)
+    wanted = np.column_stack([order, order.size + np.arange(len(order))]).ravel()
+    overlap = float((chance @ (1 - chance)) / (expit(known) @ expit(-known)))
+    return (covariance @ information @ found)[wanted], covariance[np.ix_(wanted, wanted)], overlap
 
 
 def common_offset(locus: Locus, slopes: Floats, noise: Floats) -> tuple[Floats, Floats, float]:
     """The offset d in colour that best explains the slopes, its covariance, and the misfit.
 
-    This is generalised least squares for b = W d + e. The covariance of e is the shot `noise`
-    plus the `_causes`, whose variances are fitted by restricted maximum likelihood. The misfit is
-    the typical slope that they explain along the thinner half of a component's axes.
+    This is generalised least squares for (b_k, a_k) = (W_k d, 0) + e_k. The covariance of e is the
+    shot `noise` plus the `Selection`'s, whose variances are fitted by restricted maximum
+    likelihood. The misfit is the typical slope that a component has of its own, along the thinner
+    half of its axes. It widens the covariance by 1 + (misfit / DOUBLING)^2.
     """
-    (count, size), response = locus.mean.shape, locus.response
-    local, shared, variances = _causes(locus)
-    roughness = np.ones(count)  # each component's own factor on the local causes
+    (count, size), selection = locus.mean.shape, Selection.on(locus)
+    response = np.vstack(list(np.pad(locus.whitening[:, :, 1:], ((0, 0), (0, 1), (0, 0)))))
+    variances, roughness = selection.first_variances, np.ones(count)
     for _ in range(VARIANCE_ROUNDS):
-        causes = np.array([*(local * roughness.repeat(size)), shared])
-        excess = np.tensordot(variances, causes, 1)
-        inverse = np.linalg.inv(noise + excess)
+        causes = np.array([*(selection.local * roughness.repeat(size + 1)), selection.smooth])
+        local = np.tensordot(variances[:-1], causes[:-1], 1)
+        inverse = np.linalg.inv(noise + selection.assumed + local + variances[-1] * causes[-1])
         weighted = inverse @ response
         covariance = np.linalg.inv(response.T @ weighted)
         projector = inverse - weighted @ covariance @ weighted.T
@@ -73,26 +78,14 @@ def common_offset(locus: Locus, slopes: Floats, noise: Floats) -> tuple[Floats, 
         # At the maximum, each cause explains as much of what is left as it is expected to.
         surplus = np.array([np.outer(left, left), projector])
         seen, expected = np.tensordot(surplus, causes, ((1, 2), (1, 2)))
-        own = (surplus * (excess - variances[-1] * shared)).reshape(2, count, -1).sum(axis=2)
+        own = (surplus * local).reshape(2, count, -1).sum(axis=2)
         variances = variances * (seen + 1e-12) / (expected + 1e-12)
         roughness = (roughness * own[0] + TAILS) / (own[1] + TAILS)
-    thin = np.diag(excess).reshape(count, size)[:, : size // 2].mean(axis=1)
-    informed = 1 / np.diag(noise).reshape(count, size).mean(axis=1)
+    thin = np.diag(local).reshape(count, -1)[:, : size // 2].mean(axis=1)
+    informed = 1 / np.diag(noise).reshape(count, -1).mean(axis=1)
     misfit = np.exp(np.average(np.log(thin + 1e-4), weights=informed) / 2)
-    return covariance @ weighted.T @ slopes, covariance, float(misfit)
-
-
-def _causes(locus: Locus) -> tuple[Floats, Floats, Floats]:
-    """What else gives slopes: covariances within components, one across them, and first guesses
-    of the variances that multiply those."""
-    size = locus.mean.shape[1]
-    per_magnitude = np.linalg.inv(locus.whitening).transpose(0, 2, 1)  # slope of a unit gradient
-    local = [
-        per_magnitude[:, :, 1:],  # a selection by colour
-        per_magnitude[:, :, :1],  # a selection by brightness
-        np.broadcast_to(np.eye(size), per_magnitude.shape),  # by redshift: walls and voids too
-        locus.whitening[:, :, 1:] @ np.diff(np.eye(size), axis=0),  # colour terms and apertures
-    ]
-    within = [block_diag(*(root @ root.transpose(0, 2, 1))) for root in local]
-    across = np.vstack(list(per_magnitude))  # a selection with one gradient everywhere
-    return np.array(within), across @ across.T, np.array([1.0, 0.1, 0.01, 1e-5, 1.0])
+    return (
+        covariance @ weighted.T @ slopes,
+        covariance * (1 + (misfit / DOUBLING) ** 2),
+        float(misfit),
+    )

@@ -38,7 +38,8 @@ def _choose_group(held: dict[str, int], group: str | None, needs: Sequence[str],
     if group == ROOT and held.get(ROOT) == len(needs):
         return ROOT
 
-    candidates = [name for name in held if hint and _is_within(name, hint)]
+    within = f"{hint}/".casefold()
+    candidates = [name for name in held if hint and f"{name}/".casefold().startswith(within)]
     if not candidates and hint not in (ROOT, _RAIL_DEFAULT):
         raise StratLearnError(
             f"There is no group {group!r} in {label}. Set hdf5_groupname to one of {_listed(held)}."
@@ -59,10 +60,6 @@ def _choose_group(held: dict[str, int], group: str | None, needs: Sequence[str],
         f"Several groups of {label} could be the catalogue: {_listed(best)}. "
         "Set hdf5_groupname to the one to read."
     )
-
-
-def _is_within(name: str, parent: str) -> bool:
-    return f"{name}/".casefold().startswith(f"{parent}/".casefold())
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -17,7 +17,7 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._groups import ROOT, choose_table
-from stratlearn_z.tables._memory import frame_columns, unequal_lengths
+from stratlearn_z.tables._memory import frame_columns, one_length
 from stratlearn_z.tables._stored import Stored, to_stored
 from stratlearn_z.tables._table import Block, Roles, Table
 from stratlearn_z.tables._units import astropy_units, attribute_unit
@@ -42,9 +42,7 @@ class GroupTable(Table):
     def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
         names = {field: self._names[field] for field in roles}
         usual = next(name for name, length in self._lengths.items() if length == len(self))
-        lengths = {self._lengths[name]: name for name in (usual, *names.values())}
-        if len(lengths) > 1:
-            raise unequal_lengths(self.label, lengths)
+        one_length(((name, self._lengths[name]) for name in (usual, *names.values())), self.label)
         with _open(self._source, self.label) as root:
             datasets = {field: root[self._node][name] for field, name in names.items()}
             for span in spans(start, stop):

@@ -86,9 +86,8 @@ class LsdbTable(Table):
         narrowed = self.narrowed(list(names.values()))
         if start >= stop:
             yield {field: to_stored(narrowed.meta[name]) for field, name in names.items()}
-        for pixel, rows in overlapping(
-            zip(np.diff(self._edges), self.pixels, strict=True), start, stop
-        ):
+        shards = zip(np.diff(self._edges), self.pixels, strict=True)
+        for pixel, rows in overlapping(shards, start, stop):
             frame = self.shard(narrowed, pixel).iloc[rows]
             yield {field: to_stored(frame[name]) for field, name in names.items()}
 

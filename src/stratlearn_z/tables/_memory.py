@@ -1,7 +1,7 @@
 """Tables that are already in memory: dicts, pandas, astropy, Arrow and record arrays."""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,7 @@ class MemoryTable(Table):
         self._data, self._units = [values for _, values in columns], units
 
     def _count_rows(self) -> int:
-        lengths = {len(values): name for name, values in zip(self._fields, self._data, strict=True)}
-        if len(lengths) > 1:
-            raise unequal_lengths(self.label, lengths)
-        return next(iter(lengths), 0)
+        return one_length(zip(self._fields, map(len, self._data), strict=True), self.label)
 
     def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
         # Whole columns are typed before slicing, so that every range of rows gets one dtype.
@@ -55,12 +52,15 @@ def open_memory(data: object, group: str | None, needs: Sequence[str], label: st
     return choose_table(groups, group, needs, label, named=True)
 
 
-def unequal_lengths(label: str, lengths: Mapping[int, str]) -> StratLearnError:
-    examples = ", ".join(f"{name!r} has {length} rows" for length, name in lengths.items())
-    return StratLearnError(
-        f"The columns of {label} differ in length: {examples}. "
-        "Give every column one value for each galaxy."
-    )
+def one_length(columns: Iterable[tuple[str, int]], label: str) -> int:
+    """Return the length that these columns, each a name and a length, must share."""
+    if len(lengths := {length: name for name, length in columns}) > 1:
+        examples = ", ".join(f"{name!r} has {length} rows" for length, name in lengths.items())
+        raise StratLearnError(
+            f"The columns of {label} differ in length: {examples}. "
+            "Give every column one value for each galaxy."
+        )
+    return next(iter(lengths), 0)
 
 
 def frame_columns(frame: pd.DataFrame) -> NamedValues:

@@ -21,11 +21,14 @@ def match_names(
     columns = _with_elements(columns, asked)
     exact = {name: name.strip() for name in asked if name.strip() in columns}
     free = [column for column in dict.fromkeys(columns) if column not in exact.values()]
-    found = dict(exact)
-    for name in asked:
-        if name not in exact and (column := _fold(name, free, label)) is not None:
-            found[name] = column
-    _refuse_shared(found, label)
+    found = exact | {n: c for n in asked if n not in exact and (c := _fold(n, free, label))}
+    owners: dict[str, str] = {}
+    for name, column in found.items():
+        if owners.setdefault(column, name) != name:
+            raise StratLearnError(
+                f"The names {owners[column]!r} and {name!r} both match column {column!r} of "
+                f"{label}. Give the exact name of each."
+            )
 
     for name, column in list(found.items()):
         if {_bare(name), _bare(column)} != {"z", "Z"}:
@@ -107,16 +110,6 @@ def _fold(name: str, columns: Sequence[str], label: str) -> str | None:
         if candidates:
             return candidates[0]
     return None
-
-
-def _refuse_shared(found: Mapping[str, str], label: str) -> None:
-    owners: dict[str, str] = {}
-    for name, column in found.items():
-        if owners.setdefault(column, name) != name:
-            raise StratLearnError(
-                f"The names {owners[column]!r} and {name!r} both match column {column!r} of "
-                f"{label}. Give the exact name of each."
-            )
 
 
 def _z_may_fold(column: str, peers: Mapping[str, str], columns: Sequence[str]) -> bool:

@@ -27,11 +27,6 @@ _NUMBER = re.compile(
 _MAYBE_THOUSANDS = re.compile(rf"[-+{_MINUS_SIGN}]?[1-9]\d{{0,2}}[.,]\d{{3}}")
 
 
-class NotANumberError(Exception):
-    def __init__(self, index: int) -> None:
-        self.index = index
-
-
 def is_number(text: str) -> bool:
     """Whether this could be a number, with either decimal mark."""
     return _NUMBER.fullmatch(text) is not None
@@ -52,8 +47,8 @@ def blank_missing(text: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(MISSING)), None, text)
 
 
-def parse_numbers(text: pa.Array, decimal: str = ".", *, limits: bool = False) -> pa.Array:
-    """Read text as float64, with null where a value is missing; and `limits`, as PAST_LIMIT."""
+def parse_numbers(text: pa.Array, decimal: str = ".", *, limits: bool = False) -> "pa.Array | None":
+    """Float64 with null for missing values, and PAST_LIMIT for `limits`. None if there is text."""
     if decimal == "." and (numbers := try_cast(text, pa.float64())) is not None:
         return numbers
     text = blank_missing(pc.utf8_trim_whitespace(text))
@@ -70,11 +65,7 @@ def parse_numbers(text: pa.Array, decimal: str = ".", *, limits: bool = False) -
     text = pc.replace_substring(text, _MINUS_SIGN, "-")
     text = pc.replace_substring_regex(text, r"^\+([\d.iI])", r"\1")
     text = pc.replace_substring_regex(text, r"([\d.])[dD]([-+]?\d+)$", r"\1e\2")  # Fortran
-    if (numbers := try_cast(text, pa.float64())) is not None:
-        return numbers
-    raise NotANumberError(
-        next(i for i in range(len(text)) if try_cast(text[i : i + 1], pa.float64()) is None)
-    )
+    return try_cast(text, pa.float64())
 
 
 def try_cast(text: pa.Array, kind: pa.DataType) -> "pa.Array | None":

@@ -1,8 +1,9 @@
-"""Recognise a container by its content, and open it."""
+"""Recognise a container, or a kind of text table, by its content, and open it."""
 
 import os
 import re
 from collections.abc import Sequence
+from itertools import chain, islice
 from pathlib import Path
 
 import h5py
@@ -15,9 +16,13 @@ from stratlearn_z.tables._folders import open_folder
 from stratlearn_z.tables._hdf5 import open_hdf5
 from stratlearn_z.tables._lsdb import LsdbTable, is_lsdb
 from stratlearn_z.tables._memory import open_memory
+from stratlearn_z.tables._names import count_held
 from stratlearn_z.tables._table import Table
-from stratlearn_z.tables.text._formats import open_text
-from stratlearn_z.tables.text._lines import detect_encoding
+from stratlearn_z.tables.text import _archives
+from stratlearn_z.tables.text._header import MOST_HEAD_LINES, find_layout, read_head, with_subheader
+from stratlearn_z.tables.text._layout import Layout
+from stratlearn_z.tables.text._lines import LATEX_OPENING, LatexFile, TextFile, detect_encoding
+from stratlearn_z.tables.text._text import TextTable
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _FITS_MAGIC = b"SIMPLE  ="
@@ -98,4 +103,39 @@ def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) 
                 f"Cannot read {label}: it is {kind}. "
                 "Give a parquet, HDF5, FITS, VOTable or CSV file."
             )
-    return open_text(path, needs, label)
+    return _open_text(path, needs, label)
+
+
+def _open_text(path: Path, needs: Sequence[str], label: str) -> Table:
+    file = TextFile(path, label)
+    head = read_head(file.batches())
+    if head and head[0].startswith("# %ECSV"):
+        return TextTable(file, _archives.ecsv_layout(head, label))
+    if any(map(_archives.CDS_SECTION.match, head)):
+        lines = list(islice(chain.from_iterable(file.batches()), MOST_HEAD_LINES))
+        return TextTable(file, _archives.cds_layout(lines, label))
+    if any(map(LATEX_OPENING.match, head)):
+        file = LatexFile(path, label)
+        head = read_head(file.batches())
+    layout = (
+        (_archives.readme_layout(path, head, label) if head else None)
+        or _archives.ipac_layout(head)
+        or _plain_layout(head, needs, label)
+    )
+    return TextTable(file, layout)
+
+
+def _plain_layout(head: Sequence[str], needs: Sequence[str], label: str) -> Layout:
+    """Comments that number the columns are the header, unless they only explain another."""
+    if (numbered := _archives.sextractor_layout(head)) is None:
+        return with_subheader(find_layout(head, needs, label), head)
+    others = ["" if _archives.NUMBERED_NAME.match(line) else line for line in head]
+    try:
+        layout = find_layout(others, needs, label)
+    except StratLearnError:
+        return numbered
+    held = count_held(layout.names, needs) - count_held(numbered.names, needs)
+    # A remark may happen to have a word for each column, and notes may happen to be numbered.
+    names_all = not numbered.spread and len(numbered.names) == len(layout.names)
+    is_remark = layout.commented and names_all and not count_held(layout.names, numbered.names)
+    return numbered if held < 0 or (held == 0 and is_remark) else with_subheader(layout, head)

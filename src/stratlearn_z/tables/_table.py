@@ -13,8 +13,7 @@ from stratlearn_z.tables._names import match_names, missing_column, split_elemen
 from stratlearn_z.tables._numbers import is_missing
 from stratlearn_z.tables._stored import Stored, to_series, with_mask
 from stratlearn_z.tables._units import split_unit
-from stratlearn_z.tables._values import Place, Role, convert
-from stratlearn_z.tables._vectors import element, too_short
+from stratlearn_z.tables._values import Place, Role, convert, element, too_short
 
 Block = dict[int, Stored]
 Names = Collection[str]
@@ -95,15 +94,14 @@ class Table(ABC):
                 f"Cannot read rows {start} to {stop} of {self.label} in chunks of {size}. "
                 "Give a chunk size of at least 1, and count rows from 0."
             )
-        roles = self._roles(columns, numeric, verbatim)
-        return rechunk(self._pieces(roles, start, stop, masked), size)
+        return rechunk(self._pieces(columns, numeric, verbatim, start, stop, masked), size)
 
     def read(
         self, columns: Names | None = None, *, numeric: Names = (), verbatim: Names = ()
     ) -> Columns:
         """Return all rows at once, converted as by `chunks`."""
         columns = self.columns if columns is None else columns
-        return join(list(self._pieces(self._roles(columns, numeric, verbatim), 0, None, False)))
+        return join(list(self._pieces(columns, numeric, verbatim, 0, None, False)))
 
     def stored(self, columns: Sequence[str], start: int) -> Iterator[dict[str, Stored]]:
         """Yield the rows from `start` on in blocks, unconverted, as bytes must be."""
@@ -164,19 +162,16 @@ class Table(ABC):
             row += len(parts[0])
 
     def _pieces(
-        self, roles: Mapping[str, Role], start: int, stop: int | None, masked: bool
+        self, names: Names, numeric: Names, ids: Names, start: int, stop: int | None, masked: bool
     ) -> Iterator[Columns]:
-        for row, block in self._selected(roles, start, stop):
-            yield {
-                name: convert(block[name], role, Place(self.label, name, row), masked)
-                for name, role in roles.items()
-            }
-
-    def _roles(self, names: Names, numeric: Names, ids: Names) -> dict[str, Role]:
         for name in {*names} & {*numeric} & {*ids}:
             raise StratLearnError(
                 f"Column {name!r} of {self.label} is named both as the id and as a measurement. "
                 "Name another column for one of them."
             )
         roles = dict.fromkeys(numeric, Role.NUMBER) | dict.fromkeys(ids, Role.ID)
-        return {name: roles.get(name, Role.PLAIN) for name in names}
+        roles = {name: roles.get(name, Role.PLAIN) for name in names}
+        return (
+            {n: convert(block[n], roles[n], Place(self.label, n, row), masked) for n in roles}
+            for row, block in self._selected(roles, start, stop)
+        )

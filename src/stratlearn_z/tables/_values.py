@@ -1,14 +1,20 @@
-"""Turn a column as its container stores it into the plain array that the caller asked for."""
+"""Turn a stored column, or one element of its vectors, into the array that was asked for."""
 
 import enum
+from bisect import bisect_left
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.tables._numbers import NotANumberError, parse_numbers
-from stratlearn_z.tables._stored import Stored, to_numpy
+from stratlearn_z.tables._numbers import blank_missing, parse_numbers
+from stratlearn_z.tables._stored import Stored, is_text, to_numpy, to_stored
+
+# A vector in a cell of text: [1. 2.] from numpy, (1, 2) from TOPCAT, {1,2} from PostgreSQL.
+_BRACKETED = r"^\s*[\[({].*[\])}]\s*$"
 
 
 class Role(enum.Enum):
@@ -43,7 +49,9 @@ def convert(stored: Stored, role: Role, place: Place, masked: bool = False) -> n
     if role is Role.NUMBER:
         return _to_float(data, missing, place)
     if role is Role.ID and data.dtype.kind == "f":
-        _refuse_rounded(data, missing, place)
+        exact_below = 2.0 ** (np.finfo(data.dtype).nmant + 1)  # p bits hold integers up to 2**p
+        if (rounded := (np.abs(data) >= exact_below) & np.isfinite(data) & ~missing).any():
+            raise rounded_id(data[rounded][0], place.row(int(rounded.argmax())))
     if data.dtype.names or not missing.any():
         return data
     if role is Role.ID and data.dtype.kind in "iub":
@@ -61,16 +69,14 @@ def convert(stored: Stored, role: Role, place: Place, masked: bool = False) -> n
 
 def parse_column(text: pa.Array, place: Place, decimal: str = ".") -> np.ndarray:
     """Read text as float64, or name the first value that is not a number."""
-    try:
-        return parse_numbers(text, decimal, limits=True).to_numpy(zero_copy_only=False)
-    except NotANumberError as error:
-        value = text[error.index].as_py()
-        remedy = "Correct it, or leave it empty if it was not measured."
-        if ("," if decimal == "." else ".") in value:
-            remedy = "Write numbers with decimal points throughout, and no thousands separators."
-        raise StratLearnError(
-            f"The value {value!r} in {place.row(error.index)} is not a number. {remedy}"
-        ) from None
+    parse = partial(parse_numbers, decimal=decimal, limits=True)
+    if (numbers := parse(text)) is not None:
+        return numbers.to_numpy(zero_copy_only=False)
+    row = bisect_left(range(len(text)), True, key=lambda last: parse(text[: last + 1]) is None)
+    value, remedy = text[row].as_py(), "Correct it, or leave it empty if it was not measured."
+    if ("," if decimal == "." else ".") in value:
+        remedy = "Write numbers with decimal points throughout, and no thousands separators."
+    raise StratLearnError(f"The value {value!r} in {place.row(row)} is not a number. {remedy}")
 
 
 def rounded_id(value: object, where: str) -> StratLearnError:
@@ -95,13 +101,6 @@ def _one_per_row(values: np.ndarray, place: Place) -> np.ndarray:
     )
 
 
-def _refuse_rounded(ids: np.ndarray, missing: np.ndarray, place: Place) -> None:
-    """A float of p bits holds every integer only below 2**p."""
-    exact_below = 2.0 ** (np.finfo(ids.dtype).nmant + 1)
-    if (rounded := (np.abs(ids) >= exact_below) & np.isfinite(ids) & ~missing).any():
-        raise rounded_id(ids[rounded][0], place.row(int(rounded.argmax())))
-
-
 def _to_float(data: np.ndarray, missing: np.ndarray, place: Place) -> np.ndarray:
     if data.dtype.kind == "U":
         return parse_column(pa.array(data, pa.string(), mask=missing), place)
@@ -109,8 +108,62 @@ def _to_float(data: np.ndarray, missing: np.ndarray, place: Place) -> np.ndarray
         raise StratLearnError(
             f"Expected numbers in {place}, but it holds {data.dtype}. Check the column's name."
         )
-    if not missing.any():
-        return data.astype(np.float64, copy=False)
-    numbers = data.astype(np.float64)
-    numbers[missing] = np.nan
-    return numbers
+    numbers = data.astype(np.float64, copy=False)
+    return np.where(missing, np.nan, numbers) if missing.any() else numbers
+
+
+def element(stored: Stored, index: int, place: Place) -> Stored:
+    """Return element `index` of every row. A row without a vector gives a missing value."""
+    if not isinstance(stored, np.ndarray):
+        return _of_cells(stored, index, place)
+    if stored.ndim == 1 and stored.dtype.kind in "OSU":
+        return _of_cells(to_stored(to_numpy(stored).tolist()), index, place)
+    return _of_matrix(stored, index, place)
+
+
+def _of_cells(stored: pa.Array, index: int, place: Place) -> Stored:
+    if isinstance(stored, pa.ExtensionArray):
+        stored = stored.storage
+    if is_text(stored.type):
+        stored = _split(pc.cast(stored, pa.string()))
+    if pa.types.is_null(stored.type):
+        return stored
+    if not hasattr(stored.type, "value_field"):  # any kind of list has one
+        return _of_matrix(to_numpy(stored), index, place)
+    lengths = pc.list_value_length(stored).fill_null(0).to_numpy()
+    if (short := (lengths > 0) & (lengths <= index)).any():
+        raise too_short(place.row(int(short.argmax())), lengths[short][0], index)
+    return stored.flatten().take(pa.array(lengths.cumsum() - lengths + index, mask=lengths == 0))
+
+
+def _of_matrix(values: np.ndarray, index: int, place: Place) -> np.ndarray:
+    shape = values.shape[1:]
+    width = int(np.prod(shape))
+    if width != max(shape, default=1):
+        raise StratLearnError(
+            f"Each row of {place} holds an array of shape {shape}, and not a vector. "
+            "Save the elements that you need as columns of their own."
+        )
+    if index >= width:
+        raise too_short(f"each row of {place}", width, index)
+    return values.reshape(len(values), width)[:, index]
+
+
+def _split(text: pa.Array) -> pa.Array:
+    text = blank_missing(pc.utf8_trim_whitespace(text))
+    # Without brackets, a comma may be a decimal mark.
+    bracketed = pc.match_substring_regex(pc.replace_substring(text, "\n", " "), _BRACKETED)
+    inner = pc.utf8_trim(text, "[](){} \n")
+    marked = pc.if_else(
+        bracketed,
+        pc.replace_substring_regex(inner, r"\s*[,;]\s*|\s+", "\t"),
+        pc.replace_substring_regex(inner, r"\s+", "\t"),
+    )
+    return pc.split_pattern(blank_missing(marked), "\t")
+
+
+def too_short(where: str, width: int, index: int) -> StratLearnError:
+    holds = "a single value" if width == 1 else f"a vector of {width}"
+    return StratLearnError(
+        f"There is no element {index} in {where}, which holds {holds}. Elements are counted from 0."
+    )

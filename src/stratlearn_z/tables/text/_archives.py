@@ -1,4 +1,4 @@
-"""IPAC, CDS and machine-readable tables, and SExtractor's catalogues.
+"""ECSV, IPAC, CDS and machine-readable tables, and SExtractor's catalogues.
 
 astropy reads their headers. It would hold all of the rows at once, so they are streamed here.
 """
@@ -12,6 +12,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from stratlearn_z._errors import StratLearnError
@@ -23,6 +24,28 @@ from stratlearn_z.tables.text._layout import Layout
 CDS_SECTION = re.compile(r"Byte-by-byte Description(?: of file:?(.*))?", re.IGNORECASE)
 NUMBERED_NAME = re.compile(r"#\s*(\d{1,4})\s+[A-Za-z_][-\w]*(\s|$)")  # SExtractor's "#  3 MAG_AUTO"
 _CDS_RULE = re.compile(r"(-{20,}|={20,})\s*")  # CDS draws 80; no value has 20
+
+
+def ecsv_layout(head: Sequence[str], label: str) -> Layout:
+    """In astropy's ECSV, comments declare the delimiter, the names and the types."""
+    from astropy.table.meta import get_header_from_yaml  # slow to import
+
+    rows = (n for n, line in enumerate(head) if line.strip() and not is_comment(line))
+    if (number := next(rows, None)) is None:
+        raise damaged(label, "ECSV file", "it ends within its header")
+    with naming_damage(label, "ECSV header", Exception):
+        header = get_header_from_yaml([line[1:] for line in head[1:number] if line[:2] != "##"])
+        columns, dialect = header["datatype"], Dialect(header.get("delimiter", " "))
+        declared, names = [str(c["name"]).strip() for c in columns], dialect.split(head[number])
+    if names != declared:
+        raise StratLearnError(
+            f"The ECSV header of {label} declares the columns {declared}, but the line below "
+            f"it names {names}. Make them agree, or write the file again."
+        )
+    units = [column.get("unit") for column in columns]
+    types = dict(enumerate(_arrow_type(column.get("datatype", "string")) for column in columns))
+    vectors = [field for field, column in enumerate(columns) if "subtype" in column]
+    return Layout(dialect, names, number, declared=True, units=units, types=types, json=vectors)
 
 
 def ipac_layout(head: Sequence[str]) -> Layout | None:
@@ -119,3 +142,11 @@ def _fixed_layout(columns: Sequence[Any], header_line: int, **checks: Any) -> La
         nulls={field: getattr(column, "null", "") for field, column in enumerate(columns)},
         types={f: pa.string() for f, c in enumerate(columns) if issubclass(c.type, StrType)},
     )
+
+
+def _arrow_type(datatype: str) -> pa.DataType:
+    try:
+        dtype = np.dtype(datatype)
+        return pa.from_numpy_dtype(dtype) if dtype.kind in "iufb" else pa.string()
+    except (TypeError, ValueError, SyntaxError, pa.ArrowNotImplementedError):
+        return pa.string()

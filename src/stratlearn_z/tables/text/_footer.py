@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stratlearn_z.tables._numbers import NotANumberError, is_missing, is_number, parse_numbers
+from stratlearn_z.tables._numbers import is_missing, is_number, parse_numbers
 from stratlearn_z.tables.text._layout import FirstRows
 
 MOST_FOOTER_ROWS = 12  # pandas' `describe` has 8; the rest leave room for a total and notes
@@ -88,12 +88,9 @@ def _sums_and_means(
     parts: dict[int, list[list[float]]] = {field: [] for field in sample.numeric}
     for block in blocks:
         for field in list(parts):
-            try:
-                numbers = parse_numbers(block[field], sample.decimals[field])
-            except NotANumberError:
+            if (numbers := parse_numbers(block[field], sample.decimals[field])) is None:
                 del parts[field]
-                continue
-            if len(values := numbers.filter(pc.is_finite(numbers)).to_numpy()):
+            elif len(values := numbers.filter(pc.is_finite(numbers)).to_numpy()):
                 parts[field].append([values.sum(), len(values), values.min(), values.max()])
     statistics = {}
     for field, rows in parts.items():

@@ -1,10 +1,12 @@
-"""All that the top of a text file says about its table: its header, and its first rows."""
+"""What the top of a text file says about its table, and how Arrow's CSV parser divides its rows."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from stratlearn_z.tables._numbers import decimal_mark, is_missing, is_number
 from stratlearn_z.tables.text._dialect import Dialect
@@ -28,6 +30,7 @@ class Layout:
     units: Sequence[object] = ()
     nulls: Mapping[int, str] = field(default_factory=dict)  # how a column spells "no value"
     types: Mapping[int, pa.DataType] = field(default_factory=dict)  # the rest are inferred
+    json: Sequence[int] = ()  # the fields in which ECSV keeps a vector
     spread: Mapping[str, int] = field(default_factory=dict)  # see `Table._spread`
 
 
@@ -61,3 +64,40 @@ def _are_ids(values: Sequence[str]) -> bool:
     return len(set(values)) == len(values) > 0 and all(
         _INTEGER.fullmatch(value) or not (is_number(value) or is_missing(value)) for value in values
     )
+
+
+def split_fields(
+    rows: Sequence[str], fields: Collection[int], layout: Layout
+) -> dict[int, pa.Array]:
+    """Return some fields of the rows. Raises `ArrowInvalid` if a row has too many or too few."""
+    dialect = layout.dialect
+    names = [str(field) for field in range(len(layout.names))]
+    types = {names[field]: pa.string() for field in fields}
+    data = "\n".join([*map(dialect.normalise, rows), ""]).encode()
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(data),
+        pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+        pyarrow.csv.ParseOptions(
+            delimiter=dialect.separator, quote_char=dialect.quoted and '"', newlines_in_values=True
+        ),
+        pyarrow.csv.ConvertOptions(include_columns=list(types), column_types=types),
+    )
+    if len(table) != len(rows):
+        raise pa.ArrowInvalid("a row has no fields")
+    return {
+        field: _blank_null(table[names[field]].combine_chunks(), layout.nulls.get(field))
+        for field in fields
+    }
+
+
+def _blank_null(text: pa.Array, null: str | None) -> pa.Array:
+    """Empty the cells that hold the column's declared null. One of 99.9 is also 99.900."""
+    if not null:
+        return text
+    cells = pc.utf8_trim_whitespace(text)
+    if is_number(null):
+        cells, null = (
+            pc.replace_substring_regex(value, r"(\.\d*[1-9])0+$|\.0*$", r"\1")
+            for value in (cells, pa.scalar(null))
+        )
+    return pc.if_else(pc.equal(cells, null), "", text)

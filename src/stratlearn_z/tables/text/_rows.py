@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain, takewhile
 
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._numbers import is_missing, is_number
 from stratlearn_z.tables.text._dialect import is_comment, is_like_a_row, is_rule
 from stratlearn_z.tables.text._layout import FirstRows, Layout, is_sample_full
@@ -17,10 +17,9 @@ _TOTAL = re.compile(r"(grand |sub[- ]?)?totals?:?", re.IGNORECASE)
 class RowFinder:
     """The rows below a header. What is doubtful is settled by the first of them, the `sample`."""
 
-    def __init__(self, file: TextFile, layout: Layout, label: str) -> None:
-        self._file, self._layout, self._label = file, layout, label
+    def __init__(self, file: TextFile, layout: Layout) -> None:
+        self._file, self._layout = file, layout
         self._filler = f' "-{layout.dialect.delimiter}\t'
-        self._warned: set[str] = set()
 
         # Rows that begin with "#" are galaxies if there are no others.
         plain = self._first(hashed=False)
@@ -35,16 +34,13 @@ class RowFinder:
         count = 0
         for lines in self._records():
             if not all(map(str.isdigit, {line[:1] for line in lines})):  # most batches need no more
-                lines = self._galaxies(lines, count)
+                rows: list[str] = []
+                for line in lines:
+                    if self._is_galaxy(line, count + len(rows)):
+                        rows.append(line)
+                lines = rows
             count += len(lines)
             yield lines
-
-    def _galaxies(self, lines: list[str], first: int) -> list[str]:
-        rows: list[str] = []
-        for line in lines:
-            if line.lstrip(self._filler)[:1].isdigit() or self._is_galaxy(line, first + len(rows)):
-                rows.append(line)
-        return rows
 
     def _first(self, *, hashed: bool) -> list[str]:
         rows = (
@@ -86,11 +82,14 @@ class RowFinder:
 
     def _is_remark(self, line: str) -> bool:
         """Whether this is a comment that could not be a galaxy whose id begins with "#"."""
-        return is_comment(line) and (
-            self._layout.commented or line.lstrip()[1:2] in " #" or not self._is_full_width(line)
-        )
+        if not is_comment(line):
+            return False
+        whole = len(self._layout.dialect.split(line)) == len(self._layout.names)
+        return self._layout.commented or line.lstrip()[1:2] in " #" or not whole
 
     def _is_galaxy(self, line: str, row: int) -> bool:
+        if line.lstrip(self._filler)[:1].isdigit():
+            return True
         if line in self._layout.heading:  # files were joined, header and all
             return False
         if not line.lstrip(self._filler).strip() or is_rule(line):
@@ -124,16 +123,13 @@ class RowFinder:
             and _TOTAL.fullmatch(self._layout.dialect.split(line)[0]) is not None
         )
 
-    def _is_full_width(self, line: str) -> bool:
-        return len(self._layout.dialect.split(line)) == len(self._layout.names)
-
     def _warn(self, action: str, line: str, remedy: str) -> None:
-        if action not in self._warned:
-            self._warned.add(action)
-            warn(f"{action} in {self._label}, such as {line[:40]!r}. {remedy}")
+        self._file.warn_once(
+            f"{action} in {self._file.label}", f", such as {line[:40]!r}. {remedy}"
+        )
 
     def _unclosed_quote(self, row: str) -> StratLearnError:
         return StratLearnError(
-            f"A quotation mark is never closed in {self._label}, in the row that begins "
+            f"A quotation mark is never closed in {self._file.label}, in the row that begins "
             f"{row[:60]!r}. Close it, or copy the file again if it is truncated."
         )

@@ -5,34 +5,36 @@ parses only those that are asked for, a batch at a time. Its streaming reader ca
 since it knows neither comments nor runs of spaces, and astropy's readers hold the whole table.
 """
 
+import json
 from collections import deque
 from collections.abc import Collection, Iterator
 
 import pyarrow as pa
 
-from stratlearn_z._errors import warn
+from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.tables._chunks import overlapping
 from stratlearn_z.tables._files import check_limit
-from stratlearn_z.tables._stored import Stored
+from stratlearn_z.tables._stored import Stored, to_stored
 from stratlearn_z.tables._table import Block, Roles, Table
 from stratlearn_z.tables._values import Place, Role, parse_column
-from stratlearn_z.tables.text._fields import ragged, split_fields
 from stratlearn_z.tables.text._footer import MOST_FOOTER_ROWS, count_footer_rows
-from stratlearn_z.tables.text._layout import Layout
+from stratlearn_z.tables.text._layout import Layout, split_fields
 from stratlearn_z.tables.text._lines import TextFile
 from stratlearn_z.tables.text._rows import RowFinder
 from stratlearn_z.tables.text._text_types import TYPES, IdType, as_type, find_id_type, narrow
 
 
 class TextTable(Table):
-    def __init__(self, label: str, file: TextFile, layout: Layout) -> None:
-        check_limit(len(layout.names), "columns", label)
-        super().__init__(label, layout.names)
+    def __init__(self, file: TextFile, layout: Layout) -> None:
+        check_limit(len(layout.names), "columns", file.label)
+        super().__init__(file.label, layout.names)
         self._layout, self._spread = layout, layout.spread
-        self._rows = RowFinder(file, layout, label)
+        self._rows = RowFinder(file, layout)
         self._decimals = self._rows.sample.decimals
         self._types = dict(layout.types)
-        self._id_types = {field: IdType(kind) for field, kind in layout.types.items()}
+        self._id_types: dict[int, IdType] = {
+            field: (kind, False) for field, kind in layout.types.items()
+        }
         self._rows_with_footer = 0
         self._units = dict(zip(self._fields, layout.units, strict=False))
 
@@ -65,11 +67,19 @@ class TextTable(Table):
 
     def _typed(self, text: pa.Array, field: int, role: Role, row: int) -> Stored:
         decimal = self._decimals[field]
-        if role is Role.NUMBER:
-            return parse_column(text, Place(self.label, self._fields[field], row), decimal)
-        if role is Role.ID:
-            return self._id_type(field).convert(text, decimal)
-        return as_type(text, self._types[field], decimal)
+        try:
+            if field in self._layout.json:
+                return to_stored([json.loads(cell or "null") for cell in text.to_pylist()])
+            if role is Role.NUMBER:
+                return parse_column(text, Place(self.label, self._fields[field], row), decimal)
+            if role is Role.ID:
+                return as_type(text, decimal, *self._id_type(field))
+            return as_type(text, decimal, self._types[field])
+        except (pa.ArrowInvalid, json.JSONDecodeError) as error:  # an inferred type always fits
+            raise StratLearnError(
+                f"Column {self._fields[field]!r} of {self.label} holds a value that is not of the "
+                "type that the ECSV header declares. Correct the value or the header."
+            ) from error
 
     def _id_type(self, field: int) -> IdType:
         if field not in self._id_types:
@@ -99,13 +109,24 @@ class TextTable(Table):
             yield start, dict.fromkeys(fields, pa.array([], pa.string()))
             return
         row = start
-        for rows, cut in overlapping(
-            ((len(rows), rows) for rows in self._rows.batches()), start, stop
-        ):
+        batches = ((len(rows), rows) for rows in self._rows.batches())
+        for rows, cut in overlapping(batches, start, stop):
             try:
                 yield row, split_fields(rows[cut], fields, self._layout)
             except pa.ArrowInvalid:
-                raise ragged(
-                    rows[cut], row, self._rows_with_footer, self._layout, self.label
-                ) from None
+                raise self._ragged(rows[cut], row) from None
             row += cut.stop - cut.start
+
+    def _ragged(self, rows: list[str], first: int) -> StratLearnError:
+        """Name the row that `split_fields` refused."""
+        width = len(self._fields)
+        for row, text in enumerate(rows, first + 1):
+            if (count := len(self._layout.dialect.split(text))) != width:
+                remedy = (
+                    "Give each column one value, quote any delimiter, and keep one table a file."
+                )
+                if count < width and row == self._rows_with_footer:
+                    remedy = "The file looks truncated: copy it again, or remove the row."
+                found = f"has {count} fields, but the header has {width}: {text[:80]!r}"
+                return StratLearnError(f"Row {row} of {self.label} {found}. {remedy}")
+        return StratLearnError(f"Cannot parse the rows of {self.label}. Save it again as CSV.")

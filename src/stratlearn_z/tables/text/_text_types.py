@@ -4,13 +4,12 @@ Arrow's own inference looks at one block, and turns 007 and long integers into o
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stratlearn_z.tables._numbers import NotANumberError, blank_missing, parse_numbers, try_cast
+from stratlearn_z.tables._numbers import blank_missing, parse_numbers, try_cast
 from stratlearn_z.tables._values import Place, rounded_id
 
 # Narrowest first. Text, which always fits, is the last.
@@ -22,6 +21,8 @@ _INTEGER = r"-?(0|[1-9]\d*)"
 # As pandas writes a float, and as numpy and spreadsheets do.
 _WHOLE = rf"^({_INTEGER}|{_INTEGER}MARK0*|-?\d(MARK\d*)?[eE]\+?\d\d?)$"
 
+IdType = tuple[pa.DataType, bool]  # and whether the ids were saved as floats
+
 
 def narrow(types: Sequence[pa.DataType], text: pa.Array, decimal: str) -> list[pa.DataType]:
     """Keep those of `types` that can hold this block of a column."""
@@ -29,13 +30,15 @@ def narrow(types: Sequence[pa.DataType], text: pa.Array, decimal: str) -> list[p
     return [kind for kind in types if fits(text, kind, decimal)]
 
 
-def as_type(text: pa.Array, kind: pa.DataType, decimal: str) -> pa.Array:
+def as_type(text: pa.Array, decimal: str, kind: pa.DataType, from_floats: bool = False) -> pa.Array:
+    """Raises `ArrowInvalid` if a value does not fit."""
     text = pc.utf8_trim_whitespace(text)
+    if from_floats:
+        text = _as_integers(text, decimal)
     if pa.types.is_string(kind):
         return pc.if_else(pc.equal(text, ""), None, text)
-    if pa.types.is_floating(kind):
-        return pc.cast(parse_numbers(text, decimal), kind)
-    return pc.cast(blank_missing(text), kind)
+    numbers = parse_numbers(text, decimal) if pa.types.is_floating(kind) else None
+    return pc.cast(blank_missing(text) if numbers is None else numbers, kind)
 
 
 def fits(text: pa.Array, kind: pa.DataType, decimal: str) -> bool:
@@ -45,25 +48,12 @@ def fits(text: pa.Array, kind: pa.DataType, decimal: str) -> bool:
     if pa.types.is_boolean(kind):
         return set(pc.unique(pc.utf8_lower(text)).to_pylist()) <= {"true", "false", None}
     if pa.types.is_floating(kind):
-        try:
-            numbers = parse_numbers(text, decimal)
-        except NotANumberError:
+        if (numbers := parse_numbers(text, decimal)) is None:
             return False
         if numbers.null_count == len(text) > text.null_count:
             return False  # asterisks with no number among them are flags
         return not pc.any(pc.match_substring_regex(text, _LABEL)).as_py()
     return True
-
-
-@dataclass(frozen=True)
-class IdType:
-    kind: pa.DataType
-    from_floats: bool = False
-
-    def convert(self, text: pa.Array, decimal: str) -> pa.Array:
-        if self.from_floats:
-            text = _as_integers(pc.utf8_trim_whitespace(text), decimal)
-        return as_type(text, self.kind, decimal)
 
 
 def find_id_type(blocks: Iterable[tuple[Place, pa.Array]], decimal: str) -> IdType:
@@ -75,7 +65,7 @@ def find_id_type(blocks: Iterable[tuple[Place, pa.Array]], decimal: str) -> IdTy
             kinds = fitting
             continue
         if (integers := _as_integers(text, decimal)) is None:
-            return IdType(pa.string())
+            return pa.string(), False
         kinds = [kind for kind in kinds if fits(integers, kind, decimal)]
         if not integers.equals(text):
             from_floats = True
@@ -83,7 +73,7 @@ def find_id_type(blocks: Iterable[tuple[Place, pa.Array]], decimal: str) -> IdTy
                 rounded = rounded_id(text[row].as_py(), place.row(row))
     if rounded:  # only now is it known that "12e4" was not a name among names
         raise rounded
-    return IdType(kinds[0] if kinds else pa.string(), from_floats)
+    return kinds[0] if kinds else pa.string(), from_floats
 
 
 def _as_integers(text: pa.Array, decimal: str) -> "pa.Array | None":

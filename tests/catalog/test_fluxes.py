@@ -17,9 +17,9 @@ from catalog.reading import (
     silence,
 )
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.catalog._fluxes import unit_zero_point
 from stratlearn_z.catalog._markers import Markers
 from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.catalog._surveys import unit_zero_point
 from survey import BANDS, ERRORS, photometry
 
 

@@ -7,7 +7,7 @@ from astropy.table import Table
 
 from catalog.reading import read, silence
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.catalog._fields import find_fields
+from stratlearn_z.catalog._sky import find_fields
 
 # Across the zero of right ascension, over a pole, and two that are 3 degrees apart.
 CENTRES = np.array([[0.0, -30.0], [0.0, 89.4], [150.0, 2.0], [154.0, 2.0]])

@@ -12,18 +12,17 @@ from stratlearn_z.catalog._catalog import (
 )
 from stratlearn_z.catalog._choosing import choose_id, choose_schema, translated
 from stratlearn_z.catalog._deep import DeepFields
-from stratlearn_z.catalog._ids import encode_ids
 from stratlearn_z.catalog._labels import HIGHEST_REDSHIFT, valid_redshifts
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PLAUSIBLE, USUAL_NONDETECT, Markers
 from stratlearn_z.catalog._pair import fitted_schema, open_pair
 from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
 from stratlearn_z.catalog._recognise import error_columns
-from stratlearn_z.catalog._rows import HEAD_ROWS, SCAN_ROWS
+from stratlearn_z.catalog._rows import HEAD_ROWS, SCAN_ROWS, encode_ids
 from stratlearn_z.catalog._schema import NO_CUT, NO_DUST, Schema
 from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut, removed_by_cut
-from stratlearn_z.catalog._stars import point_source_columns
 from stratlearn_z.catalog._training_sets import TrainingSets, read_training_sets
 from stratlearn_z.catalog._usual_columns import id_candidates, position_columns, same_name
+from stratlearn_z.catalog.audits._flags import point_source_columns
 from stratlearn_z.catalog.audits._protocol import AuditRecord, AuditWarning
 from stratlearn_z.catalog.audits._redshifts import far_placeholders
 from stratlearn_z.catalog.audits._running import audit_target

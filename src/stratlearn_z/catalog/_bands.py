@@ -1,17 +1,15 @@
 """The columns that hold one table's photometry, and how they turn into clean magnitudes."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import repeat
 
 import numpy as np
 
 from stratlearn_z.base import Bools, Columns, Floats
 from stratlearn_z.catalog._band_names import INVERSE_VARIANCE, plain
 from stratlearn_z.catalog._dust import Dust, find_dust, wavelength_of
-from stratlearn_z.catalog._fluxes import unit_zero_point, zero_points
-from stratlearn_z.catalog._limits import limits_begin
 from stratlearn_z.catalog._markers import (
     BEYOND_ANY_SURVEY,
     Markers,
@@ -21,11 +19,17 @@ from stratlearn_z.catalog._markers import (
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import HEAD_ROWS, head, scattered
 from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog._vega import vega_offset
+from stratlearn_z.catalog._surveys import unit_zero_point, vega_offset, zero_points
 from stratlearn_z.tables import PAST_LIMIT, Table
 
 # 1/nanomaggy^2, nJy**-2, nJy-2 and the like.
 _INVERSE_SQUARE = re.compile(r"1 ?/ ?\(?\w+?\)?(\^|\*\*)?2|\w+?(\^|\*\*)?\(?-2\)?")
+# Upper limits that are listed as magnitudes can be told only by their lack of an error.
+STEP = 0.25  # mag; the width of the bins in which a pile is sought
+FEWEST, EXCESS = 4, 4  # a pile has this many more than this many times the bright half's share
+MARGIN = 0.5  # mag before a pile, since the depth varies over a field
+LEAST_ERROR = 0.15  # mag; no survey lists a limit where it would measure this well
+FEWEST_STRAYS = 20  # in a later target, to overrule the fit
 
 
 @dataclass(frozen=True)
@@ -70,10 +74,8 @@ class Bands:
             return bands
         first = look([*names, *errors], HEAD_ROWS)
         magnitude = schema.markers.measured(bands.values(first))
-        remembered: Sequence[float | None] = (schema.limits_begin or [])[part] or [None] * len(
-            names
-        )
-        found = map(limits_begin, magnitude.T, bands.standard_errors(first).T, remembered)
+        remembered = (schema.limits_begin or [])[part] or repeat(None)
+        found = map(_limits_begin, magnitude.T, bands.standard_errors(first).T, remembered)
         return replace(bands, limits_begin=list(found))
 
     @property
@@ -96,10 +98,8 @@ class Bands:
         return given * np.where(self.inverse_variance, 1, self.error_scale)
 
     def photometry(self, columns: Columns) -> Photometry:
-        values, errors = (
-            self.values(columns),
-            self.standard_errors(columns) if self.errors else None,
-        )
+        values = self.values(columns)
+        errors = self.standard_errors(columns) if self.errors else None
         extinction = self.dust.extinction(columns) if self.dust else None
         if self.to_ab.any():
             extinction = -self.to_ab if extinction is None else extinction - self.to_ab
@@ -126,3 +126,25 @@ class Bands:
         if self.inverse_variance.any():
             kind += " with inverse variances"
         return f"{kind}, " + (f"dereddened by {self.dust}" if self.dust else "taken as dereddened")
+
+
+def _limits_begin(magnitude: Floats, error: Floats, remembered: float | None) -> float:
+    """The magnitude past which a value without an error is a limit; inf if none is.
+
+    A pile of such values at the faint end decides. Without one, it is what the fit `remembered`, or
+    in a fit where the errors reach LEAST_ERROR; unless brighter values lack errors too.
+    """
+    known = magnitude < BEYOND_ANY_SURVEY
+    magnitude, error, bare = magnitude[known], error[known], ~(error[known] > 0)
+    start, strays = (np.inf, 1) if remembered is None else (remembered, FEWEST_STRAYS)
+    if not bare.all():
+        middle = float(np.median(magnitude[~bare]))
+        step = np.ceil((magnitude - middle) / STEP).clip(0).astype(int)
+        lacking, total = np.bincount(step, bare), np.bincount(step)
+        if (piled := lacking > FEWEST + EXCESS * total * lacking[0] / total[0]).any():
+            return min(start, middle + STEP * int(piled.argmax() - 1) - MARGIN)
+        if remembered is None:
+            faint = ~bare & (magnitude >= middle)
+            depth = magnitude[faint] - 2.5 * np.log10(np.minimum(error[faint], 1) / LEAST_ERROR)
+            start = float(np.median(depth))
+    return start if np.sum(bare & (magnitude < start)) < strays else np.inf

@@ -14,12 +14,11 @@ from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._bands import Bands
 from stratlearn_z.catalog._cut import Cut
-from stratlearn_z.catalog._ids import encode_ids, first_ids
 from stratlearn_z.catalog._labels import look_like_a_band
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
 from stratlearn_z.catalog._option_checks import refuse_repeats
 from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.catalog._rows import FIRST_ROWS, SCAN_ROWS, head, take
+from stratlearn_z.catalog._rows import FIRST_ROWS, SCAN_ROWS, encode_ids, head, sound_ids, take
 from stratlearn_z.catalog._schema import NO_CUT, Schema
 from stratlearn_z.tables import LsdbTable, Table, count_held, open_table
 
@@ -121,7 +120,7 @@ class Catalog:
         """None if there is none, or if one that was only guessed at has been ruined."""
         if not (name := self._id_name) or self._id_was_asked or isinstance(self.table, LsdbTable):
             return name
-        return None if first_ids(self.table, name) is None else name
+        return None if sound_ids(self.table, name) is None else name
 
     @cached_property
     def redshift_column(self) -> str | None:
@@ -146,11 +145,8 @@ class Catalog:
             found = self.table.match([*names, *errors], wide)
         except StratLearnError as error:
             raise StratLearnError(f"{error} It is named in deep_bands or deep_err_bands.") from None
-        names, errors, start = (
-            [found[n] for n in names],
-            [found[n] for n in errors],
-            len(self.schema.bands),
-        )
+        names, errors = ([found[name] for name in part] for part in (names, errors))
+        start = len(self.schema.bands)
         return [
             Bands.of(self.table, [name], errors[index : index + 1], self.schema, start + index)
             for index, name in enumerate(names)
@@ -167,12 +163,8 @@ class Catalog:
         ):
             count = len(columns[numeric[0]])
             own_ids = columns[ids[0]] if ids else np.arange(start, start + count)
-            yield Chunk(
-                photometry=self.bands.photometry(columns),
-                ids=own_ids,
-                redshift=columns.get(redshift or ""),
-                passes=next(passes) if passes else None,
-            )
+            photometry, passed = self.bands.photometry(columns), next(passes) if passes else None
+            yield Chunk(photometry, own_ids, columns.get(redshift or ""), passed)
             start += count
 
     def believed(self, rows: Ints) -> Ints:

@@ -8,7 +8,6 @@ from typing import Any
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.catalog._band_names import parsed
-from stratlearn_z.catalog._ids import first_ids
 from stratlearn_z.catalog._leftovers import tell_unused, with_deep_bands
 from stratlearn_z.catalog._recognise import (
     FEWEST_BANDS,
@@ -17,10 +16,11 @@ from stratlearn_z.catalog._recognise import (
     error_columns,
     families,
 )
+from stratlearn_z.catalog._rows import sound_ids
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._usual_columns import (
+    MANY_BAND,
     id_candidates,
-    many_band_column,
     redshift_candidates,
     same_name,
 )
@@ -69,7 +69,7 @@ def _schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
         "ref_band": _reference_band(bands),
         "redshift_col": given.get("redshift_col") or _redshift(source, taken),
         "id_col": given.get("id_col") or choose_id(target, source if joined else None),
-        "many_band_col": None if "redshift_col" in given else many_band_column(columns),
+        "many_band_col": None if "redshift_col" in given else same_name(MANY_BAND, columns),
         "vega_offsets": {},
     }
     schema = Schema(**{name: value for name, value in chosen.items() if value is not None} | given)
@@ -77,9 +77,8 @@ def _schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
         schema = with_deep_bands(schema, source, target)
     elif schema.deep_bands and "deep_err_bands" not in given:
         schema = replace(schema, deep_err_bands=error_columns(schema.deep_bands, columns) or None)
-    tell_unused(
-        schema, source, target, aloud=not {"bands", "target_bands", "deep_bands"} & set(given)
-    )
+    chose_bands = not {"bands", "target_bands", "deep_bands"} & set(given)
+    tell_unused(schema, source, target, aloud=chose_bands)
     return schema
 
 
@@ -87,17 +86,16 @@ def choose_id(table: Table, partner: Table | None = None) -> str | None:
     """The safest usual column of ids that does not repeat, and that a `partner` has too."""
     usual = id_candidates(table.columns)
     shared = [name for name in usual if partner is not None and same_name(name, partner.columns)]
-    ids = {name: first_ids(table, name) for name in shared or usual}
+    ids = {name: sound_ids(table, name) for name in shared or usual}
     sound = {name: own.astype(str) for name, own in ids.items() if own is not None}
-    if not (candidates := list(sound)):
-        return None
     if chosen := next((name for name, own in sound.items() if len(set(own)) == len(own)), None):
         return chosen
-    warn(
-        f"The ids in {candidates[0]} of {table.label} repeat, so they do not tell its galaxies "
-        "apart. Name a better column with id_col, or match the estimates by their rows' order."
-    )
-    return candidates[0]
+    if first := next(iter(sound), None):
+        warn(
+            f"The ids in {first} of {table.label} repeat, so they do not tell its galaxies "
+            "apart. Name a better column with id_col, or match the estimates by their rows' order."
+        )
+    return first
 
 
 def _reference_band(bands: list[str]) -> str:

@@ -108,16 +108,13 @@ class Cut:
             for p in parts
         }
 
-    def judge(self, columns: Columns) -> tuple[Bools, Bools]:
+    def judge(self, columns: Columns, node: ast.expr | None = None) -> tuple[Bools, Bools]:
         """Where it is true, and where it is false. A missing value is neither, as in SQL."""
-        return self._judge(self.tree, columns)
-
-    def _judge(self, node: ast.expr, columns: Columns) -> tuple[Bools, Bools]:
-        match node:
+        match node := node or self.tree:
             case ast.BoolOp(op=join, values=parts):
-                return _joined([self._judge(part, columns) for part in parts], join)
+                return _joined([self.judge(columns, part) for part in parts], join)
             case ast.UnaryOp(op=ast.Not(), operand=part):
-                return self._judge(part, columns)[::-1]
+                return self.judge(columns, part)[::-1]
             case ast.Name():
                 return self._compare(node, ast.NotEq(), ast.Constant(0), columns)
             case ast.Compare(left=left, ops=signs, comparators=rest):
@@ -142,7 +139,10 @@ class Cut:
         given, gaps = np.ma.getdata(columns[name]), np.ma.getmaskarray(columns[name])
         values = self._comparable(name, given, constant, empty=bool((gaps | pd.isna(given)).all()))
         known = ~pd.isna(values) & ~gaps
-        if isinstance(constant, int) and values.dtype.kind == "f" and _is_long_id(constant):
+        long_id = (
+            isinstance(constant, int) and abs(constant) < 2**64 and float(constant) != constant
+        )
+        if long_id and values.dtype.kind == "f":
             raise StratLearnError(
                 f"{self.option}={self.text!r} compares {name} with {constant}, but that column "
                 "holds floats, which have lost the last digits. Save it again as integers."
@@ -178,11 +178,6 @@ class Cut:
 def quoted(column: str) -> str:
     """A column's name as a cut must spell it."""
     return column if column.isidentifier() and column.lower() not in _SPELLINGS else f"`{column}`"
-
-
-def _is_long_id(number: int) -> bool:
-    """Whether 64 bits hold it as an integer, but not as a float."""
-    return abs(number) < 2**64 and float(number) != number
 
 
 def _joined(parts: list[tuple[Bools, Bools]], join: ast.boolop) -> tuple[Bools, Bools]:

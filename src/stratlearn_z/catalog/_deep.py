@@ -20,8 +20,8 @@ from stratlearn_z.catalog._rows import draw_rows
 from stratlearn_z.catalog._schema import NO_CUT, Schema
 from stratlearn_z.catalog._sky import positions
 from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
-from stratlearn_z.catalog._stars import marked_as_stars
 from stratlearn_z.catalog._usual_columns import GRADES, WARNINGS, bare
+from stratlearn_z.catalog.audits._flags import marked_as_stars
 from stratlearn_z.tables import count_held
 
 log = logging.getLogger(__name__)
@@ -48,9 +48,8 @@ def without_spectra(source: Catalog, placeholders: Floats | tuple[()] = ()) -> I
     """The rows with sound photometry whose redshift is missing or fails the cut, but no stars."""
     redshift = all_redshifts(source)
     zero = redshift == 0
-    blank = np.isnan(redshift) | np.where(
-        zero, zero.mean() > MOST_STARS, np.isin(redshift, placeholders)
-    )
+    stands_in = np.where(zero, zero.mean() > MOST_STARS, np.isin(redshift, placeholders))
+    blank = np.isnan(redshift) | stands_in
     rows: Ints = np.flatnonzero(blank | ~(passing_cut(source) | (np.abs(redshift) < STELLAR_REACH)))
     stated = set()
     for text, clause in _clauses_on_photometry(source, np.flatnonzero(blank)):
@@ -136,9 +135,8 @@ def _clauses_on_photometry(source: Catalog, blank: Ints) -> Iterator[tuple[str, 
     for cut in cuts:
         for text, clause in cut.clauses().items():
             names = [bare(name) for name in clause.used]
-            if count_held(table.columns, clause.used) < len(names) or count_held(
-                exempt, clause.used
-            ):
+            absent = count_held(table.columns, clause.used) < len(names)
+            if absent or count_held(exempt, clause.used):
                 continue
             if not any(map(_OF_SPECTRA.fullmatch, names)) and (
                 cut is not source.cut

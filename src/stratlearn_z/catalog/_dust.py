@@ -6,14 +6,27 @@ import numpy as np
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns, Floats
-from stratlearn_z.catalog._band_names import parsed, usual_wavelengths
+from stratlearn_z.catalog._band_names import WAVELENGTHS, parsed, usual_wavelengths
 from stratlearn_z.catalog._schema import NO_DUST, Schema
-from stratlearn_z.catalog._surveys import convention, extinction_coefficient, extinction_law
+from stratlearn_z.catalog._surveys import convention
 from stratlearn_z.catalog._usual_columns import same_name
 from stratlearn_z.tables import Table
 
 # Dust maps scatter a little below zero, and no galaxy is seen through more than this.
 EBV_RANGE = (-0.1, 9.0)
+# Each band's extinction per unit of Schlegel et al.'s (1998) E(B-V), as its survey applies it.
+# The Legacy Surveys' are from their catalogues' description, SDSS's from Schlafly and Finkbeiner
+# (2011), and HSC's from the configuration of its pipeline.
+EXTINCTION = {
+    "lsst": {"u": 4.81, "g": 3.64, "r": 2.70, "i": 2.06, "z": 1.58, "y": 1.31},
+    "legacy": {
+        "u": 3.995, "g": 3.214, "r": 2.165, "i": 1.592, "z": 1.211, "y": 1.064,
+        "w1": 0.184, "w2": 0.113,
+    },
+    "des": {"g": 3.186, "r": 2.140, "i": 1.569, "z": 1.196, "y": 1.048},
+    "sdss": {"u": 4.239, "g": 3.303, "r": 2.285, "i": 1.698, "z": 1.263},
+    "hsc": {"g": 3.240, "r": 2.276, "i": 1.633, "z": 1.263, "y": 1.075},
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -49,7 +62,14 @@ def find_dust(table: Table, bands: list[str], schema: Schema, part: slice) -> Du
     if not schema.ebv_col and not schema.band_extinction and all(passed):
         return Dust(list(map(str, passed)))
     if column := table.match([], [wanted]).get(wanted):
-        return Dust([column], _coefficients(table, bands, schema, part))
+        coefficients = [_coefficient(table, b, n, schema) for n, b in enumerate(bands, part.start)]
+        if unknown := [b for b, value in zip(bands, coefficients, strict=True) if value is None]:
+            raise StratLearnError(
+                f"The extinction in {', '.join(unknown)} of {table.label} is not known from the "
+                "name. Set band_extinction to each band's magnitudes of extinction per unit of "
+                "E(B-V), such as 4.81, 3.64, 2.70, 2.06, 1.58 and 1.31 for Rubin's ugrizy."
+            )
+        return Dust([column], np.array(coefficients))
     if bands[0].lower() in (schema.dereddened or ()):
         raise StratLearnError(
             f"These bands are to be dereddened by the column {wanted!r}, which {table.label} "
@@ -74,24 +94,17 @@ def _is_clean(band: str, schema: Schema) -> bool:
     return parsed(band).is_surely_dereddened if stated else parsed(band).is_dereddened
 
 
-def _coefficients(table: Table, bands: list[str], schema: Schema, part: slice) -> Floats:
+def _coefficient(table: Table, band: str, index: int, schema: Schema) -> float | None:
     """As given, else the survey's, else a deep band's by wavelength. A dereddened band gets 0."""
-    coefficients, given = [], schema.band_extinction or []
-    for index, band in enumerate(bands, part.start):
-        if _is_clean(band, schema) or index < len(given):
-            value: float | None = 0.0 if _is_clean(band, schema) else given[index]
-        elif index < len(schema.bands):
-            names = band, schema.bands[index]
-            value = next(
-                filter(None, (extinction_coefficient(n, table.columns) for n in names)), None
-            )
-        else:
-            value = extinction_law(wavelength_of(band, index, schema))
-        coefficients.append(value)
-    if unknown := [band for band, value in zip(bands, coefficients, strict=True) if value is None]:
-        raise StratLearnError(
-            f"The extinction in {', '.join(unknown)} of {table.label} is not known from the name. "
-            "Set band_extinction to each band's magnitudes of extinction per unit of E(B-V), such "
-            "as 4.81, 3.64, 2.70, 2.06, 1.58 and 1.31 for Rubin's ugrizy."
-        )
-    return np.array(coefficients)
+    if _is_clean(band, schema):
+        return 0.0
+    if index < len(given := schema.band_extinction or []):
+        return given[index]
+    if index < len(schema.bands):
+        surveys = {n: convention(n, table.columns).survey for n in (band, schema.bands[index])}
+        usual = (EXTINCTION.get(survey, {}).get(parsed(n).filter) for n, survey in surveys.items())
+        return next(filter(None, usual), None)
+    # The Legacy Surveys' coefficients, joined by power laws.
+    law = np.log([(WAVELENGTHS[letter], value) for letter, value in EXTINCTION["legacy"].items()])
+    wavelength = wavelength_of(band, index, schema)
+    return float(np.exp(np.interp(np.log(wavelength), *law.T))) if wavelength else None

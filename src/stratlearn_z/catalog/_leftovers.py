@@ -9,11 +9,11 @@ import pandas as pd
 from stratlearn_z._errors import warn
 from stratlearn_z.catalog._band_names import BandName, alike, parsed
 from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._fluxes import stated_zero_point
 from stratlearn_z.catalog._markers import look_like_magnitudes
 from stratlearn_z.catalog._recognise import (
     NOT_OBSERVED,
     blank,
+    by_wavelength,
     colour_rank,
     paired_errors,
     some_values,
@@ -21,6 +21,7 @@ from stratlearn_z.catalog._recognise import (
 from stratlearn_z.catalog._rows import HEAD_ROWS, draw_rows
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
+from stratlearn_z.catalog._surveys import stated_zero_point
 from stratlearn_z.tables import Table, count_held
 
 log = logging.getLogger(__name__)
@@ -34,9 +35,8 @@ def with_deep_bands(schema: Schema, source: Table, target: Table) -> Schema:
     """With the source's best column for each filter that the target lacks, if they can help."""
     errors, stem = paired_errors(source.columns), parsed(schema.bands[0]).stem
     known = [*map(parsed, schema.bands), *_named_as_bands(target, schema.as_target().bands)]
-    further = [
-        b for b in _named_as_bands(source, schema.bands) if not any(alike(b, k) for k in known)
-    ]
+    named = _named_as_bands(source, schema.bands)
+    further = [band for band in named if not any(alike(band, other) for other in known)]
     if not further:
         return schema
     catalog = Catalog(source, schema, source.label, labelled=True)
@@ -52,7 +52,7 @@ def with_deep_bands(schema: Schema, source: Table, target: Table) -> Schema:
         readable = look_like_magnitudes(own) or (zero_point is not None and len(band.column) > 1)
         if readable and len(np.unique(own)) > MIN_SOURCE and not any(alike(band, k) for k in kept):
             kept.append(band)
-    names = [band.column for band in sorted(kept, key=lambda band: band.wavelength or 0)]
+    names = [band.column for band in by_wavelength(kept)]
     paired = [name for name in names if name in errors]
     deep_errors = [errors[name] for name in paired] or None
     return replace(schema, deep_bands=paired or names or None, deep_err_bands=deep_errors)
@@ -100,9 +100,7 @@ def _unused(table: Table, schema: Schema) -> list[str]:
         or not (name.is_error or any(alike(name, b) for b in known))
     ][:MOST_COLUMNS]
     values = some_values(table, [*bands, *others])
-    ranks = pd.DataFrame(
-        {name: pd.Series(own).mask(blank(own)) for name, own in values.items()}
-    ).rank()
+    ranks = pd.DataFrame({n: pd.Series(own).mask(blank(own)) for n, own in values.items()}).rank()
     in_step = ranks.corr(min_periods=MIN_SOURCE)[bands].abs().max(axis=1)
     named = {
         band.column

@@ -10,8 +10,7 @@ from scipy.spatial import KDTree
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._ids import ids_as_text
-from stratlearn_z.catalog._rows import SCAN_ROWS
+from stratlearn_z.catalog._rows import SCAN_ROWS, ids_as_text
 from stratlearn_z.catalog._sky import in_degrees, positions, unit_vectors
 from stratlearn_z.catalog._usual_columns import position_columns
 
@@ -55,9 +54,8 @@ def checked(partner: Ints, position: Floats, target: Catalog) -> Ints:
     rows, back = np.unique_inverse(partner[found])
     if (theirs := positions(target.table, rows)) is None:
         return partner
-    gap = (
-        np.linalg.norm(unit_vectors(position[found]) - unit_vectors(theirs[back]), axis=1) / ARCSEC
-    )
+    chords = unit_vectors(position[found]) - unit_vectors(theirs[back])
+    gap = np.linalg.norm(chords, axis=1) / ARCSEC
     if not np.isfinite(gap).any():
         return partner
     said = f"Galaxies with the same {target.id_column} in the source and the target"
@@ -108,10 +106,8 @@ def _nearest(position: Floats, target: Catalog) -> tuple[Ints, Floats, Ints, flo
 
     Last, how many neighbours all would have by chance: those in the RING, scaled by area.
     """
-    known, names = (
-        np.flatnonzero(np.isfinite(position[:, 0])),
-        position_columns(target.table.columns),
-    )
+    known = np.flatnonzero(np.isfinite(position[:, 0]))
+    names = position_columns(target.table.columns)
     tree, radius = KDTree(unit_vectors(position[known])), target.schema.match_radius
     row, gap = np.full(len(position), -1), np.full(len(position), np.inf)
     neighbours, in_ring, reach = np.zeros(len(position), int), 0, RING[1] * radius * ARCSEC

@@ -59,17 +59,13 @@ class Photometry:
         undetected, unobserved = markers.classify_fluxes(flux, error)
         unobserved |= np.isnan(zero_point)
         undetected &= ~unobserved
-        spread = (
-            np.full(flux.shape, np.nan) if error is None else np.where(error > 0, error, np.nan)
-        )
+        spread = np.nan if error is None else np.where(error > 0, error, np.nan)
         with np.errstate(all="ignore"):
             magnitude = zero_point - MAGNITUDES_PER_E_FOLD * np.log(np.abs(flux))
             in_magnitudes = MAGNITUDES_PER_E_FOLD * spread / flux
             known = ~(undetected | unobserved)
-            faint = known & (
-                (flux <= 0) | (in_magnitudes >= ABSURD_ERROR) | (magnitude >= FAINTEST)
-            )
-            measured = known & ~faint & (magnitude > BRIGHTEST)
+            lost = (flux <= 0) | (in_magnitudes >= ABSURD_ERROR) | (magnitude >= FAINTEST)
+            faint, measured = known & lost, known & ~lost & (magnitude > BRIGHTEST)
             scale = np.exp(-zero_point / MAGNITUDES_PER_E_FOLD)
             return cls(
                 _stored(magnitude, measured),
@@ -83,30 +79,23 @@ class Photometry:
         return len(self.magnitude)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Photometry":
-        faint = (part[rows] for part in self._faint() if part is not None)
-        return Photometry(self.magnitude[rows], self.error[rows], self.undetected[rows], *faint)
+        return Photometry(*(part[rows] for part in self._parts()))
 
     def by_band(self) -> "Photometry":
         """With each band in one stretch of memory, where NumPy is several times faster."""
-        parts: list[Any] = [self.magnitude, self.error, self.undetected, *self._faint()]
-        return Photometry(*(np.asfortranarray(part) for part in parts if part is not None))
+        return Photometry(*map(np.asfortranarray, self._parts()))
 
     def joined(self, other: "Photometry", axis: int = 0) -> "Photometry":
         """With the other's galaxies after these, or along axis 1 with its bands."""
-        pairs = [(self.magnitude, other.magnitude), (self.error, other.error)]
-        parts: list[Any] = [*pairs, (self.undetected, other.undetected)]
-        if self.faint_flux is not None or other.faint_flux is not None:
-            parts += zip(*(map(p._or_nan, p._faint()) for p in (self, other)), strict=True)
-        return Photometry(*(np.concatenate(pair, axis) for pair in parts))
+        own, theirs = self._parts(), other._parts()
+        own += [np.full(self.magnitude.shape, np.nan)] * (len(theirs) - len(own))  # no faint fluxes
+        theirs += [np.full(other.magnitude.shape, np.nan)] * (len(own) - len(theirs))
+        return Photometry(*(np.concatenate(pair, axis) for pair in zip(own, theirs, strict=True)))
 
     def without(self, hidden: Bools) -> "Photometry":
         """As if these entries had not been observed."""
-        return Photometry(
-            np.where(hidden, np.nan, self.magnitude),
-            np.where(hidden, np.nan, self.error),
-            self.undetected & ~hidden,
-            *(np.where(hidden, np.nan, part) for part in self._faint() if part is not None),
-        )
+        parts = (np.where(hidden, False if p.dtype == bool else np.nan, p) for p in self._parts())
+        return Photometry(*parts)
 
     @property
     def undetected_flux(self) -> Floats:
@@ -124,11 +113,9 @@ class Photometry:
         """Galaxies that were measured in at least one band."""
         return np.asarray(np.isfinite(self.magnitude).any(axis=1))
 
-    def _faint(self) -> tuple[Floats | None, Floats | None]:
-        return self.faint_flux, self.faint_error
-
-    def _or_nan(self, part: Floats | None) -> Floats:
-        return np.full(self.magnitude.shape, np.nan) if part is None else part
+    def _parts(self) -> list[Any]:
+        parts = self.magnitude, self.error, self.undetected, self.faint_flux, self.faint_error
+        return [part for part in parts if part is not None]
 
 
 def _credible(error: Floats | None, measured: Bools) -> Floats:

@@ -2,17 +2,16 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._band_names import BandName, alike, parsed, plain
-from stratlearn_z.catalog._fluxes import stated_zero_point
 from stratlearn_z.catalog._markers import look_like_magnitudes
 from stratlearn_z.catalog._rows import FIRST_ROWS, draw_rows, head, take
-from stratlearn_z.catalog._surveys import convention
+from stratlearn_z.catalog._surveys import convention, stated_zero_point
 from stratlearn_z.tables import Table
 
 FEWEST_BANDS = 3
@@ -134,7 +133,7 @@ def _members(kind: Family, errors: dict[str, str], values: list[Columns]) -> Fam
         return kind
     count = Counter(band.instrument for band in kind if share[band] > 1 / 2)
     kind.sort(key=lambda band: (share[band] <= 1 / 2, -count[band.instrument]))
-    letters = [band for band in sorted(kind, key=_wavelength) if _is_letter(band)]
+    letters = by_wavelength(b for b in kind if len(b.letter) == 1 and plain(b.column) == b.filter)
     with_errors, magnitudes = _mostly(kind, errors), _are_magnitudes(values, kind)
 
     def belongs(band: BandName) -> bool:
@@ -153,7 +152,7 @@ def _members(kind: Family, errors: dict[str, str], values: list[Columns]) -> Fam
     kept: Family = []
     for band in filter(belongs, kind):
         kept += [] if any(alike(band, other) for other in kept) else [band]
-    return sorted(kept, key=_wavelength)
+    return by_wavelength(kept)
 
 
 def some_values(table: Table, names: list[str], rows: Ints | None = None) -> Columns:
@@ -206,9 +205,5 @@ def colour_rank(band: BandName) -> int:
     return next(rank for rank, words in enumerate(_APERTURES) if re.search(words, band.aperture))
 
 
-def _wavelength(band: BandName) -> float:
-    return band.wavelength or np.nan
-
-
-def _is_letter(band: BandName) -> bool:
-    return len(band.letter) == 1 and plain(band.column) == band.filter
+def by_wavelength(bands: Iterable[BandName]) -> Family:
+    return sorted(bands, key=lambda band: band.wavelength or 0)

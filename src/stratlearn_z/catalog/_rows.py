@@ -1,9 +1,12 @@
-"""Read chosen rows of a table without ever holding the others."""
+"""Read chosen rows of a table without ever holding the others, and the ids that name them."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns, Ints
 from stratlearn_z.tables import LsdbTable, Table, join
 
@@ -52,3 +55,34 @@ def draw_rows(count: int, limit: int, rng: np.random.Generator) -> Ints:
 def scattered(table: Table, names: Sequence[str], count: int) -> Columns:
     """Like `head`, but from all over the table, for columns that only some fields fill."""
     return take(table, draw_rows(len(table), count, np.random.default_rng(0)), numeric=names)
+
+
+def encode_ids(ids: NDArray[Any]) -> NDArray[Any]:
+    """Text as UTF-8 bytes, which is what HDF5 holds; numbers as they are."""
+    return np.strings.encode(ids.astype(str), "utf-8") if ids.dtype.kind in "OU" else ids
+
+
+def ids_as_text(ids: NDArray[Any]) -> NDArray[np.str_]:
+    """One spelling for ids of any type: 7, 7.0 and b"7" are all "7", and a gap is empty."""
+    if np.ma.isMA(ids):
+        return np.where(np.ma.getmaskarray(ids), "", ids_as_text(np.ma.getdata(ids)))
+    if ids.dtype.kind == "f":
+        whole = (ids == np.round(ids)) & (np.abs(ids) < 2.0**63)
+        digits = np.where(whole, ids, 0).astype(np.int64).astype(str)
+        return np.where(whole, digits, np.where(np.isnan(ids), "", ids.astype(str)))
+    text = np.strings.decode(ids, "utf-8") if ids.dtype.kind == "S" else ids.astype(str)
+    return np.strings.strip(text)
+
+
+def sound_ids(table: Table, column: str, rows: Ints | None = None) -> NDArray[Any] | None:
+    """Ids that can be done without, at these rows or the first: None, with a warning, if ruined."""
+    try:
+        if rows is not None:
+            return take(table, rows, verbatim=[column])[column]
+        chunks = table.chunks([column], SCAN_ROWS, stop=SCAN_ROWS, verbatim=[column])
+        return next(chunks, {column: np.empty(0)})[column]
+    except StratLearnError as error:
+        warn(
+            f"{error} Meanwhile the galaxies go by another id than {column}, or their row numbers."
+        )
+        return None

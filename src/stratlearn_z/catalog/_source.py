@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample
-from stratlearn_z.catalog._ids import encode_ids, warn_ruined
 from stratlearn_z.catalog._labels import (
     STELLAR_REACH,
     check_redshift_errors,
     check_weights,
     valid_redshifts,
 )
-from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows, take
+from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows, encode_ids, sound_ids, take
 from stratlearn_z.catalog._sky import positions
 from stratlearn_z.catalog._usual_columns import id_candidates
 
@@ -127,33 +126,24 @@ def _redshifts(source: Catalog, columns: Columns) -> tuple[Floats, Bools]:
 
 def _labels(sample: Sample) -> Spectroscopy:
     source, schema = sample.catalog, sample.catalog.schema
-    found = source.table.match(list(filter(None, [schema.redshift_err_col, schema.weight_col])))
+    options = schema.redshift_err_col, schema.weight_col
+    found = source.table.match(list(filter(None, options)))
     columns = take(source.table, sample.rows, numeric=[*_redshift_columns(source), *found.values()])
     redshift, many_band = _redshifts(source, columns)
-    error, weight = (
-        columns[found[name]] if name else None
-        for name in (schema.redshift_err_col, schema.weight_col)
-    )
+    error, weight = (columns[found[name]] if name else None for name in options)
     if many_band.any():
         log.info(f"{many_band.sum():,} source redshifts come from {schema.many_band_col}.")
         error = many_band * MANY_BAND_ERROR * (1 + redshift) if error is None else error
     # Single precision, as for the photometry, so that every container gives the same fit.
-    return Spectroscopy(
-        redshift=redshift.astype(np.float32).astype(np.float64),
-        error=error,
-        weight=weight,
-        ids=_ids(source, sample.rows),
-        position=positions(source.table, sample.rows),
-    )
+    redshift = redshift.astype(np.float32).astype(np.float64)
+    ids, position = _ids(source, sample.rows), positions(source.table, sample.rows)
+    return Spectroscopy(redshift, error, weight, ids, position)
 
 
 def _ids(source: Catalog, rows: Ints) -> NDArray[Any]:
     column = source.id_column or next(iter(id_candidates(source.table.columns)), "")
-    try:
-        return encode_ids(take(source.table, rows, verbatim=[column])[column]) if column else rows
-    except StratLearnError as error:  # the fit needs no ids
-        warn_ruined(error, column)
-        return rows
+    ids = sound_ids(source.table, column, rows) if column else None
+    return rows if ids is None else encode_ids(ids)
 
 
 def _refuse_unlearnable(sample: Sample, redshift: Floats, keep: Bools, left_out: str) -> None:

@@ -11,9 +11,9 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample, log_marker_counts, marker_counts
 from stratlearn_z.catalog._deep import DeepFields, read_deep_fields, without_spectra
-from stratlearn_z.catalog._fields import source_fields
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows
+from stratlearn_z.catalog._sky import source_fields
 from stratlearn_z.catalog._source import draw_source, usable_rows
 from stratlearn_z.catalog.audits._protocol import AuditRecord, Evidence
 from stratlearn_z.catalog.audits._running import audit
@@ -52,8 +52,13 @@ def read_training_sets(
 ) -> TrainingSets:
     sample, labels, unlabelled = draw_source(source, max_source, rng)
     log_marker_counts(marker_counts(sample.photometry), source.schema.bands, source.label)
-    if target is not None and len(target) == len(source) and not target.cut:
-        _refuse_identical(source, target)
+    alike = target and len(target) == len(source) and not target.cut
+    if target and alike and _fingerprint(source) == _fingerprint(target):
+        raise StratLearnError(
+            "The target is identical to the source, so there is no shift to correct. Pass the "
+            "catalogue to be estimated as the target, or no target. In a pipeline, check that "
+            "the inputs `input` and `target` have different aliases."
+        )
     theirs = None if target is None else _draw_target(target, max_target, rng)
 
     in_deep = source.samples(sample.rows, source.deep_bands)
@@ -114,15 +119,6 @@ def _draw_target(target: Catalog, limit: int, rng: np.random.Generator) -> Sampl
             f"No galaxy of {target.label} is measured in any band. Check bands and the markers."
         )
     return sample
-
-
-def _refuse_identical(source: Catalog, target: Catalog) -> None:
-    if _fingerprint(source) == _fingerprint(target):
-        raise StratLearnError(
-            "The target is identical to the source, so there is no shift to correct. Pass the "
-            "catalogue to be estimated as the target, or no target. In a pipeline, check that "
-            "the inputs `input` and `target` have different aliases."
-        )
 
 
 def _fingerprint(catalog: Catalog) -> int:

@@ -13,7 +13,7 @@ _SURE_REDSHIFTS = (
 )  # fmt: skip
 # These may as well hold photometric estimates.
 _PLAIN_REDSHIFTS = ("redshift", "z", "zhelio")
-_MANY_BAND = "redshift_manyband"  # as DESC's data challenges call it
+MANY_BAND = "redshift_manyband"  # as DESC's data challenges call it
 # `objid` starts again in each of the Legacy Surveys' bricks, and `id` is often a row number.
 _IDS = (
     "objectid", "coaddobjectid", "coaddobjectsid", "targetid", "lsid", "objid", "galaxyid", "id",
@@ -43,10 +43,6 @@ def redshift_candidates(columns: Sequence[str], taken: Sequence[str]) -> list[st
         if neighbour in columns and band in free:
             free.remove(band)
     return _held((*_SURE_REDSHIFTS, *_PLAIN_REDSHIFTS), free)
-
-
-def many_band_column(columns: Sequence[str]) -> str | None:
-    return same_name(_MANY_BAND, columns)
 
 
 def id_candidates(columns: Sequence[str]) -> list[str]:

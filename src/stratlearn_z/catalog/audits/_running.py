@@ -8,10 +8,9 @@ import numpy as np
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import HEAD_ROWS
-from stratlearn_z.catalog.audits._odd_errors import odd_errors
+from stratlearn_z.catalog.audits._flags import point_sources, quality
 from stratlearn_z.catalog.audits._protocol import AuditWarning, Evidence, Finding
-from stratlearn_z.catalog.audits._quality import quality
-from stratlearn_z.catalog.audits._readings import point_sources, reddening, upper_limits, vega
+from stratlearn_z.catalog.audits._readings import odd_errors, reddening, upper_limits, vega
 from stratlearn_z.catalog.audits._redshifts import placeholders, rival_redshifts, stars, velocities
 from stratlearn_z.catalog.audits._twins import leakage, repeats
 

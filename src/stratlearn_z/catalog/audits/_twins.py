@@ -10,8 +10,7 @@ from scipy.spatial import KDTree
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Sample
-from stratlearn_z.catalog._ids import encode_ids, ids_as_text
-from stratlearn_z.catalog._rows import take
+from stratlearn_z.catalog._rows import encode_ids, ids_as_text, take
 from stratlearn_z.catalog._sky import linked_groups, unit_vectors
 from stratlearn_z.catalog._source import Spectroscopy
 from stratlearn_z.catalog.audits._protocol import Evidence, Finding
@@ -71,9 +70,8 @@ def _close_pairs(position: Floats | None) -> Ints:
     places, first, group = np.unique(points[rows], axis=0, return_index=True, return_inverse=True)
     distance, nearest = KDTree(places).query(places, k=[2], distance_upper_bound=SAME_PLACE)
     close = np.flatnonzero(np.isfinite(distance[:, 0]))
-    return rows[
-        np.hstack([_equal_pairs(group.ravel()), first[np.stack([close, nearest[close, 0]])]])
-    ]
+    neighbours = first[np.stack([close, nearest[close, 0]])]
+    return rows[np.hstack([_equal_pairs(group.ravel()), neighbours])]
 
 
 def leakage(evidence: Evidence) -> Iterator[Finding]:
@@ -91,13 +89,10 @@ def leakage(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _same_magnitudes(source: Sample, target: Sample) -> int:
-    def rounded(magnitude: Floats) -> Floats:
-        return _fingerprints(magnitude.round(4))
-
-    known = rounded(source.photometry.magnitude)
+    known = _fingerprints(source.photometry.magnitude.round(4))
     own = target.photometry.magnitude[target.photometry.usable]
     decoy = own + DECOY_SHIFT * (np.isfinite(own).cumsum(axis=1) == 1)
-    count, chance = (int(np.isin(rounded(part), known).sum()) for part in (own, decoy))
+    count, chance = (int(np.isin(_fingerprints(m.round(4)), known).sum()) for m in (own, decoy))
     return count if count > OVER_CHANCE * chance else 0
 
 

@@ -1,21 +1,37 @@
-"""A column that grades the redshifts, and that was not applied."""
+"""Columns by which a survey marks doubtful redshifts and point sources, and that no cut applies."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stratlearn_z.base import Bools
+from stratlearn_z._errors import StratLearnError
+from stratlearn_z.base import Bools, Ints
 from stratlearn_z.catalog._catalog import Sample
-from stratlearn_z.catalog._cut import quoted
+from stratlearn_z.catalog._cut import Cut, quoted
+from stratlearn_z.catalog._rows import take
 from stratlearn_z.catalog._source import Spectroscopy
 from stratlearn_z.catalog._usual_columns import GRADES, WARNINGS, bare
-from stratlearn_z.catalog.audits._protocol import Finding
+from stratlearn_z.catalog.audits._protocol import Evidence, Finding
+from stratlearn_z.tables import Table
 
 SECURE_GRADE = 3
 VVDS_GRADES = (0, 1, 2, 3, 4, 9)  # 9 is a single line
 SECURE_CONFIDENCE = 0.9  # about what grade 3 promises
 HIGHEST_GRADE = 50  # beyond it, up to 100, the values are percentages
 NOTABLE_SHARE = 0.005
+# What the galaxies have in each.
+_EXTENDED = {
+    "refextendedness": "> 0.5",
+    r"\w*extendedness(value)?": "> 0.5",
+    r"ext(mash|coadd|xgb|sof)|extendedclass\w*": ">= 2",
+    r"(morph)?type": "!= 'PSF'",
+    r"(spec|obj|sp)?(class|type)": "not in ('STAR', 'Star', 'star')",
+    r"\w*classstar\w*|stellarity": "< 0.9",
+    r"pointlike(prob|flag)|probpsf|pstar|probstar|starprob": "< 0.5",
+    r"(is)?(star|pointsource)|starflag|flagstar": "!= 1",
+    "sg2dphot": "not in (1, 4, 5)",
+}
 
 
 def quality(sample: Sample, _: Spectroscopy) -> Iterator[Finding]:
@@ -71,3 +87,41 @@ def _by_units_digit(values: np.ndarray) -> tuple[Bools, str]:
     good = (values > 0) & np.isin(np.floor(values) % 10, (SECURE_GRADE, SECURE_GRADE + 1))
     tens = np.unique(values[good] // 10 * 10)
     return good, " or ".join(f"{ten + SECURE_GRADE:g} <= {{0}} < {ten + 5:g}" for ten in tens)
+
+
+def point_source_columns(columns: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(column for column, _ in _rules(columns)))
+
+
+def marked_as_stars(table: Table, rows: Ints) -> Iterator[tuple[Cut, Bools]]:
+    """For each kind of such column that divides these rows: the cut, and the rows that fail it."""
+    used = set()
+    for column, rule in _rules(table.columns):
+        cut = Cut.parse(f"{quoted(column)} {rule}", "target_cut")
+        if rule in used:  # the same test in another band
+            continue
+        try:
+            fails = cut.judge(take(table, rows, [column]))[1]
+        except StratLearnError:  # another survey's column of the same name
+            continue
+        if fails.any() and not fails.all():
+            used.add(rule)
+            yield cut, fails
+
+
+def _rules(columns: Sequence[str]) -> Iterator[tuple[str, str]]:
+    for pattern, rule in _EXTENDED.items():
+        yield from ((column, rule) for column in columns if re.fullmatch(pattern, bare(column)))
+
+
+def point_sources(evidence: Evidence) -> Iterator[Finding]:
+    if (sample := evidence.target) is None or sample.catalog.schema.target_cut:
+        return
+    for cut, fails in marked_as_stars(sample.catalog.table, sample.rows):
+        yield Finding(
+            f"{cut.names[0]} marks {fails.sum():,} of the {len(fails):,} rows read from "
+            f"{sample.catalog.label} as point sources, and they are taken for galaxies. Check "
+            "what the survey means by this column; stars are usually set aside with "
+            f'target_cut="{cut.text}".'
+        )
+        return

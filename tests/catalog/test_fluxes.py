@@ -144,3 +144,26 @@ def test_faint_fluxes_follow_their_galaxies(source):
     both = photometry(source[:1]).joined(faint)[::-1].without(np.arange(4) == 2)
     np.testing.assert_allclose(both.undetected_flux * 1e10, [[0] * 4, [0, -2, 0, 0], [0] * 4], 1e-6)
     assert both.faint_error[1, 1] == pytest.approx(1e-10, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("marker", "options", "reading"),
+    [
+        (-99.9, {"nonobserved_val": -99.9}, "unobserved"),
+        (99.99, {"nondetect_val": 99.99}, "undetected"),
+        (-9.999e9, {}, "unobserved"),
+    ],
+)
+def test_markers_among_fluxes_in_single_precision(source, marker, options, reading):
+    frame = as_fluxes(source, 30)
+    frame.loc[frame.index[5], BANDS[0]] = marker
+    schema = replace(SCHEMA, flux_zero_point=30.0, **options)
+    found = cleaned(frame[BANDS + ERRORS].astype(np.float32), schema)
+    assert getattr(found, reading)[5, 0]
+
+
+def test_a_band_of_markers_in_single_precision_is_not_chosen(source, target):
+    empty = {"y": np.float32(-99.9), "y_err": np.float32(-99.9)}
+    tables = (renamed(t, "mag_{0}", "mag_{0}_err") for t in (source, target))
+    filled = (t.assign(**{f"mag_{name}": value for name, value in empty.items()}) for t in tables)
+    assert chosen(*filled).bands == [f"mag_{band}" for band in BANDS]

@@ -111,3 +111,9 @@ def test_a_file_without_units_takes_the_others():
     write("all/2.pq", 2.5, unit="nJy")
     with pytest.warns(StratLearnWarning, match="no unit for 'g', and are taken to be in nJy"):
         assert (read(), open_table("all").unit("g")) == ([1.5, 2.5], "nJy")
+
+
+def test_a_marker_in_single_precision_is_not_converted():
+    write("all/1.pq", 1.5, unit="Jy")
+    write("all/2.pq", np.float32(-9.999e9), unit="nJy")
+    np.testing.assert_allclose(read(), [1.5, -9.999e9], rtol=1e-6)

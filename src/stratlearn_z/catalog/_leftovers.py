@@ -47,9 +47,9 @@ def with_deep_bands(schema: Schema, source: Table, target: Table) -> Schema:
     values, kept = some_values(source, [band.column for band in further], rows), list[BandName]()
     for band in sorted(further, key=lambda band: (band.stem != stem, colour_rank(band))):
         own = values[band.column]
-        zero_point = schema.flux_zero_point or stated_zero_point(source, band.column)
+        fluxes = {schema.flux_zero_point, stated_zero_point(source, band.column)} != {None}
         # A lone y or z may be a pixel or a redshift.
-        readable = look_like_magnitudes(own) or (zero_point is not None and len(band.column) > 1)
+        readable = look_like_magnitudes(own) or (fluxes and len(band.column) > 1)
         if readable and len(np.unique(own)) > MIN_SOURCE and not any(alike(band, k) for k in kept):
             kept.append(band)
     names = [band.column for band in by_wavelength(kept)]

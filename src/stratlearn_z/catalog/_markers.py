@@ -6,7 +6,7 @@ import numpy as np
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Bools, Floats
-from stratlearn_z.tables import PAST_LIMIT
+from stratlearn_z.tables import PAST_LIMIT, is_marker
 
 USUAL_NONDETECT = 99.0
 USUAL_NONOBSERVED = -99.0
@@ -50,10 +50,10 @@ class Markers:
 
     def classify_fluxes(self, flux: Floats, error: Floats | None) -> tuple[Bools, Bools]:
         """As `classify`. Any number can be a flux, so a marker must match exactly."""
-        unobserved = ~(np.abs(flux) < HUGE_FLUX) | (flux == self.nonobserved_val)
-        for marker in NEGATIVE_MARKERS:
-            unobserved |= flux == marker
-        undetected = np.isnan(flux) if np.isnan(self.nondetect_val) else flux == self.nondetect_val
+        unobserved = is_marker(flux, [self.nonobserved_val, *NEGATIVE_MARKERS])
+        unobserved |= ~(np.abs(flux) < HUGE_FLUX)
+        faint = self.nondetect_val
+        undetected = np.isnan(flux) if np.isnan(faint) else is_marker(flux, [faint])
         if error is None:
             unobserved |= flux == 0
         else:

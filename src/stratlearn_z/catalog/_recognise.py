@@ -12,7 +12,7 @@ from stratlearn_z.catalog._band_names import BandName, alike, parsed, plain
 from stratlearn_z.catalog._markers import look_like_magnitudes
 from stratlearn_z.catalog._rows import FIRST_ROWS, draw_rows, head, take
 from stratlearn_z.catalog._surveys import convention, stated_zero_point
-from stratlearn_z.tables import Table
+from stratlearn_z.tables import Table, is_marker
 
 FEWEST_BANDS = 3
 MOST_KINDS = 12  # whose values are read
@@ -171,7 +171,7 @@ def some_values(table: Table, names: list[str], rows: Ints | None = None) -> Col
 
 
 def blank(values: Floats) -> Bools:
-    return ~np.isfinite(values) | np.isin(np.abs(values), (0, 99, 99.9, 99.99, 999, 9999))
+    return ~np.isfinite(values) | is_marker(np.abs(values), (0, 99, 99.9, 99.99, 999, 9999))
 
 
 def _values(table: Table, names: list[str]) -> Columns:

@@ -5,7 +5,7 @@ from stratlearn_z.tables._hats import UNFINISHED, refuse_unfinished
 from stratlearn_z.tables._lsdb import LsdbTable, is_lsdb, shard_name
 from stratlearn_z.tables._memory import MemoryTable
 from stratlearn_z.tables._names import count_held, missing_column, plain_name
-from stratlearn_z.tables._numbers import PAST_LIMIT
+from stratlearn_z.tables._numbers import PAST_LIMIT, is_marker
 from stratlearn_z.tables._open import open_table
 from stratlearn_z.tables._row_file import RowFile
 from stratlearn_z.tables._table import Table

@@ -5,8 +5,9 @@ mark for a whole file, and no Fortran exponent, and does not say which row it co
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -34,6 +35,12 @@ def is_number(text: str) -> bool:
 
 def is_missing(text: str) -> bool:
     return text.lower() in MISSING or _IS_MARK.fullmatch(text) is not None
+
+
+def is_marker(values: np.ndarray, markers: Sequence[float]) -> np.ndarray:
+    """Compared in single precision, since a file of such floats cannot hold -99.9 exactly."""
+    with np.errstate(over="ignore"):
+        return np.isin(values.astype(np.float32), np.array(markers).astype(np.float32))
 
 
 def decimal_mark(values: Iterable[str]) -> str | None:

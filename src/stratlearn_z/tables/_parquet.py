@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.tables._chunks import BLOCK_ROWS, overlapping
 from stratlearn_z.tables._files import naming_damage
-from stratlearn_z.tables._numbers import is_missing
+from stratlearn_z.tables._numbers import is_marker, is_missing
 from stratlearn_z.tables._stored import Stored, to_numpy
 from stratlearn_z.tables._table import Block, Roles, Table
 from stratlearn_z.tables._units import arrow_units, unit_ratio
@@ -100,7 +100,7 @@ def _scaled(values: Stored, scale: float) -> Stored:
     if scale == 1:
         return values
     numbers = to_numpy(values)
-    return numbers * np.where(np.isin(numbers, _MARKERS), 1, scale)
+    return numbers * np.where(is_marker(numbers, _MARKERS), 1, scale)
 
 
 def _dtype_kind(kind: pa.DataType) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from astropy.table import MaskedColumn, Table
 
-from stratlearn_z import StratLearnError
+from stratlearn_z import StratLearnError, StratLearnWarning
 from stratlearn_z.tables._open import open_table
 
 pytestmark = pytest.mark.filterwarnings("error::stratlearn_z.StratLearnWarning")
@@ -171,3 +171,11 @@ def test_sextractor_vectors(opened):
 def test_refusals(opened, text, message):
     with pytest.raises(StratLearnError, match=message):
         opened(text).read(["g", "r"], numeric=["g", "r"])
+
+
+def test_latin_1_does_not_hide_the_cells_outside_a_latex_table(tmp_path):
+    text = "% Andr\xe9\n\\begin{tabular}{ll}\ng & r \\\\\n1 & 2 \\\\\n\\end{tabular}\n3 & 4 \\\\\n"
+    (path := tmp_path / "table.tex").write_bytes(text.encode("latin-1"))
+    with pytest.warns(StratLearnWarning) as said:
+        assert len(open_table(path)) == 1
+    assert any("cells that are in no table" in str(warning.message) for warning in said)

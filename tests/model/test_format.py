@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import qp
 
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
 from stratlearn_z import StratLearnError
@@ -150,3 +151,12 @@ def test_an_older_model_opens_whole_and_can_be_stored_again(recipe, version):
     again = to_plain(from_plain(stored))
     assert_holds(again, stored)
     np.testing.assert_equal(to_plain(from_plain(again)), again)
+
+
+def test_flag_4_still_widens_the_errors_of_a_format_3_model_without_copies():
+    pz = qp.read(str(DATA / "format3_paper.hdf5"))
+    pz.ancil["flags"] = pz.ancil["flags"] | 4
+    stage = StratLearnSummarizer.make_stage(model=str(DATA / "format3_paper.pkl"), n_bins=2)
+    ancil = stage.summarize(pz)["single_NZ"].data.ancil
+    assert (ancil["zmean_err_population"] > 0.2 * np.median(pz.ancil["zstd"])).all()
+    assert (ancil["n_eff_source"] > 0).all()

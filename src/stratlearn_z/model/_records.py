@@ -93,6 +93,7 @@ class DeepRecord:
     # Some of them. The point estimates and flags are those of the wide survey's bands, to match
     # them to its bins, and all else is of the fit in every band.
     probe: Probe
+    weight: Floats  # of the probe's galaxies, toward the target
     network: Networks  # whose last output is the log odds that such a galaxy had flag 4
 
     def flagged(self, galaxies: Galaxies) -> Bools:

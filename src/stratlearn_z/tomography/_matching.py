@@ -41,7 +41,7 @@ def membership(
     """
     if chance is None:
         chance = _chance(target, others, in_bin)
-    if len(np.unique(weight[in_bin])) < 2:
+    if len(np.unique(weight[in_bin])) < 2 or weight[in_bin].sum() <= 0:
         return chance
     relative = weight[in_bin] / weight[in_bin].mean()
     trees = HistGradientBoostingRegressor(**TREES, **REPEATABLE)

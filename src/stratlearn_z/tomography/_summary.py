@@ -69,7 +69,7 @@ def bin_of(
         return own
     inferred = model.deep.inferred_galaxies * float(of_deep[0].mean())
     count = inferred + float(of_source.sum())
-    members = Members(deep[0], _or_all(of_deep[0]))
+    members = Members(deep[0], _or_all(of_deep[0]), model.deep.weight)
     return replace(own, deep=members, deep_count=count, inferred_share=inferred / (count or 1))
 
 
@@ -104,7 +104,7 @@ def _flag_factors(sums: BinSums, probe: Members[Probe]) -> Floats:
     """For galaxies without flag 4 and with it: what gives the probe the bin's share of each."""
     wanted, found = np.clip(sums.outside / sums.weight, 0, 1), probe.mean(probe.record.unsupported)
     if not 0 < found < 1:  # the probe cannot tell
-        return np.array([wanted < 1, wanted > 0], float)
+        return np.array([1, wanted > 0], float)
     return np.minimum([(1 - wanted) / (1 - found), wanted / found], LARGEST_FLAG_FACTOR)
 
 

@@ -58,3 +58,19 @@ def test_the_residuals_noise_is_a_covariance_under_any_weights(whole_target):
     weight = rng.lognormal(0, 6, len(record.weight))
     noise = replace(own, source=Members(record, own.source.membership, weight)).residual_noise
     assert np.linalg.eigvalsh(noise).min() > -1e-12 * noise.max()
+
+
+def test_one_outlying_spectrum_does_not_move_a_bin_beyond_its_error(whole_target):
+    own = whole_target()
+    record = replace(own.source.record, redshift=own.source.record.redshift + 0.6)
+    lone = replace(own, source=Members(record, 1.0 * (np.arange(len(record.weight)) == 0)))
+    figures = summarized([lone], n_samples=2, seed=0, weighted=False).figures
+    assert abs(figures["zmean"] - own.stack.masses @ own.stack.knots) < figures["zmean_err"]
+
+
+def test_spectra_that_all_lie_off_the_grid_give_a_finite_error(whole_target):
+    own = whole_target()
+    record = own.source.record
+    record = replace(record, redshift=record.redshift + 5, draws=record.draws + 5)
+    off = replace(own, source=replace(own.source, record=record))
+    assert np.isfinite(summarized([off], n_samples=2, seed=0, weighted=False).realisations).all()

@@ -136,7 +136,7 @@ def _everyone(
     deep, rows, wide = sets.deep, first.training.view.rows, sets.source.magnitude.shape[1]
     assert deep is not None
     parts = [part[:, :wide] for part in vars(deep.unlabelled).values() if part is not None]
-    others = Photometry(*parts)
+    others, ones = Photometry(*parts), np.ones(len(deep.unlabelled))
 
     def both(own: np.ndarray | None, theirs: np.ndarray | None) -> np.ndarray | None:
         return None if own is None or theirs is None else np.concatenate([own[rows], theirs])
@@ -146,7 +146,7 @@ def _everyone(
         source=sets.source[rows].joined(others),
         redshift=inferred.drawn(rng),
         redshift_err=None,
-        weight=None,
+        weight=None if sets.weight is None else both(sets.weight / sets.weight.mean(), ones),
         ids=None,
         galaxy=both(sets.galaxy, len(sets.source) + np.arange(len(others))),
         field=both(sets.field, deep.field),

@@ -7,14 +7,22 @@ import numpy as np
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog import Photometry, TrainingSets
 from stratlearn_z.density import expected_crps
-from stratlearn_z.model import DeepRecord, Model, Probe, SourceRecord, expected_scores, forecast
+from stratlearn_z.model import (
+    DeepRecord,
+    Model,
+    Probe,
+    SourceRecord,
+    SourceScores,
+    expected_scores,
+    forecast,
+)
 from stratlearn_z.recipes._probing import PROBE_ROWS, with_zero_point_shifts
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.recipes.adaptive._teaching import Taught
 
 VERDICTS = ("good", "care", "unreliable")
 # What places a galaxy in a tomographic bin, and so must come from the wide survey's bands.
-OF_WIDE_BANDS = ("zmean", "zmode", "zmedian", "zstd", "propensity")
+OF_WIDE_BANDS = ("zmean", "zmode", "zmedian", "zstd", "propensity", "unsupported")
 
 
 def with_deep_records(
@@ -27,19 +35,25 @@ def with_deep_records(
     model, target = second.teacher, second.teacher.target
     deep, known = sets.deep, len(first.training.fold)
     assert deep is not None
+    probe, rows = _deep_probe(first, second, sets, settings)
     record = DeepRecord(
         catalogue_rows=deep.unlabelled_rows,
         inferred_galaxies=int(np.sum(second.training.view.rows >= known)),
         crps_without=_crps_without(first, second),
-        probe=_deep_probe(first, second, sets, settings),
+        probe=probe,
+        weight=model.source.weight[rows],
         network=replace(second.networks, nets=second.networks.nets[:1]),
     )
     shift = second.training.shift
+    flagged = model.source.unsupported | record.flagged(shift.source.galaxies)
+    placed = replace(model.source, unsupported=flagged)
+    columns = {name: getattr(placed, name)[rows] for name in OF_WIDE_BANDS}
+    record = replace(record, probe=replace(probe, **columns))
     flagged = target.probe.unsupported | record.flagged(shift.sample[:PROBE_ROWS].galaxies)
-    probe = replace(target.probe, unsupported=flagged)
-    target = replace(target, probe=probe, outside_share=float(flagged.mean()))
-    source = _spectra(first, second)
-    scores = expected_scores(source, probe)
+    target = replace(target, probe=replace(target.probe, unsupported=flagged))
+    target = replace(target, outside_share=float(flagged.mean()))
+    source = _spectra(first, second, placed)
+    scores = expected_scores(source, target.probe)
     own, theirs = forecast(source, target, scores), first.teacher.forecast
     if VERDICTS.index(theirs.verdict) > VERDICTS.index(own.verdict):
         own = replace(own, verdict=theirs.verdict, reason=theirs.reason)
@@ -53,22 +67,28 @@ def with_deep_records(
     )
 
 
-def _spectra(first: Taught, second: Taught) -> SourceRecord:
+def _spectra(first: Taught, second: Taught, placed: SourceScores) -> SourceRecord:
     """Their densities and scores are the first fit's, and their point estimates the second's."""
-    scored, placed = first.teacher.source, second.teacher.source
+    scored = first.teacher.source
     assert isinstance(scored, SourceRecord)
     count, rows = len(scored.redshift), second.training.view.rows
     known = np.flatnonzero(rows < count)
     arrays = {name: part for name, part in vars(scored).items() if np.shape(part)[:1] == (count,)}
     columns = {name: part[rows[known]] for name, part in arrays.items()}
     columns |= {n: getattr(placed, n)[known] for n in (*OF_WIDE_BANDS, "stratum", "magnitude")}
+    # The first fit's weights lead to the deep fields, and the second's from there to the target.
+    weight = columns["weight"] * second.training.shift.weight[known]
+    columns["weight"] = weight / weight.mean()
     reserved = np.flatnonzero(np.isin(rows[known], scored.reserved))
     columns |= {"reserved": reserved, "cosmic_deviation": placed.cosmic_deviation}
     return replace(scored, **columns)
 
 
-def _deep_probe(first: Taught, second: Taught, sets: TrainingSets, settings: Settings) -> Probe:
-    """The first fit's probe, placed as the wide survey would have seen its galaxies."""
+def _deep_probe(
+    first: Taught, second: Taught, sets: TrainingSets, settings: Settings
+) -> tuple[Probe, Ints]:
+    """Those of the first fit's probe that the wide survey would have seen, and their rows in the
+    second fit's source."""
     shift, seen = first.training.shift, second.training.view.rows - len(first.training.fold)
     probe = with_zero_point_shifts(
         first.teacher,
@@ -79,8 +99,7 @@ def _deep_probe(first: Taught, second: Taught, sets: TrainingSets, settings: Set
     _, own, theirs = np.intersect1d(shift.sample_rows[:PROBE_ROWS], seen, return_indices=True)
     arrays = {name: part for name, part in vars(probe).items() if np.ndim(part)}
     columns = {name: part[:, own] if part.ndim > 2 else part[own] for name, part in arrays.items()}
-    placed = {name: getattr(second.teacher.source, name)[theirs] for name in OF_WIDE_BANDS}
-    return replace(probe, **columns | placed)
+    return replace(probe, **columns), theirs
 
 
 def _deep_modes(sets: TrainingSets, settings: Settings) -> Floats:

@@ -1,6 +1,7 @@
 """The paper's recipe (section 2.2), as docs/method.md tells it."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from stratlearn_z.catalog import TrainingSets
 from stratlearn_z.density import Grid, PaperBlend, by_group
 from stratlearn_z.model import Model
 from stratlearn_z.recipes._examining import Fitted, examined, finished
+from stratlearn_z.recipes._fields import wall_weights
 from stratlearn_z.recipes._folds import assign_folds
 from stratlearn_z.recipes._propensity import fit_logistic
 from stratlearn_z.recipes._settings import Settings, checked
@@ -47,6 +49,8 @@ def fit_paper(sets: TrainingSets, settings: Settings, params: PaperParams) -> Mo
     if sets.target is not None:
         report_shift(shift, sets.redshift)
     fitted = _fit_strata(shift, sets.redshift, settings, params, rng)
+    # Its densities stay the paper's, but n(z) is corrected by spectra without clusters or walls.
+    fitted = replace(fitted, trust=wall_weights(sets))
     return finished(examined(fitted, shift, sets, settings, rng), zero_points, shift, settings)
 
 

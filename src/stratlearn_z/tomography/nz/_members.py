@@ -98,7 +98,7 @@ class Bin:
         stack, noise = self.stack, self.source_noise(1.0)
         if not len(self.source.rows):
             return np.eye(len(noise))  # as good as no measurement
-        shift = stack.shifted(np.sqrt([stack.knots @ noise @ stack.knots]))
+        shift = stack.shifted(np.sqrt([abs(stack.knots @ noise @ stack.knots)]))
         return stack.centred(stack.centred(noise).T) + shift.T @ shift
 
     def source_noise(self, power: float) -> Floats:
@@ -108,9 +108,8 @@ class Bin:
         of the tails in which no galaxy happened to fall. Doubtful members count as few.
         """
         (true, expected), share = self._source_hats, self.source.shares(power)
-        misses, overall = ((true - expected) * share[:, None]).tocsr(), share @ (true - expected)
-        cross = np.outer(share @ misses - share @ share * overall / 2, overall)  # centres them
-        seen = (misses.T @ misses).toarray() - cross - cross.T
+        misses = ((true - expected) * share[:, None]).tocsr()
+        seen = (misses.T @ misses).toarray()  # about 0, or one outlier alone would have no scatter
         foreseen = self.scatter(self.source.record.draws[self.source.rows], share**2)
         doubt = 1 / (share @ share * self.source.effective_count(power) or 1)
         return self.tested_share**2 * doubt * (seen + foreseen) / 2

@@ -121,14 +121,14 @@ class Leakage(OfDensities):
         return self.params.leakage * evidence * own.stack.conserving(modes)
 
 
-class Extrapolation(OfDensities):
+class Extrapolation(Term):
     """Without copies, the galaxies that have flag 4 may all be off by a share of their widths."""
 
     cause = "population"
 
-    def change(self, own: Bin, members: Members[Probe]) -> Floats:
-        record = members.record
-        width = members.mean(record.zstd * record.unsupported) * (not record.has_copies)
+    def response(self, own: Bin) -> Floats:
+        unaided = not all(members.record.has_copies for members, _ in own.probes)
+        width = unaided * own.sums.outside_zstd / own.sums.weight
         return own.stack.shifted(np.array([self.params.extrapolation * width]))
 
 

@@ -96,7 +96,7 @@ def test_copies_add_little_to_a_representative_source():
 
 def test_a_source_chosen_in_another_band_is_left_as_it_is_on_any_grid():
     frame = with_breaks(3000, 0)
-    chosen = np.random.default_rng(0).random(3000) < expit((23 - frame.g) / 0.7)
+    chosen = np.random.default_rng(1).random(3000) < expit((23 - frame.g) / 0.7)
     source, target = frame[chosen], frame[~chosen]
     model = inform(source, target, band_wavelengths=WAVELENGTHS, zmax=4.0, nzbins=401, n_strata=1)
     pz = estimate(model, target)

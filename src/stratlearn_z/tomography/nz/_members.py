@@ -105,14 +105,17 @@ class Bin:
         """The sum over the source of share^2 Cov(B(z)), under this power of the weights.
 
         Half of the scatter is that of the true redshifts, and half that of the draws, which know
-        of the tails in which no galaxy happened to fall. Doubtful members count as few.
+        of the tails in which no galaxy happened to fall. But the mean's is never less than was
+        seen, and doubtful members count as few.
         """
         (true, expected), share = self._source_hats, self.source.shares(power)
         misses = ((true - expected) * share[:, None]).tocsr()
         seen = (misses.T @ misses).toarray()  # about 0, or one outlier alone would have no scatter
         foreseen = self.scatter(self.source.record.draws[self.source.rows], share**2)
         doubt = 1 / (share @ share * self.source.effective_count(power) or 1)
-        return self.tested_share**2 * doubt * (seen + foreseen) / 2
+        knots = self.stack.knots
+        excess = self.stack.shifted(np.sqrt([max(knots @ (seen - foreseen) @ knots, 0)]))
+        return self.tested_share**2 * doubt * (seen + foreseen + excess.T @ excess) / 2
 
     def scatter(self, draws: Floats, weight: Floats) -> Floats:
         """The weighted sum over galaxies of the covariance of B(z) among each one's draws."""

@@ -2,22 +2,15 @@
 
 from stratlearn_z.catalog._band_names import parsed
 from stratlearn_z.catalog._bands import Bands
-from stratlearn_z.catalog._catalog import (
-    Catalog,
-    Chunk,
-    log_marker_counts,
-    marker_counts,
-    read_for_split,
-    refuse_empty,
-)
+from stratlearn_z.catalog._catalog import Catalog, Chunk, log_marker_counts, read_for_split
 from stratlearn_z.catalog._choosing import choose_id, choose_schema, translated
 from stratlearn_z.catalog._deep import DeepFields
 from stratlearn_z.catalog._labels import HIGHEST_REDSHIFT, valid_redshifts
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PLAUSIBLE, USUAL_NONDETECT, Markers
 from stratlearn_z.catalog._pair import fitted_schema, open_pair
-from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry
+from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD, Photometry, marker_counts
 from stratlearn_z.catalog._recognise import error_columns
-from stratlearn_z.catalog._rows import HEAD_ROWS, SCAN_ROWS, encode_ids
+from stratlearn_z.catalog._rows import HEAD_ROWS, SCAN_ROWS, encode_ids, refuse_empty
 from stratlearn_z.catalog._schema import NO_CUT, NO_DUST, Schema
 from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut, removed_by_cut
 from stratlearn_z.catalog._training_sets import TrainingSets, read_training_sets

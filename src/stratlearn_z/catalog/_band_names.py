@@ -58,6 +58,10 @@ _DEREDDENED = re.compile(
 _SURELY = re.compile(r"(de|un)red|(ext|extinction|dust|mw|ebv)_?cor|^(bdf|[sm]of)_")  # DES's too
 _REDDENED = re.compile(r"(?<![a-z])(un|non?|not|before)_?(de_?red|ext|dust|mw|cor)|ap(er)?\w*_cor")
 _QUANTITY = re.compile(r"mag(nitude)?|flux|(?<![a-z])(f|fnu|m|obs)(?![a-z])")
+# Words that mark a column as something else than an observed brightness.
+_NOT_OBSERVED = re.compile(
+    "abs|true|rest|flag|lim|depth|extinct|snr|weight|wht|frac|radius|apcorr|area|zp|zero|diff"
+)
 # How the Euclid MER catalogue names its apertures.
 EUCLID_FLUX = re.compile(r"flux(ext)?(\dfwhmaper|templfit|unif)")
 
@@ -72,6 +76,7 @@ class BandName:
     stem: str  # what is left of the name: the kind of measurement
     aperture: str  # the stem without its words for magnitude, flux and dereddening
     is_error: bool
+    is_observed: bool  # and not a model's value, a limit, a weight or the like
 
     @property
     def letter(self) -> str:
@@ -112,7 +117,8 @@ def parsed(column: str) -> BandName:
     rest = rest if _REDDENED.search(rest) else _DEREDDENED.sub("@", rest)
     stem, aperture = re.sub(r"[^a-z0-9@]", "", rest), re.sub(r"[\W_]", "", _QUANTITY.sub("", rest))
     instrument = instrument or "euclid" * bool(EUCLID_FLUX.fullmatch(stem))
-    return BandName(column, band, instrument, stem, aperture, is_error=errors > 0)
+    observed = not _NOT_OBSERVED.search(stem)
+    return BandName(column, band, instrument, stem, aperture, errors > 0, observed)
 
 
 def alike(one: BandName, other: BandName) -> bool:

@@ -10,12 +10,7 @@ import numpy as np
 from stratlearn_z.base import Bools, Columns, Floats
 from stratlearn_z.catalog._band_names import INVERSE_VARIANCE, plain
 from stratlearn_z.catalog._dust import Dust, find_dust, wavelength_of
-from stratlearn_z.catalog._markers import (
-    BEYOND_ANY_SURVEY,
-    Markers,
-    refuse_colours,
-    refuse_magnitudes,
-)
+from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, Markers
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import HEAD_ROWS, head, scattered
 from stratlearn_z.catalog._schema import Schema
@@ -107,14 +102,6 @@ class Bands:
             return Photometry.clean(values, errors, self.markers, extinction)
         points = self.zero_points if extinction is None else self.zero_points - extinction
         return Photometry.from_fluxes(values, errors, self.markers, points)
-
-    def inspect(self, columns: Columns, label: str) -> None:
-        """Refuse fluxes for magnitudes and the reverse, and warn of undeclared markers."""
-        refuse_colours(self.values(columns), self.names, label)
-        if self.zero_points is None:
-            self.markers.inspect(self.values(columns), self.names, label)
-        else:
-            refuse_magnitudes(self.values(columns), self.names, label)
 
     def __str__(self) -> str:
         kind = "magnitudes"

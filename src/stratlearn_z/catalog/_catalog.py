@@ -18,9 +18,17 @@ from stratlearn_z.catalog._labels import look_like_a_band
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
 from stratlearn_z.catalog._option_checks import refuse_repeats
 from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.catalog._rows import FIRST_ROWS, SCAN_ROWS, encode_ids, head, sound_ids, take
+from stratlearn_z.catalog._rows import (
+    FIRST_ROWS,
+    SCAN_ROWS,
+    encode_ids,
+    head,
+    refuse_empty,
+    sound_ids,
+    take,
+)
 from stratlearn_z.catalog._schema import NO_CUT, Schema
-from stratlearn_z.tables import LsdbTable, Table, count_held, open_table
+from stratlearn_z.tables import LsdbTable, count_held, open_table
 
 log = logging.getLogger(__name__)
 
@@ -92,11 +100,8 @@ class Catalog:
         if labelled:
             refuse_repeats([*required, *own.label_columns])
         (required if labelled else optional).append(own.redshift_col)
-        try:
-            found = self.table.match(required, optional)
-        except StratLearnError as error:
-            remedy = _SOURCE_REMEDY if labelled else _TARGET_REMEDY
-            raise StratLearnError(f"{error} {remedy.format(', '.join(own.bands))}") from None
+        remedy = _SOURCE_REMEDY if labelled else _TARGET_REMEDY.format(", ".join(own.bands))
+        found = self.table.match(required, optional, remedy=remedy)
         refuse_empty(self.table)
         option = "source_cut" if labelled else "target_cut"
         cut = getattr(own, option)
@@ -141,10 +146,8 @@ class Catalog:
         if not (names and self._labelled):
             return []
         wide = [*self.schema.bands, *self.schema.err_bands, *self.schema.label_columns]
-        try:
-            found = self.table.match([*names, *errors], wide)
-        except StratLearnError as error:
-            raise StratLearnError(f"{error} It is named in deep_bands or deep_err_bands.") from None
+        remedy = "It is named in deep_bands or deep_err_bands."
+        found = self.table.match([*names, *errors], wide, remedy=remedy)
         names, errors = ([found[name] for name in part] for part in (names, errors))
         start = len(self.schema.bands)
         return [
@@ -180,7 +183,8 @@ class Catalog:
         names = list(dict.fromkeys(name for bands in sets for name in bands.columns))
         columns = take(self.table, rows, numeric=names) if names else {}
         for bands in sets:
-            bands.inspect(columns, self.label)
+            fluxes = bands.zero_points is not None
+            bands.markers.inspect(bands.values(columns), bands.names, self.label, fluxes)
         return [Sample(self, rows, columns, bands.photometry(columns), bands) for bands in sets]
 
     def id_dtype(self) -> np.dtype[Any]:
@@ -213,20 +217,10 @@ def read_for_split(
     return table.to_frame(), magnitude
 
 
-def marker_counts(photometry: Photometry) -> NDArray[np.int64]:
-    """Per band, how many galaxies are not detected (row 0) and not observed (row 1)."""
-    return np.stack([photometry.undetected.sum(axis=0), photometry.unobserved.sum(axis=0)])
-
-
-def log_marker_counts(counts: NDArray[np.int64], bands: list[str], label: str) -> None:
+def log_marker_counts(counts: Ints, bands: list[str], label: str) -> None:
     lines = [
         f"  {band}: {undetected:,} not detected, {unobserved:,} not observed"
         for band, undetected, unobserved in zip(bands, *counts, strict=True)
         if undetected or unobserved
     ]
     log.info("\n".join([f"Markers in {label}:{'' if lines else ' none.'}", *lines]))
-
-
-def refuse_empty(table: Table) -> None:
-    if len(table) == 0:
-        raise StratLearnError(f"There are no rows in {table.label}: it is empty. Check its cuts.")

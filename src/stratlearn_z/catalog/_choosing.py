@@ -9,24 +9,15 @@ from typing import Any
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.catalog._band_names import parsed
 from stratlearn_z.catalog._leftovers import tell_unused, with_deep_bands
-from stratlearn_z.catalog._recognise import (
-    FEWEST_BANDS,
-    Family,
-    counterparts,
-    error_columns,
-    families,
-)
+from stratlearn_z.catalog._recognise import FEWEST_BANDS, counterparts, error_columns, families
 from stratlearn_z.catalog._rows import sound_ids
 from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog._usual_columns import (
-    MANY_BAND,
-    id_candidates,
-    redshift_candidates,
-    same_name,
-)
+from stratlearn_z.catalog._usual_columns import id_candidates, redshift_candidates, same_name
 from stratlearn_z.tables import Table, count_held, plain_name
 
 log = logging.getLogger(__name__)
+
+MANY_BAND = "redshift_manyband"  # as DESC's data challenges call it
 
 
 def choose_schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
@@ -117,11 +108,17 @@ def _bands(
         return translated(theirs, columns) or theirs, theirs
     find = partial(families, fluxes="flux_zero_point" in given)
     held = set(map(plain_name, target.columns))
-    if shared := find([name for name in columns if plain_name(name) in held], [source, target]):
-        return _first(shared)
-    in_source, in_target = find(columns, [source]), find(target.columns, [target])
-    if in_target and not in_source:
-        return _first(in_target)
+    shared = find([name for name in columns if plain_name(name) in held], [source, target])
+    in_source = [] if shared else find(columns, [source])
+    in_target = [] if shared else find(target.columns, [target])
+    if found := shared or ([] if in_source else in_target):
+        best, *others = ([band.column for band in family] for family in found)
+        if others:
+            log.info(
+                f"{best[0]} and its like are chosen for their colours, over "
+                f"{', '.join(other[0] for other in others)}. Name other bands with --bands."
+            )
+        return best, best
     for family in in_source:
         # The same kind of measurement first: a cross-match may have added to its name.
         for other in sorted(in_target, key=lambda other: family[0].aperture not in other[0].stem):
@@ -132,16 +129,6 @@ def _bands(
         f"the target's with --target-bands if they differ. The source has {_listed(columns)}; the "
         f"target has {_listed(target.columns)}."
     )
-
-
-def _first(found: list[Family]) -> tuple[list[str], list[str]]:
-    best, *others = ([band.column for band in family] for family in found)
-    if others:
-        log.info(
-            f"{best[0]} and its like are chosen for their colours, over "
-            f"{', '.join(other[0] for other in others)}. Name other bands with --bands."
-        )
-    return best, best
 
 
 def translated(bands: list[str], columns: Sequence[str]) -> list[str] | None:

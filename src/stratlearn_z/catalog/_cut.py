@@ -76,13 +76,8 @@ class Cut:
 
     def columns(self, table: Table) -> dict[str, str]:
         """The table's column for each of the names."""
-        try:
-            return table.match(self.used)
-        except StratLearnError as error:
-            raise StratLearnError(
-                f"{error} It is named in {self.option}={self.text!r}. "
-                f"To go without a cut, set {self.option}=none."
-            ) from None
+        said = f"It is named in {self.option}={self.text!r}."
+        return table.match(self.used, remedy=f"{said} To go without a cut, set {self.option}=none.")
 
     def passes(
         self, table: Table, size: int = SCAN_ROWS, *, start: int = 0, stop: int | None = None

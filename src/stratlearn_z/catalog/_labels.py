@@ -46,21 +46,14 @@ def look_like_a_band(values: Floats) -> bool:
 
 def check_redshift_errors(error: Floats, column: str, label: str) -> None:
     """`error` belongs to the galaxies that have a redshift."""
-    _refuse(
-        {
-            "NaN or missing": np.isnan(error),
-            "negative": error < 0,
-            f"markers, or {LARGEST_REDSHIFT_ERROR:g} or more": error >= LARGEST_REDSHIFT_ERROR,
-        },
-        f"redshift_err_col {column!r} in {label}",
-        "Give each redshift its error, with 0 for a spectrum",
-        f"{column} >= 0 and {column} < {LARGEST_REDSHIFT_ERROR:g}",
-    )
+    most, where = LARGEST_REDSHIFT_ERROR, f"redshift_err_col {column!r} in {label}"
+    remedy = "Give each redshift its error, with 0 for a spectrum"
+    cut = f"{column} >= 0 and {column} < {most:g}"
+    _refuse(error, {f"markers, or {most:g} or more": error >= most}, where, remedy, cut)
     if not error.any():
         raise StratLearnError(
-            f"All {len(error):,} values of redshift_err_col {column!r} in {label} are zero, so it "
-            "was never filled in. Name the column of errors, or leave redshift_err_col out if "
-            "all the redshifts are spectroscopic."
+            f"All {len(error):,} values of {where} are zero, so it was never filled in. Name the "
+            "column of errors, or leave redshift_err_col out if every redshift is spectroscopic."
         )
 
 
@@ -69,21 +62,19 @@ def check_weights(weight: Floats, column: str, label: str) -> None:
     nines = np.isclose(weight[:, None], NINES, rtol=1e-6).any(axis=1)
     others = weight[~nines & np.isfinite(weight)]
     marked = (weight >= PAST_LIMIT) | (nines & (weight > MARKER_GAP * others.max(initial=0)))
-    _refuse(
-        {"NaN or missing": np.isnan(weight), "negative": weight < 0, "markers": marked},
-        f"weight_col {column!r} in {label}",
-        "Give each galaxy a weight, with 0 for one to leave out",
-        f"{column} >= 0"
-        + (f" and {column} < {min(weight[marked].min(), 1e30):g}" if marked.any() else ""),
-    )
+    below = f" and {column} < {min(weight[marked].min(), 1e30):g}" if marked.any() else ""
+    where = f"weight_col {column!r} in {label}"
+    remedy = "Give each galaxy a weight, with 0 for one to leave out"
+    _refuse(weight, {"markers": marked}, where, remedy, f"{column} >= 0{below}")
     if not weight.any():
         raise StratLearnError(
-            f"All {len(weight):,} values of weight_col {column!r} in {label} are zero, which "
-            "leaves no galaxy. Name the column of weights, or leave weight_col out."
+            f"All {len(weight):,} values of {where} are zero, which leaves no galaxy. Name the "
+            "column of weights, or leave weight_col out."
         )
 
 
-def _refuse(faults: dict[str, Bools], column: str, remedy: str, cut: str) -> None:
+def _refuse(values: Floats, markers: dict[str, Bools], column: str, remedy: str, cut: str) -> None:
+    faults = {"NaN or missing": np.isnan(values), "negative": values < 0, **markers}
     if found := [f"{rows.sum():,} are {fault}" for fault, rows in faults.items() if rows.any()]:
         raise StratLearnError(
             f"Of the values of {column}, {' and '.join(found)}. {remedy}, or leave those rows out "

@@ -9,15 +9,8 @@ import pandas as pd
 from stratlearn_z._errors import warn
 from stratlearn_z.catalog._band_names import BandName, alike, parsed
 from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._markers import look_like_magnitudes
-from stratlearn_z.catalog._recognise import (
-    NOT_OBSERVED,
-    blank,
-    by_wavelength,
-    colour_rank,
-    paired_errors,
-    some_values,
-)
+from stratlearn_z.catalog._markers import blank, look_like_magnitudes
+from stratlearn_z.catalog._recognise import by_wavelength, colour_rank, paired_errors, some_values
 from stratlearn_z.catalog._rows import HEAD_ROWS, draw_rows
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
@@ -80,7 +73,7 @@ def _named_as_bands(table: Table, bands: list[str]) -> list[BandName]:
     return [
         name
         for name in map(parsed, table.columns)
-        if name.wavelength and not name.is_error and not NOT_OBSERVED.search(name.stem)
+        if name.wavelength and not name.is_error and name.is_observed
         if name.stem != name.aperture or name.stem == stem
     ]
 
@@ -95,7 +88,7 @@ def _unused(table: Table, schema: Schema) -> list[str]:
     others = [
         name.column
         for name in map(parsed, table.columns)
-        if not count_held(used, [name.column]) and not NOT_OBSERVED.search(name.stem)
+        if not count_held(used, [name.column]) and name.is_observed
         if (name.is_error and not schema.err_bands)
         or not (name.is_error or any(alike(name, b) for b in known))
     ][:MOST_COLUMNS]

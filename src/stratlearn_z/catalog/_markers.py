@@ -69,12 +69,15 @@ class Markers:
         undetected, unobserved = self.classify(values)
         return np.where(undetected | unobserved, np.nan, values)
 
-    def inspect(self, values: Floats, bands: list[str], label: str) -> None:
-        """Refuse columns that are not magnitudes, and warn of markers that were not declared."""
+    def inspect(self, values: Floats, bands: list[str], label: str, fluxes: bool = False) -> None:
+        """Refuse colours, fluxes for magnitudes and the reverse, and warn of undeclared markers."""
+        _refuse_colours(values, bands, label)
+        if fluxes:
+            _refuse_magnitudes(values, bands, label)
+            return
         declared = _matches(values, self.nondetect_val) | _matches(values, self.nonobserved_val)
-        undeclared = np.where(
-            declared | ~np.isfinite(values) | (values == PAST_LIMIT), np.nan, values
-        )
+        known = declared | ~np.isfinite(values) | (values == PAST_LIMIT)
+        undeclared = np.where(known, np.nan, values)
         _refuse_fluxes(undeclared, ", ".join(bands), label)
         for band, column in zip(bands, undeclared.T, strict=True):
             _refuse_fluxes(column, band, label)
@@ -120,7 +123,7 @@ def look_like_magnitudes(values: Floats) -> bool:
     return len(odd) > 0 and bool(odd.mean() < 0.05)
 
 
-def refuse_magnitudes(flux: Floats, bands: list[str], label: str) -> None:
+def _refuse_magnitudes(flux: Floats, bands: list[str], label: str) -> None:
     some = flux[:: 1 + len(flux) // 1000]  # enough, and cheap to sort
     if len(np.unique(some[:, 0])) >= FEWEST_TO_JUDGE and look_like_magnitudes(some):
         raise StratLearnError(
@@ -130,7 +133,7 @@ def refuse_magnitudes(flux: Floats, bands: list[str], label: str) -> None:
         )
 
 
-def refuse_colours(values: Floats, bands: list[str], label: str) -> None:
+def _refuse_colours(values: Floats, bands: list[str], label: str) -> None:
     """A magnitude beside columns near zero is a table of colours, which could pass for fluxes."""
     some = np.unique(values[:: 1 + len(values) // 1000], axis=0).T
     small = [np.abs(column[np.abs(column) < BRIGHTEST_MARKER]) for column in some]
@@ -164,3 +167,7 @@ def _refuse_fluxes(values: Floats, name: str, label: str) -> None:
             "bands, convert them, or set flux_zero_point to the magnitude of unit flux: 31.4 for "
             "nJy, 23.9 for microjanskys, 22.5 for nanomaggies."
         )
+
+
+def blank(values: Floats) -> Bools:
+    return ~np.isfinite(values) | is_marker(np.abs(values), (0, 99, 99.9, 99.99, 999, 9999))

@@ -9,21 +9,14 @@ import numpy as np
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Ints
 from stratlearn_z.catalog._band_names import parsed, usual_wavelengths
-from stratlearn_z.catalog._catalog import Catalog, refuse_empty
+from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._cut import Cut
 from stratlearn_z.catalog._matching import by_id, by_position, checked
-from stratlearn_z.catalog._rows import ids_as_text, sound_ids, take
+from stratlearn_z.catalog._rows import ids_as_text, refuse_empty, sound_ids, take
 from stratlearn_z.catalog._schema import NO_CUT, NO_DUST, Schema
 from stratlearn_z.catalog._sky import positions
 from stratlearn_z.catalog._usual_columns import id_candidates, position_columns, same_name
-from stratlearn_z.tables import (
-    LsdbTable,
-    MemoryTable,
-    Table,
-    count_held,
-    missing_column,
-    open_table,
-)
+from stratlearn_z.tables import LsdbTable, MemoryTable, Table, count_held, open_table
 
 log = logging.getLogger(__name__)
 
@@ -135,10 +128,9 @@ def _borrowed_columns(labels: Table, target: Catalog) -> list[str]:
         named["source_cut"] = Cut.parse(schema.source_cut).names
     for option, names in named.items():
         for name in (name for name in names if name and not count_held(labels.columns, [name])):
-            if option not in ("field_col", "source_cut") or not count_held(lent, [name]):
-                missing = missing_column(name, labels.columns, labels.label)
-                raise StratLearnError(f"{missing} It is named in {option}.")
-            borrowed.add(target.table.match([name])[name])
+            lends = option in ("field_col", "source_cut") and count_held(lent, [name])
+            holder = target.table if lends else labels  # the list lacks it, so that is an error
+            borrowed.add(holder.match([name], remedy=f"It is named in {option}.")[name])
     return sorted(borrowed - set(target.bands.columns))
 
 

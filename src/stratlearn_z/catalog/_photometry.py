@@ -127,3 +127,8 @@ def _credible(error: Floats | None, measured: Bools) -> Floats:
 def _stored(values: Floats, keep: Bools) -> Floats:
     # Single precision hides the last digit, in which containers and text parsers may differ.
     return np.where(keep, values, np.nan).astype(np.float32).astype(np.float64)
+
+
+def marker_counts(photometry: Photometry) -> Ints:
+    """Per band, how many galaxies are not detected (row 0) and not observed (row 1)."""
+    return np.stack([photometry.undetected.sum(axis=0), photometry.unobserved.sum(axis=0)])

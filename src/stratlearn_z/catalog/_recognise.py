@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Bools, Columns, Floats, Ints
+from stratlearn_z.base import Columns, Floats, Ints
 from stratlearn_z.catalog._band_names import BandName, alike, parsed, plain
-from stratlearn_z.catalog._markers import look_like_magnitudes
+from stratlearn_z.catalog._markers import blank, look_like_magnitudes
 from stratlearn_z.catalog._rows import FIRST_ROWS, draw_rows, head, take
 from stratlearn_z.catalog._surveys import convention, stated_zero_point
-from stratlearn_z.tables import Table, is_marker
+from stratlearn_z.tables import Table
 
 FEWEST_BANDS = 3
 MOST_KINDS = 12  # whose values are read
@@ -26,10 +26,6 @@ _APERTURES = (
     "auto|kron|petro", "",
 )  # fmt: skip
 _ADVISED = "1p0|2fwhm"  # by Rubin and Euclid, among the sizes of their matched apertures
-# Words that mark a column as something else than an observed brightness.
-NOT_OBSERVED = re.compile(
-    "abs|true|rest|flag|lim|depth|extinct|snr|weight|wht|frac|radius|apcorr|area|zp|zero|diff"
-)
 _BARE_ERRORS = ("e{}", "E{}", "d{}", "D{}", "{}e", "{}E")
 
 Family = list[BandName]  # from blue to red
@@ -112,7 +108,7 @@ def _kinds(columns: Sequence[str], errors: dict[str, str]) -> list[Family]:
     unknown: dict[tuple[str, ...], Family] = defaultdict(list)
     for name in map(parsed, columns):
         paired, named = name.column in errors, name.stem != name.aperture
-        if name.is_error or NOT_OBSERVED.search(name.stem):
+        if name.is_error or not name.is_observed:
             continue
         bare = not name.stem and name.letter == name.filter
         if name.wavelength and (paired or named or bare):
@@ -168,10 +164,6 @@ def some_values(table: Table, names: list[str], rows: Ints | None = None) -> Col
             return {names[0]: np.empty(0)}
         return some_values(table, names[:half], rows) | some_values(table, names[half:], rows)
     return {name: values[column] for name, column in found.items()}
-
-
-def blank(values: Floats) -> Bools:
-    return ~np.isfinite(values) | is_marker(np.abs(values), (0, 99, 99.9, 99.99, 999, 9999))
 
 
 def _values(table: Table, names: list[str]) -> Columns:

@@ -86,3 +86,8 @@ def sound_ids(table: Table, column: str, rows: Ints | None = None) -> NDArray[An
             f"{error} Meanwhile the galaxies go by another id than {column}, or their row numbers."
         )
         return None
+
+
+def refuse_empty(table: Table) -> None:
+    if len(table) == 0:
+        raise StratLearnError(f"There are no rows in {table.label}: it is empty. Check its cuts.")

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats, Ints
-from stratlearn_z.catalog._catalog import Catalog, Sample, log_marker_counts, marker_counts
+from stratlearn_z.catalog._catalog import Catalog, Sample, log_marker_counts
 from stratlearn_z.catalog._deep import DeepFields, read_deep_fields, without_spectra
-from stratlearn_z.catalog._photometry import Photometry
+from stratlearn_z.catalog._photometry import Photometry, marker_counts
 from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows
 from stratlearn_z.catalog._sky import source_fields
 from stratlearn_z.catalog._source import draw_source, usable_rows

@@ -13,7 +13,6 @@ _SURE_REDSHIFTS = (
 )  # fmt: skip
 # These may as well hold photometric estimates.
 _PLAIN_REDSHIFTS = ("redshift", "z", "zhelio")
-MANY_BAND = "redshift_manyband"  # as DESC's data challenges call it
 # `objid` starts again in each of the Legacy Surveys' bricks, and `id` is often a row number.
 _IDS = (
     "objectid", "coaddobjectid", "coaddobjectsid", "targetid", "lsid", "objid", "galaxyid", "id",

@@ -59,11 +59,16 @@ class Table(ABC):
             self._length = self._count_rows()
         return self._length
 
-    def match(self, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, str]:
+    def match(
+        self, required: Sequence[str], optional: Sequence[str] = (), *, remedy: str = ""
+    ) -> dict[str, str]:
         """Map each asked name to its column. Optional names without one are left out."""
-        found = match_names(self.columns, required, optional, self.label)
-        for column in found.values():
-            self._locate(column)
+        try:
+            found = match_names(self.columns, required, optional, self.label)
+            for column in found.values():
+                self._locate(column)
+        except StratLearnError as error:
+            raise StratLearnError(f"{error} {remedy}".rstrip()) from None
         return found
 
     def unit(self, name: str) -> str | None:

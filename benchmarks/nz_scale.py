@@ -3,11 +3,13 @@
 import argparse
 import os
 import pickle
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 from cases import load, quiet
-from scale import FEW_ROWS, STAGES, timed, write
+from scale import FEW_ROWS, MEASURE, STAGES, timed, write
 from speed import TIMED_CASE
 
 from stratlearn_z.comparison._scorecard import as_markdown
@@ -16,6 +18,23 @@ SUMMARIES = {
     "n(z)": [],
     "n(z), weighted, by probability": ["--phot_weightcol=weight", "--bin_by=probability"],
 }
+MANY_BINS = """
+from rail.stratlearn import StratLearnSummarizer
+from stratlearn_z.tomography import to_sacc
+
+stage = StratLearnSummarizer.make_stage(model="model.pkl", input="pz.hdf5", n_bins=100)
+stage.run()
+stage.finalize()
+to_sacc(stage.get_data("single_NZ"), stage.get_data("output")).save_fits("nz.fits")
+"""
+
+
+def many_bins(folder: Path) -> str:
+    """Of the estimates that are in the folder, with the default 1,000 realisations."""
+    command = [sys.executable, "-c", MEASURE, sys.executable, "-W", "ignore", "-c", MANY_BINS]
+    megabytes = int(subprocess.check_output(command, cwd=folder)) / 1024
+    size = (folder / "nz.fits").stat().st_size / 1e6
+    return f"100 bins with SACC: {megabytes:.0f} MB of memory, and a file of {size:.0f} MB"
 
 
 def cost(stage: str, options: list[str], module: str) -> tuple[float, float]:
@@ -60,7 +79,7 @@ def main() -> None:
                 ratio = (seconds - start_up) / (results["Estimate"][0] - start_up)
                 figures = (f"{figure:.1f}" for figure in (seconds, seconds - start_up, ratio))
                 table.append([f"{rows:,}", title, *figures, f"{megabytes:.0f}"])
-    print(as_markdown(table))
+        print(as_markdown(table), many_bins(Path(name)), sep="\n\n")
 
 
 if __name__ == "__main__":

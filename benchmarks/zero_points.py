@@ -8,6 +8,8 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,7 @@ from stratlearn_z.catalog import Schema, TrainingSets
 from stratlearn_z.comparison._scorecard import as_markdown
 from stratlearn_z.recipes import Settings
 from stratlearn_z.recipes._zero_points import on_target_system
+from stratlearn_z.recipes.adaptive import _fit
 from stratlearn_z.shift import shifted
 
 CASES = ("dc2", "dc2-bright", "deep2-bright", "des-bright", "buzzard-depth")
@@ -75,13 +78,37 @@ def summary(table: pd.DataFrame, by: str) -> str:
     return as_markdown(rows)
 
 
+def added_time(case: Case) -> float:
+    """What the offsets and their term of n(z) add to the processor time of a default fit."""
+    case.inform()  # compiles
+    with (
+        patch.object(_fit, "on_target_system", wraps=_fit.on_target_system) as offsets,
+        patch.object(_fit, "finished", wraps=_fit.finished) as term,
+    ):
+        whole = _seconds(case.inform)
+    own = sum(_seconds(partial(step, *step.call_args.args)) for step in (offsets, term))
+    return own / (whole - own)
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
 def main() -> None:
     arguments = parser(__doc__, CASES)
     arguments.add_argument(
         "--sizes", nargs="+", type=float, default=[0, 0.01, 0.02, 0.04, 0.1, 0.3]
     )
     arguments.add_argument("--seed", type=int, default=2)
+    arguments.add_argument("--time", action="store_true", help="give their share of a fit instead")
     args = arguments.parse_args()
+    if args.time:
+        with quiet():
+            shares = {name: added_time(load(name, args.seed, args.data)) for name in args.cases}
+        print(*(f"{name}: +{share:.0%}" for name, share in shares.items()), sep="\n")
+        return
     rng = np.random.default_rng(args.seed)
     with quiet():
         table = pd.DataFrame(

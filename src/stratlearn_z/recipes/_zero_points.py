@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 SMALLEST_FIELD, MOST_FIELDS = 500, 5  # for offsets of its own
 FIELD_ROWS = 6000  # of a field and of the target, when the two are compared
 FIELD_DIFFERS = 0.01  # the chance that it shares the others' calibration, below which it gets them
+# In magnitudes, and about a good band's error. Training is chaotic, so even less changes the fit.
+NEGLIGIBLE = 0.002
 CORRECTED = (
     "The source is corrected for them, but a shift common to all bands cannot be measured: it is "
     "safer to mend the catalogue."
@@ -55,14 +57,24 @@ def on_target_system(
     source, field = _with_unlabelled(sets)
     found, by_field = fit(source, target), None
     if not (correct and errors.any()):
-        left = (found.covariance + np.outer(found.mean, found.mean)) * errors.any()
-        record = ZeroPoints.of(replace(found, mean=0 * errors, covariance=left), sets.source)
+        left = _left_in(found)
+        record = ZeroPoints.of(
+            replace(left, covariance=left.covariance * errors.any()), sets.source
+        )
         return _warned(sets, found, schema.bands, HARMFUL, NOT_CORRECTED), record
     if field is not None:
         found, by_field = _with_fields(found, fit, source, field, target)
+    if by_field is None and np.abs(found.mean).max() < NEGLIGIBLE:
+        found = _left_in(found)
     _log(found, by_field, schema.bands)
     sets = _warned(_moved(sets, found.mean, by_field), found, schema.bands, LARGE, CORRECTED)
     return sets, replace(ZeroPoints.of(found, target), field_offsets=by_field)
+
+
+def _left_in(found: Offsets) -> Offsets:
+    """Uncorrected, so that the offsets count among the errors."""
+    covariance = found.covariance + np.outer(found.mean, found.mean)
+    return replace(found, mean=np.zeros(len(covariance)), covariance=covariance)
 
 
 def _with_unlabelled(sets: TrainingSets) -> tuple[Photometry, Ints | None]:

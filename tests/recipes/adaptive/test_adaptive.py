@@ -84,3 +84,8 @@ def test_recalibration_mends_each_stratum_in_its_own_way():
         after = recalibrated(GRID, density[own], terms, stratum[own])
         assert distance_from_uniform(GRID.cdf_at(density[own], z[own])) > 0.1
         assert distance_from_uniform(GRID.cdf_at(after, z[own])) < 0.025
+
+
+def test_two_parts_of_one_catalogue_get_no_offsets(adaptive_model):
+    assert not adaptive_model["zero_points"]["offsets"].any()
+    assert adaptive_model["zero_points"]["covariance"].any()

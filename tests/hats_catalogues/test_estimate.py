@@ -66,8 +66,9 @@ def test_rows_that_fail_the_targets_cut_are_flagged(catalog, rows, adaptive_mode
 def test_any_selection_becomes_an_ensemble(lazy, output, expected):
     for picked in ([700, 3, 41], [5], slice(10, 20)):
         ensemble = hats.to_ensemble(output.iloc[picked])
-        own, nodes = np.atleast_2d(ensemble.pdf(survey.GRID.nodes)), survey.GRID.nodes
-        np.testing.assert_allclose(own, expected.pdf(nodes)[picked], rtol=1e-12)
+        # Select first: qp rounds otherwise when it interpolates one density than many.
+        own, wanted = (one.pdf(survey.GRID.nodes) for one in (ensemble, expected[picked]))
+        np.testing.assert_array_equal(own, wanted)
         np.testing.assert_array_equal(ensemble.ancil["id"], expected.ancil["id"][picked])
     near = np.sum((output["ra"] > 170) & (output["ra"] < 190))
     assert hats.to_ensemble(lazy.cone_search(180, 0, 36_000)).npdf == near == 250

@@ -308,7 +308,7 @@ def test_zero_points_and_deep_fields_are_shown_where_the_fit_used_them(
         field_offsets=np.array([[0.03, 0, 0, 0], [0.01, 0, 0, 0]]),
     )
     counts = {"catalogue_rows": 9000, "inferred_galaxies": 8123}
-    deep = DeepRecord(**counts, crps_without=0.0987, probe=None, network=None)
+    deep = DeepRecord(**counts, crps_without=0.0987, weight=1.0, probe=None, network=None)
     schema = replace(plain.model.schema, deep_bands=["J", "H"])
     model = replace(
         plain.model, recipe="adaptive", zero_points=zero_points, deep=deep, schema=schema

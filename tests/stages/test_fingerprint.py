@@ -7,7 +7,7 @@ import qp
 
 from rail.estimation.algos.stratlearn_nz import StratLearnMaskedSummarizer, StratLearnSummarizer
 from stratlearn_z import StratLearnError
-from stratlearn_z.stages._stored_model import FINGERPRINT, fingerprint
+from stratlearn_z.stages._reading import FINGERPRINT, fingerprint
 from survey import BANDS, estimate
 
 PINNED = 364619664  # outputs that are stored with it must keep opening

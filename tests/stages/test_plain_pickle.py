@@ -12,7 +12,7 @@ from rail.core.model import Model
 from rail.interfaces import PZFactory
 from rail.stratlearn import StratLearnEstimator, StratLearnMaskedSummarizer, StratLearnSummarizer
 from stratlearn_z import StratLearnError
-from stratlearn_z.stages._plain_pickle import ForeignObject, plain_data
+from stratlearn_z.stages._reading import ForeignObject, plain_data
 from survey import estimate
 
 CUBE = np.arange(24.0).reshape(2, 3, 4)

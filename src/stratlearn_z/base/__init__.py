@@ -3,7 +3,7 @@
 from stratlearn_z.base._arrays import Bools, Columns, Floats, Ints, joined, room_for
 from stratlearn_z.base._compiled import compiled
 from stratlearn_z.base._forks import refuse_inherited_jax
-from stratlearn_z.base._paths import expanded
+from stratlearn_z.base._paths import as_path, expanded
 from stratlearn_z.base._product import product
 from stratlearn_z.base._progress import progress
 from stratlearn_z.base._threads import (

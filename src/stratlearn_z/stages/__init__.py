@@ -13,6 +13,13 @@ from stratlearn_z.stages._evaluating import Evaluation
 from stratlearn_z.stages._informing import fit_options, informed
 from stratlearn_z.stages._kept import MASK, KeptColumns
 from stratlearn_z.stages._options import parameters, shared_options
+from stratlearn_z.stages._reading import (
+    FINGERPRINT,
+    as_ensemble,
+    load_fingerprinted,
+    load_model,
+    unwrapped,
+)
 from stratlearn_z.stages._running import rank_threads, running, writes_files
 from stratlearn_z.stages._scored_inputs import EnsembleRows, Truth
 from stratlearn_z.stages._shallow_rows import DepthWatch, ShallowRows
@@ -24,7 +31,6 @@ from stratlearn_z.stages._stored_estimates import (
     open_estimates,
     read_rows,
 )
-from stratlearn_z.stages._stored_model import FINGERPRINT, load_fingerprinted, load_model
 from stratlearn_z.stages._summarizing import (
     protect_foreign_bins,
     summarize_given_bins,

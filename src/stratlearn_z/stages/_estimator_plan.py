@@ -15,7 +15,7 @@ from stratlearn_z.catalog import Catalog, Chunk
 from stratlearn_z.model import Flag, Model, check_target
 from stratlearn_z.stages._ensembles import Representation
 from stratlearn_z.stages._estimator_options import overridden
-from stratlearn_z.stages._stored_model import FINGERPRINT, load_fingerprinted
+from stratlearn_z.stages._reading import FINGERPRINT, load_fingerprinted
 
 log = logging.getLogger(__name__)
 

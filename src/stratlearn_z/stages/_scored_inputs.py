@@ -15,6 +15,7 @@ from pandas.util import hash_array
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Columns, expanded
 from stratlearn_z.catalog import HIGHEST_REDSHIFT, encode_ids
+from stratlearn_z.stages._reading import as_ensemble
 from stratlearn_z.tables import open_table
 
 LOWEST_REDSHIFT = -0.1  # spectra of nearby objects can give slightly negative redshifts
@@ -30,13 +31,7 @@ class EnsembleRows:
                 self._held, self.ancil = None, set(file.get("ancil", ()))
                 self._count = len(next(iter(file["data"].values())))
             return
-        if self._path is not None:
-            try:
-                data = qp.read(str(self._path))
-            except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
-                raise StratLearnError(
-                    f"{self._path} is missing or holds no ensemble. Pass an estimator's output."
-                ) from error
+        data = as_ensemble(data)
         if not isinstance(data, qp.Ensemble):
             raise StratLearnError(
                 f"The input is a {type(data).__name__}, not an ensemble. Pass an estimator's."

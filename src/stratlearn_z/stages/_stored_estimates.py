@@ -22,7 +22,7 @@ from stratlearn_z.catalog import encode_ids, refuse_empty
 from stratlearn_z.density import Grid
 from stratlearn_z.stages._ensembles import LOG_FLOOR, LOG_FROM_ROW_MAXIMUM, unpacked_shapes
 from stratlearn_z.stages._estimator_plan import OWN_ANCIL
-from stratlearn_z.stages._stored_model import FINGERPRINT
+from stratlearn_z.stages._reading import FINGERPRINT
 from stratlearn_z.tables import BLOCK_ROWS, Cursor, Table, is_lsdb, open_table
 
 CODES, PEAK = "ypacked", "ymax"  # qp's names

@@ -12,7 +12,7 @@ from rail.core.data import DataHandle
 from rail.core.stage import RailStage
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import expanded
-from stratlearn_z.stages._stored_model import read_model
+from stratlearn_z.stages._reading import read_model
 
 UNNAMED = "None"  # ceci's word for an input that is not given
 

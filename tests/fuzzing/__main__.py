@@ -27,8 +27,7 @@ from fuzzing.mutations import STREAM, mutated, with_mutated_stream
 from fuzzing.originals import COLUMNS, CUT_TABLE, CUTS, ROWS, text_originals, votable_originals
 from stratlearn_z import StratLearnError, StratLearnWarning
 from stratlearn_z.catalog._cut import Cut
-from stratlearn_z.tables import open_table
-from stratlearn_z.tables.text import _lines
+from stratlearn_z.tables import _files, open_table
 
 CPU_SECONDS = 10  # for one input, which usually takes a hundredth of one
 MEMORY_BYTES = 3 << 30  # Arrow reserves a third of this without using it
@@ -97,7 +96,7 @@ def rows_by_astropy(data):
 def check_table(path, expected, rng):
     """Read the table in each way that the stages do. A way may be refused, and the next work."""
     several_blocks = 100 + path.stat().st_size // 10
-    _lines.BATCH_CHARACTERS = rng.choice([several_blocks, 1 << 20, 1 << 20])
+    _files.BATCH_CHARACTERS = rng.choice([several_blocks, 1 << 20, 1 << 20])
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", StratLearnWarning)
         table = open_table(path, needs=rng.choice([(), COLUMNS[1:3]]))

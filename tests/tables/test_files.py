@@ -11,9 +11,7 @@ from astropy.io import fits
 
 from containers import FORMS
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.tables import _fits
-from stratlearn_z.tables._open import open_table
-from stratlearn_z.tables.text import _lines
+from stratlearn_z.tables import _files, _fits, open_table
 
 
 def catalogue(rows):
@@ -42,7 +40,7 @@ def test_truncated(form, kept, tmp_path):
 @pytest.mark.parametrize("form", ["one row group", "hdf5 flat", "hdf5 compound", "fits", "csv"])
 def test_long_files_stream_in_order_and_in_bounded_memory(form, tmp_path, monkeypatch):
     monkeypatch.setattr(_fits, "_BLOCK_BYTES", 1 << 19)
-    monkeypatch.setattr(_lines, "BATCH_CHARACTERS", 1 << 16)
+    monkeypatch.setattr(_files, "BATCH_CHARACTERS", 1 << 16)
 
     def peak_bytes(rows):
         table = open_table(write(form, rows, tmp_path))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from containers import FORMS
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables import open_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Latin-1")
 

@@ -3,7 +3,7 @@
 import pytest
 
 from stratlearn_z import StratLearnError
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables import open_table
 
 
 def match(columns, required, optional=""):

@@ -11,7 +11,7 @@ from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 
 from stratlearn_z import StratLearnError
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables import open_table
 
 BIG = 2**60 + 1
 

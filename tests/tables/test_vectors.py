@@ -11,7 +11,7 @@ from astropy.table import MaskedColumn, QTable, Table
 
 from containers import saved
 from stratlearn_z import StratLearnError
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables import open_table
 
 FLUX = np.array([[1.5, 2.5, 3.5], [4.5, np.nan, 6.5], [7.5, 8.5, 9.5]])
 

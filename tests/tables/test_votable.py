@@ -9,7 +9,7 @@ from astropy.io import votable
 from astropy.table import MaskedColumn, Table
 
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables import open_table
 
 ROWS = 40
 SMALL = """<?xml version="1.0"?><!-- from an archive -->

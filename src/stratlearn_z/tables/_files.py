@@ -1,7 +1,12 @@
-"""Open a file through its compression, and name the damage when it cannot be read."""
+"""A file's bytes or lines, whatever its compression and encoding, with any damage named.
+
+The standard library decodes. No detector of code pages is used, since numbers are the same in all.
+"""
 
 import bz2
+import codecs
 import gzip
+import io
 import lzma
 import os
 import zlib
@@ -10,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from stratlearn_z._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError, warn
 
 # Our own limits, each far beyond any survey's table. They bound what a damaged file can cost.
 _LIMITS = {"columns": 20_000, "characters": 10**6, "values": 10**6}  # in a row
@@ -22,27 +27,27 @@ _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
-
-
-def decompressor(path: Path) -> Callable[..., Any] | None:
-    with path.open("rb") as file:
-        head = file.read(6)
-    return next((opens for magic, opens in _DECOMPRESSORS.items() if head.startswith(magic)), None)
+BATCH_CHARACTERS = 1 << 20  # a choice: thousands of rows for each call of Arrow, in little memory
+_READ_ON = 1 << 20  # to finish a batch's last line; more than any line may have
+# From Python's escape for an undecodable byte to that byte in Windows' superset of Latin-1.
+_LATIN_1 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 @contextmanager
 def open_bytes(path: Path, label: str) -> Iterator[IO[bytes]]:
     """Open a file for reading, decompressing it if its first bytes say so."""
     try:
-        opener = decompressor(path)
+        with path.open("rb") as file:
+            head = file.read(6)
     except OSError as error:
         raise StratLearnError(
             f"Cannot open {label}: {error.strerror}. Check the path and its permissions."
         ) from error
-    with (
-        naming_damage(label, "compressed file" if opener else "file", zlib.error, lzma.LZMAError),
-        (opener or open)(path, "rb") as stream,
-    ):
+    opener = next((own for magic, own in _DECOMPRESSORS.items() if head.startswith(magic)), open)
+    kind = "file" if opener is open else "compressed file"
+    with naming_damage(label, kind, zlib.error, lzma.LZMAError), opener(path, "rb") as stream:
         yield stream
 
 
@@ -80,3 +85,57 @@ def damaged(label: str, kind: str, detail: str) -> StratLearnError:
         f"Cannot read {label}: the {kind} is truncated or damaged ({detail}). "
         "Copy or write it again."
     )
+
+
+class TextFile:
+    def __init__(self, path: Path, label: str) -> None:
+        self._path, self.label = path, label
+        with open_bytes(path, label) as stream:
+            self._encoding = detect_encoding(stream.read(1024))
+        self._warned: set[str] = set()
+
+    def warn_once(self, fault: str, detail: str = "") -> None:
+        """The file is read many times, and a fault may be in many of its lines."""
+        if fault not in self._warned:
+            self._warned.add(fault)
+            warn(fault + detail)
+
+    def batches(self) -> Iterator[list[str]]:
+        """Yield the lines, without their ends, about a megabyte at a time."""
+        errors = "surrogateescape" if self._encoding == "utf-8-sig" else "strict"
+        with (
+            open_bytes(self._path, self.label) as stream,
+            naming_damage(self.label, "text file", UnicodeError),
+            io.TextIOWrapper(stream, self._encoding, errors) as file,
+        ):
+            while text := file.read(BATCH_CHARACTERS):
+                if "\0" in text:
+                    raise StratLearnError(
+                        f"Cannot read {self.label}: it holds binary data, but is not parquet, "
+                        "HDF5 or FITS. Convert it to one of those, or copy it again if damaged."
+                    )
+                text = (text + file.readline(_READ_ON)).removesuffix("\x1a")  # DOS's end mark
+                # Bytes that are not UTF-8 may first appear anywhere, so the head cannot tell.
+                if not text.isascii() and (repaired := text.translate(_LATIN_1)) != text:
+                    text = repaired
+                    self.warn_once(
+                        f"Reading {self.label} as Latin-1, since it is not UTF-8. Numbers are not "
+                        "affected. If accented names or ids come out wrong, save it as UTF-8."
+                    )
+                lines = text.removesuffix("\n").split("\n")
+                check_limit(max(map(len, lines)), "characters", self.label)
+                check_growth(stream, self.label)
+                yield lines
+
+
+def detect_encoding(head: bytes) -> str:
+    # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # Without a mark, UTF-16 shows by the zero byte in nearly every character.
+    for encoding, high, low in (("le", head[1::2], head[::2]), ("be", head[::2], head[1::2])):
+        if high.count(0) > len(head) / 4 and 0 not in low:
+            return f"utf-16-{encoding}"
+    return "utf-8-sig"

@@ -6,7 +6,7 @@ So rows are read from the file a block at a time, and astropy decodes each block
 
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
@@ -15,11 +15,9 @@ import numpy as np
 from astropy.io import fits
 from astropy.utils.exceptions import AstropyUserWarning
 
-from stratlearn_z.tables._chunks import spans
 from stratlearn_z.tables._files import FREE_GROWTH, check_growth, damaged, naming_damage, open_bytes
-from stratlearn_z.tables._groups import choose_table
 from stratlearn_z.tables._stored import record_column
-from stratlearn_z.tables._table import Block, Roles, Table
+from stratlearn_z.tables._table import ROOT, Block, Roles, Table, spans
 
 _BLOCK_BYTES = 1 << 22  # a choice: enough rows to hide the header that astropy parses each time
 _RECORD_BYTES = 2880  # the FITS standard pads everything to a multiple of this
@@ -29,7 +27,10 @@ _HDU_TYPES = {"BINTABLE": fits.BinTableHDU, "TABLE": fits.TableHDU}
 
 
 class FitsTable(Table):
-    def __init__(self, label: str, path: Path, header: fits.Header, offset: int) -> None:
+    def __init__(
+        self, label: str, path: Path, number: int, header: fits.Header, offset: int
+    ) -> None:
+        self.number = number  # of the extension
         numbers = range(1, header["TFIELDS"] + 1)
         names = [header.get(f"TTYPE{n}") or f"col{n}" for n in numbers]
         super().__init__(label, names, header["NAXIS2"])
@@ -79,17 +80,16 @@ class FitsTable(Table):
             return _HDU_TYPES[header["XTENSION"]].fromstring(hdu, uint=True).data
 
 
-def open_fits(path: Path, group: str | None, needs: Sequence[str], label: str) -> Table:
-    tables: dict[str, Table] = {}
+def fits_tables(path: Path, label: str) -> dict[str, FitsTable]:
+    """By name, or by number if they have none of their own. A lone table is the root."""
+    tables = {}
     with open_bytes(path, label) as stream:
         for number, (header, offset) in enumerate(_headers(stream, label)):
             if header.get("XTENSION") in _HDU_TYPES and not header.get("ZIMAGE"):
                 name = str(header.get("EXTNAME", ""))
                 key = name if name and name not in tables else str(number)
-                tables[key] = FitsTable(label, path, header, offset)
-                if group == str(number):
-                    group = key
-    return choose_table(tables, group, needs, label)
+                tables[key] = FitsTable(label, path, number, header, offset)
+    return {ROOT: tables[key]} if len(tables) == 1 else tables
 
 
 def _headers(stream: IO[bytes], label: str) -> Iterator[tuple[fits.Header, int]]:

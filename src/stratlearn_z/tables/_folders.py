@@ -15,7 +15,7 @@ from pathlib import Path
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.tables._files import naming_damage, open_bytes
-from stratlearn_z.tables._parquet import MAGIC, ParquetTable
+from stratlearn_z.tables._parquet import PARQUET_MAGIC, ParquetTable
 from stratlearn_z.tables._table import Table
 
 _SUFFIXES = (".parquet", ".parq", ".pq")
@@ -23,7 +23,8 @@ _LIKE_DATA = re.compile(r"(?!\._).*\.(parquet|parq|pq|fits?|h5|hdf5?|[ct]sv|ecsv
 _PROPERTY = re.compile(r"^[ \t]*(\w+)[ \t]*[=:][ \t]*(.*?)\s*$", re.MULTILINE)  # as in Java
 _PARTITION = re.compile(r"(.*/)Norder=(\d+)/(?:Dir=\d+/)?Npix=(\d+)(?:[./].*)?")
 _AUXILIARY = ("margin", "index", "association", "map")  # values of dataproduct_type
-_DESCRIPTIONS = ("hats.properties", "properties", "catalog_info.json")
+_PROPERTY_FILES = ("hats.properties", "properties")  # the present name, and the older one
+_DESCRIPTIONS = (*_PROPERTY_FILES, "catalog_info.json")
 _OWN_FILE = re.compile(r"data_thumbnail|per_\w+_statistics|partition_\w+|(sky|point_)map[.\d]*")
 UNFINISHED = "_unfinished_hats"  # where our job keeps its shards until all are there
 
@@ -46,7 +47,7 @@ def open_folder(folder: Path, label: str) -> Table:
     for path in found:
         name = f"{path.relative_to(folder)} in {label}"
         with open_bytes(path, name) as stream:
-            if path.suffix.lower() in _SUFFIXES or stream.read(len(MAGIC)) == MAGIC:
+            if path.suffix.lower() in _SUFFIXES or stream.read(len(PARQUET_MAGIC)) == PARQUET_MAGIC:
                 files[path] = name
             else:
                 left_out["not parquet"].append(path)
@@ -108,7 +109,7 @@ def _main_folder(folder: Path, label: str) -> Path:
     """Return the main catalogue of a collection, and any other folder as it is."""
     for root in (folder, *(work.parent for work in folder.glob(f"*/{UNFINISHED}"))):
         refuse_unfinished(root, label)
-    named = _read_properties(folder / "collection.properties").get("hats_primary_table_url")
+    named = _properties(folder, ["collection.properties"]).get("hats_primary_table_url")
     if not named:
         return folder
     # A collection that was downloaded or moved may still name the place that it came from.
@@ -150,9 +151,13 @@ def _main_files(folder: Path, files: Sequence[Path], label: str) -> tuple[list[P
     return [path for path in files if path not in left_out and path not in others], strays
 
 
-def _properties(root: Path) -> dict[str, str]:
-    """Return what a catalogue says of itself, under the present name or the older one."""
-    return _read_properties(root / "hats.properties") or _read_properties(root / "properties")
+def _properties(root: Path, names: Sequence[str] = _PROPERTY_FILES) -> dict[str, str]:
+    """Return what a catalogue says of itself, in the first of these files to say anything."""
+    for path in filter(Path.is_file, (root / name for name in names)):
+        with naming_damage(str(path), "file"):
+            if found := _PROPERTY.findall(path.read_text("utf-8-sig", errors="replace")):
+                return {key: re.sub(r"\\(.)", r"\1", value) for key, value in found}
+    return {}
 
 
 def _kind(root: Path) -> str | None:
@@ -182,11 +187,3 @@ def _listed(root: Path, pixels: _Pixels, label: str) -> list[Path]:
                 "mean to read a part of it."
             )
     return [path for path, pixel in pixels.items() if pixel in listed]
-
-
-def _read_properties(path: Path) -> dict[str, str]:
-    if not path.is_file():
-        return {}
-    with naming_damage(str(path), "file"):
-        text = path.read_text("utf-8-sig", errors="replace")
-    return {key: re.sub(r"\\(.)", r"\1", value) for key, value in _PROPERTY.findall(text)}

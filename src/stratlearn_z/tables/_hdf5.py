@@ -1,26 +1,28 @@
-"""HDF5: groups of datasets, compound datasets, and the stores that pandas writes.
+"""HDF5: read groups of datasets, compound datasets and pandas' stores, and write rows.
 
-h5py and pandas read them. tables_io is not used: it goes by the suffix, and reads every column.
+h5py and pandas do the work. tables_io is not used: it goes by the suffix and reads every column,
+and its chunked writer would need h5py built with MPI.
 """
 
+import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import h5py
 import numpy as np
 import pandas as pd
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.tables._chunks import spans
+from stratlearn_z.base import Columns
 from stratlearn_z.tables._files import naming_damage
-from stratlearn_z.tables._groups import ROOT, choose_table
 from stratlearn_z.tables._memory import frame_columns, one_length
+from stratlearn_z.tables._names import astropy_units, attribute_unit
 from stratlearn_z.tables._stored import Stored, to_stored
-from stratlearn_z.tables._table import Block, Roles, Table
-from stratlearn_z.tables._units import astropy_units, attribute_unit
+from stratlearn_z.tables._table import ROOT, Block, Roles, Table, spans
 
 # A file is opened for each pass, so that no handle stays open between them.
 Source: TypeAlias = Path | h5py.Group | h5py.Dataset
@@ -36,7 +38,6 @@ class GroupTable(Table):
         # Files keep filter names and the like beside the columns. Only reading those is an error.
         super().__init__(label, lengths, Counter(lengths.values()).most_common(1)[0][0])
         self._source, self._node, self._lengths = source, group.name, lengths
-        self._names = list(lengths)
         self._units = {name.strip(): attribute_unit(group[name].attrs) for name in lengths}
 
     def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
@@ -54,7 +55,7 @@ class CompoundTable(Table):
 
     def __init__(self, label: str, source: Source, dataset: h5py.Dataset) -> None:
         super().__init__(label, dataset.dtype.names, len(dataset))
-        self._source, self._node, self._names = source, dataset.name, dataset.dtype.names
+        self._source, self._node = source, dataset.name
         if lines := dataset.file.get(dataset.name + _ASTROPY_META):
             self._units = astropy_units(b"\n".join(lines))
 
@@ -83,22 +84,32 @@ class PandasTable(Table):
             yield {f: to_stored(columns[f][1])[: span.stop - span.start] for f in roles}
 
     def _select(self, span: slice) -> pd.DataFrame:
-        try:
-            with naming_damage(self.label, "HDF5 file", RuntimeError):
-                return pd.read_hdf(self._path, self._node, start=span.start, stop=span.stop)
-        except ImportError as error:
-            raise StratLearnError(
-                f"Cannot read {self.label}: pandas wrote it, and needs PyTables to read it. "
-                "Run `pip install tables`."
-            ) from error
+        with naming_damage(self.label, "HDF5 file", RuntimeError):
+            return pd.read_hdf(self._path, self._node, start=span.start, stop=span.stop)
 
 
-def open_hdf5(source: Source, group: str | None, needs: Sequence[str], label: str) -> Table:
+def hdf5_tables(source: Source, label: str) -> dict[str, Table]:
+    """Every table at or below `source`, by its path from there."""
+
+    def find(node: Any, key: str, parents: tuple[h5py.Group, ...]) -> Iterator[tuple[str, Table]]:
+        if isinstance(node, h5py.Dataset):
+            if node.dtype.names and node.ndim == 1:
+                yield key, CompoundTable(label, source, node)
+        elif node.attrs.get("pandas_type") in (b"frame", b"frame_table", "frame", "frame_table"):
+            yield key, PandasTable(label, node)
+        elif node not in parents:  # links can form a loop
+            lengths = {}
+            for name, child in node.items():
+                if isinstance(child, h5py.Dataset) and not child.dtype.names:
+                    if child.shape and not name.endswith(_ASTROPY_META):
+                        lengths[name] = len(child)
+                elif isinstance(child, h5py.Group | h5py.Dataset):
+                    yield from find(child, f"{key}/{name}".strip("/"), (*parents, node))
+            if lengths:
+                yield key, GroupTable(label, source, node, lengths)
+
     with _open(source, label) as file:
-        top = file if isinstance(source, Path) else source
-        tables = dict(_find_tables(top, ROOT, source, label, ()))
-    # A lone group is read whatever was asked only if nobody named it: this is astropy's default.
-    return choose_table(tables, group, needs, label, named=list(tables) != ["__astropy_table__"])
+        return dict(find(file if isinstance(source, Path) else source, ROOT, ()))
 
 
 @contextmanager
@@ -115,31 +126,66 @@ def _open(source: Source, label: str) -> Iterator[h5py.File]:
             )
 
 
-def _find_tables(
-    node: h5py.Group | h5py.Dataset,
-    key: str,
-    source: Source,
-    label: str,
-    parents: tuple[h5py.Group, ...],
-) -> Iterator[tuple[str, Table]]:
-    if isinstance(node, h5py.Dataset):
-        if node.dtype.names and node.ndim == 1:
-            yield key, CompoundTable(label, source, node)
-    elif node.attrs.get("pandas_type") in (b"frame", b"frame_table", "frame", "frame_table"):
-        yield key, PandasTable(label, node)
-    elif node not in parents:  # links can form a loop
-        lengths = {}
-        for name, child in node.items():
-            if isinstance(child, h5py.Dataset) and not child.dtype.names:
-                if child.shape and not name.endswith(_ASTROPY_META):
-                    lengths[name] = len(child)
-            elif isinstance(child, h5py.Group | h5py.Dataset):
-                path = f"{key}/{name}".strip("/")
-                yield from _find_tables(child, path, source, label, (*parents, node))
-        if lengths:
-            yield key, GroupTable(label, source, node, lengths)
-
-
 def _stored(values: np.ndarray) -> Stored:
     """h5py returns text of variable length as objects of bytes."""
     return values.astype(bytes) if h5py.check_string_dtype(values.dtype) else values
+
+
+@dataclass(frozen=True)
+class RowFile:
+    """A file whose rows many processes can write at once, with any build of h5py.
+
+    One process lays out the file with every dataset contiguous and allocated. After that the
+    datasets are plain byte ranges, so each process writes its own rows without the HDF5 library.
+    """
+
+    path: Path
+    offsets: dict[str, int]
+    dtypes: dict[str, np.dtype]
+
+    @classmethod
+    def create(cls, path: Path, rows: int, like: Columns, fixed: Columns) -> "RowFile":
+        """Make room for `rows` rows shaped and typed as in `like`; store `fixed` as it is."""
+        if path.suffix != ".hdf5":  # RAIL and qp choose their reader by the suffix
+            raise StratLearnError(
+                f"The output is HDF5, so its name must end in .hdf5, not {path.suffix!r}."
+            )
+        offsets = {}
+        with _writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.unlink(missing_ok=True)  # what a killed run left
+            # Through a Python file, a full disk is an OSError and not a crash inside HDF5.
+            with path.open("w+b") as stream, h5py.File(stream, "w") as file:
+                file.update(fixed)
+                for name, values in like.items():
+                    layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+                    layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+                    shape = (rows, *values.shape[1:])
+                    dataset = file.create_dataset(
+                        name, shape, values.dtype, dcpl=layout, fill_time="never"
+                    )
+                    offsets[name] = dataset.id.get_offset()
+        return cls(path, offsets, {name: values.dtype for name, values in like.items()})
+
+    def write(self, start: int, columns: Columns) -> None:
+        with _writing(self.path), self.path.open("r+b") as stream:
+            for name, dtype in self.dtypes.items():
+                values = np.ascontiguousarray(columns[name], dtype=dtype)
+                stream.seek(self.offsets[name] + start * values[:1].nbytes)
+                stream.write(values.view(np.uint8).data)
+
+    def sync(self) -> None:
+        """Some file systems report a full disk only now, which must be before the file is named."""
+        with _writing(self.path), self.path.open("r+b") as stream:
+            os.fsync(stream.fileno())
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StratLearnError(
+            f"Cannot write {path}: {error.strerror or error}. Free some space or choose another "
+            "folder, and run again. Any earlier output is untouched."
+        ) from error

@@ -1,16 +1,37 @@
-"""Find the columns that a user means, without ever confusing z the band and Z the redshift."""
+"""The names and units of columns.
 
-import difflib
+Names are matched as a user means them, without ever confusing z the band and Z the redshift.
+Units are those that writers leave in a file's metadata, or beside a column's name.
+"""
+
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from difflib import SequenceMatcher
+from functools import lru_cache
+from typing import Any
+from xml.etree import ElementTree
+
+import pyarrow as pa
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.tables._units import split_unit
 
 _OTHER_BANDS = frozenset("ugriy")  # LSST's, but for z
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
 # A hyphen after a lone letter is a minus sign: g-r is a colour, and no spelling of g_r.
 _WORD_BREAK = re.compile(r"[\s_]+|(?<=\w\w)-")
+# Neither Arrow nor HDF5 has a standard key. These are the ones in use.
+_UNIT_KEYS = ("unit", "units", "Unit", "Units", "UNIT", "UNITS")
+_ASTROPY_KEY = b"table_meta_yaml"
+_IVOA_KEY = b"IVOA.VOTable-Parquet.content"  # the IVOA's note "Parquet in the VO"
+_UNIT = re.compile(
+    r"(?<![a-z_])((ab|vega|m)?mag(nitude)?s?|ab|vega|([mnuµμ]|micro|nano|milli)?(jy|janskys?)"
+    r"|(nano)?magg(y|ies)|n?mgy|deg(ree)?s?|rad|arc(sec|min)|mas|km/s|ergs?|counts?|adu|pix(el)?s?"
+    r"|dex|h:m:s|d:m:s)(?![a-z_])",
+    re.IGNORECASE,
+)
+_MAGNITUDE = re.compile(r"(ab|mag(nitude)?s?|[\W_])+", re.IGNORECASE)  # as in "mag(AB)"
+_WITH_UNIT = re.compile(r"(?=.*[\])]\Z)(.*?\S)\s*[\[(](.+)[\])]")
 
 
 def match_names(
@@ -21,7 +42,9 @@ def match_names(
     columns = _with_elements(columns, asked)
     exact = {name: name.strip() for name in asked if name.strip() in columns}
     free = [column for column in dict.fromkeys(columns) if column not in exact.values()]
-    found = exact | {n: c for n in asked if n not in exact and (c := _fold(n, free, label))}
+    found = exact | {
+        n: c for n in asked if n not in exact and (c := _spelled_alike(n, free, label))
+    }
     owners: dict[str, str] = {}
     for name, column in found.items():
         if owners.setdefault(column, name) != name:
@@ -36,7 +59,7 @@ def match_names(
         peers = {
             _bare(peer): _bare(found[peer]) for peer in required if peer != name and peer in found
         }
-        if _z_may_fold(_bare(column), peers, list(map(_bare, columns))):
+        if _z_may_change_case(_bare(column), peers, list(map(_bare, columns))):
             continue
         if name in required:
             raise StratLearnError(
@@ -70,10 +93,8 @@ def count_held(columns: Sequence[str], needs: Sequence[str]) -> int:
 
 
 def missing_column(name: str, columns: Sequence[str], label: str) -> StratLearnError:
-    def likeness(column: str) -> float:
-        return difflib.SequenceMatcher(None, name.casefold(), column.casefold()).ratio()
-
-    closest = sorted(dict.fromkeys(columns), key=likeness, reverse=True)[:5]
+    likeness = {c: SequenceMatcher(None, name.casefold(), c.casefold()).ratio() for c in columns}
+    closest = sorted(likeness, key=lambda column: -likeness[column])[:5]
     return StratLearnError(
         f"There is no column {name!r} in {label}. The closest names are "
         f"{', '.join(map(repr, closest)) or 'none'}. Give the name as the table has it."
@@ -97,7 +118,7 @@ def _with_elements(columns: Sequence[str], asked: Sequence[str]) -> list[str]:
     ]
 
 
-def _fold(name: str, columns: Sequence[str], label: str) -> str | None:
+def _spelled_alike(name: str, columns: Sequence[str], label: str) -> str | None:
     if unit := split_unit(name)[1]:  # "g (AB)" does not mean "g (Vega)"
         columns = [c for c in columns if (split_unit(c)[1] or unit).casefold() == unit.casefold()]
     for spell, difference in ((str.casefold, "letter case"), (plain_name, "spacing or unit")):
@@ -112,13 +133,71 @@ def _fold(name: str, columns: Sequence[str], label: str) -> str | None:
     return None
 
 
-def _z_may_fold(column: str, peers: Mapping[str, str], columns: Sequence[str]) -> bool:
+def _z_may_change_case(column: str, peers: Mapping[str, str], columns: Sequence[str]) -> bool:
     """Whether the table spells the names asked beside z in the same other case as z."""
     bands = {name: found for name, found in peers.items() if name.lower() in _OTHER_BANDS}
     if not bands and any(other.lower() in _OTHER_BANDS for other in columns):
         return False  # among one-letter bands that nobody asked for, this z may be one more
     recase = str.upper if column == "Z" else str.lower
-    witnesses = bands or peers
-    return bool(witnesses) and all(
-        found == recase(name) != name for name, found in witnesses.items()
-    )
+    recased = [found == recase(name) != name for name, found in (bands or peers).items()]
+    return bool(recased) and all(recased)
+
+
+def is_unit(text: str) -> bool:
+    """Whether this holds a unit that catalogues use.
+
+    astropy's parser would take too much and too little: "N" and "a" are units, "AB mag" is not.
+    """
+    return _UNIT.search(text) is not None
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """Split `g [mag]` into `g` and `mag`. Brackets around anything else are part of the name."""
+    found = _WITH_UNIT.fullmatch(name.strip())
+    return (found[1], found[2]) if found and is_unit(found[2]) else (name, None)
+
+
+def attribute_unit(attributes: Mapping[str, Any]) -> str | None:
+    for unit in map(attributes.get, _UNIT_KEYS):
+        if isinstance(unit, str | bytes):
+            return unit.decode(errors="replace") if isinstance(unit, bytes) else unit
+    return None
+
+
+@lru_cache(maxsize=1)  # the files of a folder tend to say the same
+def astropy_units(text: bytes) -> dict[str, str | None]:
+    """Read the YAML that astropy stores beside a table."""
+    from astropy.table.meta import YamlParseError, get_header_from_yaml  # slow to import
+
+    try:
+        header = get_header_from_yaml(text.decode().splitlines())
+        return {column["name"]: column.get("unit") for column in header["datatype"]}
+    except (YamlParseError, KeyError, TypeError):
+        return {}
+
+
+def arrow_units(schema: pa.Schema) -> dict[str, str | None]:
+    metadata = schema.metadata or {}
+    units: dict[str, str | None] = {}
+    if _ASTROPY_KEY in metadata:
+        units |= astropy_units(metadata[_ASTROPY_KEY])
+    if _IVOA_KEY in metadata:
+        with suppress(ElementTree.ParseError):
+            fields = ElementTree.fromstring(metadata[_IVOA_KEY]).iterfind(".//{*}FIELD")
+            units |= {field.get("name", ""): field.get("unit") for field in fields}
+    for field in schema:
+        own = {key.decode(): value for key, value in (field.metadata or {}).items()}
+        units[field.name.strip()] = attribute_unit(own) or units.get(field.name)
+    return units
+
+
+def unit_ratio(unit: str, other: str) -> float | None:
+    """Return how many of `other` make one `unit`, or None if no factor converts them."""
+    if unit == other or (_MAGNITUDE.fullmatch(unit) and _MAGNITUDE.fullmatch(other)):
+        return 1.0
+    from astropy.units import Unit, UnitBase, UnitsError  # slow to import
+
+    with suppress(UnitsError, ValueError, TypeError):
+        if isinstance(ratio := Unit(unit) / Unit(other), UnitBase):  # and not a logarithm
+            return float(ratio.to(""))
+    return None

@@ -1,28 +1,23 @@
-"""Recognise a container, or a kind of text table, by its content, and open it."""
+"""Recognise a container by its content, open it, and choose one of the tables in it."""
 
+import io
 import os
 import re
-from collections.abc import Sequence
-from itertools import chain, islice
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import h5py
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import expanded
-from stratlearn_z.tables import _parquet
-from stratlearn_z.tables._files import damaged, decompressor, open_bytes
+from stratlearn_z.tables._files import damaged, detect_encoding, open_bytes
 from stratlearn_z.tables._folders import open_folder
-from stratlearn_z.tables._hdf5 import open_hdf5
-from stratlearn_z.tables._lsdb import LsdbTable, is_lsdb
-from stratlearn_z.tables._memory import open_memory
+from stratlearn_z.tables._hdf5 import hdf5_tables
+from stratlearn_z.tables._memory import LsdbTable, is_lsdb, memory_tables
 from stratlearn_z.tables._names import count_held
-from stratlearn_z.tables._table import Table
-from stratlearn_z.tables.text import _archives
-from stratlearn_z.tables.text._header import MOST_HEAD_LINES, find_layout, read_head, with_subheader
-from stratlearn_z.tables.text._layout import Layout
-from stratlearn_z.tables.text._lines import LATEX_OPENING, LatexFile, TextFile, detect_encoding
-from stratlearn_z.tables.text._text import TextTable
+from stratlearn_z.tables._parquet import PARQUET_MAGIC, ParquetTable
+from stratlearn_z.tables._table import ROOT, Table
+from stratlearn_z.tables.text._formats import open_text
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _FITS_MAGIC = b"SIMPLE  ="
@@ -40,6 +35,9 @@ _UNSUPPORTED = {
     "a web page, perhaps from a failed download": b"(?i)<!doctype|<html",
     "a Git LFS pointer whose data were never pulled": b"version https://git-lfs",
 }
+# RAIL passes this group name unless told otherwise, so it says nothing about the file.
+_RAIL_DEFAULT = "photometry"
+_UNNAMED = (ROOT, "__astropy_table__")  # where a table lies if its writer named no group
 
 
 def open_table(
@@ -58,16 +56,17 @@ def open_table(
         return data
     if isinstance(data, str | os.PathLike):
         path = expanded(data)
-        return _open_path(path, group, needs, f"{label} ({path})")
+        # The path is made absolute since the table is read later, perhaps from another directory.
+        return _open_path(path.absolute(), group, needs, f"{label} ({path})")
     if isinstance(data, h5py.Group | h5py.Dataset):
-        return open_hdf5(data, group, needs, f"{label} ({data.file.filename})" if data else label)
+        label = f"{label} ({data.file.filename})" if data else label
+        return _choose(hdf5_tables(data, label), group, needs, label)
     if is_lsdb(data):
         return LsdbTable(label, data)
-    return open_memory(data, group, needs, label)
+    return _choose(memory_tables(data, label), group, needs, label)
 
 
 def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) -> Table:
-    path = path.absolute()  # the table is read later, perhaps from another directory
     if path.is_dir():
         return open_folder(path, label)
     if path.exists() and not path.is_file():
@@ -76,66 +75,82 @@ def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) 
             "once. Save it to a file."
         )
     with open_bytes(path, label) as stream:
-        head = stream.read(_HEAD_BYTES)
+        head, compressed = stream.read(_HEAD_BYTES), not isinstance(stream, io.BufferedReader)
     if not head:
         raise damaged(label, "file", "it is empty")
 
-    if head.startswith((_parquet.MAGIC, _HDF5_MAGIC)) and decompressor(path):
+    if head.startswith((PARQUET_MAGIC, _HDF5_MAGIC)) and compressed:
         raise StratLearnError(
             f"Cannot read {label}: parquet and HDF5 cannot be streamed from inside a compressed "
             "file. Decompress it first."
         )
-    if head.startswith(_parquet.MAGIC):
-        return _parquet.ParquetTable(label, {path: label})
+    if head.startswith(PARQUET_MAGIC):
+        return ParquetTable(label, {path: label})
     if head.startswith(_HDF5_MAGIC) or h5py.is_hdf5(path):
-        return open_hdf5(path, group, needs, label)
+        return _choose(hdf5_tables(path, label), group, needs, label)
     if head.startswith(_FITS_MAGIC):
-        from stratlearn_z.tables._fits import open_fits  # astropy is slow to import
+        from stratlearn_z.tables._fits import fits_tables  # astropy is slow to import
 
-        return open_fits(path, group, needs, label)
+        tables = fits_tables(path, label)
+        group = next((name for name in tables if str(tables[name].number) == group), group)
+        return _choose(tables, group, needs, label)
     if _VOTABLE.match(head.decode(detect_encoding(head), "ignore")):
-        from stratlearn_z.tables._votable import open_votable
+        from stratlearn_z.tables._votable import vo_tables
 
-        return open_votable(path, group, needs, label)
+        return _choose(vo_tables(path, label), group, needs, label)
     for kind, magic in _UNSUPPORTED.items():
         if re.match(magic, head):
             raise StratLearnError(
                 f"Cannot read {label}: it is {kind}. "
                 "Give a parquet, HDF5, FITS, VOTable or CSV file."
             )
-    return _open_text(path, needs, label)
+    return open_text(path, needs, label)
 
 
-def _open_text(path: Path, needs: Sequence[str], label: str) -> Table:
-    file = TextFile(path, label)
-    head = read_head(file.batches())
-    if head and head[0].startswith("# %ECSV"):
-        return TextTable(file, _archives.ecsv_layout(head, label))
-    if any(map(_archives.CDS_SECTION.match, head)):
-        lines = list(islice(chain.from_iterable(file.batches()), MOST_HEAD_LINES))
-        return TextTable(file, _archives.cds_layout(lines, label))
-    if any(map(LATEX_OPENING.match, head)):
-        file = LatexFile(path, label)
-        head = read_head(file.batches())
-    layout = (
-        (_archives.readme_layout(path, head, label) if head else None)
-        or _archives.ipac_layout(head)
-        or _plain_layout(head, needs, label)
+def _choose(
+    tables: Mapping[str, Table], group: str | None, needs: Sequence[str], label: str
+) -> Table:
+    if not tables:
+        raise StratLearnError(f"There is no table in {label}. Check that it is the catalogue.")
+    if len(tables) == 1 and (name := next(iter(tables))) in _UNNAMED:
+        return tables[name]  # whatever group was asked for
+    held = {name: count_held(table.columns, needs) for name, table in tables.items()}
+    if (chosen := _choose_group(held, group, needs, label)) != ROOT:
+        tables[chosen].label = f"{label}, group {chosen!r}"
+    return tables[chosen]
+
+
+def _choose_group(held: dict[str, int], group: str | None, needs: Sequence[str], label: str) -> str:
+    """`held` counts the needed columns in each group."""
+    hint = (group or ROOT).strip("/")
+    if hint in held and (hint != ROOT or group == "/"):
+        return hint
+    if group == ROOT and held.get(ROOT) == len(needs):
+        return ROOT
+
+    within = f"{hint}/".casefold()
+    candidates = [name for name in held if hint and f"{name}/".casefold().startswith(within)]
+    if not candidates and hint not in (ROOT, _RAIL_DEFAULT):
+        raise StratLearnError(
+            f"There is no group {group!r} in {label}. Set hdf5_groupname to one of {_listed(held)}."
+        )
+    candidates = candidates or list(held)
+
+    # A group that only comes closest is returned too: matching then names the missing column.
+    most = max(held[name] for name in candidates)
+    best = [name for name in candidates if held[name] == most]
+    if len(best) == 1:
+        return best[0]
+    if most < len(needs):
+        raise StratLearnError(
+            f"No group of {label} holds all of the columns {_listed(needs)}. Check their names, "
+            f"and set hdf5_groupname to one of {_listed(held)}."
+        )
+    raise StratLearnError(
+        f"Several groups of {label} could be the catalogue: {_listed(best)}. "
+        "Set hdf5_groupname to the one to read."
     )
-    return TextTable(file, layout)
 
 
-def _plain_layout(head: Sequence[str], needs: Sequence[str], label: str) -> Layout:
-    """Comments that number the columns are the header, unless they only explain another."""
-    if (numbered := _archives.sextractor_layout(head)) is None:
-        return with_subheader(find_layout(head, needs, label), head)
-    others = ["" if _archives.NUMBERED_NAME.match(line) else line for line in head]
-    try:
-        layout = find_layout(others, needs, label)
-    except StratLearnError:
-        return numbered
-    held = count_held(layout.names, needs) - count_held(numbered.names, needs)
-    # A remark may happen to have a word for each column, and notes may happen to be numbered.
-    names_all = not numbered.spread and len(numbered.names) == len(layout.names)
-    is_remark = layout.commented and names_all and not count_held(layout.names, numbered.names)
-    return numbered if held < 0 or (held == 0 and is_remark) else with_subheader(layout, head)
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(repr(name or "/") for name in names)

@@ -7,7 +7,7 @@ of a slow consumer, and they fill a column that one part lacks with nulls.
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from itertools import filterfalse
 from pathlib import Path
 
 import numpy as np
@@ -15,41 +15,69 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.tables._chunks import BLOCK_ROWS, overlapping
 from stratlearn_z.tables._files import naming_damage
-from stratlearn_z.tables._numbers import is_marker, is_missing
+from stratlearn_z.tables._names import arrow_units, unit_ratio
 from stratlearn_z.tables._stored import Stored, to_numpy
-from stratlearn_z.tables._table import Block, Roles, Table
-from stratlearn_z.tables._units import arrow_units, unit_ratio
-from stratlearn_z.tables._values import Role
+from stratlearn_z.tables._table import BLOCK_ROWS, Block, Roles, Table, overlapping
+from stratlearn_z.tables._values import Role, is_marker, is_missing
 
-MAGIC = b"PAR1"
+PARQUET_MAGIC = b"PAR1"
 _BUFFER_BYTES = 1 << 16  # for each column; a choice, well below a page's usual megabyte
 _MARKERS = (99, -99, -999, -9999, -9.999e9)  # of no measurement, which have no unit
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
-@dataclass(frozen=True)
 class _Part:
-    """What one file's footer says."""
+    """One file, of which only the footer has been read."""
 
-    path: Path
-    label: str
-    rows: int
-    types: dict[str, pa.DataType]
-    names: list[str]
-    units: dict[str, str]
-    ranges: dict[str, range]  # pandas keeps an evenly spaced index in the metadata alone
+    def __init__(self, path: Path, label: str) -> None:
+        self.path, self.label = path, label
+        with self._open() as file:
+            schema, self.rows = file.schema_arrow, file.metadata.num_rows
+            units = arrow_units(schema.with_metadata(file.metadata.metadata or {}))
+        self.units = {name: unit for name, unit in units.items() if unit and not is_missing(unit)}
+        self._ranges = {}  # pandas keeps an evenly spaced index in the metadata alone
+        for index in (schema.pandas_metadata or {}).get("index_columns", ()):
+            if isinstance(index, dict) and index["name"] not in (None, *schema.names):
+                values = range(index["start"], index["stop"], index["step"])
+                if len(values) == self.rows:  # the metadata outlives a filter or a slice
+                    self._ranges[str(index["name"])] = values
+        self.names = [*self._ranges, *filterfalse(_UNNAMED_INDEX.fullmatch, schema.names)]
+        self.types = dict.fromkeys(self._ranges, pa.int64()) | {f.name: f.type for f in schema}
+
+    def read(self, names: Mapping[int, str], rows: slice) -> Iterator[Block]:
+        stored, row = [name for name in names.values() if name not in self._ranges], rows.start
+        with self._open() as file:
+            groups = ((file.metadata.row_group(n).num_rows, n) for n in range(file.num_row_groups))
+            for group, own in overlapping(groups, rows.start, rows.stop):
+                batches = file.iter_batches(BLOCK_ROWS, [group], stored, use_threads=False)
+                for batch, cut in overlapping(((len(b), b) for b in batches), own.start, own.stop):
+                    first, row = row, row + cut.stop - cut.start
+                    yield {
+                        field: pa.array(np.array(self._ranges[name][first:row]))
+                        if name in self._ranges
+                        else batch.column(name)[cut]
+                        for field, name in names.items()
+                    }
+
+    @contextmanager
+    def _open(self) -> Iterator[pq.ParquetFile]:
+        # Unless it is given a buffer, Arrow loads whole row groups, and a file may be a single one.
+        with (
+            naming_damage(self.label, "parquet file", pa.ArrowInvalid),
+            pq.ParquetFile(self.path, pre_buffer=False, buffer_size=_BUFFER_BYTES) as file,
+        ):
+            yield file
 
 
 class ParquetTable(Table):
     def __init__(self, label: str, files: Mapping[Path, str]) -> None:
-        parts = [_read_footer(path, name) for path, name in files.items()]
+        parts = [_Part(path, name) for path, name in files.items()]
         # Writers leave empty parts whose columns have no type.
         self._parts = [part for part in parts if part.rows] or parts[:1]
-        self._names = list(self._parts[0].names)
-        self._names += {n: 0 for p in self._parts for n in p.names if n not in self._parts[0].types}
-        super().__init__(label, self._names, sum(part.rows for part in parts))
+        first = self._parts[0]
+        others = {name: 0 for part in self._parts for name in part.names if name not in first.types}
+        super().__init__(label, [*first.names, *others], sum(part.rows for part in parts))
         self._units = {n: u for part in self._parts[::-1] for n, u in part.units.items()}
 
     def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
@@ -60,7 +88,7 @@ class ParquetTable(Table):
             yield {field: pa.array([], self._parts[0].types[name]) for field, name in names.items()}
         for part, rows in overlapping(((part.rows, part) for part in self._parts), start, stop):
             scales = {field: self._scale(part, name) for field, name in names.items()}
-            for block in _read_part(part, names, rows):
+            for block in part.read(names, rows):
                 yield {field: _scaled(values, scales[field]) for field, values in block.items()}
 
     def _scale(self, part: _Part, name: str) -> float:
@@ -109,45 +137,3 @@ def _dtype_kind(kind: pa.DataType) -> str:
     if pa.types.is_integer(kind):
         return "i" if pa.types.is_signed_integer(kind) else "u"
     return "f" if pa.types.is_floating(kind) or pa.types.is_null(kind) else "U"
-
-
-@contextmanager
-def _open(path: Path, label: str) -> Iterator[pq.ParquetFile]:
-    # Unless it is given a buffer, Arrow loads whole row groups, and a file may be a single one.
-    with (
-        naming_damage(label, "parquet file", pa.ArrowInvalid),
-        pq.ParquetFile(path, pre_buffer=False, buffer_size=_BUFFER_BYTES) as file,
-    ):
-        yield file
-
-
-def _read_footer(path: Path, label: str) -> _Part:
-    with _open(path, label) as file:
-        schema, rows = file.schema_arrow, file.metadata.num_rows
-        units = arrow_units(schema.with_metadata(file.metadata.metadata or {}))
-    ranges = {}
-    for index in (schema.pandas_metadata or {}).get("index_columns", ()):
-        if isinstance(index, dict) and index["name"] not in (None, *schema.names):
-            values = range(index["start"], index["stop"], index["step"])
-            if len(values) == rows:  # the metadata outlives a filter or a slice
-                ranges[str(index["name"])] = values
-    names = [*ranges, *(name for name in schema.names if not _UNNAMED_INDEX.fullmatch(name))]
-    types = dict.fromkeys(ranges, pa.int64()) | {field.name: field.type for field in schema}
-    declared = {name: unit for name, unit in units.items() if unit and not is_missing(unit)}
-    return _Part(path, label, rows, types, names, declared, ranges)
-
-
-def _read_part(part: _Part, names: Mapping[int, str], rows: slice) -> Iterator[Block]:
-    stored, row = [name for name in names.values() if name not in part.ranges], rows.start
-    with _open(part.path, part.label) as file:
-        groups = ((file.metadata.row_group(n).num_rows, n) for n in range(file.num_row_groups))
-        for group, own in overlapping(groups, rows.start, rows.stop):
-            batches = file.iter_batches(BLOCK_ROWS, [group], stored, use_threads=False)
-            for batch, cut in overlapping(((len(b), b) for b in batches), own.start, own.stop):
-                first, row = row, row + cut.stop - cut.start
-                yield {
-                    field: pa.array(np.array(part.ranges[name][first:row]))
-                    if name in part.ranges
-                    else batch.column(name)[cut]
-                    for field, name in names.items()
-                }

@@ -4,6 +4,7 @@ The libraries' own conversions pass integers with gaps through floats, which cha
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 
 # A numpy array, masked or not, or an Arrow array.
 Stored: TypeAlias = "np.ndarray | pa.Array"
+TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 
 
 def to_stored(values: Any) -> Stored:
@@ -62,7 +64,10 @@ def to_numpy(stored: Stored) -> np.ndarray:
         stored = _from_arrow(stored)
     data = np.asarray(np.ma.getdata(stored))
     if data.dtype.kind == "S":
-        data = _decode(data)
+        try:
+            data = data.astype(str)
+        except UnicodeDecodeError:
+            data = np.array([_decode(value) for value in data.flat]).reshape(data.shape)
     elif not data.dtype.isnative:
         data = data.astype(data.dtype.newbyteorder("="))
     return np.ma.MaskedArray(data, np.ma.getmask(stored)) if np.ma.isMA(stored) else data
@@ -70,10 +75,6 @@ def to_numpy(stored: Stored) -> np.ndarray:
 
 def with_mask(stored: Stored, mask: Stored) -> np.ndarray:
     return np.ma.MaskedArray(to_numpy(stored), mask=to_numpy(mask).astype(bool))
-
-
-def is_text(kind: pa.DataType) -> bool:
-    return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def _from_arrow(array: pa.Array) -> np.ndarray:
@@ -86,7 +87,7 @@ def _from_arrow(array: pa.Array) -> np.ndarray:
     elif pa.types.is_integer(kind) or pa.types.is_boolean(kind):
         # Arrow would pass integers with nulls through float64.
         data = array.fill_null(pa.scalar(0).cast(kind)).to_numpy(zero_copy_only=False)
-    elif pa.types.is_decimal(kind) or is_text(kind):
+    elif pa.types.is_decimal(kind) or kind in TEXT_TYPES:
         text = pc.cast(array, pa.large_string()).fill_null("")
         data = text.to_numpy(zero_copy_only=False).astype(str)
     elif "binary" in str(kind).partition("<")[0]:
@@ -96,26 +97,18 @@ def _from_arrow(array: pa.Array) -> np.ndarray:
     return np.ma.MaskedArray(data, missing) if array.null_count else data
 
 
-def _decode(data: np.ndarray) -> np.ndarray:
-    def decode(value: bytes) -> str:
-        try:
-            return value.decode()
-        except UnicodeDecodeError:
-            return value.decode("latin-1")
-
+def _decode(value: bytes) -> str:
     try:
-        return data.astype(str)
+        return value.decode()
     except UnicodeDecodeError:
-        return np.array([decode(value) for value in data.flat]).reshape(data.shape)
+        return value.decode("latin-1")
 
 
 def _from_objects(values: Sequence[Any]) -> pa.Array:
     """Type Python objects with Arrow, since numpy turns [1, 2**63] into floats."""
     cells = [None if value is np.ma.masked else value for value in values]
-    try:
+    with suppress(pa.ArrowException, OverflowError):
         return pa.array(cells, from_pandas=True)
-    except (pa.ArrowException, OverflowError):
-        pass
     if all(cell is None or isinstance(cell, int | np.integer) for cell in cells):
         integers = [None if cell is None else int(cell) for cell in cells]
         if all(cell is None or 0 <= cell < 2**64 for cell in integers):
@@ -142,8 +135,4 @@ def to_series(blocks: Sequence[Stored]) -> pd.Series:
         return pd.Series(list(data) if data.ndim == 2 else data.tolist(), dtype=object)
     if not missing.any():
         return pd.Series(data)
-    if data.dtype.kind in "iu":
-        return pd.Series(pd.arrays.IntegerArray(data, missing))
-    if data.dtype.kind == "b":
-        return pd.Series(pd.arrays.BooleanArray(data, missing))
-    return pd.Series(data).mask(missing)
+    return pd.Series(pd.array(data) if data.dtype.kind in "iub" else data).mask(missing)

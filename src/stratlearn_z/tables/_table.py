@@ -1,26 +1,29 @@
-"""The one face that every container shows: named columns, read in chunks."""
+"""The one face that every container shows: named columns, read in chunks of rows."""
 
-from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Columns
-from stratlearn_z.tables._chunks import join, rechunk
-from stratlearn_z.tables._names import match_names, missing_column, split_element
-from stratlearn_z.tables._numbers import is_missing
+from stratlearn_z.tables._names import match_names, missing_column, split_element, split_unit
 from stratlearn_z.tables._stored import Stored, to_series, with_mask
-from stratlearn_z.tables._units import split_unit
-from stratlearn_z.tables._values import Place, Role, convert, element, too_short
+from stratlearn_z.tables._values import Place, Role, convert, element, is_missing, too_short
 
+ROOT = ""  # the name of a container's top group
 Block = dict[int, Stored]
 Names = Collection[str]
 Roles = Mapping[int, Role]  # the fields to read, and what each is for
+# Rows that a container reads at a time: enough to hide Python's cost per call, and few enough
+# that a column of doubles (256 kB) stays in the processor's cache.
+BLOCK_ROWS = 32_768
+_Run = TypeVar("_Run")
 
 
-class Table(ABC):
+class Table:
     """A catalogue whose header has been read.
 
     A container gives its field names and implements `_blocks`, and `_count_rows` if its header
@@ -31,7 +34,8 @@ class Table(ABC):
     def __init__(self, label: str, fields: Iterable[object], rows: int | None = None) -> None:
         self.label, self._length = label, rows
         self._units: Mapping[str, object] = {}  # by field name, as the container declares them
-        self._fields = [str(field).strip() for field in fields]
+        self._names = [str(field) for field in fields]  # as the container spells them
+        self._fields = [name.strip() for name in self._names]
         # The lengths of vectors that are stored as a field for each element, by their first field.
         self._spread: Mapping[str, int] = {}
         self._position = {name: field for field, name in enumerate(self._fields)}
@@ -47,12 +51,12 @@ class Table(ABC):
     def _count_rows(self) -> int:
         raise NotImplementedError
 
-    @abstractmethod
     def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
         """Yield rows start..stop, which exist, of some fields, in blocks of any bounded size.
 
         There is always a block, if only an empty one, so that no rows still have a dtype.
         """
+        raise NotImplementedError
 
     def __len__(self) -> int:
         if self._length is None:
@@ -99,7 +103,7 @@ class Table(ABC):
                 f"Cannot read rows {start} to {stop} of {self.label} in chunks of {size}. "
                 "Give a chunk size of at least 1, and count rows from 0."
             )
-        return rechunk(self._pieces(columns, numeric, verbatim, start, stop, masked), size)
+        return _rechunk(self._pieces(columns, numeric, verbatim, start, stop, masked), size)
 
     def read(
         self, columns: Names | None = None, *, numeric: Names = (), verbatim: Names = ()
@@ -121,10 +125,8 @@ class Table(ABC):
 
     def to_frame(self) -> pd.DataFrame:
         """Return every column with its values and dtype, and masks as pandas' missing values."""
-        blocks = list(self._selected(dict.fromkeys(self.columns, Role.PLAIN), 0, None))
-        return pd.DataFrame(
-            {name: to_series([block[name] for _, block in blocks]) for name in self.columns}
-        )
+        blocks = list(self.stored(self.columns, 0))
+        return pd.DataFrame({n: to_series([block[n] for block in blocks]) for n in self.columns})
 
     def _locate(self, name: str) -> tuple[int, int | None]:
         """Return the field that holds a column, and which element of it, if not the whole."""
@@ -180,3 +182,68 @@ class Table(ABC):
             {n: convert(block[n], roles[n], Place(self.label, n, row), masked) for n in roles}
             for row, block in self._selected(roles, start, stop)
         )
+
+
+def spans(start: int, stop: int, step: int = BLOCK_ROWS) -> Iterator[slice]:
+    """Cut rows start..stop of a table into slices. No rows give one empty slice."""
+    if start >= stop:
+        yield slice(0, 0)
+    for first in range(start, stop, step):
+        yield slice(first, min(first + step, stop))
+
+
+def overlapping(
+    runs: Iterable[tuple[int, _Run]], start: int, stop: int
+) -> Iterator[tuple[_Run, slice]]:
+    """Of consecutive runs, each after its length, yield the parts that are rows start..stop."""
+    for rows, run in runs:
+        if max(start, 0) < min(stop, rows):
+            yield run, slice(max(start, 0), min(stop, rows))
+        start, stop = start - rows, stop - rows
+        if stop <= 0:
+            return
+
+
+def join(pieces: Sequence[Columns]) -> Columns:
+    """Concatenate, which also copies: no chunk is a view of the caller's table."""
+    names = pieces[0] if pieces else ()
+    parts = {name: [piece[name] for piece in pieces] for name in names}
+    return {n: (np.ma if any(map(np.ma.isMA, p)) else np).concatenate(p) for n, p in parts.items()}
+
+
+def _rechunk(pieces: Iterable[Columns], size: int) -> Iterator[Columns]:
+    held, room = [], size
+    for piece in pieces:
+        while rows := len(next(iter(piece.values()))):
+            held.append({name: values[:room] for name, values in piece.items()})
+            piece = {name: values[room:] for name, values in piece.items()}
+            if (room := room - rows) <= 0:
+                yield join(held)
+                held, room = [], size
+    if held:
+        yield join(held)
+
+
+class Cursor:
+    """A column that can be sliced without being held. Slices in order cost one pass over it."""
+
+    def __init__(self, pieces: Callable[[int], Iterator[np.ndarray]], length: int) -> None:
+        """`pieces` yields the column from a given row on."""
+        self._pieces, self._length = pieces, length
+        self._rest: Iterator[np.ndarray] | None = None
+        self._held: list[np.ndarray] = []
+        self._first = self._end = 0  # the rows that are held
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        start, stop, _ = rows.indices(self._length)
+        if self._rest is None or not self._first <= start <= self._end:
+            self._rest, self._held, self._first, self._end = self._pieces(start), [], start, start
+        while self._end < stop or not self._held:
+            self._held.append(next(self._rest))
+            self._end += len(self._held[-1])
+        values = self._held[0] if len(self._held) == 1 else np.concatenate(self._held)
+        self._held, self._first = [values[start - self._first :]], start
+        return self._held[0][: stop - start]

@@ -1,20 +1,96 @@
-"""Turn a stored column, or one element of its vectors, into the array that was asked for."""
+"""Turn a stored column into the array that was asked for, reading numbers as people spell them.
+
+Arrow converts text. Its CSV reader alone takes only a fixed list of missing values, one decimal
+mark for a whole file, and no Fortran exponent, and does not say which row it could not convert.
+"""
 
 import enum
+import re
 from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.tables._numbers import blank_missing, parse_numbers
-from stratlearn_z.tables._stored import Stored, is_text, to_numpy, to_stored
+from stratlearn_z.tables._stored import TEXT_TYPES, Stored, to_numpy, to_stored
 
+# How pandas, R, astropy, spreadsheets and databases write "no value", in lower case.
+_MISSING = ("", "-", "--", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")
+# And how people, SAS, IRAF and an overflowing Fortran format do. These count only among numbers.
+_MARKS = "[-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}*.\N{HORIZONTAL ELLIPSIS}]+|[?]|indef|n[.]a[.]?"
+_IS_MARK = re.compile(_MARKS, re.IGNORECASE)
+
+_MINUS_SIGN = "\N{MINUS SIGN}"
+# What a limit such as >25.3 is read as. It is beyond any measurement, and no survey's marker.
+PAST_LIMIT = 2.0**100
+_LIMIT = "^(>=?|\N{GREATER-THAN OR EQUAL TO}) *[0-9]+[.]?[0-9]*$"
+_NUMBER = re.compile(
+    rf"[-+>{_MINUS_SIGN}]?((\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE
+)
+# 1,234 and 1.234 are each a thousand or about one, depending on who wrote them.
+_MAYBE_THOUSANDS = re.compile(rf"[-+{_MINUS_SIGN}]?[1-9]\d{{0,2}}[.,]\d{{3}}")
 # A vector in a cell of text: [1. 2.] from numpy, (1, 2) from TOPCAT, {1,2} from PostgreSQL.
 _BRACKETED = r"^\s*[\[({].*[\])}]\s*$"
+
+
+def is_number(text: str) -> bool:
+    """Whether this could be a number, with either decimal mark."""
+    return _NUMBER.fullmatch(text) is not None
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING or _IS_MARK.fullmatch(text) is not None
+
+
+def is_marker(values: np.ndarray, markers: Sequence[float]) -> np.ndarray:
+    """Compared in single precision, since a file of such floats cannot hold -99.9 exactly."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)  # np.isin would copy it again, into C order
+        return reduce(np.logical_or, (single == marker for marker in np.array(markers, np.float32)))
+
+
+def decimal_mark(values: Iterable[str]) -> str | None:
+    """Return the decimal mark that these values prove, if they prove one."""
+    proof = "".join(v for v in values if is_number(v) and not _MAYBE_THOUSANDS.fullmatch(v))
+    return "." if "." in proof else "," if "," in proof else None
+
+
+def blank_missing(text: pa.Array) -> pa.Array:
+    """Replace each spelling of "no value" with null."""
+    return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(_MISSING)), None, text)
+
+
+def parse_numbers(text: pa.Array, decimal: str = ".", *, limits: bool = False) -> "pa.Array | None":
+    """Float64 with null for missing values, and PAST_LIMIT for `limits`. None if there is text."""
+    if decimal == "." and (numbers := try_cast(text, pa.float64())) is not None:
+        return numbers
+    text = blank_missing(pc.utf8_trim_whitespace(text))
+    if decimal == "." and (numbers := try_cast(text, pa.float64())) is not None:
+        return numbers
+    text = pc.if_else(pc.match_substring_regex(text, f"^({_MARKS})$", ignore_case=True), None, text)
+    if decimal == ",":
+        # A point among decimal commas may separate thousands, so it must not parse.
+        text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
+    if (numbers := try_cast(text, pa.float64())) is not None:
+        return numbers
+    if limits:
+        text = pc.replace_substring_regex(text, _LIMIT, f"{PAST_LIMIT:.0f}")
+    text = pc.replace_substring(text, _MINUS_SIGN, "-")
+    text = pc.replace_substring_regex(text, r"^\+([\d.iI])", r"\1")
+    text = pc.replace_substring_regex(text, r"([\d.])[dD]([-+]?\d+)$", r"\1e\2")  # Fortran
+    return try_cast(text, pa.float64())
+
+
+def try_cast(text: pa.Array, kind: pa.DataType) -> "pa.Array | None":
+    try:
+        return pc.cast(text, kind)
+    except pa.ArrowInvalid:
+        return None
 
 
 class Role(enum.Enum):
@@ -47,7 +123,13 @@ def convert(stored: Stored, role: Role, place: Place, masked: bool = False) -> n
         values = _one_per_row(values, place)
     data, missing = np.ma.getdata(values), np.ma.getmaskarray(values)
     if role is Role.NUMBER:
-        return _to_float(data, missing, place)
+        if data.dtype.kind == "U":
+            return parse_column(pa.array(data, pa.string(), mask=missing), place)
+        if data.dtype.kind not in "fiub":
+            raise StratLearnError(
+                f"Expected numbers in {place}, but it holds {data.dtype}. Check the column's name."
+            )
+        data = data.astype(np.float64, copy=False)
     if role is Role.ID and data.dtype.kind == "f":
         exact_below = 2.0 ** (np.finfo(data.dtype).nmant + 1)  # p bits hold integers up to 2**p
         if (rounded := (np.abs(data) >= exact_below) & np.isfinite(data) & ~missing).any():
@@ -101,42 +183,27 @@ def _one_per_row(values: np.ndarray, place: Place) -> np.ndarray:
     )
 
 
-def _to_float(data: np.ndarray, missing: np.ndarray, place: Place) -> np.ndarray:
-    if data.dtype.kind == "U":
-        return parse_column(pa.array(data, pa.string(), mask=missing), place)
-    if data.dtype.kind not in "fiub":
-        raise StratLearnError(
-            f"Expected numbers in {place}, but it holds {data.dtype}. Check the column's name."
-        )
-    numbers = data.astype(np.float64, copy=False)
-    return np.where(missing, np.nan, numbers) if missing.any() else numbers
-
-
-def element(stored: Stored, index: int, place: Place) -> Stored:
+def element(stored: Any, index: int, place: Place) -> Stored:
     """Return element `index` of every row. A row without a vector gives a missing value."""
-    if not isinstance(stored, np.ndarray):
-        return _of_cells(stored, index, place)
-    if stored.ndim == 1 and stored.dtype.kind in "OSU":
-        return _of_cells(to_stored(to_numpy(stored).tolist()), index, place)
-    return _of_matrix(stored, index, place)
-
-
-def _of_cells(stored: pa.Array, index: int, place: Place) -> Stored:
+    if isinstance(stored, np.ndarray):
+        if stored.ndim != 1 or stored.dtype.kind not in "OSU":
+            return _array_element(stored, index, place)
+        stored = to_stored(to_numpy(stored).tolist())
     if isinstance(stored, pa.ExtensionArray):
         stored = stored.storage
-    if is_text(stored.type):
-        stored = _split(pc.cast(stored, pa.string()))
+    if stored.type in TEXT_TYPES:
+        stored = _split_vectors(pc.cast(stored, pa.string()))
     if pa.types.is_null(stored.type):
         return stored
     if not hasattr(stored.type, "value_field"):  # any kind of list has one
-        return _of_matrix(to_numpy(stored), index, place)
+        return _array_element(to_numpy(stored), index, place)
     lengths = pc.list_value_length(stored).fill_null(0).to_numpy()
     if (short := (lengths > 0) & (lengths <= index)).any():
         raise too_short(place.row(int(short.argmax())), lengths[short][0], index)
     return stored.flatten().take(pa.array(lengths.cumsum() - lengths + index, mask=lengths == 0))
 
 
-def _of_matrix(values: np.ndarray, index: int, place: Place) -> np.ndarray:
+def _array_element(values: np.ndarray, index: int, place: Place) -> np.ndarray:
     shape = values.shape[1:]
     width = int(np.prod(shape))
     if width != max(shape, default=1):
@@ -149,7 +216,7 @@ def _of_matrix(values: np.ndarray, index: int, place: Place) -> np.ndarray:
     return values.reshape(len(values), width)[:, index]
 
 
-def _split(text: pa.Array) -> pa.Array:
+def _split_vectors(text: pa.Array) -> pa.Array:
     text = blank_missing(pc.utf8_trim_whitespace(text))
     # Without brackets, a comma may be a decimal mark.
     bracketed = pc.match_substring_regex(pc.replace_substring(text, "\n", " "), _BRACKETED)

@@ -8,7 +8,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from xml.etree import ElementTree
@@ -18,12 +18,16 @@ from astropy.io import votable
 from astropy.io.votable import exceptions
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.tables._chunks import spans
-from stratlearn_z.tables._files import check_growth, check_limit, damaged, naming_damage, open_bytes
-from stratlearn_z.tables._groups import choose_table
+from stratlearn_z.tables._files import (
+    check_growth,
+    check_limit,
+    damaged,
+    detect_encoding,
+    naming_damage,
+    open_bytes,
+)
 from stratlearn_z.tables._stored import Stored, to_stored
-from stratlearn_z.tables._table import Block, Roles, Table
-from stratlearn_z.tables.text._lines import detect_encoding
+from stratlearn_z.tables._table import ROOT, Block, Roles, Table, spans
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([-\w]+)""")
 _DOCUMENT = b'<VOTABLE version="1.4"><RESOURCE><TABLE>%b</TABLE></RESOURCE></VOTABLE>'
@@ -94,7 +98,8 @@ class VoTable(Table):
             return votable.parse_single_table(source, verify="warn").array
 
 
-def open_votable(path: Path, group: str | None, needs: Sequence[str], label: str) -> Table:
+def vo_tables(path: Path, label: str) -> dict[str, Table]:
+    """By name, or by number if they have none of their own. A lone table is the root."""
     content, errors = bytearray(), (LookupError, UnicodeError, ElementTree.ParseError)
     with open_bytes(path, label) as stream, naming_damage(label, "VOTable", *errors):
         while block := stream.read(1 << 20):
@@ -120,7 +125,7 @@ def open_votable(path: Path, group: str | None, needs: Sequence[str], label: str
         name = element.get("name") or element.get("ID", "")
         key = name if name and name not in tables else str(number)
         tables[key] = VoTable(label, element, data)
-    return choose_table(tables, group, needs, label)
+    return {ROOT: tables[key]} if len(tables) == 1 else tables
 
 
 def _check_query(root: ElementTree.Element, label: str) -> None:

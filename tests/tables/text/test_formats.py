@@ -7,7 +7,7 @@ import pytest
 from astropy.table import MaskedColumn, Table
 
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables import open_table
 
 pytestmark = pytest.mark.filterwarnings("error::stratlearn_z.StratLearnWarning")
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables import open_table
 
 pytestmark = pytest.mark.filterwarnings("error::stratlearn_z.StratLearnWarning")
 

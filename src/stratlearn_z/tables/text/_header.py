@@ -8,13 +8,22 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.tables._names import count_held
-from stratlearn_z.tables._numbers import is_missing, is_number
-from stratlearn_z.tables._units import is_unit
-from stratlearn_z.tables.text._dialect import DIALECTS, Dialect, is_comment, is_rule, ruled_dialect
-from stratlearn_z.tables.text._layout import FirstRows, Layout, is_sample_full
+from stratlearn_z.tables._files import TextFile
+from stratlearn_z.tables._names import count_held, is_unit
+from stratlearn_z.tables._values import is_missing, is_number
+from stratlearn_z.tables.text._layout import (
+    DIALECTS,
+    Dialect,
+    FirstRows,
+    Layout,
+    is_comment,
+    is_rule,
+    is_sample_full,
+    ruled_dialect,
+)
 
 MOST_HEAD_LINES = 20_000  # ECSV takes a few for each column, and surveys have up to a thousand
 _NAME = re.compile(r"[^\W\d_]")
@@ -24,20 +33,27 @@ _ROWS_BELOW = 20  # enough to show which columns hold numbers
 _TYPE = re.compile(r"\d*N|(?i:u?int(eger)?|float|double|long|real|bigint)\d*|\(\d+\)")
 
 
-def read_head(batches: Iterable[list[str]]) -> list[str]:
+def read_head(file: TextFile) -> list[str]:
     """Return the lines above the table, and its first rows."""
     head, rows = [], 0
-    for batch in batches:
-        for line in batch:
-            head.append(line)
-            rows += bool(line.strip()) and not is_comment(line)
-            if is_sample_full(rows, line) or len(head) == MOST_HEAD_LINES:
-                return head
+    for line in islice(chain.from_iterable(file.batches()), MOST_HEAD_LINES):
+        head.append(line)
+        rows += bool(line.strip()) and not is_comment(line)
+        if is_sample_full(rows, line):
+            break
     return head
 
 
 def find_layout(head: Sequence[str], needs: Sequence[str], label: str) -> Layout:
     """Take the delimiter that reveals the most numbers, and the header that fits its rows."""
+
+    def merit(layout: Layout) -> tuple[int, ...]:
+        # A rule with a stroke for each name may follow, perhaps below a line of units.
+        below = head[layout.header_line + 1 : layout.header_line + 3]
+        widths = [len(layout.dialect.split(line)) for line in below if is_rule(line)]
+        underlined = len(layout.names) > 1 and len(layout.names) in widths
+        return count_held(layout.names, needs), not _count_numbers(layout.names), underlined
+
     dialects = filter(None, [ruled_dialect(head), *DIALECTS])
     # Any delimiter that the file lacks reads it as one column, so those come last.
     readings = sorted(
@@ -46,14 +62,7 @@ def find_layout(head: Sequence[str], needs: Sequence[str], label: str) -> Layout
     # The first may have no header: spaces reveal the most numbers in "7,12 34 56.7,+01 23 45".
     plausible = [reading for reading in readings if reading.numbers or not readings[0].numbers]
     if layouts := [layout for reading in plausible if (layout := reading.layout(needs))]:
-        return max(
-            layouts,
-            key=lambda found: (
-                count_held(found.names, needs),
-                not _count_numbers(found.names),
-                _is_underlined(found, head),
-            ),
-        )
+        return max(layouts, key=merit)
     if not any(reading.rows for reading in readings):
         raise StratLearnError(f"There is no table in {label}. Check that it is the catalogue.")
     width = readings[0].width
@@ -123,13 +132,6 @@ class _Reading:
                 return
 
 
-def _is_underlined(layout: Layout, head: Sequence[str]) -> bool:
-    """Whether a rule with a stroke for each name follows, perhaps below a line of units."""
-    below = head[layout.header_line + 1 : layout.header_line + 3]
-    widths = [len(layout.dialect.split(line)) for line in below if is_rule(line)]
-    return len(layout.names) > 1 and len(layout.names) in widths
-
-
 def _count_numbers(fields: Iterable[str]) -> int:
     return sum(map(is_number, fields))
 
@@ -144,7 +146,7 @@ def with_subheader(layout: Layout, head: Sequence[str]) -> Layout:
     split = layout.dialect.split
     below = [(n, line) for n, line in enumerate(head) if n > layout.header_line and line.strip()]
     rows = [line for _, line in below if not is_comment(line) and any(map(is_number, split(line)))]
-    numeric = FirstRows.of(rows[:_ROWS_BELOW], layout).numeric if rows else range(len(layout.names))
+    numeric = FirstRows(rows[:_ROWS_BELOW], layout).numeric if rows else range(len(layout.names))
     # Whatever stands between the names and a rule belongs to the header.
     ruled = next((number for number, line in below[:_MOST_LINES] if is_rule(line)), -1)
 

@@ -1,14 +1,15 @@
-"""ECSV, IPAC, CDS and machine-readable tables, and SExtractor's catalogues.
+"""Recognise the format of a text table, and open it.
 
-astropy reads their headers. It would hold all of the rows at once, so they are streamed here.
+astropy reads the headers of ECSV, IPAC, CDS and machine-readable tables, and of SExtractor's
+catalogues. It would hold all of the rows at once, so they are streamed here.
 """
 
 import fnmatch
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import takewhile
+from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +17,68 @@ import numpy as np
 import pyarrow as pa
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.tables._files import damaged, naming_damage
+from stratlearn_z.tables._files import TextFile, damaged, naming_damage
 from stratlearn_z.tables._names import count_held
-from stratlearn_z.tables.text._dialect import Dialect, FixedWidth, is_comment, is_rule
-from stratlearn_z.tables.text._layout import Layout
+from stratlearn_z.tables._table import Table
+from stratlearn_z.tables.text._header import MOST_HEAD_LINES, find_layout, read_head, with_subheader
+from stratlearn_z.tables.text._layout import Dialect, FixedWidth, Layout, is_comment, is_rule
+from stratlearn_z.tables.text._text import TextTable
 
-CDS_SECTION = re.compile(r"Byte-by-byte Description(?: of file:?(.*))?", re.IGNORECASE)
-NUMBERED_NAME = re.compile(r"#\s*(\d{1,4})\s+[A-Za-z_][-\w]*(\s|$)")  # SExtractor's "#  3 MAG_AUTO"
+_CDS_SECTION = re.compile(r"Byte-by-byte Description(?: of file:?(.*))?", re.IGNORECASE)
+_NUMBERED_NAME = re.compile(r"#\s*(\d{1,4})\s+[A-Za-z_][-\w]*(\s|$)")  # as in "#  3 MAG_AUTO"
 _CDS_RULE = re.compile(r"(-{20,}|={20,})\s*")  # CDS draws 80; no value has 20
+_LATEX_OPENING = re.compile(r"[^%#]*\\(begin\{(tabular|longtable|deluxetable)|documentclass)")
+_ARGUMENT = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"  # braces, nested up to three deep
+_LATEX_TABLE = re.compile(
+    rf"\\begin\{{(tabular|longtable)[*x]?\}}(?:\[\w\])?(?:{_ARGUMENT})+(?P<rows>.*?)(\\end\{{\1|$)"
+    r"|\\tablehead\s*\{(?P<head>.*?)(\\startdata(?P<data>.*?)(\\enddata|$)|$)",
+    re.DOTALL,
+)
+_LATEX_END = re.compile(r"\\end(\{(tabular|longtable)|data)$")
+_NUMERIC_CELLS = re.compile(r"\d[\s$]*&[\s$]*[-\d]")
+_LATEX_SPAN = re.compile(rf"\\multicolumn\{{(\d\d?)\}}{_ARGUMENT}({_ARGUMENT})")
+# Commands that print nothing of a value, with their arguments.
+_DECORATION = re.compile(
+    r"\\(?:tablenotemark|tnote|footnote|phantom|cutinhead|sidehead|noalign|cline|caption|label"
+    rf"|tablecaption|[vh]space|cmidrule(?:\(\w+\))?)\s*{_ARGUMENT}"
+    r"|\\(?:hline|tableline|toprule|midrule|bottomrule|end(?:first)?head|end(?:last)?foot"
+    r"|colhead|dcolhead|colnumbers|decimals\w*|ph[nds]|(?:text|math)(?:rm|bf|it|tt)?|rm|bf|it"
+    r"|nodata|[lc]?dots)(?![a-zA-Z])|\\[,;!]|\$"
+)
 
 
-def ecsv_layout(head: Sequence[str], label: str) -> Layout:
+def open_text(path: Path, needs: Sequence[str], label: str) -> Table:
+    file = TextFile(path, label)
+    head = read_head(file)
+    if head and head[0].startswith("# %ECSV"):
+        return TextTable(file, _ecsv_layout(head, label))
+    if any(map(_CDS_SECTION.match, head)):
+        lines = list(islice(chain.from_iterable(file.batches()), MOST_HEAD_LINES))
+        return TextTable(file, _cds_layout(lines, label))
+    if any(map(_LATEX_OPENING.match, head)):
+        file = LatexFile(path, label)
+        head = read_head(file)
+    layout = _readme_layout(path, head, label) or _ipac_layout(head)
+    return TextTable(file, layout or _plain_layout(head, needs, label))
+
+
+def _plain_layout(head: Sequence[str], needs: Sequence[str], label: str) -> Layout:
+    """Comments that number the columns are the header, unless they only explain another."""
+    if (numbered := _sextractor_layout(head)) is None:
+        return with_subheader(find_layout(head, needs, label), head)
+    others = ["" if _NUMBERED_NAME.match(line) else line for line in head]
+    try:
+        layout = find_layout(others, needs, label)
+    except StratLearnError:
+        return numbered
+    held = count_held(layout.names, needs) - count_held(numbered.names, needs)
+    # A remark may happen to have a word for each column, and notes may happen to be numbered.
+    names_all = not numbered.spread and len(numbered.names) == len(layout.names)
+    is_remark = layout.commented and names_all and not count_held(layout.names, numbered.names)
+    return numbered if held < 0 or (held == 0 and is_remark) else with_subheader(layout, head)
+
+
+def _ecsv_layout(head: Sequence[str], label: str) -> Layout:
     """In astropy's ECSV, comments declare the delimiter, the names and the types."""
     from astropy.table.meta import get_header_from_yaml  # slow to import
 
@@ -48,7 +100,7 @@ def ecsv_layout(head: Sequence[str], label: str) -> Layout:
     return Layout(dialect, names, number, declared=True, units=units, types=types, json=vectors)
 
 
-def ipac_layout(head: Sequence[str]) -> Layout | None:
+def _ipac_layout(head: Sequence[str]) -> Layout | None:
     """IPAC has keywords after backslashes, up to four lines between bars, and rows without."""
     lines = [(n, line) for n, line in enumerate(head) if line.strip() and line[0] != "\\"]
     bars = [line.rstrip() for _, line in takewhile(lambda pair: pair[1][0] == "|", lines)]
@@ -68,7 +120,7 @@ def ipac_layout(head: Sequence[str]) -> Layout | None:
     return replace(layout, nulls=nulls, heading=frozenset(line for _, line in lines[: len(bars)]))
 
 
-def cds_layout(lines: Sequence[str], label: str) -> Layout:
+def _cds_layout(lines: Sequence[str], label: str) -> Layout:
     """Read a table that carries its own description, whose last rule is just above the rows."""
     if any(line.startswith("File Summary:") for line in lines) and any(
         line.startswith("(End)") for line in lines
@@ -84,15 +136,15 @@ def cds_layout(lines: Sequence[str], label: str) -> Layout:
         return _fixed_layout(_columns("Cds", lines), rules[-1])
 
 
-def readme_layout(path: Path, head: Sequence[str], label: str) -> Layout | None:
+def _readme_layout(path: Path, head: Sequence[str], label: str) -> Layout | None:
     """CDS keeps the description of its tables in a ReadMe beside them."""
     name = re.sub(r"\.(gz|bz2|xz)$", "", path.name)
     beside = (path.with_name(readme) for readme in ("ReadMe", "ReadMe.txt", "README", "readme"))
-    for readme in filter(Path.is_file, beside):
+    for readme in filter(Path.is_file, beside if head else ()):
         with naming_damage(f"{readme.name} beside {label}", "CDS header", Exception):
             lines = readme.read_text("latin-1").splitlines()
             for number, line in enumerate(lines):
-                section = CDS_SECTION.match(line.strip())
+                section = _CDS_SECTION.match(line.strip())
                 files = re.findall(r"[^\s,]+", section[1] or "") if section else []
                 if any(fnmatch.fnmatchcase(name, pattern) for pattern in files):
                     layout = _fixed_layout(_columns("Cds", lines[number:]), -1)
@@ -102,10 +154,10 @@ def readme_layout(path: Path, head: Sequence[str], label: str) -> Layout | None:
     return None
 
 
-def sextractor_layout(head: Sequence[str]) -> Layout | None:
+def _sextractor_layout(head: Sequence[str]) -> Layout | None:
     """Comments number the columns. A gap in the numbers follows a vector, such as `MAG_APER`."""
     above = list(takewhile(lambda line: is_comment(line) or not line.strip(), head))
-    named = [found for line in above if (found := NUMBERED_NAME.match(line))]
+    named = [found for line in above if (found := _NUMBERED_NAME.match(line))]
     numbers = [int(found[1]) for found in named]
     if numbers[:1] != [1] or numbers != sorted(set(numbers)):
         return None
@@ -124,8 +176,7 @@ def _columns(reader: str, lines: Sequence[str]) -> list[Any]:
     from astropy.io import ascii as readers  # slow to import
 
     header = readers.get_reader(getattr(readers, reader)).header
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of units that astropy does not know
+    with warnings.catch_warnings(action="ignore"):  # of units that astropy does not know
         header.get_cols(list(lines))
     return header.cols
 
@@ -150,3 +201,33 @@ def _arrow_type(datatype: str) -> pa.DataType:
         return pa.from_numpy_dtype(dtype) if dtype.kind in "iufb" else pa.string()
     except (TypeError, ValueError, SyntaxError, pa.ArrowNotImplementedError):
         return pa.string()
+
+
+class LatexFile(TextFile):
+    """LaTeX's and AASTeX's tables, which are short and held whole, as tab-separated lines.
+
+    astropy's readers need each row on one line, and leave mathematics, escapes and the row of units
+    in the values.
+    """
+
+    def batches(self) -> Iterator[list[str]]:
+        lines = chain.from_iterable(super().batches())
+        source = " ".join(re.sub(r"(?<!\\)%.*", "", line) for line in lines)
+        found = list(_LATEX_TABLE.finditer(source))
+        if not found or not _LATEX_END.search(found[-1][0][-20:]):
+            raise damaged(self.label, "LaTeX table", "a table does not both begin and end in it")
+        if _NUMERIC_CELLS.search(_LATEX_TABLE.sub("", source)):
+            fault = f"Leaving out cells that are in no table of {self.label}. "
+            self.warn_once(fault, "Move any rows into one.")
+        tables = [table["rows"] or rf"{table['head']} \\ {table['data']}" for table in found]
+        rows = re.split(r"\\\\\*?(?:\[[-\d.]+\w\w\])?|\\tabularnewline", r"\\".join(tables))
+        # A row of one cell is a heading across the table.
+        yield ["\t".join(_cells(row)) for row in rows if "&" in row]
+
+
+def _cells(row: str) -> Iterator[str]:
+    row = _LATEX_SPAN.sub(lambda span: span[2] + "&" * (int(span[1]) - 1), _DECORATION.sub("", row))
+    for cell in re.split(r"(?<!\\)&", row):
+        cell = re.sub(r"\\([_&%# ])", r"\1", re.sub("[{}]", "", cell)).replace("~", " ")
+        cell = re.sub(r"^--? ?(?=[\d.])", "-", " ".join(cell.split()))  # a dash for a minus sign
+        yield f'"{cell}"' if cell.startswith("#") else cell  # which here begins no comment

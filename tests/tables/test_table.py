@@ -1,6 +1,6 @@
 import numpy as np
 
-from stratlearn_z.tables._chunks import Cursor
+from stratlearn_z.tables import Cursor
 
 VALUES = np.arange(100)
 

@@ -6,7 +6,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 from stratlearn_z import StratLearnError
-from stratlearn_z.tables._open import open_table
+from stratlearn_z.tables import open_table
 
 GROUPS = {"deep": {"g": [1.0], "r": [0.0]}, "wide": {"g": [2.0], "i": [0.0]}}
 

@@ -16,9 +16,8 @@ from hats import HealpixPixel
 from hats.pixel_math.healpix_shim import order2npix
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
-from stratlearn_z.hats._cluster import local_cluster
 from stratlearn_z.hats._folder import SKYMAP_ORDER, Folder
-from stratlearn_z.hats._writing import open_hats, write_estimates
+from stratlearn_z.hats._writing import local_cluster, open_hats, write_estimates
 from stratlearn_z.stages import load_model
 
 BANDS = list("ugrizy")

@@ -12,7 +12,7 @@ from sphinx.util.docutils import SphinxDirective
 
 from rail.core.stage import RailStage
 from rail.estimation.algos.stratlearn import StratLearnEstimator
-from stratlearn_z.stages._estimator_options import FROM_MODEL
+from stratlearn_z.stages._options import FROM_MODEL
 
 # An option whose default is None says in its description what that stands for.
 _DESCRIBED_DEFAULT = re.compile(r"(.*?)\s*\(default: (.*)\)", re.DOTALL)

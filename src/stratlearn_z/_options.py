@@ -230,3 +230,6 @@ BINNING = [
 PHOT_WEIGHTCOL = Option(
     "phot_weightcol", str, "", "Column of the target's weights in n(z), such as shear weights"
 )
+N_QUANTILES = Option(
+    "n_quantiles", int, 80, "Number of quantiles, 5 to 1000, for the deprecated form 'quant'"
+)

@@ -62,12 +62,12 @@ def rows(catalog):
 @pytest.fixture(scope="session")
 def expected(adaptive_model, rows):
     """The stage's answer for each shard, since its last bit may depend on a chunk's other rows."""
-    parts = []
+    data, ancil = [], []
     for _, shard in rows.groupby(rows.index.to_numpy() // 4**29):
         pz = survey.estimate(adaptive_model, shard, qp_representation="packed")
-        data = {f"data/{name}": np.reshape(v, (len(shard), -1)) for name, v in pz.objdata.items()}
-        parts.append(data | {f"ancil/{name}": values for name, values in pz.ancil.items()})
-    return Representation("packed", survey.GRID, 80).ensemble(joined(parts))
+        data.append({name: np.reshape(v, (len(shard), -1)) for name, v in pz.objdata.items()})
+        ancil.append(pz.ancil)
+    return Representation("packed", survey.GRID).ensemble(joined(data), joined(ancil))
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from rail.core.stage import RailStage
 # ceci imports only a stage's own module, so these imports are what lets a pipeline find them.
 from rail.evaluation.metrics import crps, stratlearn_point
 from rail.evaluation.single_evaluator import SingleEvaluator
-from stratlearn_z.stages import EnsembleRows, Evaluation, Truth, Wired, required_input, running
+from stratlearn_z.stages import Evaluation, Inputs, Ranks, StageMixin
 
 __all__ = ["StratLearnEvaluator"]
 
@@ -22,12 +22,13 @@ _METRICS = [
 ]
 
 
-class StratLearnEvaluator(Wired, SingleEvaluator):
+class StratLearnEvaluator(StageMixin, SingleEvaluator):
     """Score any estimator's ensemble as Moretti et al. (2024) do, and by RAIL's own metrics."""
 
     name = "StratLearnEvaluator"
     entrypoint_function = "evaluate"
     interactive_function = "stratlearn_evaluator"
+    works_on_every_rank = True
     config_options = SingleEvaluator.config_options | {
         "metrics": Param(list, [*_METRICS, "pit", "cdeloss"], msg="The metrics to evaluate"),
         "point_estimates": Param(list, ["zmean"], msg="The point estimates to score"),
@@ -54,29 +55,14 @@ class StratLearnEvaluator(Wired, SingleEvaluator):
             Each galaxy's scores under "output", single numbers under "summary", and
             distributions such as the PIT's under "single_distribution_summary"
         """
-        self._run(input=data, truth=truth)
-        self.finalize()
-        return {tag: self.get_handle(tag, allow_missing=True) for tag in self.output_tags()}
-
-    def run(self) -> None:
-        self._run()
+        return self._outputs_for(input=data, truth=truth)
 
     def finalize(self) -> None:
         RailStage.finalize(self)  # RAIL's evaluator would combine the chunks again
 
-    def _run(self, **given: Any) -> None:
-        config = self.config
-        with running(self, given):
-            self._cached_metrics: dict[str, Any] = {}
-            self._build_config_dict()
-            ensemble = EnsembleRows(required_input(self, given, "input"))
-            truth = Truth(
-                required_input(self, given, "truth"),
-                config.hdf5_groupname,
-                config.truth_point_estimates,
-                ensemble.ancil,
-            )
-            comm = self.comm if self.size > 1 else None
-            tables = Evaluation(ensemble, truth, self._cached_metrics, config, comm).results()
-            for tag, table in (tables or {}).items():
-                self.add_data(tag, table)
+    def _work(self, inputs: Inputs) -> None:
+        self._cached_metrics: dict[str, Any] = {}
+        self._build_config_dict()
+        evaluation = Evaluation(inputs, self._cached_metrics, self.config)
+        for tag, table in evaluation.results(Ranks(self.comm, self.rank, self.size)).items():
+            self.add_data(tag, table)

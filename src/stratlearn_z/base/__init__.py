@@ -2,7 +2,6 @@
 
 from stratlearn_z.base._arrays import Bools, Columns, Floats, Ints, joined, room_for
 from stratlearn_z.base._compiled import compiled
-from stratlearn_z.base._forks import refuse_inherited_jax
 from stratlearn_z.base._paths import as_path, expanded
 from stratlearn_z.base._product import product
 from stratlearn_z.base._progress import progress
@@ -13,6 +12,7 @@ from stratlearn_z.base._threads import (
     check_interrupt,
     in_turn,
     interruptibly,
+    refuse_inherited_jax,
     thread_count,
     visible_cores,
     workers,

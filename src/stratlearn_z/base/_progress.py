@@ -4,7 +4,7 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from threading import Lock
 
 from tqdm import tqdm
@@ -17,26 +17,11 @@ SECONDS_BETWEEN_LINES = 10.0  # our own choice: signs of life, without flooding 
 @contextmanager
 def progress(total: int, title: str, *, bar: bool = True) -> Iterator[Callable[[int], object]]:
     """Yields a function that any thread may call with each number of galaxies done."""
-    turn = Lock()
-    with _shown(total, title, bar) as show:
-
-        def advance(count: int) -> None:
-            with turn:
-                show(count)
-
-        yield advance
-
-
-@contextmanager
-def _shown(total: int, title: str, bar: bool) -> Iterator[Callable[[int], object]]:
-    if bar and sys.stderr.isatty():
-        with tqdm(total=total, desc=title, unit=" galaxies", unit_scale=True) as shown:
-            yield shown.update
-        return
+    on_terminal, turn = bar and sys.stderr.isatty(), Lock()
     start = reported = time.monotonic()
     done = 0
 
-    def advance(count: int) -> None:
+    def log_line(count: int) -> None:
         nonlocal done, reported
         done, now = done + count, time.monotonic()
         if done == total or now - reported >= SECONDS_BETWEEN_LINES:
@@ -44,4 +29,10 @@ def _shown(total: int, title: str, bar: bool) -> Iterator[Callable[[int], object
             left = tqdm.format_interval((total - done) / rate)
             log.info(f"{title}: {done:,} of {total:,} galaxies, {rate:,.0f} a second, {left} left.")
 
-    yield advance
+    def advance(count: int) -> None:
+        with turn:
+            (log_line if shown is None else shown.update)(count)
+
+    style = {"total": total, "desc": title, "unit": " galaxies", "unit_scale": True}
+    with tqdm(**style) if on_terminal else nullcontext() as shown:
+        yield advance

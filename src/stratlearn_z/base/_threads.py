@@ -1,6 +1,7 @@
-"""How many cores to use, how to spread independent work over them, and how to abandon it."""
+"""How many cores to use, how to spread work over them and abandon it, and what a fork forbids."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -10,12 +11,15 @@ from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from stratlearn_z._errors import StratLearnError
+
 Result = TypeVar("Result")
 
 WAKING_SECONDS = 0.1  # a signal that another thread received does not wake the main one
 
 _this_thread = threading.local()
 _blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
+_jax_is_inherited = False
 
 
 class Abandoned(KeyboardInterrupt):
@@ -146,3 +150,24 @@ def _in_pool(
 def blocks(count: int, size: int) -> list[slice]:
     """`count` rows as pieces of work of `size` rows each; the last may be shorter."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def refuse_inherited_jax() -> None:
+    """Call before training. A fork copies JAX's locks but not its threads, so it would hang."""
+    if _jax_is_inherited:
+        raise StratLearnError(
+            "This process was forked from one that had already run JAX, so training would hang. "
+            'Start it with multiprocessing.get_context("spawn"), or fork before the first fit.'
+        )
+
+
+def _note_fork() -> None:
+    global _jax_is_inherited
+    if "jax" in sys.modules:
+        # JAX has no public way to ask this without starting; if it drops this one, assume so.
+        bridge = sys.modules.get("jax._src.xla_bridge")
+        _jax_is_inherited = bool(getattr(bridge, "_backends", True))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)

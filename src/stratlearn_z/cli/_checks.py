@@ -12,7 +12,7 @@ from stratlearn_z.catalog import SCAN_ROWS, Catalog
 from stratlearn_z.cli._request import Request
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Model
-from stratlearn_z.stages import KeptColumns, id_names
+from stratlearn_z.stages import CopiedColumns, id_names
 from stratlearn_z.tomography import check_size, checked_weights
 
 
@@ -30,7 +30,7 @@ def check_catalogues(
     if binning:
         _check_grid(binning, grid)
         _check_weights(target, binning)
-    KeptColumns.of(target, request.kept)
+    CopiedColumns.of(target, request.kept)
 
 
 def _check_grid(binning: dict[str, Any], grid: Grid) -> None:

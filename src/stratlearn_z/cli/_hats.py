@@ -7,7 +7,7 @@ import click
 
 from stratlearn_z.cli._console import console, echoed_log
 from stratlearn_z.cli._estimate import ANSWER, recognised_bands
-from stratlearn_z.hats._extra import require_extra
+from stratlearn_z.hats._estimate import require_extra
 from stratlearn_z.stages import load_model
 from stratlearn_z.tables import open_table
 

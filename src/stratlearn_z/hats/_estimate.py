@@ -1,21 +1,21 @@
-"""An LSDB catalogue in, a lazy LSDB catalogue of estimates out."""
+"""An LSDB catalogue in, a lazy LSDB catalogue of estimates out; and its rows as an ensemble."""
 
 import difflib
 import warnings
 from dataclasses import replace
+from importlib.util import find_spec
 from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
+import qp
 
-from rail.core.data import DataHandle
 from rail.estimation.algos.stratlearn import StratLearnEstimator
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.catalog import HEAD_ROWS, Catalog, id_candidates, point_source_columns
-from stratlearn_z.hats._extra import require_extra
-from stratlearn_z.hats._shards import Job, Parcel, ShardEstimator
-from stratlearn_z.stages import DepthWatch, Plan, ShallowRows, kept_columns
-from stratlearn_z.tables import LsdbTable, is_lsdb
+from stratlearn_z.hats._shards import Job, Parcel
+from stratlearn_z.stages import DepthWatch, Plan, ShallowRows, copied_columns, rows_as_ensemble
+from stratlearn_z.tables import LsdbTable, is_lsdb, open_table
 
 # Our own choice: enough that a first shard of one row does not decide, and few enough to be quick.
 HEAD_SHARDS = 4
@@ -50,26 +50,52 @@ def estimate(catalog: Any, model: Any, *, densities: bool = False, **options: An
             f"hats.estimate needs an LSDB catalogue, not a {type(catalog).__name__}. Open one with "
             "lsdb.open_catalog, or use StratLearnEstimator."
         )
-    narrowed, each, head = prepared(catalog, model, densities=densities, **options)
-    plan = each.parcel.open().plan
+    narrowed, parcel, head = prepared(catalog, model, densities=densities, **options)
+    plan = parcel.open().plan
     watch = DepthWatch(plan.model)
     watch.add(*(ShallowRows.of(own, plan.model) for own in head.chunks(plan.config.chunk_size)))
     watch.warn_once("the catalogue's first shards")
-    return narrowed.map_partitions(each, include_pixel=True, meta=each.empty)
+    return narrowed.map_partitions(parcel, include_pixel=True, meta=parcel.open().empty)
+
+
+def to_ensemble(rows: Any) -> qp.Ensemble:
+    """Gather the densities of some rows that `estimate` made with `densities=True`.
+
+    Parameters
+    ----------
+    rows : table, path or lsdb.Catalog
+        Any selection of the rows, in any order, that fits in memory
+
+    Returns
+    -------
+    qp.Ensemble
+        The packed densities in the rows' order, with the other columns as its ancil
+    """
+    table = open_table(rows, label="the estimates")
+    return rows_as_ensemble(table.in_memory() if isinstance(table, LsdbTable) else table)
+
+
+def require_extra() -> None:
+    """LSDB is an extra, so this package imports it only when it is about to be used."""
+    if not all(find_spec(name) for name in ("lsdb", "distributed")):
+        raise StratLearnError(
+            "Estimating a HATS catalogue needs LSDB and Dask. Install them with: "
+            "pip install 'pz-rail-stratlearn[hats]'"
+        )
 
 
 def prepared(
     catalog: Any, model: Any, *, densities: bool, **options: Any
-) -> tuple[Any, ShardEstimator, Catalog]:
+) -> tuple[Any, Parcel, Catalog]:
     """The catalogue with only the needed columns, what estimates each shard, and its first rows."""
     form = "packed" if densities else "points"
     plan, table = _plan(model, form, options), LsdbTable("the catalogue", catalog)
     header = _header(table, plan)
     id_column = header.id_column or next(iter(id_candidates(table.columns)), None)
     named = table.match([], [header.schema.redshift_col]).values()
-    kept = kept_columns(header, plan.config.keep_cols)
+    copied = copied_columns(header, plan.config.keep_cols)
     needed = [*header.bands.columns, *header.cut_columns, *named, *filter(None, [id_column])]
-    needed += kept.values()
+    needed += copied.values()
     narrowed, marks = table.narrowed(needed), point_source_columns(table.columns)
     first_rows = _first_rows(table, table.narrowed([*needed, *marks]))
     head = plan.open(table.like(first_rows), check=True)
@@ -78,10 +104,9 @@ def prepared(
     info = catalog.hc_structure.catalog_info
     plan = replace(plan, config=SimpleNamespace(**plan.config.to_dict()))  # ceci's does not pickle
     positions = [info.ra_column, info.dec_column]
-    job = Job(plan, head.bands, id_column, head.redshift_column, positions, kept, densities)
-    parcel = Parcel.of(job)
-    empty = parcel.open().estimates(first_rows.iloc[:1], table.label).rows.iloc[:0]
-    return narrowed, ShardEstimator(parcel, empty), head
+    job = Job(plan, head.bands, id_column, head.redshift_column, positions, copied)
+    one_row, _ = job.estimates(first_rows.iloc[:1], table.label)
+    return narrowed, Parcel.of(replace(job, empty=one_row.iloc[:0])), head
 
 
 def _plan(model: Any, form: str, options: dict[str, Any]) -> Plan:
@@ -89,8 +114,6 @@ def _plan(model: Any, form: str, options: dict[str, Any]) -> Plan:
     for name in options.keys() - known:
         close = difflib.get_close_matches(name, [*known, "densities"], n=1, cutoff=0)
         raise StratLearnError(f"hats.estimate has no option {name!r}. Did you mean {close[0]!r}?")
-    if isinstance(model, DataHandle):
-        model = model.data if model.has_data else model.path
     stage = StratLearnEstimator.make_stage(qp_representation=form, **options)
     return Plan.of(model, stage.config)
 

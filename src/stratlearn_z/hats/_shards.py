@@ -4,7 +4,7 @@ import hashlib
 import pickle
 import threading
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,10 @@ import pyarrow as pa
 
 from stratlearn_z.base import workers
 from stratlearn_z.catalog import Bands, Catalog, Chunk
-from stratlearn_z.stages import LARGEST_CHUNK_VALUES, Plan, ShallowRows, density_columns, id_names
+from stratlearn_z.stages import Plan, ShallowRows, density_columns, id_names
 from stratlearn_z.tables import shard_name
 
-KEPT_JOBS = 4  # in a process; our own choice, for a graph that compares a few models
-
-
-class Estimated(NamedTuple):
-    rows: pd.DataFrame  # of the output
-    shallow: list[ShallowRows]  # of each chunk
+MOST_JOBS = 4  # held in a process; our own choice, for a graph that compares a few models
 
 
 @dataclass(frozen=True)
@@ -32,25 +27,27 @@ class Job:
     id_column: str | None
     redshift_column: str | None
     positions: list[str]
-    kept: dict[str, str]  # each further column to copy, under its name in the output
-    densities: bool
+    copied: dict[str, str]  # each further column to copy, under its name in the output
+    empty: pd.DataFrame | None = None  # the output's columns, with no rows
 
-    def estimates(self, shard: pd.DataFrame, label: str) -> Estimated:
-        """Of a shard that has rows."""
+    def estimates(self, shard: pd.DataFrame, label: str) -> tuple[pd.DataFrame, list[ShallowRows]]:
+        """The output's rows, and each chunk's count of shallow ones."""
+        if len(shard) == 0:
+            return self.empty, []
+        shard = pd.DataFrame(shard)  # not LSDB's subclass
         catalog = Catalog(shard, self.plan.model.schema, label, bands=self.bands)
         catalog.id_column, catalog.redshift_column = self.id_column, self.redshift_column
-        largest = LARGEST_CHUNK_VALUES // self.plan.representation.grid.size
         with workers(1):
-            chunks = catalog.chunks(min(self.plan.config.chunk_size, largest))
+            chunks = catalog.chunks(self.plan.chunk_rows)
             parts = [(self._table(own), ShallowRows.of(own, self.plan.model)) for own in chunks]
         table, shallow = pa.concat_tables(own for own, _ in parts), [own for _, own in parts]
-        kept = dict.fromkeys(id_names(self.id_column), self._ids(shard))
-        kept |= {name: shard[name].array for name in self.positions}
-        for name, column in self.kept.items():  # an element of a vector is no column of the shard
+        columns = dict.fromkeys(id_names(self.id_column), self._ids(shard))
+        columns |= {name: shard[name].array for name in self.positions}
+        for name, column in self.copied.items():  # a vector's element is no column of the shard
             own = shard if column in shard else catalog.table.read([column])
-            kept[name] = pd.Series(own[column]).array
-        made = {name: pd.arrays.ArrowExtensionArray(table[name]) for name in table.column_names}
-        return Estimated(pd.DataFrame(kept | made, index=shard.index, copy=False), shallow)
+            columns[name] = pd.Series(own[column]).array
+        columns |= {name: pd.arrays.ArrowExtensionArray(table[name]) for name in table.column_names}
+        return pd.DataFrame(columns, index=shard.index, copy=False), shallow
 
     def _ids(self, shard: pd.DataFrame) -> Any:
         """A row's number in its shard would name nothing, so the spatial index stands in."""
@@ -62,14 +59,11 @@ class Job:
         return pd.arrays.ArrowExtensionArray(pa.array(index, pa.int64()))
 
     def _table(self, chunk: Chunk) -> pa.Table:
-        groups: dict[str, dict[str, Any]] = {"data": {}, "ancil": {}}
-        for path, values in self.plan.columns(chunk, None).items():
-            group, name = path.split("/")
-            groups[group][name] = values
-        skipped = ("id", "distribution_type")
-        columns = {n: np.ravel(values) for n, values in groups["ancil"].items() if n not in skipped}
-        if self.densities:
-            columns |= density_columns(groups["data"], self.plan.representation.grid)
+        (data, ancil), representation = self.plan.columns(chunk, None), self.plan.representation
+        del ancil["id"], ancil["distribution_type"]
+        columns = {name: np.ravel(values) for name, values in ancil.items()}
+        if representation.name == "packed":
+            columns |= density_columns(data, representation.grid)
         return pa.table(columns)
 
 
@@ -93,30 +87,17 @@ class Parcel:
                 self._job = pickle.loads(self._payload)
             return self._job
 
+    def __call__(self, shard: pd.DataFrame, pixel: Any) -> pd.DataFrame:
+        return self.estimates(shard, pixel)[0]
+
+    def estimates(self, shard: pd.DataFrame, pixel: Any) -> tuple[pd.DataFrame, list[ShallowRows]]:
+        return self.open().estimates(shard, f"the shard {shard_name(pixel)}")
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _received, (self._payload, self._digest)
 
     def __dask_tokenize__(self) -> str:
         return self._digest
-
-
-@dataclass(frozen=True)
-class ShardEstimator:
-    """From a shard and its pixel to its estimates."""
-
-    parcel: Parcel
-    empty: pd.DataFrame  # the output's columns, with no rows
-
-    def __call__(self, shard: pd.DataFrame, pixel: Any) -> pd.DataFrame:
-        return self.estimated(shard, pixel).rows
-
-    def estimated(self, shard: pd.DataFrame, pixel: Any) -> Estimated:
-        if len(shard) == 0:
-            return Estimated(self.empty, [])
-        return self.parcel.open().estimates(pd.DataFrame(shard), f"the shard {shard_name(pixel)}")
-
-    def __dask_tokenize__(self) -> str:
-        return self.parcel.__dask_tokenize__()
 
 
 _lock = threading.Lock()
@@ -126,6 +107,6 @@ _parcels: dict[str, Parcel] = {}
 def _received(payload: bytes, digest: str) -> Parcel:
     with _lock:
         _parcels[digest] = _parcels.pop(digest, Parcel(payload, digest))  # the latest goes last
-        if len(_parcels) > KEPT_JOBS:
+        if len(_parcels) > MOST_JOBS:
             del _parcels[next(iter(_parcels))]
         return _parcels[digest]

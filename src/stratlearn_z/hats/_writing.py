@@ -1,29 +1,29 @@
-"""A job that estimates one HATS catalogue into another, and resumes where it was stopped."""
+"""A job on a Dask cluster: one HATS catalogue estimated into another, resuming if stopped."""
 
 import hashlib
 import logging
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import dask.config
 import lsdb
 import numpy as np
 import pandas as pd
 import pyarrow.dataset
 import pyarrow.parquet as pq
-from distributed import Client, as_completed
+from distributed import Client, LocalCluster, as_completed
 from hats.io import pixel_catalog_file
 from hats.pixel_math.healpix_shim import order2npix, radec2pix
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Ints, progress
-from stratlearn_z.hats._cluster import connected
+from stratlearn_z.base import Ints, progress, visible_cores
 from stratlearn_z.hats._estimate import prepared
 from stratlearn_z.hats._folder import SKYMAP_ORDER, Folder
-from stratlearn_z.hats._shards import ShardEstimator
+from stratlearn_z.hats._shards import Parcel
 from stratlearn_z.model import Flag, flag_counts
 from stratlearn_z.stages import DepthWatch, report_flags
 from stratlearn_z.tables import refuse_unfinished, shard_name
@@ -31,6 +31,10 @@ from stratlearn_z.tables import refuse_unfinished, shard_name
 log = logging.getLogger(__name__)
 
 FAILURES_SHOWN = 10  # our own choice: enough to show a pattern
+LOOPBACK = "127.0.0.1"  # a Dask scheduler runs whatever reaches it, so only this machine may
+# Dask has glibc give back all but 64 kB of freed memory, so that every array of the estimator's
+# would lie on fresh pages. These are the limits to which glibc rises when it is left alone.
+MALLOC = {"MALLOC_MMAP_THRESHOLD_": 2**25, "MALLOC_TRIM_THRESHOLD_": 2**26}
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ def write_estimates(
     source, pixels = catalog.hc_structure.catalog_base_dir, catalog.get_ordered_healpix_pixels()
     if folder.out.is_relative_to(str(source)):
         raise StratLearnError(f"The results would overwrite or join {source}. Change --out.")
-    narrowed, each, _ = prepared(catalog, model, **options)
+    narrowed, parcel, _ = prepared(catalog, model, **options)
     described = {"path": str(source), "rows": info.total_rows, "shards": len(pixels)}
     digest = hashlib.sha256(model.read_bytes()).hexdigest()
     record = {"version": version("pz-rail-stratlearn"), "model": digest, "catalogue": described}
@@ -83,7 +87,7 @@ def write_estimates(
         log.info(f"{out} is already whole.")
         return
     counts, flagged = np.zeros(order2npix(SKYMAP_ORDER), np.int64), np.zeros(len(Flag), np.int64)
-    positions, done = [info.ra_column, info.dec_column], set(filter(folder.is_done, pixels))
+    positions, done = parcel.open().positions, set(filter(folder.is_done, pixels))
     log.info(f"{len(done):,} of {len(pixels):,} shards are already done.")
 
     def add(tally: ShardTally) -> int:
@@ -91,19 +95,18 @@ def write_estimates(
         flagged[:] += tally.flagged
         return int(tally.counts.sum())
 
-    with connected(scheduler, workers, len(pixels)) as client:
+    with _connected(scheduler, workers, len(pixels)) as client:
         files = [path for pixel in done if (path := folder.shard(pixel)).exists()]
         earlier = client.map(_tally_file, files, positions=positions, pure=False)
         left = _total_rows(catalog) - sum(map(add, client.gather(earlier)))
         with progress(left, "Estimating") as advance:
             # One task estimates and writes, so that no worker holds two shards' densities.
-            tallies = narrowed.map_partitions(
-                _write_shard, each, folder, positions, include_pixel=True, meta={"tally": object}
-            )
+            meta = {"tally": object}
+            tallies = narrowed.map_partitions(_write, parcel, folder, include_pixel=True, meta=meta)
             for tally in _finishing(client, tallies, folder, done):
                 if rows := add(tally):
                     advance(rows)
-    watch = DepthWatch(each.parcel.open().plan.model)
+    watch = DepthWatch(parcel.open().plan.model)
     for pixel in pixels:
         watch.add(*folder.shallow(pixel))
     folder.publish(pixels, info, counts)
@@ -147,15 +150,43 @@ def _finishing(
         )
 
 
-def _write_shard(
-    shard: pd.DataFrame, pixel: Any, each: ShardEstimator, folder: Folder, positions: list[str]
-) -> pd.DataFrame:
-    rows, shallow = each.estimated(shard, pixel)
+def _write(shard: pd.DataFrame, pixel: Any, parcel: Parcel, folder: Folder) -> pd.DataFrame:
+    rows, shallow = parcel.estimates(shard, pixel)
     folder.note_shallow(shallow, pixel)
     folder.write(rows, pixel)
-    return pd.DataFrame({"tally": [ShardTally.of(rows, positions)]})
+    return pd.DataFrame({"tally": [ShardTally.of(rows, parcel.open().positions)]})
 
 
 def _tally_file(path: Path, positions: list[str]) -> ShardTally:
     with pq.ParquetFile(path) as file:
         return ShardTally.of(file.read([*positions, "flags"]).to_pandas(), positions)
+
+
+def local_cluster(workers: int) -> LocalCluster:
+    """Processes of one thread each, with no dashboard."""
+    environ = "distributed.nanny.pre-spawn-environ"
+    with dask.config.set({environ: dask.config.get(environ) | MALLOC}):
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host=LOOPBACK,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},  # its health checks' server
+            silence_logs=logging.CRITICAL,  # the job itself names each shard that fails
+        )
+
+
+@contextmanager
+def _connected(scheduler: str | None, workers: int | None, shards: int) -> Iterator[Client]:
+    """A client of the `scheduler` at an address, or else of a cluster that lasts as long."""
+    with ExitStack() as stack:
+        count = min(workers or visible_cores(), max(shards, 1))
+        cluster = scheduler or stack.enter_context(local_cluster(count))
+        try:
+            client = Client(cluster, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise StratLearnError(
+                f"Cannot reach a Dask scheduler at {cluster} ({error}). Give the address that it "
+                "printed, or leave --scheduler out to use this machine."
+            ) from error
+        yield stack.enter_context(client)

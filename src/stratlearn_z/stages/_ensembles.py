@@ -1,12 +1,14 @@
 """Densities in qp's forms: on a grid, packed into a byte a node, as quantiles, or left out."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import qp
 from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError
+from stratlearn_z._options import N_QUANTILES
 from stratlearn_z.base import Columns, Floats, Ints, compiled
 from stratlearn_z.density import Grid
 
@@ -19,9 +21,8 @@ TOP_CODE = 255
 CODES_PER_OCTAVE = np.float32(-TOP_CODE * np.log10(2) / LOG_FLOOR)
 FRACTION_BITS = 23  # of a float32; its exponent lies above them
 FRACTION = 2**FRACTION_BITS - 1
-LOG_SERIES = tuple(
-    np.float32(2 / (odd * np.log(2))) for odd in (11, 9, 7, 5, 3, 1)
-)  # for |r| < 1/3
+# Enough terms for |r| < 1/3.
+LOG_SERIES = tuple(np.float32(2 / (odd * np.log(2))) for odd in (11, 9, 7, 5, 3, 1))
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Representation:
 
     name: str
     grid: Grid
-    n_quantiles: int
+    n_quantiles: int = N_QUANTILES.default
 
     def __post_init__(self) -> None:
         if self.name not in ("interp", "packed", "quant", "points"):
@@ -64,37 +65,28 @@ class Representation:
         locs = np.maximum.accumulate(self.grid.quantiles(density, levels) - apart, axis=1) + apart
         return {"locs": locs.astype(np.float32)}
 
-    def ensemble(self, columns: Columns) -> qp.Ensemble:
-        """From columns named as in the file: data/... and ancil/..."""
-        data, ancil = in_group(columns, "data"), in_group(columns, "ancil")
-        if self.name == "points":
-            return qp.Ensemble(qp.stats.norm, data, ancil)
-        if self.name == "packed":
-            packing = {"packing_type": LOG_FROM_ROW_MAXIMUM, "log_floor": LOG_FLOOR}
-            return qp.Ensemble(
-                qp.packed_interp, {"xvals": self.grid.nodes, **packing, **data}, ancil
-            )
+    def ensemble(self, data: Columns, ancil: Columns) -> qp.Ensemble:
+        nodes = {"xvals": self.grid.nodes}
+        packing = {"packing_type": LOG_FROM_ROW_MAXIMUM, "log_floor": LOG_FLOOR}
         # Normalising or padding would turn float32 into float64. To `warn` of improper densities,
         # which ours never are, qp would read them all four times.
-        if self.name == "interp":
-            as_given = {"norm": False, "warn": False}
-            return qp.Ensemble(qp.interp, {"xvals": self.grid.nodes, **as_given, **data}, ancil)
-        return qp.Ensemble(qp.quant, {"quants": self.levels, "ensure_extent": False, **data}, ancil)
+        forms: dict[str, tuple[Any, dict[str, Any]]] = {
+            "points": (qp.stats.norm, {}),
+            "packed": (qp.packed_interp, nodes | packing),
+            "interp": (qp.interp, nodes | {"norm": False, "warn": False}),
+            "quant": (qp.quant, {"quants": self.levels, "ensure_extent": False}),
+        }
+        kind, settings = forms[self.name]
+        return qp.Ensemble(kind, settings | data, ancil)
 
     def example(self) -> Columns:
-        """The columns data/... of two flat densities, which show their shapes and types."""
+        """The data of two flat densities, which show their shapes and types."""
         flat = self.grid.closed(np.ones((2, self.grid.size))).astype(np.float32)
-        estimates = dict.fromkeys(("zmean", "zstd"), np.ones(2, np.float32)) | {"density": flat}
-        return {f"data/{name}": rows for name, rows in self.data(estimates).items()}
+        points = dict.fromkeys(("zmean", "zstd"), np.ones(2, np.float32))
+        return self.data(points | {"density": flat})
 
     def metadata(self) -> Columns:
-        meta = self.ensemble(self.example()).build_tables()["meta"]
-        return {f"meta/{name}": value for name, value in meta.items()}
-
-
-def in_group(columns: Columns, group: str) -> Columns:
-    prefix = f"{group}/"
-    return {k.removeprefix(prefix): v for k, v in columns.items() if k.startswith(prefix)}
+        return self.ensemble(self.example(), {}).build_tables()["meta"]
 
 
 def packed(density: Floats) -> Columns:

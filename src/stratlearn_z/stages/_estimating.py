@@ -1,31 +1,21 @@
 """Stream a catalogue through a model, each MPI rank taking one stretch of its rows."""
 
-import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import qp
 
-from stratlearn_z._errors import warn
 from stratlearn_z.base import Columns, Ints, Spread, joined, progress, room_for, thread_count
 from stratlearn_z.catalog import Catalog, Chunk, encode_ids, log_marker_counts, marker_counts
-from stratlearn_z.model import STUDENT_ROWS, Flag, flag_counts
-from stratlearn_z.shift import POOR_OVERLAP
+from stratlearn_z.model import STUDENT_ROWS, flag_counts
+from stratlearn_z.stages._copied_columns import CopiedColumns
 from stratlearn_z.stages._estimator_plan import Plan, id_names
-from stratlearn_z.stages._kept import KeptColumns
-from stratlearn_z.stages._shallow_rows import DepthWatch, ShallowRows
+from stratlearn_z.stages._flag_warnings import DepthWatch, ShallowRows, report_flags
+from stratlearn_z.stages._stage import Ranks
 from stratlearn_z.tables import RowFile
-
-log = logging.getLogger(__name__)
-
-# 24 MB of densities a thread. Beyond 32 MB, malloc would fetch fresh pages for every chunk.
-LARGEST_CHUNK_VALUES = 6_000_000
-FEWEST_TO_JUDGE_OVERLAP = 20  # among fewer galaxies, a few odd ones would raise the alarm
 
 
 @dataclass(frozen=True)
@@ -33,129 +23,94 @@ class Estimation:
     plan: Plan
     catalog: Catalog
     spread: Spread
-    comm: Any  # an MPI communicator, or None
+    ranks: Ranks
     first_row: int = 0  # the number of the catalogue's first row, if it continues another
     watch: DepthWatch | None = None  # that other catalogue's
 
     def to_memory(self) -> qp.Ensemble | None:
         """The whole ensemble on rank 0."""
-        own = self._own_rows
+        own, representation = self._own_rows, self.plan.representation
         # The densities go straight to their place: fresh memory is slow, and joining doubles it.
-        example = self.plan.representation.example()
-        data = {name: room_for(len(own), values) for name, values in example.items()}
-        ancil: dict[int, Columns] = {}
+        whole = {name: room_for(len(own), like) for name, like in representation.example().items()}
+        ancils: dict[int, Columns] = {}
 
-        def keep(start: int, columns: Columns) -> None:
-            for name, whole in data.items():
-                whole[start - own.start :][: len(columns[name])] = columns[name]
-            ancil[start] = {name: columns[name] for name in columns if name not in data}
+        def keep(start: int, data: Columns, ancil: Columns) -> None:
+            for name, values in data.items():
+                whole[name][start - own.start :][: len(values)] = values
+            ancils[start] = ancil
 
-        self._stream(keep, self._kept())
-        parts = self._gathered([data | joined([ancil[i] for i in sorted(ancil)])] if ancil else [])
+        self._stream(keep, self._copied_columns())
+        parts = self.ranks.gathered([whole] if own else [])
+        in_order = self.ranks.gathered([ancils[start] for start in sorted(ancils)])
         if not parts:
             return None
-        return self.plan.representation.ensemble(joined(parts) if len(parts) > 1 else parts[0])
+        data = joined(parts) if len(parts) > 1 else parts[0]
+        return representation.ensemble(data, joined(in_order))
 
     def to_file(self, path: Path) -> None:
+        """Each rank writes its own rows. ceci waits for all of them before it names the file."""
         # On every rank, so that all load the compiled loops at the same time.
-        like, file = self._columns(next(self.catalog.chunks(1, stop=1))), None
-        kept = self._kept()
-        if self._rank == 0:
-            ids = np.empty(1, self.catalog.id_dtype())
-            like |= {f"ancil/{name}": ids for name in id_names(self.catalog.id_column)}
-            like |= {f"ancil/{name}": row for name, row in kept.like.items()}
-            metadata = self.plan.representation.metadata()
-            file = RowFile.create(path, len(self.catalog), like, metadata)
-        file = file if self.comm is None else self.comm.bcast(file)
-        assert file is not None
+        data, ancil = self._columns(next(self.catalog.chunks(1, stop=1)))
+        copied = self._copied_columns()
 
-        def write(start: int, columns: Columns) -> None:
-            file.write(start, {name: encode_ids(values) for name, values in columns.items()})
+        def create() -> RowFile:
+            one_id = np.empty(1, self.catalog.id_dtype())
+            ids = dict.fromkeys(id_names(self.catalog.id_column), one_id)
+            like = _in_groups(data=data, ancil=ancil | ids | copied.like)
+            metadata = _in_groups(meta=self.plan.representation.metadata())
+            return RowFile.create(path, len(self.catalog), like, metadata)
 
-        self._stream(write, kept)
+        def write(start: int, data: Columns, ancil: Columns) -> None:
+            encoded = {name: encode_ids(values) for name, values in ancil.items()}
+            file.write(start, _in_groups(data=data, ancil=encoded))
+
+        file = self.ranks.from_first(create)
+        self._stream(write, copied)
         file.sync()
-        if self.comm is not None:
-            self.comm.Barrier()
-
-    @property
-    def _rank(self) -> int:
-        return 0 if self.comm is None else self.comm.rank
 
     @property
     def _own_rows(self) -> range:
-        size = 1 if self.comm is None else self.comm.size
-        return range(*(len(self.catalog) * edge // size for edge in (self._rank, self._rank + 1)))
+        rows, rank, size = len(self.catalog), self.ranks.rank, self.ranks.size
+        return range(rows * rank // size, rows * (rank + 1) // size)
 
-    def _gathered(self, own: list[Any]) -> list[Any]:
-        """Every rank's items on rank 0, and none on the others."""
-        return own if self.comm is None else [*chain(*self.comm.gather(own) or ())]
-
-    def _columns(self, chunk: Chunk) -> Columns:
+    def _columns(self, chunk: Chunk) -> tuple[Columns, Columns]:
         if self.catalog.id_column is None:
             chunk = replace(chunk, ids=chunk.ids + self.first_row)
         return self.plan.columns(chunk, self.catalog.id_column)
 
-    def _own_chunks(self, kept: KeptColumns) -> Iterator[tuple[int, Chunk, Columns]]:
-        """Each with its first row and kept columns, and so small that every thread gets one."""
-        own, largest = self._own_rows, LARGEST_CHUNK_VALUES // self.plan.representation.grid.size
-        share = STUDENT_ROWS * math.ceil(len(own) / (STUDENT_ROWS * thread_count()))
-        size = max(1, min(self.plan.config.chunk_size, largest, share))
-        chunks = self.catalog.chunks(size, own.start, own.stop)
-        return zip(own[::size], chunks, kept.chunks(self.catalog.table, size, own), strict=False)
+    def _copied_columns(self) -> CopiedColumns:
+        names = self.plan.config.keep_cols
+        return self.ranks.from_first(lambda: CopiedColumns.of(self.catalog, names))
 
-    def _kept(self) -> KeptColumns:
-        """Rank 0 finds their types for all."""
-        kept = KeptColumns.of(self.catalog, self.plan.config.keep_cols) if self._rank == 0 else None
-        kept = kept if self.comm is None else self.comm.bcast(kept)
-        assert kept is not None
-        return kept
-
-    def _stream(self, store: Callable[[int, Columns], None], kept: KeptColumns) -> None:
+    def _stream(
+        self, store: Callable[[int, Columns, Columns], None], copied: CopiedColumns
+    ) -> None:
         """This thread reads ahead, while each of the others estimates and stores a whole chunk."""
-        title = "Estimating" + ("" if self.comm is None else f" on rank 0 of {self.comm.size}")
-        with progress(len(self._own_rows), title, bar=self._rank == 0) as advance:
+        own, catalog, ranks = self._own_rows, self.catalog, self.ranks
+        # Chunks are so small that every thread gets one.
+        share = STUDENT_ROWS * math.ceil(len(own) / (STUDENT_ROWS * thread_count()))
+        size = max(1, min(self.plan.chunk_rows, share))
+        chunks = catalog.chunks(size, own.start, own.stop), copied.chunks(catalog.table, size, own)
+        title = "Estimating" + ("" if ranks.size == 1 else f" on rank 0 of {ranks.size}")
+        with progress(len(own), title, bar=ranks.rank == 0) as advance:
 
-            def work(item: tuple[int, Chunk, Columns]) -> tuple[Ints, Ints, ShallowRows]:
-                start, chunk, copied = item
-                columns = self._columns(chunk) | copied
-                store(start, columns)
+            def work(item: tuple[int, Chunk, Columns]) -> tuple[Ints, list[int], ShallowRows]:
+                start, chunk, copies = item
+                data, ancil = self._columns(chunk)
+                store(start, data, ancil | copies)
                 advance(len(chunk.ids))
-                flagged = np.array(flag_counts(columns["ancil/flags"]))
-                shallow = ShallowRows.of(chunk, self.plan.model, columns["ancil/flags"])
-                return marker_counts(chunk.photometry), flagged, shallow
+                shallow = ShallowRows.of(chunk, self.plan.model, ancil["flags"])
+                return marker_counts(chunk.photometry), flag_counts(ancil["flags"]), shallow
 
-            counts = self._gathered(self.spread(work, self._own_chunks(kept)))
-        if self._rank == 0:
+            counts = ranks.gathered(self.spread(work, zip(own[::size], *chunks, strict=False)))
+        if ranks.rank == 0:
             markers, flagged, shallow = zip(*counts, strict=True)
-            label, watch = self.catalog.label, self.watch or DepthWatch(self.plan.model)
-            log_marker_counts(np.sum(markers, axis=0), self.catalog.schema.bands, label)
+            label, watch = catalog.label, self.watch or DepthWatch(self.plan.model)
+            log_marker_counts(np.sum(markers, axis=0), catalog.schema.bands, label)
             watch.add(*shallow)
-            report_flags(np.sum(flagged, axis=0), len(self.catalog), label, watch)
+            report_flags(np.sum(flagged, axis=0), len(catalog), label, watch)
 
 
-def flag_shares(counts: Ints, rows: int) -> dict[Flag, float]:
-    """Flag 16's is of all rows, and the others' are of those that pass the cut, as in the fit."""
-    count = dict(zip(Flag, counts, strict=True))
-    believed = max(rows - count[Flag.FAILS_CUT], 1)
-    return {flag: count[flag] / (rows if flag is Flag.FAILS_CUT else believed) for flag in Flag}
-
-
-def report_flags(counts: Ints, rows: int, label: str, watch: DepthWatch) -> None:
-    """Log each flag's share, and warn of lost rows. `counts` is as from `flag_counts`."""
-    share = flag_shares(counts, rows)
-    believed = round(rows * (1 - share[Flag.FAILS_CUT]))
-    log.info("Flags: " + ", ".join(f"{flag.value} on {share[flag]:.1%}" for flag in Flag) + ".")
-    watch.warn_once(label)
-    if believed == 0:
-        warn(
-            f"target_cut keeps no row of {label}, so every row has flag 16 and none can be binned. "
-            "The cut names the rows to believe: loosen it, or give target_cut=none."
-        )
-    lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
-    unexplained = lost - watch.share_warned_of  # shallow rows have another remedy
-    if unexplained > POOR_OVERLAP and believed >= FEWEST_TO_JUDGE_OVERLAP:
-        warn(
-            f"{lost:.0%} of {label} rests on extrapolation (flag 4) or has no "
-            "photometry (flag 8), so it barely overlaps the source. Check that its bands, their "
-            "order, zero points and markers are the model's."
-        )
+def _in_groups(**groups: Columns) -> Columns:
+    """Columns under their paths in qp's HDF5 file."""
+    return {f"{group}/{name}": own[name] for group, own in groups.items() for name in own}

@@ -1,4 +1,4 @@
-"""From a chunk of a catalogue to the columns of the output, as the estimator's options say."""
+"""The model under the estimator's options, and the output's columns for a chunk of galaxies."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -10,11 +10,20 @@ from ceci.config import StageConfig
 from rail.core.common_params import SHARED_PARAMS
 from rail.core.enums import DistributionType
 from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._options import READING
 from stratlearn_z.base import Columns, Floats
-from stratlearn_z.catalog import Catalog, Chunk
+from stratlearn_z.catalog import NO_DUST, Catalog, Chunk, Schema
+from stratlearn_z.density import Grid
 from stratlearn_z.model import Flag, Model, check_target
 from stratlearn_z.stages._ensembles import Representation
-from stratlearn_z.stages._estimator_options import overridden
+from stratlearn_z.stages._options import (
+    BAND_COLUMNS,
+    FROM_MODEL,
+    RAILS,
+    band_limits,
+    given_options,
+    tagged_id,
+)
 from stratlearn_z.stages._reading import FINGERPRINT, load_fingerprinted
 
 log = logging.getLogger(__name__)
@@ -27,6 +36,10 @@ CALCULATED = ("zmean", "zmode", "zmedian", "zbest", "mean", "mode", "median")
 SUMMARY_LEVELS = {"z_q2p5": 0.025, "z_q16": 0.16, "z_median": 0.5, "z_q84": 0.84, "z_97p5": 0.975}
 ON_REQUEST = ("zbest", *SUMMARY_LEVELS, "z_mode", "z_mean", "z_std")
 ZBEST_WIDTH = 0.15  # RAIL's
+# 24 MB of densities a thread. Beyond 32 MB, malloc would fetch fresh pages for every chunk.
+LARGEST_CHUNK_VALUES = 6_000_000
+NOTABLE_CUT = 0.01  # of the target's n(z)
+_OVERRIDING = {*RAILS, *(option.name for option in READING)} - {*BAND_COLUMNS}
 
 
 @dataclass(frozen=True)
@@ -41,7 +54,7 @@ class Plan:
     @classmethod
     def of(cls, stored: Any, config: StageConfig) -> "Plan":
         model, fingerprint = load_fingerprinted(stored)
-        model, grid = overridden(model, config)
+        model, grid = _overridden(model, config)
         representation = Representation(config.qp_representation, grid, config.n_quantiles)
         if representation.name == "quant":
             warn(
@@ -57,6 +70,10 @@ class Plan:
             model = replace(model, student=None)
         return cls(model, fingerprint, representation, config)
 
+    @property
+    def chunk_rows(self) -> int:
+        return min(self.config.chunk_size, LARGEST_CHUNK_VALUES // self.representation.grid.size)
+
     def open(self, data: Any, *, check: bool) -> Catalog:
         """`check` looks at a sample of the rows, which one rank or one chunk does for all."""
         catalog = Catalog(data, self.model.schema, "the catalogue")
@@ -71,8 +88,8 @@ class Plan:
             _check_ids(catalog, self.config)
         return catalog
 
-    def columns(self, chunk: Chunk, id_column: str | None) -> Columns:
-        """A chunk's estimates, named as in the file: data/... and ancil/..."""
+    def columns(self, chunk: Chunk, id_column: str | None) -> tuple[Columns, Columns]:
+        """A chunk's estimates, as qp's data and ancil."""
         estimates = self.model.estimate(chunk.photometry, self.representation.grid)
         ancil = {name: estimates[name] for name in OF_MODEL}
         ancil |= {name: self._shaped(ancil[name]) for name in POINT_ESTIMATES}
@@ -83,8 +100,7 @@ class Plan:
             ancil["redshift"] = chunk.redshift
         ancil |= dict.fromkeys(id_names(id_column), chunk.ids) | self._on_request(estimates)
         ancil[FINGERPRINT] = np.full(len(chunk.ids), self.fingerprint, np.uint32)
-        groups = {"data": self.representation.data(estimates), "ancil": ancil}
-        return {f"{group}/{name}": own[name] for group, own in groups.items() for name in own}
+        return self.representation.data(estimates), ancil
 
     def _on_request(self, estimates: Columns) -> Columns:
         """What RAIL's options ask of any estimator. Its own code is slow, and fails on one row.
@@ -108,27 +124,6 @@ class Plan:
         return points if self.config.flat_ancil else points[:, None]
 
 
-def kept_columns(catalog: Catalog, keep_cols: list[str]) -> dict[str, str]:
-    """The column for each of `keep_cols`, but for those that the ancil has anyway."""
-    names, table = [name for name in keep_cols if name], catalog.table
-    if names[1:] and max(map(len, names)) == 1 and len(table.match([], names)) < len(set(names)):
-        raise StratLearnError("keep_cols must be a list of column names, not one string.")
-    try:
-        found = table.match(list(dict.fromkeys(names)))
-    except StratLearnError as error:
-        raise StratLearnError(f"{error} Correct keep_cols, which names it.") from None
-    copied = dict.fromkeys(id_names(catalog.id_column), catalog.id_column)
-    copied |= {"redshift": catalog.redshift_column} if "redshift" in found else {}
-    found = {name: column for name, column in found.items() if copied.get(name) != column}
-    for name in found:
-        if name in (*OWN_ANCIL, *ON_REQUEST, *copied) or "/" in name:
-            raise StratLearnError(
-                f"keep_cols names {name!r}, but the ancil has its own use for that name, or "
-                "cannot hold its slash. Rename the column."
-            )
-    return found
-
-
 def id_names(id_column: str | None) -> list[str]:
     if id_column in OWN_ANCIL or "/" in (id_column or ""):
         raise StratLearnError(
@@ -147,3 +142,58 @@ def _check_ids(catalog: Catalog, config: StageConfig) -> None:
         catalog.table.match([wanted])  # fails, and lists the closest names
     stand_in = f"the column {catalog.id_column!r}" if catalog.id_column else "row numbers"
     warn(f"The model's id_col {wanted!r} is not in {catalog.label}, so the ids are {stand_in}.")
+
+
+def _overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
+    """The model under the options that the estimator was given, and the output's grid."""
+    given = given_options(config, [*FROM_MODEL])
+    schema = _overridden_schema(model.schema, given, config)
+    limits = band_limits(schema.bands, given.get("mag_limits", {}), schema.target_bands)
+    limits = np.where(np.isnan(limits), model.features.limits, limits)
+    grid = Grid.from_options(
+        given.get("zmin", model.grid.zmin),
+        given.get("zmax", model.grid.zmax),
+        given.get("nzbins", model.grid.size),
+    )
+    _check_grid(grid, model)
+    return replace(model, schema=schema, features=replace(model.features, limits=limits)), grid
+
+
+def _overridden_schema(schema: Schema, given: dict[str, Any], config: StageConfig) -> Schema:
+    schema = schema.with_bands(*(given.get(name) for name in BAND_COLUMNS))
+    changes = {name: given[name] for name in given.keys() & _OVERRIDING}
+    if sorted(given.get("bands", ())) == sorted(schema.bands):  # perhaps in another order
+        order = [given["bands"].index(band) for band in schema.bands]
+        for name in ("band_extinction", "ab_offsets"):
+            if len(changes.get(name, ())) == len(order):
+                changes[name] = [changes[name][place] for place in order]
+    tagged = schema.object_id_col or tagged_id(SHARED_PARAMS["object_id_col"])
+    changes.setdefault("object_id_col", tagged)
+    if "hdf5_groupname" in given:
+        changes["target_groupname"] = None
+    if "flux_zero_point" in given:
+        changes["fitted_zero_point"] = None
+    if "ebv_col" in given:  # the catalogue must then have it
+        bands = [*schema.bands, *(schema.target_bands or ())]
+        changes["dereddened"] = [band.lower() for band in bands]
+    # Rubin's pipeline has already made magnitudes and removed dust, and says so by these options.
+    if "mag_template" in config:
+        changes |= {"flux_zero_point": None, "zero_points": None}
+    if "deredden" in config and config["deredden"] is True:
+        changes["ebv_col"] = NO_DUST
+    return replace(schema, **changes)
+
+
+def _check_grid(grid: Grid, model: Model) -> None:
+    if grid.zmin < model.grid.zmin or grid.zmax > model.grid.zmax:
+        warn(
+            f"The model was fitted for redshifts {model.grid.zmin:g} to {model.grid.zmax:g}. "
+            "To cover more, give zmin and zmax to the informer."
+        )
+    ends = np.array([grid.zmin, grid.zmax])
+    cut = 1 - np.diff(model.grid.cdf_at(np.tile(model.target.nz, (2, 1)), ends))[0]
+    if cut > NOTABLE_CUT:
+        warn(
+            f"zmin={grid.zmin:g} and zmax={grid.zmax:g} cut off {cut:.0%} of the target's n(z), "
+            "which gathers at the grid's ends and biases the estimates. Widen the grid."
+        )

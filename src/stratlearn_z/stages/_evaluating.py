@@ -5,7 +5,6 @@ RAIL's own loop keeps only a rank's last chunk, needs an MPI build of h5py, and 
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from math import ceil
 from typing import Any
 
@@ -17,6 +16,7 @@ from qp.metrics import MetricInputType, MetricOutputType
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns
 from stratlearn_z.stages._scored_inputs import EnsembleRows, RowOrder, Truth
+from stratlearn_z.stages._stage import Inputs, Ranks
 
 FEWEST_ROWS = 10  # in a chunk: qp fails on PIT values that are all equal
 PER_GALAXY = MetricOutputType.one_value_per_distribution
@@ -27,16 +27,12 @@ OUTPUT_TAGS = {
 }
 
 
-@dataclass
 class Evaluation:
-    ensemble: EnsembleRows
-    truth: Truth
-    metrics: dict[str, Any]
-    config: StageConfig
-    comm: Any  # an MPI communicator, or None
-    _order: RowOrder = field(default_factory=RowOrder)
-
-    def __post_init__(self) -> None:
+    def __init__(self, inputs: Inputs, metrics: dict[str, Any], config: StageConfig) -> None:
+        self.metrics, self.config, self._order = metrics, config, RowOrder()
+        self.ensemble = EnsembleRows(inputs["input"])
+        self.truth = Truth(inputs["truth"], config, self.ensemble.ancil)
+        self._whole = config.force_exact or len(self.ensemble) < FEWEST_ROWS
         if len(self.ensemble) != len(self.truth):
             raise StratLearnError(
                 f"There are {len(self.ensemble)} densities but {len(self.truth)} rows of truth. "
@@ -51,16 +47,14 @@ class Evaluation:
                 f"calculated_point_estimates={lacking}, or change point_estimates."
             )
 
-    def results(self) -> dict[str, dict[str, Any]] | None:
-        """Each output's table under its tag, on rank 0."""
-        own = self._own_parts(), self._order
-        shares = [own] if self.comm is None else self.comm.gather(own)
-        if shares is None:
-            return None
-        order = RowOrder()
-        for _, theirs in shares:
-            order.merge(theirs)
-        order.check("the truth")
+    def results(self, ranks: Ranks) -> dict[str, dict[str, Any]]:
+        """Each output's table under its tag on rank 0, and nothing on the others."""
+        shares = ranks.gathered([(self._parts(self._own_chunks(ranks)), self._order)])
+        if not shares:
+            return {}
+        for _, theirs in shares[1:]:
+            self._order.merge(theirs)
+        self._order.check("the truth")
         tables: dict[str, dict[str, Any]] = {tag: {} for tag in OUTPUT_TAGS.values()}
         for names in shares[0][0]:
             metric = self.metrics[names[0]]
@@ -69,22 +63,17 @@ class Evaluation:
             table["_".join(names)] = self._combined(metric, parts)
         return tables
 
-    @property
-    def _whole(self) -> bool:
-        return self.config.force_exact or len(self.ensemble) < FEWEST_ROWS
-
-    def _own_chunks(self) -> list[slice]:
+    def _own_chunks(self, ranks: Ranks) -> list[slice]:
         """Of nearly equal sizes, so that none is left with too few rows for qp."""
-        rank, size = (0, 1) if self.comm is None else (self.comm.rank, self.comm.size)
-        rows = len(self.ensemble)
+        rows, rank, size = len(self.ensemble), ranks.rank, ranks.size
         wanted = max(ceil(rows / self.config.chunk_size), size)
         count = 1 if self._whole else min(wanted, rows // FEWEST_ROWS)
         own = range(ceil(count * rank / size), ceil(count * (rank + 1) / size))
         return [slice(rows * i // count, rows * (i + 1) // count) for i in own]
 
-    def _own_parts(self) -> dict[tuple[str, ...], list[Any]]:
+    def _parts(self, chunks: list[slice]) -> dict[tuple[str, ...], list[Any]]:
         """Each chunk's part of each result, under the names of the metric and its columns."""
-        parts, chunks = defaultdict(list), self._own_chunks()
+        parts = defaultdict(list)
         for rows, (columns, true) in zip(chunks, self.truth.read(chunks), strict=True):
             estimate, count = self.ensemble[rows], rows.stop - rows.start
             for name in columns.keys() & self.ensemble.ancil:

@@ -1,6 +1,5 @@
 """A table of bins that were made elsewhere, by RAIL's conventions or TXPipe's."""
 
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +7,7 @@ import h5py
 import numpy as np
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import Floats, blocks, expanded
+from stratlearn_z.base import Floats, as_path, blocks
 from stratlearn_z.stages._scored_inputs import RowOrder
 from stratlearn_z.stages._stored_estimates import SCAN_ROWS, StoredEstimates
 from stratlearn_z.tables import Table, open_table
@@ -79,9 +78,9 @@ class GivenBins:
 
 def _refuse_broken_link(data: Any, name: str) -> None:
     """A link to nothing would otherwise pass for a column that was never there."""
-    if not isinstance(data, str | os.PathLike) or not h5py.is_hdf5(expanded(data)):
+    if not (path := as_path(data)) or not h5py.is_hdf5(path):
         return
-    with h5py.File(expanded(data)) as file:
+    with h5py.File(path) as file:
         links: dict[str, Any] = {}
         file.visititems_links(links.__setitem__)
         for place, link in links.items():

@@ -8,12 +8,12 @@ from ceci.config import StageConfig
 from ceci.config import StageParameter as Param
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z._options import FIT
+from stratlearn_z._options import FIT, PAIR
 from stratlearn_z.base import Spread
 from stratlearn_z.catalog import fitted_schema, open_pair, read_training_sets
 from stratlearn_z.density import Grid
 from stratlearn_z.model import to_plain
-from stratlearn_z.stages._options import band_limits, parameters, source_schema
+from stratlearn_z.stages._options import SHARED, band_limits, parameters, source_schema
 
 # Each grid's meaning and default. The paper leaves them out, so they are its authors' program's.
 PAPER_GRIDS: dict[str, tuple[str, Any]] = {
@@ -24,13 +24,11 @@ PAPER_GRIDS: dict[str, tuple[str, Any]] = {
     "kernn_neighbours": ("Numbers of neighbours to try", [2, 5, 8, 11, 14, 18, 21, 24, 27, 30]),
     "kernn_bandwidths": ("Bandwidths of ker-NN to try", np.linspace(1e-7, 0.002, 10).tolist()),
 }
-
-
-def fit_options() -> dict[str, Param]:
-    return parameters(*FIT) | {
-        name: Param(type(default), default, msg=f"{meaning} (recipe 'paper')")
-        for name, (meaning, default) in PAPER_GRIDS.items()
-    }
+_OF_PAPER = {
+    name: Param(type(default), default, msg=f"{meaning} (recipe 'paper')")
+    for name, (meaning, default) in PAPER_GRIDS.items()
+}
+INFORMER_OPTIONS = SHARED | parameters(*PAIR, *FIT) | _OF_PAPER
 
 
 def informed(config: StageConfig, source: Any, target: Any, spread: Spread) -> dict[str, Any]:

@@ -1,5 +1,7 @@
-"""The declared options as ceci's parameters, and a stage's values of them as a `Schema`."""
+"""The declared options as ceci's parameters, and a stage's values of them made plain."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import UnionType
 from typing import Any, get_origin
 
@@ -10,35 +12,58 @@ from ceci.config import StageParameter as Param
 from rail.core.common_params import SHARED_PARAMS
 from rail.utils import catalog_utils
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z._options import PAIR, Option
+from stratlearn_z._options import N_QUANTILES, OUTPUT, PAIR, READING, Option
 from stratlearn_z.catalog import NO_CUT, NO_DUST, Schema
 from stratlearn_z.shift import given_limits
 
 BAND_COLUMNS = ("bands", "err_bands", "ref_band")
 OTHER_COLUMNS = ("redshift_col", "id_col", "object_id_col", "hdf5_groupname")
 RAILS = (*BAND_COLUMNS, *OTHER_COLUMNS, "nondetect_val", "nonobserved_val")
-SHARED = (*RAILS, "mag_limits", "zmin", "zmax", "nzbins")
+# Only RAIL's own objects both follow catalogue tags and parse on ceci's command line.
+SHARED = {n: SHARED_PARAMS.get(n) for n in (*RAILS, "mag_limits", "zmin", "zmax", "nzbins")}
 _KINDS = {option.name: option.kind for option in PAIR}
 
 
 def parameters(*options: Option) -> dict[str, Param]:
-    """Only RAIL's own objects both follow catalogue tags and parse on ceci's command line."""
-    return {
-        option.name: SHARED_PARAMS.get(option.name)
-        if option.name in SHARED
-        else Param(_dtype(option.kind), option.default, required=False, msg=option.meaning)
-        for option in options
-    }
+    return {option.name: SHARED.get(option.name) or _parameter(option) for option in options}
 
 
-def _dtype(kind: Any) -> type | None:
-    """None for a choice of types, since ceci would refuse all but one of them."""
-    return None if isinstance(kind, UnionType) else get_origin(kind) or kind
+def _parameter(option: Option) -> Param:
+    # A choice of types gets none, since ceci would refuse all but one of them.
+    dtype = None if isinstance(option.kind, UnionType) else get_origin(option.kind) or option.kind
+    return Param(dtype, option.default, required=False, msg=option.meaning)
 
 
-def shared_options() -> dict[str, Param]:
-    """The informer's options that describe its catalogues and its grid."""
-    return {name: SHARED_PARAMS.get(name) for name in SHARED} | parameters(*PAIR)
+_DEFAULT = " (default: the model's)"
+# The estimator's options whose default, None, stands for the model's value.
+FROM_MODEL = {
+    name: Param(own.dtype, None, required=False, msg=own.msg.split(" (default: ")[0] + _DEFAULT)
+    for name, own in (SHARED | parameters(*READING)).items()
+}
+# Rubin's pipeline makes an `lsst.pex.config` field of each option that a stage's class declares,
+# and refuses one whose value is None. So the class declares, for each type, a placeholder that no
+# user could mean.
+_BY_TYPE = {str: "the model's", list: ["the model's"], dict: {}, int: -1, float: float("-inf")}
+# Rubin's pipeline reads these two itself: it fetches no column for an empty `id_col`, and writes
+# `nondetect_val` in place of each negative flux. That NaN is a marker, not a placeholder.
+_BY_NAME = {"id_col": "", "nondetect_val": float("nan")}
+PLACEHOLDERS = {
+    name: Param(option.dtype, _BY_NAME.get(name, _BY_TYPE[option.dtype]), msg=option.msg)
+    for name, option in FROM_MODEL.items()
+}
+ESTIMATOR_OPTIONS = PLACEHOLDERS | parameters(*OUTPUT, N_QUANTILES)
+
+
+@contextmanager
+def placeholders_as_none(config: StageConfig, declared: dict[str, Any]) -> Iterator[None]:
+    """Around the reading of a stage's options. A subclass keeps those that it declares anew."""
+    for name, option in FROM_MODEL.items():
+        if declared.get(name) is PLACEHOLDERS[name]:
+            dict.__setitem__(config, name, option.copy())
+    yield
+    for name in FROM_MODEL.keys() & config.keys():
+        if config[name] == PLACEHOLDERS[name].default:  # never true of NaN
+            config[name] = None
 
 
 def source_schema(config: StageConfig) -> Schema:

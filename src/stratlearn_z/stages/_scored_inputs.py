@@ -1,6 +1,5 @@
 """What the evaluator reads: any estimator's ensemble and its truth, a stretch of rows at a time."""
 
-import os
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
@@ -9,11 +8,12 @@ from typing import Any
 import h5py
 import numpy as np
 import qp
+from ceci.config import StageConfig
 from numpy.typing import NDArray
 from pandas.util import hash_array
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Columns, expanded
+from stratlearn_z.base import Columns, as_path
 from stratlearn_z.catalog import HIGHEST_REDSHIFT, encode_ids
 from stratlearn_z.stages._reading import as_ensemble
 from stratlearn_z.tables import open_table
@@ -25,8 +25,8 @@ class EnsembleRows:
     """An ensemble in memory or in a file. One in HDF5 is read only as its rows are asked for."""
 
     def __init__(self, data: Any) -> None:
-        self._path = expanded(data) if isinstance(data, str | os.PathLike) else None
-        if self._path is not None and _is_hdf5_ensemble(self._path):
+        self._path = as_path(data)
+        if _is_hdf5_ensemble(data):
             with h5py.File(self._path) as file:
                 self._held, self.ancil = None, set(file.get("ancil", ()))
                 self._count = len(next(iter(file["data"].values())))
@@ -53,11 +53,11 @@ class EnsembleRows:
 class Truth:
     """A table in any container, or an ensemble for the metrics between distributions."""
 
-    def __init__(self, data: Any, group: str, redshifts: list[str], ancil: Collection[str]) -> None:
-        """Of a table, read `redshifts` and the columns that are also in the estimates' `ancil`."""
-        self._redshifts, self._ensemble = list(redshifts), None
-        is_path = isinstance(data, str | os.PathLike)
-        if _is_hdf5_ensemble(expanded(data)) if is_path else isinstance(data, qp.Ensemble):
+    def __init__(self, data: Any, config: StageConfig, ancil: Collection[str]) -> None:
+        """Of a table, read the redshifts and the columns that are also in the estimates' ancil."""
+        redshifts, group = list(config.truth_point_estimates), config.hdf5_groupname
+        self._redshifts, self._ensemble = redshifts, None
+        if isinstance(data, qp.Ensemble) or _is_hdf5_ensemble(data):
             self._ensemble = EnsembleRows(data)
             return
         self._table = open_table(data, group=group, needs=redshifts, label="the truth")
@@ -99,8 +99,8 @@ class Truth:
         return held
 
 
-def _is_hdf5_ensemble(path: os.PathLike[str]) -> bool:
-    if not h5py.is_hdf5(path):
+def _is_hdf5_ensemble(data: Any) -> bool:
+    if not (path := as_path(data)) or not h5py.is_hdf5(path):
         return False
     with h5py.File(path) as file:
         return "meta/pdf_name" in file and "data" in file

@@ -3,7 +3,6 @@
 In the last, a row holds its packed density and names its grid, so any rows can be read alone.
 """
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,11 +16,16 @@ import pyarrow.compute as pc
 import qp
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Columns, Floats, blocks, expanded
+from stratlearn_z.base import Columns, Floats, as_path, blocks
 from stratlearn_z.catalog import encode_ids, refuse_empty
 from stratlearn_z.density import Grid
-from stratlearn_z.stages._ensembles import LOG_FLOOR, LOG_FROM_ROW_MAXIMUM, unpacked_shapes
-from stratlearn_z.stages._estimator_plan import OWN_ANCIL
+from stratlearn_z.stages._ensembles import (
+    LOG_FLOOR,
+    LOG_FROM_ROW_MAXIMUM,
+    Representation,
+    unpacked_shapes,
+)
+from stratlearn_z.stages._estimator_plan import OWN_ANCIL, POINT_ESTIMATES
 from stratlearn_z.stages._reading import FINGERPRINT
 from stratlearn_z.tables import BLOCK_ROWS, Cursor, Table, is_lsdb, open_table
 
@@ -88,14 +92,14 @@ class StoredEstimates:
 @contextmanager
 def open_estimates(data: Any, default_grid: Grid) -> Iterator[StoredEstimates]:
     """`default_grid` is for quantiles, which have none."""
-    path = expanded(data) if isinstance(data, str | os.PathLike) else None
+    path = as_path(data)
     if isinstance(data, qp.Ensemble):
         # qp drops the rows' axis from an ensemble of one density.
         values = {name: np.atleast_2d(rows) for name, rows in data.objdata.items()}
         ancil = {name: np.atleast_1d(rows) for name, rows in (data.ancil or {}).items()}
         yield _from_tables({"meta": data.metadata, "data": values, "ancil": ancil}, default_grid)
     elif path.is_dir() if path else is_lsdb(data) or "zmean" in getattr(data, "columns", ()):
-        grid, codes, columns = read_rows(open_table(data, label="the estimates"))
+        grid, codes, columns = _read_rows(open_table(data, label="the estimates"))
         yield StoredEstimates(grid, codes, columns, log_floor=LOG_FLOOR)
     elif path is None:
         raise StratLearnError(f"The input is a {type(data).__name__}, not an ensemble. {_REMEDY}")
@@ -133,7 +137,14 @@ def density_columns(data: Columns, grid: Grid) -> dict[str, Any]:
     return dict(zip(DENSITY_COLUMNS, (packed, data[PEAK].ravel(), *ends), strict=True))
 
 
-def read_rows(table: Table) -> tuple[Grid, Cursor, dict[str, Cursor]]:
+def rows_as_ensemble(table: Table) -> qp.Ensemble:
+    grid, codes, others = _read_rows(table)
+    data = {CODES: codes[:].copy(), PEAK: others.pop(PEAK)[:][:, None]}
+    ancil = {n: own[:][:, None] if n in POINT_ESTIMATES else own[:] for n, own in others.items()}
+    return Representation("packed", grid).ensemble(data, ancil)
+
+
+def _read_rows(table: Table) -> tuple[Grid, Cursor, dict[str, Cursor]]:
     """The grid, the codes of shape (rows, nodes), and the other columns but for the grid's ends."""
     if lacking := [name for name in DENSITY_COLUMNS if name not in table.columns]:
         raise StratLearnError(
@@ -146,12 +157,15 @@ def read_rows(table: Table) -> tuple[Grid, Cursor, dict[str, Cursor]]:
     nodes = len(next(table.stored([CODES], 0))[CODES][0].as_py() or b"")
     grid = Grid(float(first[GRID_ENDS[0]][0]), float(first[GRID_ENDS[1]][0]), nodes)
 
-    def values(name: str, start: int) -> Iterator[np.ndarray]:
-        return (chunk[name] for chunk in table.chunks([name], BLOCK_ROWS, start=start))
-
     names = [name for name in table.columns if name not in (CODES, *GRID_ENDS)]
-    others = {name: Cursor(partial(values, name), len(table)) for name in names}
+    others = {name: column_cursor(table, name) for name in names}
     return grid, Cursor(partial(_codes, table, grid), len(table)), others
+
+
+def column_cursor(table: Table, name: str, **options: Any) -> Cursor:
+    """A column that is read as it is sliced. `options` are those of `Table.chunks`."""
+    chunks = partial(table.chunks, [name], BLOCK_ROWS, **options)
+    return Cursor(lambda start: (chunk[name] for chunk in chunks(start=start)), len(table))
 
 
 def _codes(table: Table, grid: Grid, start: int) -> Iterator[np.ndarray]:

@@ -2,43 +2,73 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-import qp
 from ceci.config import StageConfig
 
 from rail.core.common_params import TOMOGRAPHY_ALL, TOMOGRAPHY_NONE
 from rail.core.stage import RailStage
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import Floats, blocks, joined, progress
+from stratlearn_z.base import Floats, blocks, joined, progress, workers
 from stratlearn_z.catalog import encode_ids
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Model
+from stratlearn_z.stages._ensembles import Representation
 from stratlearn_z.stages._given_bins import GivenBins
-from stratlearn_z.stages._running import writes_files
-from stratlearn_z.stages._stored_estimates import StoredEstimates
-from stratlearn_z.tables import BLOCK_ROWS, Cursor, RowFile
-from stratlearn_z.tomography import MAX_BINS, Binning, OwnBins, Summary, Tally
+from stratlearn_z.stages._reading import load_fingerprinted
+from stratlearn_z.stages._safeguards import writes_files
+from stratlearn_z.stages._stage import Inputs
+from stratlearn_z.stages._stored_estimates import StoredEstimates, column_cursor, open_estimates
+from stratlearn_z.tables import RowFile
+from stratlearn_z.tomography import MAX_BINS, SHARED_COLUMNS, Binning, OwnBins, Summary, Tally
 
 log = logging.getLogger(__name__)
 
 MOST_BIN_COLUMNS = 3  # `id`, its twin under the id column's name, and `tomo_bin_index`
 
 
-def summarize_own_bins(stage: RailStage, estimates: StoredEstimates, model: Model) -> None:
+def summarize_own_bins(stage: RailStage, inputs: Inputs) -> None:
     config = stage.config
-    binning = Binning(config.n_bins, config.bin_edges, config.bin_by)
-    bins = OwnBins(
-        _tally(config, estimates, range(binning.count), None),
-        binning,
-        exclude_unsupported=config.exclude_unsupported,
-        chunk_size=config.chunk_size,
-    )
+    if writes_files(stage):
+        _protect_foreign_bins(stage)
+    plain = config.bin_by == "zmean" and not config.phot_weightcol
+    with _opened(inputs, needs=() if plain else SHARED_COLUMNS) as (estimates, model):
+        binning = Binning(config.n_bins, config.bin_edges, config.bin_by)
+        bins = OwnBins(
+            _tally(config, estimates, range(binning.count), None),
+            binning,
+            exclude_unsupported=config.exclude_unsupported,
+            chunk_size=config.chunk_size,
+        )
+        _store_bins(stage, estimates, bins)
+        _store_nz(stage, bins.summary(model), estimates.grid, estimates.grid)
+
+
+def summarize_given_bins(stage: RailStage, inputs: Inputs) -> None:
+    config, bins = stage.config, inputs.get("tomography_bins")
+    with _opened(inputs, needs=SHARED_COLUMNS) as (estimates, model):
+        labels = _selected(config.selected_bin, config.n_tomo_bins, bins is not None)
+        grid = estimates.grid
+        own: dict[str, Any] = {"zmin": grid.zmin, "zmax": grid.zmax, "nzbins": grid.size}
+        wanted = Grid.from_options(*(own[n] if config[n] is None else config[n] for n in own))
+        _store_nz(stage, _stacked(config, estimates, labels, bins).summary(model), grid, wanted)
+
+
+@contextmanager
+def _opened(inputs: Inputs, needs: Sequence[str]) -> Iterator[tuple[StoredEstimates, Model]]:
+    """The work within has one thread, so that no result depends on the cores."""
+    model, fingerprint = load_fingerprinted(inputs["model"])
+    with workers(1), open_estimates(inputs["input"], model.grid) as estimates:
+        estimates.check(fingerprint, needs)
+        yield estimates, model
+
+
+def _store_bins(stage: RailStage, estimates: StoredEstimates, bins: OwnBins) -> None:
     parts = ((rows, estimates.ids(rows) | {"tomo_bin_index": j}) for rows, j in bins.assignments())
     if writes_files(stage):
         like = estimates.id_types() | {"tomo_bin_index": np.empty(1, np.int64)}
@@ -49,17 +79,12 @@ def summarize_own_bins(stage: RailStage, estimates: StoredEstimates, model: Mode
         stage.add_handle("tomography_bins").partial = True  # so that RAIL only renames the file
     else:
         stage.add_data("tomography_bins", joined([part for _, part in parts]))
-    _store(stage, bins.summary(model), estimates.grid, estimates.grid)
 
 
-def summarize_given_bins(
-    stage: RailStage, estimates: StoredEstimates, model: Model, bins: Any
-) -> None:
-    """`bins` is a table, a path or None."""
-    config, grid = stage.config, estimates.grid
-    labels = _selected(config.selected_bin, config.n_tomo_bins, bins is not None)
-    own: dict[str, Any] = {"zmin": grid.zmin, "zmax": grid.zmax, "nzbins": grid.size}
-    wanted = Grid.from_options(*(own[n] if config[n] is None else config[n] for n in own))
+def _stacked(
+    config: StageConfig, estimates: StoredEstimates, labels: list[int], bins: Any
+) -> Tally:
+    """The sums of the densities in each of the given `bins`: a table, a path or None."""
     chunks, given = blocks(len(estimates), config.chunk_size), None
     indices: Iterator[Floats] = (np.zeros(rows.stop - rows.start) for rows in chunks)
     if labels != [TOMOGRAPHY_NONE]:
@@ -72,10 +97,10 @@ def summarize_given_bins(
             weight = tally.weights(rows, binned=index >= 0)
             tally.add(rows, density=estimates.densities(rows), members=members, weight=weight)
             advance(len(index))
-    _store(stage, tally.summary(model), grid, wanted)
+    return tally
 
 
-def protect_foreign_bins(stage: RailStage) -> None:
+def _protect_foreign_bins(stage: RailStage) -> None:
     """`tomography_bins` is an output of our first summarizer, but an input of the masked ones."""
     path = Path(stage.get_output("tomography_bins", final_name=True))
     if stage.config.get("tomography_bins") is None or not path.exists() or not path.stat().st_size:
@@ -96,7 +121,7 @@ def _tally(
     return Tally(estimates, labels, weights=weights, n_samples=config.n_samples, seed=config.seed)
 
 
-def _store(stage: RailStage, summary: Summary, grid: Grid, wanted: Grid) -> None:
+def _store_nz(stage: RailStage, summary: Summary, grid: Grid, wanted: Grid) -> None:
     bins, count, _ = summary.realisations.shape
     numbers = {
         **{name: summary.figures[name].repeat(count) for name in ("bin_idx", "weighted")},
@@ -109,13 +134,9 @@ def _store(stage: RailStage, summary: Summary, grid: Grid, wanted: Grid) -> None
         realisations = np.empty((bins, count, wanted.size), realisations.dtype)
         for new, old in zip(realisations, summary.realisations, strict=True):
             new[:] = wanted.closed(grid.resampled(old, wanted))
-    # They are normalised already. To do or check that, qp would make several copies of them.
-    as_given = {"xvals": wanted.nodes, "norm": False, "warn": False}
-    for tag, values, ancil in (
-        ("single_NZ", density, summary.figures),
-        ("output", realisations.reshape(bins * count, -1), numbers),
-    ):
-        stage.add_data(tag, qp.Ensemble(qp.interp, as_given | {"yvals": values}, ancil))
+    ensemble = Representation("interp", wanted).ensemble
+    stage.add_data("single_NZ", ensemble({"yvals": density}, summary.figures))
+    stage.add_data("output", ensemble({"yvals": realisations.reshape(bins * count, -1)}, numbers))
 
 
 def _selected(first: int, count: int, have_bins: bool) -> list[int]:
@@ -141,12 +162,7 @@ def _weights(
         return None
     if bins is not None and (column := bins.weight_column(name)):
         log.info(f"The weights are {column} in {bins.table.label}.")
-
-        def read(start: int) -> Iterator[Floats]:
-            chunks = bins.table.chunks([column], BLOCK_ROWS, start=start, numeric=[column])
-            return (chunk[column] for chunk in chunks)
-
-        return Cursor(read, len(bins.table)).__getitem__
+        return column_cursor(bins.table, column, numeric=[column]).__getitem__
     if name in estimates.ancil:
         return partial(estimates.column, name)
     # TXPipe names the column whether or not there is one, so this cannot be an error.

@@ -11,12 +11,12 @@ from rail.core.data import PqHandle, TableLike
 from rail.creation.degrader import Degrader
 from stratlearn_z.catalog import Markers, read_for_split
 from stratlearn_z.shift import BetaSelection
-from stratlearn_z.stages import Wired, required_input, running
+from stratlearn_z.stages import Inputs, StageMixin
 
 __all__ = ["BetaRBandDegrader"]
 
 
-class BetaRBandDegrader(Wired, Degrader):
+class BetaRBandDegrader(StageMixin, Degrader):
     """Create covariate shift by Beta rejection sampling on one band (Moretti et al. 2024).
 
     The accepted galaxies form the source, as in that paper's Table 1. Its text says the target.
@@ -56,25 +56,15 @@ class BetaRBandDegrader(Wired, Degrader):
         """
         if seed is not None:
             self.config.seed = seed
-        self._run(input=sample)
-        self.finalize()
-        return {tag: self.get_handle(tag) for tag in self.output_tags()}
+        return self._outputs_for(input=sample)
 
-    def run(self) -> None:
-        self._run()
-
-    def _run(self, **given: Any) -> None:
-        if self.rank > 0:
-            return
+    def _work(self, inputs: Inputs) -> None:
         config = self.config
-        with running(self, given):
-            selection = BetaSelection(**{f.name: config[f.name] for f in fields(BetaSelection)})
-            frame, magnitude = read_for_split(
-                required_input(self, given, "input"),
-                config.band,
-                config.hdf5_groupname,
-                Markers(config.nondetect_val, config.nonobserved_val),
-            )
-            parts = selection.split(magnitude, np.random.default_rng(config.seed))
-            for tag, rows in zip(self.output_tags(), parts, strict=True):
-                self.add_data(tag, frame.iloc[rows].reset_index(drop=True))
+        selection = BetaSelection(**{f.name: config[f.name] for f in fields(BetaSelection)})
+        markers = Markers(config.nondetect_val, config.nonobserved_val)
+        frame, magnitude = read_for_split(
+            inputs["input"], config.band, config.hdf5_groupname, markers
+        )
+        parts = selection.split(magnitude, np.random.default_rng(config.seed))
+        for tag, rows in zip(self.output_tags(), parts, strict=True):
+            self.add_data(tag, frame.iloc[rows].reset_index(drop=True))

@@ -3,35 +3,28 @@
 from pathlib import Path
 from typing import Any
 
-from ceci.config import StageParameter as Param
-
 from rail.core.data import ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.estimator import CatEstimator
 from rail.estimation.informer import CatInformer
-from stratlearn_z._options import OUTPUT
 from stratlearn_z.base import interruptibly, refuse_inherited_jax, thread_count, workers
 from stratlearn_z.stages import (
-    PLACEHOLDERS,
+    ESTIMATOR_OPTIONS,
+    INFORMER_OPTIONS,
     DepthWatch,
     Estimation,
+    Inputs,
     Plan,
-    Wired,
-    fit_options,
+    Ranks,
+    StageMixin,
     informed,
-    optional_input,
-    parameters,
     placeholders_as_none,
-    rank_threads,
-    required_input,
-    running,
-    shared_options,
     writes_files,
 )
 
 __all__ = ["StratLearnEstimator", "StratLearnInformer"]
 
 
-class StratLearnInformer(Wired, CatInformer):
+class StratLearnInformer(StageMixin, CatInformer):
     """Fit StratLearn-z to a source with redshifts, for a target without them."""
 
     name = "StratLearnInformer"
@@ -39,10 +32,7 @@ class StratLearnInformer(Wired, CatInformer):
     interactive_function = "stratlearn_informer"
     inputs = [("input", TableHandle), ("target", TableHandle)]
     optional_inputs = ("target",)
-    config_options = CatInformer.config_options | {
-        **shared_options(),
-        **fit_options(),
-    }
+    config_options = CatInformer.config_options | INFORMER_OPTIONS
 
     def inform(
         self, training_data: TableLike, target_data: TableLike = None, **kwargs: Any
@@ -61,43 +51,28 @@ class StratLearnInformer(Wired, CatInformer):
         ModelHandle
             Handle to the model, a plain dict
         """
-        self._run(input=training_data, target=target_data)
-        self.finalize()
-        return self.get_handle("model")
+        return self._outputs_for(input=training_data, target=target_data)["model"]
 
-    def run(self) -> None:
-        self._run()
+    def _work(self, inputs: Inputs) -> None:
+        if self.config.recipe != "paper":
+            refuse_inherited_jax()
 
-    def _run(self, **given: Any) -> None:
-        if self.rank > 0:
-            return
-        with running(self, given):
-            if self.config.recipe != "paper":
-                refuse_inherited_jax()
-            source = required_input(self, given, "input")
-            target = optional_input(self, given, "target")
+        def fit() -> dict[str, Any]:
+            with workers(thread_count()) as spread:
+                return informed(self.config, inputs["input"], inputs.get("target"), spread)
 
-            def fit() -> dict[str, Any]:
-                with workers(thread_count()) as spread:
-                    return informed(self.config, source, target, spread)
-
-            self.model = interruptibly(fit)
-            self.add_data("model", self.model)
+        self.model = interruptibly(fit)
+        self.add_data("model", self.model)
 
 
-class StratLearnEstimator(Wired, CatEstimator):
+class StratLearnEstimator(StageMixin, CatEstimator):
     """Estimate each galaxy's redshift density with a StratLearn-z model."""
 
     name = "StratLearnEstimator"
     entrypoint_function = "estimate"
     interactive_function = "stratlearn_estimator"
-    config_options = CatEstimator.config_options | {
-        **PLACEHOLDERS,
-        **parameters(*OUTPUT),
-        "n_quantiles": Param(
-            int, 80, msg="Number of quantiles, 5 to 1000, for the deprecated representation 'quant'"
-        ),
-    }
+    works_on_every_rank = True
+    config_options = CatEstimator.config_options | ESTIMATOR_OPTIONS
 
     def __init__(self, args: Any, **kwargs: Any) -> None:
         super().__init__(args, **kwargs)
@@ -120,21 +95,17 @@ class StratLearnEstimator(Wired, CatEstimator):
         QPHandle
             Handle to the ensemble, whose ancil holds point estimates, strata, flags and ids
         """
-        self._run(input=input_data)
-        self.finalize()
-        output = self.get_handle("output")
+        output = self._outputs_for(input=input_data)["output"]
         if writes_files(self) and self.rank == 0:
             output.read(force=True)
         return output
 
-    def run(self) -> None:
-        self._run()
-
-    def _run(self, **given: Any) -> None:
-        with running(self, given), workers(rank_threads(self)) as spread:
-            plan = Plan.of(required_input(self, given, "model"), self.config)
-            catalog = plan.open(required_input(self, given, "input"), check=self.rank == 0)
-            estimation = Estimation(plan, catalog, spread, self.comm if self.size > 1 else None)
+    def _work(self, inputs: Inputs) -> None:
+        ranks = Ranks(self.comm, self.rank, self.size)
+        with workers(ranks.threads()) as spread:
+            plan = Plan.of(inputs["model"], self.config)
+            catalog = plan.open(inputs["input"], check=self.rank == 0)
+            estimation = Estimation(plan, catalog, spread, ranks)
             if writes_files(self):
                 estimation.to_file(Path(self.get_output("output")))
                 self.add_handle("output").partial = True  # so that RAIL only renames the file
@@ -149,13 +120,12 @@ class StratLearnEstimator(Wired, CatEstimator):
 
     def _process_chunk(self, start: int, end: int, data: TableLike, first: bool) -> None:
         """RAIL's hook for `PZFactory`, which calls every chunk the first and writes no file."""
-        with running(self, {}), workers(thread_count()) as spread:
+        with self._running(model=self.model) as inputs, workers(thread_count()) as spread:
             if self._planned is None or self._planned[0] is not self.model:
-                model = required_input(self, {"model": self.model}, "model")
-                plan = Plan.of(model, self.config)
+                plan = Plan.of(inputs["model"], self.config)
                 self._planned = self.model, plan, DepthWatch(plan.model)
             _, plan, watch = self._planned
             catalog = plan.open(data, check=self._rows_done == 0)
-            ensemble = Estimation(plan, catalog, spread, None, self._rows_done, watch).to_memory()
+            estimation = Estimation(plan, catalog, spread, Ranks(), self._rows_done, watch)
+            self._output_handle = self.add_handle("output", data=estimation.to_memory())
             self._rows_done += len(catalog)
-            self._output_handle = self.add_handle("output", data=ensemble)

@@ -1,6 +1,5 @@
 """A summarizer's n(z), tested against clustering redshifts and conditioned on them."""
 
-import os
 from typing import Any
 
 import qp
@@ -8,14 +7,13 @@ from ceci.config import StageParameter as Param
 
 from rail.core.data import DataHandle, QPHandle, TableHandle, TableLike
 from rail.core.stage import RailStage
-from stratlearn_z.base import expanded
-from stratlearn_z.stages import Wired, required_input, running
+from stratlearn_z.stages import Inputs, StageMixin, as_ensemble
 from stratlearn_z.tomography import BIAS_ERR, with_clustering
 
 __all__ = ["StratLearnClusteringCombiner"]
 
 
-class StratLearnClusteringCombiner(Wired, RailStage):
+class StratLearnClusteringCombiner(StageMixin, RailStage):
     """Test each bin's n(z) against clustering redshifts, and combine the two."""
 
     name = "StratLearnClusteringCombiner"
@@ -50,23 +48,11 @@ class StratLearnClusteringCombiner(Wired, RailStage):
         dict[str, DataHandle]
             Each bin's new n(z) under "single_NZ", and its realisations under "output"
         """
-        self._run(nz=nz, realisations=realisations, measurements=measurements)
-        self.finalize()
-        return {tag: self.get_handle(tag) for tag in self.output_tags()}
+        return self._outputs_for(nz=nz, realisations=realisations, measurements=measurements)
 
-    def run(self) -> None:
-        self._run()
-
-    def _run(self, **given: Any) -> None:
-        if self.rank > 0:
-            return
-        with running(self, given):
-            nz, drawn, measurements = (required_input(self, given, t) for t in self.input_tags())
-            options = {name: self.config[name] for name in ("bias_err", "seed")}
-            single, samples = with_clustering(_read(nz), _read(drawn), measurements, **options)
-            self.add_data("single_NZ", single)
-            self.add_data("output", samples)
-
-
-def _read(data: Any) -> qp.Ensemble:
-    return qp.read(str(expanded(data))) if isinstance(data, str | os.PathLike) else data
+    def _work(self, inputs: Inputs) -> None:
+        before = as_ensemble(inputs["nz"]), as_ensemble(inputs["realisations"])
+        options = {name: self.config[name] for name in ("bias_err", "seed")}
+        single, samples = with_clustering(*before, inputs["measurements"], **options)
+        self.add_data("single_NZ", single)
+        self.add_data("output", samples)

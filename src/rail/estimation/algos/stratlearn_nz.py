@@ -10,33 +10,19 @@ from ceci.config import StageParameter as Param
 from rail.core.common_params import TOMOGRAPHY_ALL, TOMOGRAPHY_NONE
 from rail.core.data import DataHandle, Hdf5Handle, ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.summarizer import PZSummarizer
-from stratlearn_z._options import BINNING
-from stratlearn_z.base import workers
+from stratlearn_z._options import BINNING, PHOT_WEIGHTCOL
 from stratlearn_z.stages import (
-    Wired,
-    load_fingerprinted,
-    open_estimates,
-    optional_input,
+    Inputs,
+    StageMixin,
     parameters,
-    protect_foreign_bins,
-    required_input,
-    running,
     summarize_given_bins,
     summarize_own_bins,
     writes_files,
 )
-from stratlearn_z.tomography import SHARED_COLUMNS
 
 __all__ = ["StratLearnMaskedSummarizer", "StratLearnSummarizer"]
 
-_OF_BOTH = {
-    "phot_weightcol": Param(
-        str,
-        "",
-        msg="Column of the galaxies' weights, such as a shear weight: of given bins, or else of "
-        "the estimates' ancil, where the estimator's keep_cols puts it. 'weight' also finds "
-        "TXPipe's lens_weight beside the bins. Empty for none",
-    ),
+_OF_BOTH = parameters(PHOT_WEIGHTCOL) | {
     "n_samples": Param(int, 1000, msg="Number of realisations of each bin's n(z)"),
     "seed": Param(int, 0, msg="Random seed of the realisations"),
 }
@@ -50,7 +36,7 @@ _GRID = {
 _GROUP = Param(str, "", msg="The bins' HDF5 group (default: found by its columns)")
 
 
-class StratLearnSummarizer(Wired, PZSummarizer):
+class StratLearnSummarizer(StageMixin, PZSummarizer):
     """Bin galaxies by their densities, and estimate each bin's n(z) with errors."""
 
     name = "StratLearnSummarizer"
@@ -77,29 +63,16 @@ class StratLearnSummarizer(Wired, PZSummarizer):
             Each bin's n(z) under "single_NZ", its realisations under "output", and each
             galaxy's bin under "tomography_bins"
         """
-        self._run(input=input_data)
-        self.finalize()
+        outputs = self._outputs_for(input=input_data)
         if writes_files(self) and self.rank == 0:
-            self.get_handle("tomography_bins").read()
-        return {tag: self.get_handle(tag) for tag in self.output_tags()}
+            outputs["tomography_bins"].read()
+        return outputs
 
-    def run(self) -> None:
-        self._run()
-
-    def _run(self, **given: Any) -> None:
-        if self.rank > 0:
-            return
-        with running(self, given), workers(1):  # one thread, so that no result depends on the cores
-            if writes_files(self):
-                protect_foreign_bins(self)
-            plain = self.config.bin_by == "zmean" and not self.config.phot_weightcol
-            model, fingerprint = load_fingerprinted(required_input(self, given, "model"))
-            with open_estimates(required_input(self, given, "input"), model.grid) as estimates:
-                estimates.check(fingerprint, needs=() if plain else SHARED_COLUMNS)
-                summarize_own_bins(self, estimates, model)
+    def _work(self, inputs: Inputs) -> None:
+        summarize_own_bins(self, inputs)
 
 
-class StratLearnMaskedSummarizer(Wired, PZSummarizer):
+class StratLearnMaskedSummarizer(StageMixin, PZSummarizer):
     """Estimate n(z) with errors for bins that were made elsewhere."""
 
     name = "StratLearnMaskedSummarizer"
@@ -151,21 +124,8 @@ class StratLearnMaskedSummarizer(Wired, PZSummarizer):
             As RAIL's masked summarizers do: the realisations, or with output_mode="return" those
             under "output" and each bin's n(z) under "single_NZ"
         """
-        self._run(input=input_data, tomography_bins=tomo_bins)
-        self.finalize()
-        handles = {tag: self.get_handle(tag, allow_missing=True) for tag in self.output_tags()}
-        return handles["output"] if writes_files(self) else handles
+        outputs = self._outputs_for(input=input_data, tomography_bins=tomo_bins)
+        return outputs["output"] if writes_files(self) else outputs
 
-    def run(self) -> None:
-        self._run()
-
-    def _run(self, **given: Any) -> None:
-        if self.rank > 0:
-            return
-        with running(self, given), workers(1):  # one thread, so that no result depends on the cores
-            model, fingerprint = load_fingerprinted(required_input(self, given, "model"))
-            data = required_input(self, given, "input")
-            bins = optional_input(self, given, "tomography_bins")
-            with open_estimates(data, model.grid) as estimates:
-                estimates.check(fingerprint, needs=SHARED_COLUMNS)
-                summarize_given_bins(self, estimates, model, bins)
+    def _work(self, inputs: Inputs) -> None:
+        summarize_given_bins(self, inputs)

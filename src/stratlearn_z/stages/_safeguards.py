@@ -1,13 +1,12 @@
-"""What surrounds the work of every stage: its log, its files, its threads, MPI, and failure."""
+"""Around a stage's work: check its options, protect its inputs, log, and clean up on failure."""
 
 import difflib
 import logging
 import os
-import socket
 import sys
 import time
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from inspect import signature
 from pathlib import Path
@@ -20,8 +19,7 @@ from rail.core.common_params import SHARED_PARAMS
 from rail.core.data import DataHandle
 from rail.core.stage import RailStage
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import expanded, thread_count
-from stratlearn_z.stages._wiring import input_candidates
+from stratlearn_z.base import as_path
 
 # Not slips: RAIL's shared options, and what ceci, Rubin, TXPipe and rail.interactive pass.
 _OF_HOSTS = {
@@ -33,22 +31,11 @@ _OF_HOSTS = {
 }
 
 
-class _Relay(logging.Handler):
-    def __init__(self, stage: RailStage) -> None:
-        super().__init__()
-        self._stage = stage
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._stage.log.info(record.getMessage())
-
-
 @contextmanager
-def running(stage: RailStage, given: Mapping[str, Any]) -> Iterator[None]:
-    """Relay the science's log to the stage's. On failure leave nothing, and end every rank.
-
-    `given` holds the inputs that were passed to the stage's entry method.
-    """
-    logger, relay = logging.getLogger("stratlearn_z"), _Relay(stage)
+def safeguarded(stage: RailStage, inputs: Iterable[Any]) -> Iterator[None]:
+    """Relay the science's log to the stage's. On failure leave nothing, and end every rank."""
+    logger, relay = logging.getLogger("stratlearn_z"), logging.Handler()
+    relay.emit = lambda record: stage.log.info(record.getMessage())  # type: ignore[method-assign]
     level = logger.level
     logger.setLevel(logging.INFO)
     if stage.rank == 0:
@@ -59,7 +46,7 @@ def running(stage: RailStage, given: Mapping[str, Any]) -> Iterator[None]:
     try:
         _check_options(stage)
         if writes_files(stage):
-            _protect_inputs(stage, given)
+            _protect_inputs(stage, inputs)
             # ceci renames these once the stage has succeeded.
             unfinished = [Path(stage.get_output(tag)) for tag in stage.output_tags()]
         yield
@@ -80,15 +67,6 @@ def running(stage: RailStage, given: Mapping[str, Any]) -> Iterator[None]:
 
 def writes_files(stage: RailStage) -> bool:
     return bool(stage.config.output_mode != "return")
-
-
-def rank_threads(stage: RailStage) -> int:
-    """This rank's threads, given how many ranks may run on the same cores. All ranks must call."""
-    if stage.size == 1:
-        return thread_count()
-    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
-    place = socket.gethostname(), cores
-    return thread_count(sharing=stage.comm.allgather(place).count(place))
 
 
 def _check_options(stage: RailStage) -> None:
@@ -122,12 +100,10 @@ def _meant_for_others(stage: RailStage) -> set[str]:
     return {name for name in names if not difflib.get_close_matches(name, own, cutoff=0.9)}
 
 
-def _protect_inputs(stage: RailStage, given: Mapping[str, Any]) -> None:
+def _protect_inputs(stage: RailStage, named: Iterable[Any]) -> None:
     """Refuse an output that would replace an input; rename it if the user did not name it."""
-    named = [own for tag in stage.input_tags() for own in input_candidates(stage, given, tag)]
-    named = [own.path if isinstance(own, DataHandle) else own for own in named]
-    paths = [expanded(name) for name in named if isinstance(name, str | os.PathLike)]
-    inputs = [path.resolve() for path in paths if path.exists()]
+    paths = [as_path(own.path if isinstance(own, DataHandle) else own) for own in named]
+    inputs = [path.resolve() for path in paths if path and path.exists()]
     for tag in stage.output_tags():
         if stage.config.get(tag) is None and (lost := _replaced(stage, tag, inputs)):
             name = stage.get_output_type(tag).make_name(f"{tag}_{stage.name}")

@@ -10,7 +10,7 @@ import numpy as np
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Columns
 from stratlearn_z.catalog import SCAN_ROWS, Catalog, encode_ids
-from stratlearn_z.stages._estimator_plan import kept_columns
+from stratlearn_z.stages._estimator_plan import ON_REQUEST, OWN_ANCIL, id_names
 from stratlearn_z.tables import Table
 
 MASK = ".mask"  # astropy's ending for the column that marks another's missing values
@@ -18,7 +18,7 @@ LARGEST_EXACT_FLOAT = 2**53
 
 
 @dataclass(frozen=True)
-class KeptColumns:
+class CopiedColumns:
     """HDF5 has no missing integer, so integers with gaps become floats with NaN.
 
     Those that are too large for a float to hold exactly stay integers, and gain a `MASK` column.
@@ -28,9 +28,9 @@ class KeptColumns:
     like: Columns  # a row of each, in a type that holds all its rows
 
     @classmethod
-    def of(cls, catalog: Catalog, keep_cols: list[str]) -> "KeptColumns":
+    def of(cls, catalog: Catalog, keep_cols: list[str]) -> "CopiedColumns":
         """Reads the columns through, since later rows may be longer texts, or missing."""
-        columns, table = kept_columns(catalog, keep_cols), catalog.table
+        columns, table = copied_columns(catalog, keep_cols), catalog.table
         types: dict[str, np.dtype[Any]] = {}
         gaps, large = set(), set()
         for chunk in _chunks(table, columns, SCAN_ROWS, range(len(table))):
@@ -47,7 +47,7 @@ class KeptColumns:
         return cls(columns, {name: np.empty(1, own) for name, own in types.items()})
 
     def chunks(self, table: Table, size: int, rows: range) -> Iterator[Columns]:
-        """Without end, if no column is kept."""
+        """Without end, if no column is copied."""
         if not self.columns:
             yield from repeat({})
         for chunk in _chunks(table, self.columns, size, rows):
@@ -58,7 +58,28 @@ class KeptColumns:
                 elif self.like[name].dtype.kind == "f":
                     values = np.ma.filled(values.astype(self.like[name].dtype), np.nan)
                 ancil[name] = np.ma.getdata(values)
-            yield {f"ancil/{name}": values for name, values in ancil.items()}
+            yield ancil
+
+
+def copied_columns(catalog: Catalog, keep_cols: list[str]) -> dict[str, str]:
+    """The column for each of `keep_cols`, but for those that the ancil has anyway."""
+    names, table = [name for name in keep_cols if name], catalog.table
+    if names[1:] and max(map(len, names)) == 1 and len(table.match([], names)) < len(set(names)):
+        raise StratLearnError("keep_cols must be a list of column names, not one string.")
+    try:
+        found = table.match(list(dict.fromkeys(names)))
+    except StratLearnError as error:
+        raise StratLearnError(f"{error} Correct keep_cols, which names it.") from None
+    already = dict.fromkeys(id_names(catalog.id_column), catalog.id_column)
+    already |= {"redshift": catalog.redshift_column} if "redshift" in found else {}
+    found = {name: column for name, column in found.items() if already.get(name) != column}
+    for name in found:
+        if name in (*OWN_ANCIL, *ON_REQUEST, *already) or "/" in name:
+            raise StratLearnError(
+                f"keep_cols names {name!r}, but the ancil has its own use for that name, or "
+                "cannot hold its slash. Rename the column."
+            )
+    return found
 
 
 def _chunks(table: Table, columns: dict[str, str], size: int, rows: range) -> Iterator[Columns]:

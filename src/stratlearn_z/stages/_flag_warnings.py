@@ -1,5 +1,6 @@
-"""Count the rows that are shallower than a model has learned, and warn of them once."""
+"""Sum up a catalogue's flags, and warn once of rows that are too shallow or out of distribution."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,14 @@ from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog import Chunk
 from stratlearn_z.density import Coverage
 from stratlearn_z.model import Flag, Model
+from stratlearn_z.shift import POOR_OVERLAP
+
+log = logging.getLogger(__name__)
 
 # Any catalogue has stray rows with large errors: about one in a thousand of DES's. A band counts as
 # shallow only with this many such rows, and this share of the catalogue or of one of its chunks.
 FEWEST_ROWS, LEAST_SHARE = 20, 0.02
+FEWEST_TO_JUDGE_OVERLAP = 20  # among fewer galaxies, a few odd ones would raise the alarm
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,34 @@ class DepthWatch:
         for message in [] if self._warned else self.findings(label):
             self._warned = True
             warn(message)
+
+
+def flag_shares(counts: Ints, rows: int) -> dict[Flag, float]:
+    """Flag 16's is of all rows, and the others' are of those that pass the cut, as in the fit."""
+    count = dict(zip(Flag, counts, strict=True))
+    believed = max(rows - count[Flag.FAILS_CUT], 1)
+    return {flag: count[flag] / (rows if flag is Flag.FAILS_CUT else believed) for flag in Flag}
+
+
+def report_flags(counts: Ints, rows: int, label: str, watch: DepthWatch) -> None:
+    """Log each flag's share, and warn of lost rows. `counts` is as from `flag_counts`."""
+    share = flag_shares(counts, rows)
+    believed = round(rows * (1 - share[Flag.FAILS_CUT]))
+    log.info("Flags: " + ", ".join(f"{flag.value} on {share[flag]:.1%}" for flag in Flag) + ".")
+    watch.warn_once(label)
+    if believed == 0:
+        warn(
+            f"target_cut keeps no row of {label}, so every row has flag 16 and none can be binned. "
+            "The cut names the rows to believe: loosen it, or give target_cut=none."
+        )
+    lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
+    unexplained = lost - watch.share_warned_of  # shallow rows have another remedy
+    if unexplained > POOR_OVERLAP and believed >= FEWEST_TO_JUDGE_OVERLAP:
+        warn(
+            f"{lost:.0%} of {label} rests on extrapolation (flag 4) or has no "
+            "photometry (flag 8), so it barely overlaps the source. Check that its bands, their "
+            "order, zero points and markers are the model's."
+        )
 
 
 def _fewest(rows: int) -> float:

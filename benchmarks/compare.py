@@ -15,7 +15,7 @@ from stratlearn_z.base import Floats
 from stratlearn_z.base._threads import thread_count
 from stratlearn_z.catalog import choose_schema
 from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._labels import valid_redshifts
+from stratlearn_z.catalog._source import valid_redshifts
 from stratlearn_z.cli._request import Request, grid_options
 from stratlearn_z.comparison._peers import INSTALL_HINT, Problem
 from stratlearn_z.comparison._scorecard import TITLES, Scorecard

@@ -8,9 +8,9 @@ import numpy as np
 
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._choosing import choose_schema
-from stratlearn_z.catalog._pair import fitted_schema, open_pair
+from stratlearn_z.catalog._pair import open_pair
 from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog._training_sets import read_training_sets
+from stratlearn_z.catalog._training_sets import fitted_schema, read_training_sets
 from stratlearn_z.tables._open import open_table
 from survey import BANDS, ERRORS
 

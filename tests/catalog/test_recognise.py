@@ -5,7 +5,7 @@ import pytest
 
 from catalog.reading import assert_same_photometry, chosen, cleaned, read, remembered, renamed
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.catalog._band_names import usual_wavelengths
+from stratlearn_z.catalog._names import usual_wavelengths
 from survey import photometry
 
 

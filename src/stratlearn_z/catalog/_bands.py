@@ -2,29 +2,30 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import repeat
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stratlearn_z.base import Bools, Columns, Floats
-from stratlearn_z.catalog._band_names import INVERSE_VARIANCE, plain
-from stratlearn_z.catalog._dust import Dust, find_dust, wavelength_of
-from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, Markers
+from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
+from stratlearn_z.catalog._names import INVERSE_VARIANCE, plain
 from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.catalog._rows import HEAD_ROWS, head, scattered
+from stratlearn_z.catalog._rows import HEAD_ROWS, head, refuse_empty
 from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog._surveys import unit_zero_point, vega_offset, zero_points
-from stratlearn_z.tables import PAST_LIMIT, Table
+from stratlearn_z.catalog._surveys import Dust, find_dust, unit_zero_point, vega_offset, zero_points
+from stratlearn_z.tables import PAST_LIMIT, Table, open_table
 
 # 1/nanomaggy^2, nJy**-2, nJy-2 and the like.
 _INVERSE_SQUARE = re.compile(r"1 ?/ ?\(?\w+?\)?(\^|\*\*)?2|\w+?(\^|\*\*)?\(?-2\)?")
 # Upper limits that are listed as magnitudes can be told only by their lack of an error.
-STEP = 0.25  # mag; the width of the bins in which a pile is sought
-FEWEST, EXCESS = 4, 4  # a pile has this many more than this many times the bright half's share
-MARGIN = 0.5  # mag before a pile, since the depth varies over a field
-LEAST_ERROR = 0.15  # mag; no survey lists a limit where it would measure this well
-FEWEST_STRAYS = 20  # in a later target, to overrule the fit
+BIN_WIDTH = 0.25  # mag, of the bins in which such values are counted
+# A bin holds limits if it has 4 more such values than 4 times the brighter half's share would give.
+EXTRA_COUNT, EXCESS_FACTOR = 4, 4
+DEPTH_MARGIN = 0.5  # mag brighter than the first such bin, since the depth varies over a field
+ERROR_AT_DEPTH = 0.15  # mag; no survey lists a limit where it would measure this well
+FEWEST_TO_OVERRULE = 20  # brighter values without errors, for a later target to overrule the fit
 
 
 @dataclass(frozen=True)
@@ -44,57 +45,54 @@ class Bands:
         cls, table: Table, names: list[str], errors: list[str], schema: Schema, start: int = 0
     ) -> "Bands":
         """`start` is the first one's place among the schema's bands and then its deep ones."""
-        part, look = slice(start, start + len(names)), partial(scattered if start else head, table)
-        points = zero_points(table, names, schema, look)
-        units = [table.unit(name) or "" for name in errors]
-        inverse = [
-            bool(INVERSE_VARIANCE.search(plain(name)) or _INVERSE_SQUARE.fullmatch(unit))
-            for name, unit in zip(errors, units, strict=True)
-        ]
-        scale = np.ones(len(errors))
-        for index, unit in enumerate(units if points is not None else ()):
-            own, of_band = unit_zero_point(unit), unit_zero_point(table.unit(names[index]))
-            if own is not None and of_band is not None:
-                scale[index] = 10 ** (0.4 * (of_band - own))
-        dust = find_dust(table, names, schema, part)
+        part, deep = slice(start, start + len(names)), start > 0
+        points = zero_points(table, names, schema, deep)
+        inverse, scale = np.zeros(len(errors), bool), np.ones(len(errors))
+        for index, name in enumerate(errors):
+            unit = table.unit(name) or ""
+            if INVERSE_VARIANCE.search(plain(name)) or _INVERSE_SQUARE.fullmatch(unit):
+                inverse[index] = True
+            elif points is not None:
+                own, of_band = unit_zero_point(unit), unit_zero_point(table.unit(names[index]))
+                if own is not None and of_band is not None:
+                    scale[index] = 10 ** (0.4 * (of_band - own))
+        dust = find_dust(table, names, schema, start)
         to_ab = (schema.ab_offsets or [])[part] or [
-            vega_offset(name, table.unit(name), wavelength_of(name, index, schema), schema)
-            if points is None
-            else 0.0
+            vega_offset(table, name, index, schema) if points is None else 0.0
             for index, name in enumerate(names, start)
         ]
-        ivar = np.array(inverse, bool)
-        bands = cls(names, errors, schema.markers, points, ivar, scale, dust, np.array(to_ab))
+        bands = cls(names, errors, schema.markers, points, inverse, scale, dust, np.array(to_ab))
         if points is not None or not errors:
             return bands
-        first = look([*names, *errors], HEAD_ROWS)
-        magnitude = schema.markers.measured(bands.values(first))
+        magnitude, error = bands.read(head(table, [*names, *errors], HEAD_ROWS, deep=deep))
+        assert error is not None
         remembered = (schema.limits_begin or [])[part] or repeat(None)
-        found = map(_limits_begin, magnitude.T, bands.standard_errors(first).T, remembered)
+        found = map(_limits_begin, schema.markers.measured(magnitude).T, error.T, remembered)
         return replace(bands, limits_begin=list(found))
 
     @property
     def columns(self) -> list[str]:
         return [*self.names, *self.errors, *(self.dust.columns if self.dust else ())]
 
-    def values(self, columns: Columns) -> Floats:
-        """The magnitudes or fluxes, of shape (galaxies, bands), with PAST_LIMIT for a limit."""
-        values = np.column_stack([columns[name] for name in self.names])
+    def read(self, columns: Columns) -> tuple[Floats, Floats | None]:
+        """The magnitudes or fluxes, with PAST_LIMIT for a limit, and their standard errors.
+
+        Both are (galaxies, bands), with each band in one stretch of memory, where NumPy is fastest.
+        """
+        values = np.array([columns[name] for name in self.names]).T
+        if not self.errors:
+            return values, None
+        errors = np.array([columns[name] for name in self.errors]).T
+        errors *= self.error_scale
+        with np.errstate(divide="ignore", invalid="ignore"):  # a weight of 0 is an infinite error
+            errors[:, self.inverse_variance] = 1 / np.sqrt(errors[:, self.inverse_variance])
         if self.limits_begin is not None:
             faint = (values > self.limits_begin) & (values < BEYOND_ANY_SURVEY)
-            values[faint & ~(self.standard_errors(columns) > 0)] = PAST_LIMIT
-        return values
+            np.copyto(values, PAST_LIMIT, where=faint & ~(errors > 0))
+        return values, errors
 
-    def standard_errors(self, columns: Columns) -> Floats:
-        """In the units of `values`. An inverse variance w gives w^(-1/2), which is inf for 0."""
-        given = np.column_stack([columns[name] for name in self.errors])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            given[:, self.inverse_variance] = 1 / np.sqrt(given[:, self.inverse_variance])
-        return given * np.where(self.inverse_variance, 1, self.error_scale)
-
-    def photometry(self, columns: Columns) -> Photometry:
-        values = self.values(columns)
-        errors = self.standard_errors(columns) if self.errors else None
+    def photometry(self, values: Floats, errors: Floats | None, columns: Columns) -> Photometry:
+        """From what `read` found in these `columns`, which also hold the dust."""
         extinction = self.dust.extinction(columns) if self.dust else None
         if self.to_ab.any():
             extinction = -self.to_ab if extinction is None else extinction - self.to_ab
@@ -116,22 +114,41 @@ class Bands:
 
 
 def _limits_begin(magnitude: Floats, error: Floats, remembered: float | None) -> float:
-    """The magnitude past which a value without an error is a limit; inf if none is.
+    """The magnitude past which a value without an error is an upper limit; inf if none is.
 
-    A pile of such values at the faint end decides. Without one, it is what the fit `remembered`, or
-    in a fit where the errors reach LEAST_ERROR; unless brighter values lack errors too.
+    An excess of such values at the faint end decides. Without one, it is what the fit `remembered`,
+    or in a fit where the errors reach ERROR_AT_DEPTH; unless brighter values lack errors too.
     """
-    known = magnitude < BEYOND_ANY_SURVEY
-    magnitude, error, bare = magnitude[known], error[known], ~(error[known] > 0)
-    start, strays = (np.inf, 1) if remembered is None else (remembered, FEWEST_STRAYS)
-    if not bare.all():
-        middle = float(np.median(magnitude[~bare]))
-        step = np.ceil((magnitude - middle) / STEP).clip(0).astype(int)
-        lacking, total = np.bincount(step, bare), np.bincount(step)
-        if (piled := lacking > FEWEST + EXCESS * total * lacking[0] / total[0]).any():
-            return min(start, middle + STEP * int(piled.argmax() - 1) - MARGIN)
+    known, no_error = magnitude < BEYOND_ANY_SURVEY, ~(error > 0)
+    if remembered is not None and not np.any(known & no_error):
+        return remembered
+    magnitude, error, no_error = magnitude[known], error[known], no_error[known]
+    start, too_many = (np.inf, 1) if remembered is None else (remembered, FEWEST_TO_OVERRULE)
+    if not no_error.all():
+        middle = float(np.median(magnitude[~no_error]))
+        place = np.ceil((magnitude - middle) / BIN_WIDTH).clip(0).astype(int)
+        lacking, total = np.bincount(place, no_error), np.bincount(place)
+        if (excess := lacking > EXTRA_COUNT + EXCESS_FACTOR * total * lacking[0] / total[0]).any():
+            return min(start, middle + BIN_WIDTH * int(excess.argmax() - 1) - DEPTH_MARGIN)
         if remembered is None:
-            faint = ~bare & (magnitude >= middle)
-            depth = magnitude[faint] - 2.5 * np.log10(np.minimum(error[faint], 1) / LEAST_ERROR)
+            faint = ~no_error & (magnitude >= middle)
+            depth = magnitude[faint] - 2.5 * np.log10(np.minimum(error[faint], 1) / ERROR_AT_DEPTH)
             start = float(np.median(depth))
-    return start if np.sum(bare & (magnitude < start)) < strays else np.inf
+    return start if np.sum(no_error & (magnitude < start)) < too_many else np.inf
+
+
+def read_for_split(
+    data: Any, band: str, group: str, markers: Markers
+) -> tuple[pd.DataFrame, Floats]:
+    """Every column untouched, and one band's magnitudes with NaN for its markers."""
+    table = open_table(data, group=group, needs=[band])
+    column = table.match([band])[band]
+    refuse_empty(table)
+    values = table.read([column], numeric=[column])[column]
+    markers.inspect(values[:, None], [column], table.label)
+    # Even an undeclared marker must not set the range that magnitudes are rescaled by.
+    magnitude = markers.measured(values)
+    magnitude[magnitude >= BEYOND_ANY_SURVEY] = np.nan
+    if pile := find_pile(magnitude[np.isfinite(magnitude)]):
+        magnitude[magnitude > pile[0] - PILE_RADIUS] = np.nan
+    return table.to_frame(), magnitude

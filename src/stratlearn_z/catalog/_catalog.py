@@ -7,27 +7,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._bands import Bands
 from stratlearn_z.catalog._cut import Cut
-from stratlearn_z.catalog._labels import look_like_a_band
-from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
-from stratlearn_z.catalog._option_checks import refuse_repeats
+from stratlearn_z.catalog._markers import look_like_a_band
 from stratlearn_z.catalog._photometry import Photometry
-from stratlearn_z.catalog._rows import (
-    FIRST_ROWS,
-    SCAN_ROWS,
-    encode_ids,
-    head,
-    refuse_empty,
-    sound_ids,
-    take,
-)
-from stratlearn_z.catalog._schema import NO_CUT, Schema
+from stratlearn_z.catalog._rows import SCAN_ROWS, encode_ids, head, refuse_empty, sound_ids, take
+from stratlearn_z.catalog._schema import Schema, refuse_repeats
 from stratlearn_z.tables import LsdbTable, count_held, open_table
 
 log = logging.getLogger(__name__)
@@ -54,22 +43,18 @@ class Chunk:
     passes: Bools | None = None  # the catalogue's cut, if it has one
 
 
-@dataclass(frozen=True)
 class Sample:
-    """Some rows of a catalogue, both as they stand and cleaned."""
+    """Some rows of a catalogue: as they stand, inspected for misreadings, and cleaned.
 
-    catalog: "Catalog"
-    rows: Ints  # in order
-    columns: Columns  # those of `bands`
-    photometry: Photometry
-    bands: Bands  # the catalogue's, or a deep one
+    `bands` are the catalogue's, or a deep one. `columns` holds theirs, at these `rows`.
+    """
 
-    def numbers(self, name: str) -> Floats:
-        """Another column of the same rows, or all NaN if it holds no numbers."""
-        try:
-            return take(self.catalog.table, self.rows, numeric=[name])[name]
-        except StratLearnError:
-            return np.full(len(self.rows), np.nan)
+    def __init__(self, catalog: "Catalog", rows: Ints, bands: Bands, columns: Columns) -> None:
+        self.catalog, self.rows, self.bands, self.columns = catalog, rows, bands, columns
+        self.values, self.errors = bands.read(columns)
+        fluxes = bands.zero_points is not None
+        bands.markers.inspect(self.values, bands.names, catalog.label, fluxes)
+        self.photometry = bands.photometry(self.values, self.errors, columns)
 
 
 class Catalog:
@@ -103,9 +88,7 @@ class Catalog:
         remedy = _SOURCE_REMEDY if labelled else _TARGET_REMEDY.format(", ".join(own.bands))
         found = self.table.match(required, optional, remedy=remedy)
         refuse_empty(self.table)
-        option = "source_cut" if labelled else "target_cut"
-        cut = getattr(own, option)
-        self.cut = Cut.parse(cut, option) if cut and cut != NO_CUT else None
+        self.cut = Cut.of(own, "source_cut" if labelled else "target_cut")
         self.cut_columns = list(self.cut.columns(self.table).values()) if self.cut else []
         names, errors = ([found[name] for name in part] for part in (own.bands, own.err_bands))
         self.bands = bands or Bands.of(self.table, names, errors, own)
@@ -131,7 +114,7 @@ class Catalog:
     def redshift_column(self) -> str | None:
         """None if there is none, or if what has its name is a band, as `z` often is."""
         name = self.redshift_name
-        if name is None or not look_like_a_band(head(self.table, [name], FIRST_ROWS)[name]):
+        if name is None or not look_like_a_band(head(self.table, [name])[name]):
             return name
         problem = f"The values of {name!r} in {self.label} look like magnitudes, not redshifts"
         if self._labelled:
@@ -166,26 +149,24 @@ class Catalog:
         ):
             count = len(columns[numeric[0]])
             own_ids = columns[ids[0]] if ids else np.arange(start, start + count)
-            photometry, passed = self.bands.photometry(columns), next(passes) if passes else None
+            photometry = self.bands.photometry(*self.bands.read(columns), columns)
+            passed = next(passes) if passes else None
             yield Chunk(photometry, own_ids, columns.get(redshift or ""), passed)
             start += count
 
-    def believed(self, rows: Ints) -> Ints:
+    def passing(self, rows: Ints) -> Ints:
         """Those of these rows, which must be in order, that pass the cut."""
         return self.cut.among(self.table, rows) if self.cut else rows
 
     def sample(self, rows: Ints) -> Sample:
-        """These rows, which must be in order, inspected for fluxes and undeclared markers."""
+        """These rows, which must be in order."""
         return self.samples(rows, [self.bands])[0]
 
     def samples(self, rows: Ints, sets: list[Bands]) -> list[Sample]:
         """As `sample`, for several sets of bands in one pass over the table."""
         names = list(dict.fromkeys(name for bands in sets for name in bands.columns))
         columns = take(self.table, rows, numeric=names) if names else {}
-        for bands in sets:
-            fluxes = bands.zero_points is not None
-            bands.markers.inspect(bands.values(columns), bands.names, self.label, fluxes)
-        return [Sample(self, rows, columns, bands.photometry(columns), bands) for bands in sets]
+        return [Sample(self, rows, bands, columns) for bands in sets]
 
     def id_dtype(self) -> np.dtype[Any]:
         """A fixed-width type that holds every id; text is stored as UTF-8."""
@@ -198,23 +179,6 @@ class Catalog:
                 return ids.dtype
             width = max(width, encode_ids(ids).itemsize)
         return np.dtype(f"S{width}")
-
-
-def read_for_split(
-    data: Any, band: str, group: str, markers: Markers
-) -> tuple[pd.DataFrame, Floats]:
-    """Every column untouched, and one band's magnitudes with NaN for its markers."""
-    table = open_table(data, group=group, needs=[band])
-    column = table.match([band])[band]
-    refuse_empty(table)
-    values = table.read([column], numeric=[column])[column]
-    markers.inspect(values[:, None], [column], table.label)
-    # Even an undeclared marker must not set the range that magnitudes are rescaled by.
-    magnitude = markers.measured(values)
-    magnitude[magnitude >= BEYOND_ANY_SURVEY] = np.nan
-    if pile := find_pile(magnitude[np.isfinite(magnitude)]):
-        magnitude[magnitude > pile[0] - PILE_RADIUS] = np.nan
-    return table.to_frame(), magnitude
 
 
 def log_marker_counts(counts: Ints, bands: list[str], label: str) -> None:

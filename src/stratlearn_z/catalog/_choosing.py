@@ -7,12 +7,11 @@ from functools import partial
 from typing import Any
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.catalog._band_names import parsed
 from stratlearn_z.catalog._leftovers import tell_unused, with_deep_bands
+from stratlearn_z.catalog._names import id_candidates, parsed, redshift_candidates, same_name
 from stratlearn_z.catalog._recognise import FEWEST_BANDS, counterparts, error_columns, families
 from stratlearn_z.catalog._rows import sound_ids
 from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog._usual_columns import id_candidates, redshift_candidates, same_name
 from stratlearn_z.tables import Table, count_held, plain_name
 
 log = logging.getLogger(__name__)

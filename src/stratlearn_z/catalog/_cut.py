@@ -16,6 +16,7 @@ import pandas as pd
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Bools, Columns, Ints
 from stratlearn_z.catalog._rows import SCAN_ROWS, take
+from stratlearn_z.catalog._schema import NO_CUT, Schema
 from stratlearn_z.tables import Table
 
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
@@ -41,6 +42,11 @@ class Cut:
     option: str  # that gave it
     tree: ast.expr  # in which the name `c3` stands for names[3]
     names: list[str]
+
+    @classmethod
+    def of(cls, schema: Schema, option: str) -> "Cut | None":
+        text = getattr(schema, option)
+        return cls.parse(text, option) if text and text != NO_CUT else None
 
     @classmethod
     def parse(cls, text: str, option: str = "source_cut") -> "Cut":

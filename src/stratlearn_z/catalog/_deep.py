@@ -10,25 +10,22 @@ import numpy as np
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Bools, Floats, Ints
-from stratlearn_z.catalog._band_names import SAME_PASSBAND, parsed
 from stratlearn_z.catalog._catalog import Catalog, Sample
 from stratlearn_z.catalog._cut import Cut
-from stratlearn_z.catalog._dust import wavelength_of
-from stratlearn_z.catalog._labels import STELLAR_REACH
+from stratlearn_z.catalog._names import GRADE_NAME, SAME_PASSBAND, ZWARN_NAME, bare, parsed
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import draw_rows
-from stratlearn_z.catalog._schema import NO_CUT, Schema
+from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._sky import positions
-from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
-from stratlearn_z.catalog._usual_columns import GRADES, WARNINGS, bare
-from stratlearn_z.catalog.audits._flags import marked_as_stars
+from stratlearn_z.catalog._source import MIN_SOURCE, STELLAR_LIMIT, all_redshifts, passing_cut
+from stratlearn_z.catalog.audits._readings import marked_as_stars
 from stratlearn_z.tables import count_held
 
 log = logging.getLogger(__name__)
 
 MOST_UNLABELLED = 200_000  # for memory
 MOST_STARS = 0.25  # if a larger share of the source has a redshift of exactly 0, that means none
-_OF_SPECTRA = re.compile(f"{WARNINGS.pattern}|{GRADES.pattern}|.*(spec|redshift|deltachi).*")
+_OF_SPECTRA = re.compile(f"{ZWARN_NAME.pattern}|{GRADE_NAME.pattern}|.*(spec|redshift|deltachi).*")
 _OF_IMAGES = re.compile("flag|mask|clean|phot(?!oz)|satur|blend|primary")
 
 
@@ -44,13 +41,13 @@ class DeepFields:
     position: Floats | None = None  # likewise
 
 
-def without_spectra(source: Catalog, placeholders: Floats | tuple[()] = ()) -> Ints:
+def without_spectra(source: Catalog, placeholders: Floats) -> Ints:
     """The rows with sound photometry whose redshift is missing or fails the cut, but no stars."""
     redshift = all_redshifts(source)
     zero = redshift == 0
     stands_in = np.where(zero, zero.mean() > MOST_STARS, np.isin(redshift, placeholders))
     blank = np.isnan(redshift) | stands_in
-    rows: Ints = np.flatnonzero(blank | ~(passing_cut(source) | (np.abs(redshift) < STELLAR_REACH)))
+    rows: Ints = np.flatnonzero(blank | ~(passing_cut(source) | (np.abs(redshift) < STELLAR_LIMIT)))
     stated = set()
     for text, clause in _clauses_on_photometry(source, np.flatnonzero(blank)):
         log.info(f"Deep-field galaxies must pass {text} too.")
@@ -96,7 +93,7 @@ def read_deep_fields(
         f"Learning from {usable.sum():,} of the {count:,} deep-field galaxies without spectra."
     )
     names = [*schema.bands, *(schema.deep_bands or ())]
-    wavelengths = [wavelength_of(name, index, schema) for index, name in enumerate(names)]
+    wavelengths = [schema.wavelength_of(name, index) for index, name in enumerate(names)]
     found = DeepFields(
         labelled=_side_by_side(labelled, keep),
         unlabelled=_side_by_side(others, usable),
@@ -114,9 +111,9 @@ def _side_by_side(samples: list[Sample], rows: Bools) -> Photometry:
 def _is_further(index: int, schema: Schema) -> bool:
     """Whether a deep band is more than a deeper image through a wide band's filter."""
     band = (schema.deep_bands or [])[index]
-    own = wavelength_of(band, len(schema.bands) + index, schema) or np.nan
+    own = schema.wavelength_of(band, len(schema.bands) + index) or np.nan
     return not any(
-        abs(own / (wavelength_of(other, place, schema) or np.nan) - 1) < SAME_PASSBAND
+        abs(own / (schema.wavelength_of(other, place) or np.nan) - 1) < SAME_PASSBAND
         and len({parsed(band).letter, parsed(other).letter} - {""}) < 2
         for place, other in enumerate(schema.bands)
     )
@@ -129,10 +126,7 @@ def _clauses_on_photometry(source: Catalog, blank: Ints) -> Iterator[tuple[str, 
     """
     schema, table = source.schema, source.table
     exempt = [*source.bands.names, *source.bands.errors, *schema.label_columns]
-    cuts = [source.cut] if source.cut else []
-    if schema.target_cut and schema.target_cut != NO_CUT:
-        cuts.append(Cut.parse(schema.target_cut, "target_cut"))
-    for cut in cuts:
+    for cut in filter(None, [source.cut, Cut.of(schema, "target_cut")]):
         for text, clause in cut.clauses().items():
             names = [bare(name) for name in clause.used]
             absent = count_held(table.columns, clause.used) < len(names)

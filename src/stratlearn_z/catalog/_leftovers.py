@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from stratlearn_z._errors import warn
-from stratlearn_z.catalog._band_names import BandName, alike, parsed
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._markers import blank, look_like_magnitudes
-from stratlearn_z.catalog._recognise import by_wavelength, colour_rank, paired_errors, some_values
-from stratlearn_z.catalog._rows import HEAD_ROWS, draw_rows
+from stratlearn_z.catalog._names import BandName, parsed
+from stratlearn_z.catalog._recognise import colour_rank, one_per_passband, paired_errors
+from stratlearn_z.catalog._rows import HEAD_ROWS, draw_rows, some_values
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
 from stratlearn_z.catalog._surveys import stated_zero_point
@@ -20,7 +20,7 @@ from stratlearn_z.tables import Table, count_held
 log = logging.getLogger(__name__)
 
 FEWEST_UNLABELLED = 0.1  # of the source's rows; fewer do not repay a second fit
-IN_STEP = 0.85  # the rank correlation with a band that only photometry and its errors reach
+LEAST_CORRELATION = 0.85  # of ranks, with a band; only photometry and its errors reach it
 MOST_COLUMNS = 200  # whose values are read
 
 
@@ -29,7 +29,7 @@ def with_deep_bands(schema: Schema, source: Table, target: Table) -> Schema:
     errors, stem = paired_errors(source.columns), parsed(schema.bands[0]).stem
     known = [*map(parsed, schema.bands), *_named_as_bands(target, schema.as_target().bands)]
     named = _named_as_bands(source, schema.bands)
-    further = [band for band in named if not any(alike(band, other) for other in known)]
+    further = [band for band in named if not any(map(band.same_passband, known))]
     if not further:
         return schema
     catalog = Catalog(source, schema, source.label, labelled=True)
@@ -37,15 +37,15 @@ def with_deep_bands(schema: Schema, source: Table, target: Table) -> Schema:
     if len(source) - len(rows) < max(MIN_SOURCE, FEWEST_UNLABELLED * len(source)):
         return schema
     rows = rows[draw_rows(len(rows), HEAD_ROWS, np.random.default_rng(0))]
-    values, kept = some_values(source, [band.column for band in further], rows), list[BandName]()
+    values, usable = some_values(source, [band.column for band in further], rows), []
     for band in sorted(further, key=lambda band: (band.stem != stem, colour_rank(band))):
         own = values[band.column]
         fluxes = {schema.flux_zero_point, stated_zero_point(source, band.column)} != {None}
         # A lone y or z may be a pixel or a redshift.
         readable = look_like_magnitudes(own) or (fluxes and len(band.column) > 1)
-        if readable and len(np.unique(own)) > MIN_SOURCE and not any(alike(band, k) for k in kept):
-            kept.append(band)
-    names = [band.column for band in by_wavelength(kept)]
+        if readable and len(np.unique(own)) > MIN_SOURCE:
+            usable.append(band)
+    names = [band.column for band in one_per_passband(usable)]
     paired = [name for name in names if name in errors]
     deep_errors = [errors[name] for name in paired] or None
     return replace(schema, deep_bands=paired or names or None, deep_err_bands=deep_errors)
@@ -90,11 +90,11 @@ def _unused(table: Table, schema: Schema) -> list[str]:
         for name in map(parsed, table.columns)
         if not count_held(used, [name.column]) and name.is_observed
         if (name.is_error and not schema.err_bands)
-        or not (name.is_error or any(alike(name, b) for b in known))
+        or not (name.is_error or any(map(name.same_passband, known)))
     ][:MOST_COLUMNS]
     values = some_values(table, [*bands, *others])
     ranks = pd.DataFrame({n: pd.Series(own).mask(blank(own)) for n, own in values.items()}).rank()
-    in_step = ranks.corr(min_periods=MIN_SOURCE)[bands].abs().max(axis=1)
+    correlation = ranks.corr(min_periods=MIN_SOURCE)[bands].abs().max(axis=1)
     named = {
         band.column
         for band in _named_as_bands(table, bands)
@@ -103,5 +103,6 @@ def _unused(table: Table, schema: Schema) -> list[str]:
     return [
         name
         for name in others
-        if ranks[name].nunique() > MIN_SOURCE and (name in named or in_step[name] > IN_STEP)
+        if ranks[name].nunique() > MIN_SOURCE
+        if name in named or correlation[name] > LEAST_CORRELATION
     ]

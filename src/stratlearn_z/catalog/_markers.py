@@ -1,4 +1,4 @@
-"""Tell measured magnitudes from the values that stand in for them."""
+"""Judge a column by its values: which are markers, and whether the rest are what they should be."""
 
 from dataclasses import dataclass
 
@@ -24,6 +24,9 @@ HUGE_FLUX = 1e19  # FITS and numpy fill masked values with 1e20
 FEWEST_TO_JUDGE = 30  # galaxies whose fluxes would not all fall among magnitudes by chance
 REDDEST_COLOUR, BRIGHTEST_MARKER = 4.0, 50.0  # a marker less a magnitude is at least the second
 PILE_RADIUS = 0.15  # how far from a pile's value its members may lie
+BRIGHTEST_GALAXIES = 10.0  # in magnitudes, and past the redshifts of any training set
+SLOWEST_GALAXIES = 101.0  # km/s, and past a reddened marker 99
+MOST_MARKERS = 10  # distinct ones in one column
 
 
 @dataclass(frozen=True)
@@ -159,6 +162,8 @@ def _implausible(values: Floats) -> Bools:
 
 
 def _refuse_fluxes(values: Floats, name: str, label: str) -> None:
+    if not np.any((values < PLAUSIBLE[0]) | (values > PLAUSIBLE[1])):  # which spares a sort
+        return
     odd = _implausible(values)
     if odd.sum() >= 3 and odd.mean() > 0.2:
         raise StratLearnError(
@@ -171,3 +176,17 @@ def _refuse_fluxes(values: Floats, name: str, label: str) -> None:
 
 def blank(values: Floats) -> Bools:
     return ~np.isfinite(values) | is_marker(np.abs(values), (0, 99, 99.9, 99.99, 999, 9999))
+
+
+def look_like_velocities(values: Floats) -> Bools:
+    """Values too large for a redshift or a magnitude. Markers repeat, and velocities do not."""
+    large = (values > SLOWEST_GALAXIES) & np.isfinite(values)
+    return large & (len(np.unique(values[large])) > MOST_MARKERS)
+
+
+def look_like_a_band(values: Floats) -> bool:
+    """Whether these are magnitudes, under the name of a redshift."""
+    small = values[(values > 0) & (values < BEYOND_ANY_SURVEY)]
+    if len(small) <= look_like_velocities(values).sum():
+        return False
+    return bool(np.quantile(small, 0.25) >= BRIGHTEST_GALAXIES)

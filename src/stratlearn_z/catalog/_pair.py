@@ -1,25 +1,31 @@
-"""Open the source and the target of a fit together, and note how their bands were read."""
+"""Open a fit's two catalogues. A list of redshifts is matched to the target, which is streamed."""
 
 import logging
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import Ints
-from stratlearn_z.catalog._band_names import parsed, usual_wavelengths
+from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._cut import Cut
-from stratlearn_z.catalog._matching import by_id, by_position, checked
-from stratlearn_z.catalog._rows import ids_as_text, refuse_empty, sound_ids, take
-from stratlearn_z.catalog._schema import NO_CUT, NO_DUST, Schema
-from stratlearn_z.catalog._sky import positions
-from stratlearn_z.catalog._usual_columns import id_candidates, position_columns, same_name
+from stratlearn_z.catalog._names import id_candidates, position_columns, same_name
+from stratlearn_z.catalog._rows import SCAN_ROWS, ids_as_text, refuse_empty, sound_ids, take
+from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog._sky import in_degrees, positions, unit_vectors
 from stratlearn_z.tables import LsdbTable, MemoryTable, Table, count_held, open_table
 
 log = logging.getLogger(__name__)
 
+ARCSEC = np.radians(1 / 3600)
+LARGEST_SEPARATION = 10.0  # arcsec; no two catalogues place one galaxy further apart
+STRAY_FACTOR = 5  # times the median separation of the pairs
+CHANCE_RING = (2, 4)  # in radii; the neighbours between them are there by chance
+NOTABLE_CHANCE = 0.02  # of the matches
 _LABEL_OPTIONS = ("redshift_col", "redshift_err_col", "many_band_col", "weight_col", "field_col")
 
 
@@ -35,57 +41,6 @@ def open_pair(source: Any, target: Any, schema: Schema) -> tuple[Catalog, Catalo
         return _joined_source(table, unlabelled), unlabelled
     labelled = Catalog(table, schema, "the source", labelled=True)
     return labelled, None if target is None else Catalog(target, schema, "the target")
-
-
-def fitted_schema(schema: Schema, source: Catalog, target: Catalog | None) -> Schema:
-    """What the model keeps, so that later catalogues are read as these were."""
-    catalogs = [source] if target is None else [source, target]
-    _check_unused(schema, catalogs)
-    zero_points: dict[str, float] = {}
-    dereddened: set[str] = set()
-    left_alone: set[str] = set()
-    vega: dict[str, float] = {}
-    for catalog in catalogs:
-        bands = catalog.bands
-        log.info(f"The bands of {catalog.label} are {bands}.")
-        names = [name.lower() for name in bands.names]
-        if bands.zero_points is not None:
-            zero_points |= dict(zip(names, bands.zero_points.tolist(), strict=True))
-        (dereddened if bands.dust else left_alone).update(names)
-        for name, offset in zip(names, bands.to_ab.tolist(), strict=True):
-            vega[name] = offset if vega.get(name, offset) == offset else 0  # else units decide
-    return replace(
-        schema,
-        band_wavelengths=schema.wavelengths or usual_wavelengths(schema.target_bands or []),
-        zero_points=zero_points or None,
-        fitted_zero_point=schema.flux_zero_point,
-        dereddened=sorted(dereddened - left_alone) or None,
-        left_alone=sorted(left_alone - dereddened) or None,
-        vega_offsets=None if schema.vega_offsets is None else {n: v for n, v in vega.items() if v},
-        limits_begin=catalogs[-1].bands.limits_begin or source.bands.limits_begin,
-    )
-
-
-def _check_unused(schema: Schema, catalogs: list[Catalog]) -> None:
-    """An option that applies to neither catalogue is a slip."""
-    readings = [*(catalog.bands for catalog in catalogs), *catalogs[0].deep_bands]
-    if schema.flux_zero_point is not None and all(b.zero_points is None for b in readings):
-        raise StratLearnError(
-            f"flux_zero_point={schema.flux_zero_point:g}, but the values of "
-            f"{', '.join(schema.bands)} look like magnitudes. Leave flux_zero_point out, or name "
-            "the fluxes in bands."
-        )
-    if any(bands.dust for bands in readings) or schema.ebv_col == NO_DUST:
-        return
-    if schema.ebv_col and all(parsed(name).is_dereddened for b in readings for name in b.names):
-        warn(f"{', '.join(schema.bands)} are already dereddened, so ebv_col is not applied again.")
-    elif schema.ebv_col:
-        raise StratLearnError(
-            f"ebv_col={schema.ebv_col!r} is in no catalogue that needs dereddening. Give the "
-            "name as the table has it, or leave ebv_col out."
-        )
-    elif schema.band_extinction:
-        raise StratLearnError("band_extinction is given without ebv_col. Name the E(B-V) column.")
 
 
 def _joined_source(labels: Table, target: Catalog) -> Catalog:
@@ -124,8 +79,8 @@ def _borrowed_columns(labels: Table, target: Catalog) -> list[str]:
     schema, borrowed = target.schema, set()
     lent = [name for name in target.table.columns if name != target.redshift_name]
     named = {option: [getattr(schema, option)] for option in _LABEL_OPTIONS}
-    if schema.source_cut and schema.source_cut != NO_CUT:
-        named["source_cut"] = Cut.parse(schema.source_cut).names
+    if cut := Cut.of(schema, "source_cut"):
+        named["source_cut"] = cut.names
     for option, names in named.items():
         for name in (name for name in names if name and not count_held(labels.columns, [name])):
             lends = option in ("field_col", "source_cut") and count_held(lent, [name])
@@ -140,7 +95,7 @@ def _partners(labels: Table, column: str | None, target: Catalog) -> Ints:
     position = positions(labels, np.arange(len(labels))) if on_sky else None
     if column is not None:
         try:
-            partner = by_id(ids_as_text(labels.read([column], verbatim=[column])[column]), target)
+            partner = _by_id(ids_as_text(labels.read([column], verbatim=[column])[column]), target)
         except StratLearnError as error:
             if position is None:
                 raise
@@ -149,7 +104,7 @@ def _partners(labels: Table, column: str | None, target: Catalog) -> Ints:
             log.info(
                 f"{np.sum(partner >= 0):,} redshifts find the target's photometry by {column}."
             )
-            return partner if position is None else checked(partner, position, target)
+            return partner if position is None else _checked_on_sky(partner, position, target)
     if position is None:
         raise StratLearnError(
             f"There is none of the bands {', '.join(target.bands.names)} in {labels.label}, and "
@@ -157,4 +112,107 @@ def _partners(labels: Table, column: str | None, target: Catalog) -> Ints:
             "files those, set id_col to a column that both have, or name the source's own bands "
             "with bands and the target's with target_bands."
         )
-    return by_position(position, target)
+    return _by_position(position, target)
+
+
+def _by_id(ids: NDArray[np.str_], target: Catalog) -> Ints:
+    """The target's row for each id, or -1. Ids are compared as text, which loses no digit."""
+    column = str(target.id_column)
+    wanted, own = np.unique(ids, return_inverse=True)
+    index, row, matches = pd.Index(wanted), np.full(len(wanted), -1), np.zeros(len(wanted), int)
+    for number, chunk in enumerate(target.table.chunks([column], SCAN_ROWS, verbatim=[column])):
+        text = ids_as_text(chunk[column])
+        position = index.get_indexer(text)
+        hit = np.flatnonzero((position >= 0) & (text != ""))
+        row[position[hit]] = number * SCAN_ROWS + hit
+        np.add.at(matches, position[hit], 1)
+    if (repeated := matches > 1).any():
+        raise StratLearnError(
+            f"{repeated.sum():,} of the source's ids, such as {wanted[repeated][0]}, stand in "
+            f"several rows of {target.label}, so their photometry is in doubt. Set id_col to a "
+            "column that names each galaxy once."
+        )
+    if not matches.any():
+        raise StratLearnError(
+            f"No {column} of the source is in {target.label}, so the redshifts have no "
+            "photometry. Set id_col to the ids that both share."
+        )
+    return row[own]
+
+
+def _checked_on_sky(partner: Ints, position: Floats, target: Catalog) -> Ints:
+    """The partners by id, but by position where the two disagree."""
+    found, radius = np.flatnonzero(partner >= 0), target.schema.match_radius
+    rows, back = np.unique_inverse(partner[found])
+    if (theirs := positions(target.table, rows)) is None:
+        return partner
+    chords = unit_vectors(position[found]) - unit_vectors(theirs[back])
+    gap = np.linalg.norm(chords, axis=1) / ARCSEC
+    if not np.isfinite(gap).any():
+        return partner
+    said = f"Galaxies with the same {target.id_column} in the source and the target"
+    if (usual := np.nanmedian(gap)) > max(LARGEST_SEPARATION, radius):
+        warn(f"{said} lie typically {usual:,.0f} arcsec apart, so they are matched by position.")
+        return _by_position(position, target)
+    log.info(f"{said} lie typically {usual:.2f} arcsec apart.")
+    if len(stray := found[gap > (limit := max(radius, STRAY_FACTOR * usual))]):
+        warn(
+            f"{said} lie over {limit:.2g} arcsec apart in {len(stray):,} of {len(found):,} cases. "
+            "Those are matched by position instead."
+        )
+        partner[stray] = _nearest(position[stray], target)[0]
+    return partner
+
+
+def _by_position(position: Floats, target: Catalog) -> Ints:
+    """The target's nearest row within match_radius of each position, or -1."""
+    row, gap, neighbours, chance = _nearest(position, target)
+    found, radius = row >= 0, target.schema.match_radius
+    said = f"{found.sum():,} of the {len(row):,} positions of the source match a row of "
+    said += f"{target.label} within match_radius={radius:g} arcsec"
+    # Half of all chance matches lie beyond 0.7 of the radius.
+    if not found.any() or (found.sum() < 2 * chance and np.median(gap[found]) > radius / 2):
+        raise StratLearnError(
+            f"Only {said}, and chance would give {chance:,.0f}. Check that both cover the same "
+            "sky, in degrees and in one frame, or raise match_radius if the positions are coarse."
+        )
+    median, most = np.quantile(gap[found], [0.5, 0.95])
+    ambiguous, false = np.flatnonzero(neighbours > 1), np.sum(~found) * np.expm1(chance / len(row))
+    message = (
+        f"{said}. Their median separation is {median:.2f} arcsec, and 95% are within {most:.2f}. "
+        f"About {min(false, chance):,.0f} are chance matches. {len(ambiguous):,} are ambiguous"
+    )
+    if len(ambiguous):
+        message += (
+            f", such as row {ambiguous[0] + 1:,}: of several neighbours, the nearest is taken"
+        )
+    if max(len(ambiguous), min(false, chance)) > NOTABLE_CHANCE * found.sum():
+        warn(f"{message}. A smaller match_radius gives fewer wrong matches.")
+    else:
+        log.info(f"{message}.")
+    return row
+
+
+def _nearest(position: Floats, target: Catalog) -> tuple[Ints, Floats, Ints, float]:
+    """Each position's nearest row, its separation in arcsec and its number of neighbours.
+
+    Last, how many neighbours all would have by chance: those in the CHANCE_RING, scaled by area.
+    """
+    known = np.flatnonzero(np.isfinite(position[:, 0]))
+    names = position_columns(target.table.columns)
+    tree, radius = KDTree(unit_vectors(position[known])), target.schema.match_radius
+    row, gap = np.full(len(position), -1), np.full(len(position), np.inf)
+    neighbours, in_ring, reach = np.zeros(len(position), int), 0, CHANCE_RING[1] * radius * ARCSEC
+    for number, chunk in enumerate(target.table.chunks(names, SCAN_ROWS, numeric=names)):
+        points = unit_vectors(in_degrees(chunk, target.table))
+        near = np.flatnonzero(np.isfinite(points[:, 0]))
+        near = near[np.isfinite(tree.query(points[near], distance_upper_bound=reach)[0])]
+        pairs = tree.sparse_distance_matrix(KDTree(points[near]), reach, output_type="ndarray")
+        in_ring += np.sum(pairs["v"] > CHANCE_RING[0] * radius * ARCSEC)
+        pairs = np.sort(pairs[pairs["v"] <= radius * ARCSEC], order="v")
+        np.add.at(neighbours, known[pairs["i"]], 1)
+        pairs = pairs[np.unique(pairs["i"], return_index=True)[1]]
+        pairs = pairs[pairs["v"] / ARCSEC < gap[known[pairs["i"]]]]
+        own = known[pairs["i"]]
+        row[own], gap[own] = number * SCAN_ROWS + near[pairs["j"]], pairs["v"] / ARCSEC
+    return row, gap, neighbours, in_ring / (CHANCE_RING[1] ** 2 - CHANCE_RING[0] ** 2)

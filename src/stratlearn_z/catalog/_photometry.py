@@ -59,7 +59,7 @@ class Photometry:
         undetected, unobserved = markers.classify_fluxes(flux, error)
         unobserved |= np.isnan(zero_point)
         undetected &= ~unobserved
-        spread = np.nan if error is None else np.where(error > 0, error, np.nan)
+        spread = np.nan if error is None else error
         with np.errstate(all="ignore"):
             magnitude = zero_point - MAGNITUDES_PER_E_FOLD * np.log(np.abs(flux))
             in_magnitudes = MAGNITUDES_PER_E_FOLD * spread / flux
@@ -72,7 +72,7 @@ class Photometry:
                 _credible(in_magnitudes, measured),
                 undetected | faint,
                 _stored(flux * scale, faint),
-                _stored(spread * scale, faint),
+                _stored(spread * scale, faint & (spread > 0)),
             )
 
     def __len__(self) -> int:
@@ -131,4 +131,5 @@ def _stored(values: Floats, keep: Bools) -> Floats:
 
 def marker_counts(photometry: Photometry) -> Ints:
     """Per band, how many galaxies are not detected (row 0) and not observed (row 1)."""
-    return np.stack([photometry.undetected.sum(axis=0), photometry.unobserved.sum(axis=0)])
+    kinds = photometry.undetected, photometry.unobserved
+    return np.array([[np.count_nonzero(band) for band in kind.T] for kind in kinds])

@@ -6,11 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Columns, Floats, Ints
-from stratlearn_z.catalog._band_names import BandName, alike, parsed, plain
+from stratlearn_z.base import Columns, Floats
 from stratlearn_z.catalog._markers import blank, look_like_magnitudes
-from stratlearn_z.catalog._rows import FIRST_ROWS, draw_rows, head, take
+from stratlearn_z.catalog._names import BandName, parsed, plain
+from stratlearn_z.catalog._rows import FIRST_ROWS, draw_rows, some_values
 from stratlearn_z.catalog._surveys import convention, stated_zero_point
 from stratlearn_z.tables import Table
 
@@ -98,7 +97,7 @@ def counterparts(bands: Family, family: Family) -> dict[str, str]:
         band.column: other.column
         for band in bands
         for other in family
-        if alike(band, other) and len({band.instrument, other.instrument} - {""}) < 2
+        if band.same_passband(other) and len({band.instrument, other.instrument} - {""}) < 2
     }
 
 
@@ -129,7 +128,8 @@ def _members(kind: Family, errors: dict[str, str], values: list[Columns]) -> Fam
         return kind
     count = Counter(band.instrument for band in kind if share[band] > 1 / 2)
     kind.sort(key=lambda band: (share[band] <= 1 / 2, -count[band.instrument]))
-    letters = by_wavelength(b for b in kind if len(b.letter) == 1 and plain(b.column) == b.filter)
+    letters = [b for b in kind if len(b.letter) == 1 and plain(b.column) == b.filter]
+    letters.sort(key=lambda band: band.wavelength or 0)
     with_errors, magnitudes = _mostly(kind, errors), _are_magnitudes(values, kind)
 
     def belongs(band: BandName) -> bool:
@@ -145,25 +145,7 @@ def _members(kind: Family, errors: dict[str, str], values: list[Columns]) -> Fam
             return _are_magnitudes(values, [band])
         return paired or (optical and not with_errors)
 
-    kept: Family = []
-    for band in filter(belongs, kind):
-        kept += [] if any(alike(band, other) for other in kept) else [band]
-    return by_wavelength(kept)
-
-
-def some_values(table: Table, names: list[str], rows: Ints | None = None) -> Columns:
-    """Each column at these rows, or else in the first. A column of text gives no values."""
-    try:
-        found = table.match(names)
-        columns = list(found.values())
-        values = (
-            head(table, columns, FIRST_ROWS) if rows is None else take(table, rows, numeric=columns)
-        )
-    except StratLearnError:
-        if (half := len(names) // 2) == 0:  # if it is chosen, reading it will say what is wrong
-            return {names[0]: np.empty(0)}
-        return some_values(table, names[:half], rows) | some_values(table, names[half:], rows)
-    return {name: values[column] for name, column in found.items()}
+    return one_per_passband(filter(belongs, kind))
 
 
 def _values(table: Table, names: list[str]) -> Columns:
@@ -197,5 +179,10 @@ def colour_rank(band: BandName) -> int:
     return next(rank for rank, words in enumerate(_APERTURES) if re.search(words, band.aperture))
 
 
-def by_wavelength(bands: Iterable[BandName]) -> Family:
-    return sorted(bands, key=lambda band: band.wavelength or 0)
+def one_per_passband(bands: Iterable[BandName]) -> Family:
+    """The first of each, from blue to red."""
+    chosen: Family = []
+    for band in bands:
+        if not any(map(band.same_passband, chosen)):
+            chosen.append(band)
+    return sorted(chosen, key=lambda band: band.wavelength or 0)

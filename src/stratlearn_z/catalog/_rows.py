@@ -1,6 +1,6 @@
 """Read chosen rows of a table without ever holding the others, and the ids that name them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,12 @@ SCAN_ROWS = 50_000  # read at a time; a few megabytes
 # A later target is judged by its first rows, so that the checks cost the same at any size.
 HEAD_ROWS = 30_000
 FIRST_ROWS = 1000  # enough to tell what a column holds
-Look = Callable[[list[str], int], Columns]  # gives that many rows of these numeric columns
 
 
-def head(table: Table, names: Sequence[str], count: int) -> Columns:
-    """The first rows of some numeric columns."""
+def head(table: Table, names: list[str], count: int = FIRST_ROWS, *, deep: bool = False) -> Columns:
+    """The first rows of numeric columns. Only some fields fill `deep` ones, so those are drawn."""
+    if deep:
+        return take(table, draw_rows(len(table), count, np.random.default_rng(0)), numeric=names)
     return next(table.chunks(names, count, stop=count, numeric=names))
 
 
@@ -44,17 +45,25 @@ def take(
     return join(parts)
 
 
+def some_values(table: Table, names: list[str], rows: Ints | None = None) -> Columns:
+    """Each column at these rows, or else in the first. A column of text gives no values."""
+    try:
+        found = table.match(names)
+        columns = list(found.values())
+        values = head(table, columns) if rows is None else take(table, rows, numeric=columns)
+    except StratLearnError:
+        if (half := len(names) // 2) == 0:  # if it is chosen, reading it will say what is wrong
+            return {names[0]: np.empty(0)}
+        return some_values(table, names[:half], rows) | some_values(table, names[half:], rows)
+    return {name: values[column] for name, column in found.items()}
+
+
 def draw_rows(count: int, limit: int, rng: np.random.Generator) -> Ints:
     """One random row from each of `limit` equal stretches, so a sorted file is covered evenly."""
     if count <= limit:
         return np.arange(count)
     edges = np.arange(limit + 1) * count // limit
     return rng.integers(edges[:-1], edges[1:])
-
-
-def scattered(table: Table, names: Sequence[str], count: int) -> Columns:
-    """Like `head`, but from all over the table, for columns that only some fields fill."""
-    return take(table, draw_rows(len(table), count, np.random.default_rng(0)), numeric=names)
 
 
 def encode_ids(ids: NDArray[Any]) -> NDArray[Any]:

@@ -1,17 +1,62 @@
-"""Which columns of a catalogue hold what."""
+"""Which columns of a catalogue hold what, and which values of those options are impossible."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z._options import PairOptions
-from stratlearn_z.catalog._band_names import usual_wavelengths
 from stratlearn_z.catalog._markers import Markers
-from stratlearn_z.catalog._option_checks import check_options, refuse_repeats
+from stratlearn_z.catalog._names import parsed, usual_wavelengths
 
 MIN_BANDS = 2
 MAX_BANDS = 64
 NO_DUST = "none"  # as `ebv_col`, it turns off even the dereddening that a survey's names imply
 NO_CUT = "none"  # as a cut, it keeps every row, whatever the model's
+BLUEST, REDDEST = 90.0, 30_000.0  # nm, from the far ultraviolet to the mid-infrared
+# No survey's bluest band is redder than this, so wavelengths that start here are in angstroms.
+REDDEST_FIRST_BAND = 2500.0
+LARGEST_EXTINCTION = 20.0  # per unit of E(B-V); the far ultraviolet has about 8
+LARGEST_AB_OFFSET = 10.0  # Vega's is 6.6 in WISE's W4
+LARGEST_ZERO_POINT_ERR = 0.5
+LARGEST_MATCH_RADIUS = 60.0
+
+_Rule = tuple[str, Callable[[Any], Any]]  # what an option must hold, and a test of it as an array
+_COLUMNS: _Rule = "a column of its own for each", lambda names: len(set(names)) == len(names)
+_RULES: dict[str, _Rule] = {
+    "band_wavelengths": (
+        "one wavelength in nm, such as 480 for g, for each",
+        lambda nm: BLUEST < nm.min() < REDDEST_FIRST_BAND and nm.max() < REDDEST,
+    ),
+    "band_extinction": (
+        "the magnitudes of extinction per unit of E(B-V), such as 3.64 for g, for each",
+        lambda values: 0 <= values.min() <= values.max() < LARGEST_EXTINCTION,
+    ),
+    "ab_offsets": (
+        "the magnitudes to add, such as 1.85 for a Vega Ks and 0 for an AB band, for each",
+        lambda values: np.abs(values).max() < LARGEST_AB_OFFSET,
+    ),
+    "zero_point_err": (
+        f"one error of 0 to {LARGEST_ZERO_POINT_ERR:g} magnitudes, such as 0.01, for all bands or "
+        "for each",
+        lambda errors: 0 <= errors.min() <= errors.max() <= LARGEST_ZERO_POINT_ERR,
+    ),
+    "target_bands": _COLUMNS,
+    "target_err_bands": _COLUMNS,
+    "deep_err_bands": _COLUMNS,
+    "deep_band_wavelengths": (
+        "one wavelength in nm, such as 1580 for H, for each",
+        lambda nm: BLUEST < nm.min() <= nm.max() < REDDEST,
+    ),
+    "flux_zero_point": ("the magnitude of unit flux, such as 31.4 for nJy", np.isfinite),
+    "match_radius": (
+        f"a radius in arcsec, above 0 and at most {LARGEST_MATCH_RADIUS:g}",
+        lambda radius: 0 < radius <= LARGEST_MATCH_RADIUS,
+    ),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +84,8 @@ class Schema(PairOptions):
                 f"bands names {len(self.bands)} columns but err_bands names {len(self.err_bands)}. "
                 "Give one error column per band, or err_bands=[] for a catalogue without errors."
             )
-        check_options(vars(self))
+        for name, rule in _RULES.items():
+            self._check_option(name, *rule)
         # A list of redshifts may call them z, as its target does a band.
         deep = [*(self.deep_bands or ()), *(self.deep_err_bands or ())]
         refuse_repeats([*self.bands, *self.err_bands, *deep])
@@ -50,6 +96,25 @@ class Schema(PairOptions):
                 f"Choose one of {', '.join(self.bands)}."
             )
         Markers(self.nondetect_val, self.nonobserved_val)
+
+    def _check_option(self, name: str, wanted: str, valid: Callable[[Any], Any]) -> None:
+        """A list must also have one value for each band."""
+        given, of = getattr(self, name), "deep_bands" if name.startswith("deep_") else "bands"
+        if isinstance(given, Real) and not valid(np.array(given)):
+            raise StratLearnError(f"{name}={given}: give {wanted}.")
+        if isinstance(given, Real) or not given:
+            return
+        if name == "band_wavelengths" and given == usual_wavelengths(self.bands):
+            return  # Webb's bands may all be redder than a list in angstroms would start
+        if not (count := len(getattr(self, of) or ())):
+            raise StratLearnError(f"{name} is given without {of}. Name those, or leave it out.")
+        deep = len(self.deep_bands or ()) if name in ("band_extinction", "ab_offsets") else 0
+        if len(given) not in (count, count + deep) or not valid(np.array(given)):
+            more = f", and then perhaps for the {deep} deep bands" if deep else ""
+            raise StratLearnError(
+                f"{name}={given}: give {wanted} of the {count} {of.replace('_', ' ')}, in their "
+                f"order{more}."
+            )
 
     @property
     def label_columns(self) -> list[str]:
@@ -74,6 +139,12 @@ class Schema(PairOptions):
     @property
     def ref_index(self) -> int:
         return self.bands.index(self.ref_band)
+
+    def wavelength_of(self, band: str, index: int) -> float | None:
+        """In nm. `index` counts the bands, and then the deep ones."""
+        wide = self.wavelengths or usual_wavelengths(self.target_bands or [])
+        given = [*(wide or [0] * len(self.bands)), *(self.deep_band_wavelengths or ())]
+        return next(iter(given[index:]), 0) or parsed(band).wavelength
 
     def as_target(self) -> "Schema":
         """With the target's names in place of the source's."""
@@ -125,3 +196,11 @@ class Schema(PairOptions):
                 "Leave ref_band out, or train again."
             )
         return self.renamed(bands, self.err_bands if err_bands is None else err_bands)
+
+
+def refuse_repeats(names: list[str]) -> None:
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise StratLearnError(
+            f"{', '.join(repeated)} is named more than once among the options that name "
+            "columns. Give each its own column."
+        )

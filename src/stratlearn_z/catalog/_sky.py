@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._names import position_columns
 from stratlearn_z.catalog._rows import ids_as_text, take
-from stratlearn_z.catalog._usual_columns import position_columns
 from stratlearn_z.tables import Table
 
 log = logging.getLogger(__name__)

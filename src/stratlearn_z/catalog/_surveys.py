@@ -1,4 +1,4 @@
-"""What a survey's names and units say of a band's zero point. An unknown one is never guessed."""
+"""What a survey's names and units say of a band: its zero point, Vega or AB, and its dust."""
 
 import re
 from collections.abc import Sequence
@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import Floats
-from stratlearn_z.catalog._band_names import EUCLID_FLUX, WAVELENGTHS, parsed, plain
+from stratlearn_z.base import Columns, Floats
 from stratlearn_z.catalog._markers import FEWEST_TO_JUDGE, look_like_magnitudes
-from stratlearn_z.catalog._rows import FIRST_ROWS, Look
-from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog._names import EUCLID_FLUX, WAVELENGTHS, parsed, plain, same_name
+from stratlearn_z.catalog._rows import head
+from stratlearn_z.catalog._schema import NO_DUST, Schema
 from stratlearn_z.tables import Table
 
 # AB zero points: m = 8.9 - 2.5 log10(flux in Jy), and a nanomaggy is 22.5 by definition.
@@ -28,6 +28,21 @@ VEGA_TO_AB = {
 # As WISE, 2MASS and VizieR name them. A plain Jmag or mag_w1 is as often AB.
 _VEGA = re.compile(r"vega|2mass|twomass|(?<![a-z])(w[1-4](g?mag|mpro)|[jhk]_m(?![a-z]))")
 _AB = re.compile(r"(?<![a-z])(mag)?ab(mag)?(?![a-z])")
+# Dust maps scatter a little below zero, and no galaxy is seen through more than this.
+EBV_RANGE = (-0.1, 9.0)
+# Each band's extinction per unit of Schlegel et al.'s (1998) E(B-V), as its survey applies it.
+# The Legacy Surveys' are from their catalogues' description, SDSS's from Schlafly and Finkbeiner
+# (2011), and HSC's from the configuration of its pipeline.
+EXTINCTION = {
+    "lsst": {"u": 4.81, "g": 3.64, "r": 2.70, "i": 2.06, "z": 1.58, "y": 1.31},
+    "legacy": {
+        "u": 3.995, "g": 3.214, "r": 2.165, "i": 1.592, "z": 1.211, "y": 1.064,
+        "w1": 0.184, "w2": 0.113,
+    },
+    "des": {"g": 3.186, "r": 2.140, "i": 1.569, "z": 1.196, "y": 1.048},
+    "sdss": {"u": 4.239, "g": 3.303, "r": 2.285, "i": 1.698, "z": 1.263},
+    "hsc": {"g": 3.240, "r": 2.276, "i": 1.633, "z": 1.263, "y": 1.075},
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -62,11 +77,17 @@ def convention(band: str, columns: Sequence[str]) -> Convention:
     return Convention(name.instrument, band)
 
 
-def zero_points(table: Table, bands: list[str], schema: Schema, look: Look) -> Floats | None:
-    """Each band's AB zero point, or None for magnitudes."""
+def zero_points(table: Table, bands: list[str], schema: Schema, deep: bool) -> Floats | None:
+    """Each band's AB zero point, or None for magnitudes. An unknown one is never guessed."""
     found = [_zero_point(table, band, schema) for band in bands]
-    if all(value is None for value in found) or _hold_magnitudes(bands, schema, look):
+    if all(value is None for value in found):
         return None
+    # One of the two catalogues may hold magnitudes, and a column may be converted in place.
+    if bands[0].lower() not in (schema.zero_points or {}):
+        first = head(table, bands, deep=deep)
+        telling = "mag" in bands[0].lower() or len(first[bands[0]]) >= FEWEST_TO_JUDGE
+        if telling and look_like_magnitudes(np.concatenate(list(first.values()))):
+            return None
     if unknown := [band for band, value in zip(bands, found, strict=True) if value is None]:
         raise StratLearnError(
             f"In {table.label}, some bands are fluxes, but no zero point is known for "
@@ -95,9 +116,9 @@ def unit_zero_point(unit: str | None) -> float | None:
         text = re.sub(f"{word}[ -]?", letter, text, flags=re.IGNORECASE)
     text = re.sub("janskys?|janskies|jy", "Jy", text, flags=re.IGNORECASE)
     for spelling in ("generic", "cds"):
-        parsed = units.Unit(text, format=spelling, parse_strict="silent")
-        if parsed.is_equivalent(units.Jy):
-            return round(JANSKY - 2.5 * float(np.log10(parsed.to(units.Jy))), 6)
+        known = units.Unit(text, format=spelling, parse_strict="silent")
+        if known.is_equivalent(units.Jy):
+            return round(JANSKY - 2.5 * float(np.log10(known.to(units.Jy))), 6)
     return None
 
 
@@ -117,29 +138,93 @@ def _zero_point(table: Table, band: str, schema: Schema) -> float | None:
     return given if (stated := stated_zero_point(table, band)) is None else stated
 
 
-def _hold_magnitudes(bands: list[str], schema: Schema, look: Look) -> bool:
-    """One of the two catalogues may hold magnitudes, and a column may be converted in place."""
-    if bands[0].lower() in (schema.zero_points or {}):
-        return False
-    first = look(bands, FIRST_ROWS)
-    if "mag" not in bands[0].lower() and len(first[bands[0]]) < FEWEST_TO_JUDGE:
-        return False
-    return look_like_magnitudes(np.concatenate(list(first.values())))
-
-
-def vega_offset(band: str, unit: str | None, wavelength: float | None, schema: Schema) -> float:
+def vega_offset(table: Table, band: str, index: int, schema: Schema) -> float:
     """By the column's unit, else as the fit read a column of this name, else by the name."""
-    unit, name = (unit or "").lower(), plain(band)
+    unit, name = (table.unit(band) or "").lower(), plain(band)
     if schema.vega_offsets is None or _AB.search(f"{unit} {band.lower()}"):
         return 0.0
     if band.lower() in schema.vega_offsets:
         return schema.vega_offsets[band.lower()]
     if "vega" not in unit and not _VEGA.search(name):
         return 0.0
-    if wavelength is None:
+    if (wavelength := schema.wavelength_of(band, index)) is None:
         raise StratLearnError(
             f"{band} is a Vega magnitude, but its filter is not known. Set ab_offsets to what must "
             "be added to each band to make it AB."
         )
     known = np.array([(WAVELENGTHS[letter], offset) for letter, offset in VEGA_TO_AB.items()])
     return round(float(np.interp(wavelength, *known.T)), 3)
+
+
+@dataclass(frozen=True)
+class Dust:
+    """A column of E(B-V) with each band's coefficient, or else each band's transmitted fraction."""
+
+    columns: list[str]
+    coefficients: Floats | None = None
+
+    def extinction(self, columns: Columns) -> Floats:
+        """A = R E(B-V), or -2.5 log10(T), of shape (galaxies, bands); NaN where it is unknown."""
+        given = np.array([columns[name] for name in self.columns])
+        if self.coefficients is None:
+            return -2.5 * np.log10(np.where((given > 0) & (given <= 1), given, np.nan)).T
+        known = (given > EBV_RANGE[0]) & (given < EBV_RANGE[1])
+        return np.outer(self.coefficients, np.where(known, given, np.nan)).T
+
+    def __str__(self) -> str:
+        if self.coefficients is None:
+            return ", ".join(self.columns)
+        return f"{self.columns[0]} times {', '.join(f'{value:g}' for value in self.coefficients)}"
+
+
+def find_dust(table: Table, bands: list[str], schema: Schema, start: int) -> Dust | None:
+    """How to deredden these bands, the schema's from `start` on; None to leave them alone."""
+    left_alone = bands[0].lower() in (schema.left_alone or ())
+    if schema.ebv_col == NO_DUST or all(_is_dereddened(band, schema) for band in bands):
+        return None
+    wanted = schema.ebv_col or ("" if left_alone else convention(bands[0], table.columns).ebv_col)
+    if not wanted:
+        return None
+    passed = [same_name(f"mw_transmission_{parsed(band).filter}", table.columns) for band in bands]
+    if not schema.ebv_col and not schema.band_extinction and all(passed):
+        return Dust(list(map(str, passed)))
+    if column := table.match([], [wanted]).get(wanted):
+        coefficients = [_coefficient(table, b, n, schema) for n, b in enumerate(bands, start)]
+        if unknown := [b for b, value in zip(bands, coefficients, strict=True) if value is None]:
+            raise StratLearnError(
+                f"The extinction in {', '.join(unknown)} of {table.label} is not known from the "
+                "name. Set band_extinction to each band's magnitudes of extinction per unit of "
+                "E(B-V), such as 4.81, 3.64, 2.70, 2.06, 1.58 and 1.31 for Rubin's ugrizy."
+            )
+        return Dust([column], np.array(coefficients))
+    if bands[0].lower() in (schema.dereddened or ()):
+        raise StratLearnError(
+            f"These bands are to be dereddened by the column {wanted!r}, which {table.label} "
+            f"lacks. Add it, name another with ebv_col, or set ebv_col={NO_DUST} if the catalogue "
+            "is already dereddened."
+        )
+    if schema.ebv_col and not left_alone and start == 0:
+        warn(f"There is no column {wanted!r} in {table.label}, so it is taken as dereddened.")
+    return None
+
+
+def _is_dereddened(band: str, schema: Schema) -> bool:
+    """What the user states wins over a guess, but not in a model of 0.3, which has no Vega."""
+    stated = schema.ebv_col and schema.band_extinction and schema.vega_offsets is not None
+    return parsed(band).is_surely_dereddened if stated else parsed(band).is_dereddened
+
+
+def _coefficient(table: Table, band: str, index: int, schema: Schema) -> float | None:
+    """As given, else the survey's, else a deep band's by wavelength. A dereddened band gets 0."""
+    if _is_dereddened(band, schema):
+        return 0.0
+    if index < len(given := schema.band_extinction or []):
+        return given[index]
+    if index < len(schema.bands):
+        surveys = {n: convention(n, table.columns).survey for n in (band, schema.bands[index])}
+        usual = (EXTINCTION.get(survey, {}).get(parsed(n).filter) for n, survey in surveys.items())
+        return next(filter(None, usual), None)
+    # The Legacy Surveys' coefficients, joined by power laws.
+    law = np.log([(WAVELENGTHS[letter], value) for letter, value in EXTINCTION["legacy"].items()])
+    wavelength = schema.wavelength_of(band, index)
+    return float(np.exp(np.interp(np.log(wavelength), *law.T))) if wavelength else None

@@ -4,7 +4,7 @@ import pytest
 from catalog.reading import SCHEMA, as_fluxes, read, silence
 from stratlearn_z import StratLearnWarning
 from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog.audits._running import audit_target
+from stratlearn_z.catalog.audits._readings import audit_target
 from stratlearn_z.cli._demo import dc2_galaxies
 from survey import BANDS, ERRORS
 

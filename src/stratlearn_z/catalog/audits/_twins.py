@@ -12,8 +12,8 @@ from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Sample
 from stratlearn_z.catalog._rows import encode_ids, ids_as_text, take
 from stratlearn_z.catalog._sky import linked_groups, unit_vectors
-from stratlearn_z.catalog._source import Spectroscopy
-from stratlearn_z.catalog.audits._protocol import Evidence, Finding
+from stratlearn_z.catalog._source import SourceSample
+from stratlearn_z.catalog.audits._findings import Finding
 
 SAME_PLACE = np.radians(0.5 / 3600)  # closer than ground-based images can separate two galaxies
 SAME_REDSHIFT = 0.01
@@ -29,16 +29,16 @@ TWIN_LIKENESS = 0.5
 FEWEST_PAIRS, TWIN_DIFFERENCE = 10, 0.1
 
 
-def repeats(sample: Sample, labels: Spectroscopy) -> Iterator[Finding]:
+def repeats(sample: SourceSample) -> Iterator[Finding]:
     """The same galaxy in several rows of the source."""
     if len(sample.rows) < 2:
         return
     magnitude, count = sample.photometry.magnitude, len(sample.rows)
     # Coarsely rounded magnitudes coincide by chance, but then the redshifts do not.
     same = _equal_pairs(_fingerprints(magnitude))
-    same = same[:, np.abs(np.subtract(*labels.redshift[same])) < SAME_REDSHIFT]
+    same = same[:, np.abs(np.subtract(*sample.redshift[same])) < SAME_REDSHIFT]
     links = [same[:, sample.photometry.usable[same[0]]]]
-    for pairs in (_equal_pairs(labels.ids), _close_pairs(labels.position)):
+    for pairs in (_equal_pairs(sample.ids), _close_pairs(sample.position)):
         if pairs.size and _are_twins(*magnitude[pairs]):
             links.append(pairs)
     galaxy = linked_groups(np.hstack(links), count)
@@ -74,12 +74,11 @@ def _close_pairs(position: Floats | None) -> Ints:
     return rows[np.hstack([_equal_pairs(group.ravel()), neighbours])]
 
 
-def leakage(evidence: Evidence) -> Iterator[Finding]:
+def leakage(source: SourceSample, target: Sample | None) -> Iterator[Finding]:
     """Source galaxies inside a target that will be scored against its true redshifts."""
-    source, labels, target = evidence.source, evidence.labels, evidence.target
-    if source is None or labels is None or target is None or not target.catalog.redshift_name:
+    if target is None or not target.catalog.redshift_name:
         return
-    count = max(_same_magnitudes(source, target), _same_ids(source, labels, target))
+    count = max(_same_magnitudes(source, target), _same_ids(source, target))
     if count > NOTABLE_LEAK * len(target.rows):
         yield Finding(
             f"{count:,} of the {len(target.rows):,} galaxies read from {target.catalog.label} are "
@@ -96,7 +95,7 @@ def _same_magnitudes(source: Sample, target: Sample) -> int:
     return count if count > OVER_CHANCE * chance else 0
 
 
-def _same_ids(source: Sample, labels: Spectroscopy, target: Sample) -> int:
+def _same_ids(source: SourceSample, target: Sample) -> int:
     """Two tables may each count their ids from 0, so the photometry must agree as well."""
     if (column := target.catalog.id_column) is None:
         return 0
@@ -104,7 +103,7 @@ def _same_ids(source: Sample, labels: Spectroscopy, target: Sample) -> int:
         ids = encode_ids(take(target.catalog.table, target.rows, verbatim=[column])[column])
     except StratLearnError:  # the estimator will say what is wrong with them
         return 0
-    known = labels.ids
+    known = source.ids
     if ids.dtype.kind != known.dtype.kind:
         ids, known = ids_as_text(ids), ids_as_text(known)
     _, own, theirs = np.intersect1d(ids, known, return_indices=True)
@@ -127,7 +126,8 @@ def _fingerprints(magnitude: Floats) -> Floats:
     """One number for each row, equal only where all the magnitudes are."""
     # Irrational weights keep differences in several bands from cancelling.
     weights = np.sqrt(np.arange(magnitude.shape[1]) * np.pi + 1)
-    return (np.nan_to_num(magnitude) * weights).sum(axis=1)
+    # Unlike a sum, this adds in one order however the array lies in memory.
+    return np.cumsum(np.nan_to_num(magnitude) * weights, axis=1)[:, -1]
 
 
 def _colour_difference(one: Floats, other: Floats) -> float:

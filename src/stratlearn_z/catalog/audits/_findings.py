@@ -1,29 +1,18 @@
 """An audit yields a `Finding` for each fault, and none where it cannot judge."""
 
+import logging
+import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from stratlearn_z._errors import StratLearnWarning
 from stratlearn_z.base import Bools, Columns, Floats, Ints
-from stratlearn_z.catalog._catalog import Sample
-from stratlearn_z.catalog._source import Spectroscopy
+
+log = logging.getLogger(__name__)
 
 
 class AuditWarning(StratLearnWarning):
     """A likely fault in a catalogue."""
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """A fit has a source and its labels. A later target is audited alone."""
-
-    target: Sample | None
-    source: Sample | None = None
-    labels: Spectroscopy | None = None
-    deep: tuple[Sample, ...] = ()  # the source's deep bands
-
-    @property
-    def samples(self) -> list[Sample]:
-        return [sample for sample in (self.source, *self.deep, self.target) if sample is not None]
 
 
 @dataclass(frozen=True)
@@ -42,3 +31,11 @@ class AuditRecord:
     reference: Floats | None = None
     # The `id` and `redshift` of the source's rows that they left out, by the reason.
     left_out: dict[str, Columns] | None = None
+
+
+def tell(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        if finding.notable:
+            warnings.warn(finding.message, AuditWarning, stacklevel=2)
+        else:
+            log.info(finding.message)

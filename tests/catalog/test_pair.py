@@ -10,7 +10,7 @@ from astropy.table import Table
 
 from catalog.reading import SCHEMA, assert_same_photometry, chosen, read, silence
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.catalog import Catalog, _matching
+from stratlearn_z.catalog import Catalog, _pair
 from survey import galaxies, photometry
 
 ARCSEC = 1 / 3600
@@ -38,13 +38,13 @@ def assert_joined(listed, objects, rows=slice(None), **options):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_nearest_row_is_astropys(seed, monkeypatch):
-    monkeypatch.setattr(_matching, "SCAN_ROWS", 170)
+    monkeypatch.setattr(_pair, "SCAN_ROWS", 170)
     rng = np.random.default_rng(seed)
     ra, dec = rng.uniform(0, 360, 1300), 90 - 0.01 * np.sqrt(rng.random(1300))  # even, on the pole
     listed, sky = np.split(np.c_[ra, dec], [300])
     listed[7], sky[9] = np.nan, np.nan
     target = Catalog(galaxies(1000).assign(ra=sky[:, 0], dec=sky[:, 1]), SCHEMA, "the target")
-    row, _, neighbours, chance = _matching._nearest(listed, target)
+    row, _, neighbours, chance = _pair._nearest(listed, target)
     apart = SkyCoord(*listed.T[:, :, None], unit="deg").separation(SkyCoord(*sky.T, unit="deg"))
     apart = np.nan_to_num(apart.arcsec, nan=np.inf)
     np.testing.assert_array_equal(row, np.where(apart.min(axis=1) <= 1, apart.argmin(axis=1), -1))

@@ -1,4 +1,4 @@
-"""What a column's name says: its filter, its instrument, and whether it is an error or a flux."""
+"""What a column's name says: a band's filter and kind, or a redshift, an id or a position."""
 
 import math
 import re
@@ -64,6 +64,29 @@ _NOT_OBSERVED = re.compile(
 )
 # How the Euclid MER catalogue names its apertures.
 EUCLID_FLUX = re.compile(r"flux(ext)?(\dfwhmaper|templfit|unif)")
+# The usual names of other columns, safest first, in lower case and without their underscores.
+_SURE_REDSHIFTS = (
+    "zspec", "specz", "zsp", "zspectro", "redshiftspec", "specredshift", "speczredshift",
+    "spectroscopicredshift", "redshifttrue", "ztrue", "truez", "trueredshift",
+)  # fmt: skip
+# These may as well hold photometric estimates.
+_PLAIN_REDSHIFTS = ("redshift", "z", "zhelio")
+# `objid` starts again in each of the Legacy Surveys' bricks, and `id` is often a row number.
+_IDS = (
+    "objectid", "coaddobjectid", "coaddobjectsid", "targetid", "lsid", "objid", "galaxyid", "id",
+    "sourceid",
+)  # fmt: skip
+_POSITIONS = ("{}", "coord{}", "target{}", "{}j2000", "{}deg", "{}icrs", "{}2000", "{}mean")
+_RIGHT_ASCENSIONS = ("ra", "rightascension", "alphaj2000", "alphawinj2000")
+_DECLINATIONS = ("dec", "de", "decl", "declination", "deltaj2000", "deltawinj2000")
+_REDSHIFT = "(z|zspec|specz|zsp|redshift)"
+_GRADE = "(q|qf|qual|quality|flag|flags|flg|grade|conf|confidence|reliability)"
+# SDSS and DESI: 0 is good.
+ZWARN_NAME = re.compile(f"{_REDSHIFT}warn(ing)?s?(noqso|rr)?")
+# DEEP2, GAMA, 2dF, VVDS and their heirs: 3 and above is secure.
+GRADE_NAME = re.compile(
+    f"{_REDSHIFT}{_GRADE}|{_GRADE}{_REDSHIFT}|q|nq|qop|quality|confidence|viquality"
+)
 
 
 @dataclass(frozen=True)
@@ -104,6 +127,10 @@ class BandName:
         """Not by a guess: early KiDS releases left the dust in, and `corr` may mean anything."""
         return self.is_dereddened and _SURELY.search(plain(self.column)) is not None
 
+    def same_passband(self, other: "BandName") -> bool:
+        ratio = (self.wavelength or math.nan) / (other.wavelength or math.nan)
+        return self.filter == other.filter and abs(ratio - 1) < SAME_PASSBAND
+
 
 @cache
 def parsed(column: str) -> BandName:
@@ -121,12 +148,6 @@ def parsed(column: str) -> BandName:
     return BandName(column, band, instrument, stem, aperture, errors > 0, observed)
 
 
-def alike(one: BandName, other: BandName) -> bool:
-    """Whether these are of the same passband."""
-    ratio = (one.wavelength or math.nan) / (other.wavelength or math.nan)
-    return one.filter == other.filter and abs(ratio - 1) < SAME_PASSBAND
-
-
 def plain(column: str) -> str:
     """In lower case with underscores, and without a type prefix such as ANNZ's `F:`."""
     return re.sub(r"^[a-z]{1,2}:", "", plain_name(column))
@@ -137,3 +158,46 @@ def usual_wavelengths(bands: Sequence[str]) -> list[float] | None:
     known = {(name.filter, name.instrument): name.wavelength for name in map(parsed, bands)}
     found = [float(value) for value in known.values() if value]
     return found if bands and len(found) == len(bands) else None
+
+
+def sure_redshifts(columns: Sequence[str]) -> list[str]:
+    """The columns whose names say that they are spectroscopic or true."""
+    return _held(_SURE_REDSHIFTS, columns)
+
+
+def redshift_candidates(columns: Sequence[str], taken: Sequence[str]) -> list[str]:
+    free = [name for name in columns if name not in taken]
+    for band, neighbour in ("zi", "ZI"):  # a band, even if it goes unused
+        if neighbour in columns and band in free:
+            free.remove(band)
+    return _held((*_SURE_REDSHIFTS, *_PLAIN_REDSHIFTS), free)
+
+
+def id_candidates(columns: Sequence[str]) -> list[str]:
+    return _held(_IDS, columns)
+
+
+def position_columns(columns: Sequence[str]) -> list[str]:
+    """Right ascension and declination, or nothing."""
+    ra, dec = (
+        _held([form.format(name) for name in names for form in _POSITIONS], columns)
+        for names in (_RIGHT_ASCENSIONS, _DECLINATIONS)
+    )
+    return [ra[0], dec[0]] if ra and dec else []
+
+
+def same_name(name: str, columns: Sequence[str]) -> str | None:
+    """The column of this name, where `objectId` is the same as `object_id`."""
+    return name if name in columns else next(iter(_held([bare(name)], columns)), None)
+
+
+def _held(names: Sequence[str], columns: Sequence[str]) -> list[str]:
+    # Among spellings of one name, the lower-case one comes first.
+    held = [column for column in columns if bare(column) and bare(column) in names]
+    return sorted(held, key=lambda column: (names.index(bare(column)), not column.islower()))
+
+
+@cache
+def bare(column: str) -> str:
+    """As `plain`, and without underscores or signs."""
+    return re.sub(r"[_\W]", "", plain(column))

@@ -12,8 +12,7 @@ from rail.estimation.algos.stratlearn import StratLearnEstimator
 from rail.evaluation.metrics.crps import CRPS
 from stratlearn_z.catalog._photometry import MAGNITUDES_PER_E_FOLD
 from stratlearn_z.catalog._surveys import NANOJANSKY
-from stratlearn_z.comparison._arguments import tabulated
-from stratlearn_z.comparison._scorecard import Scorecard, as_markdown
+from stratlearn_z.comparison._scorecard import Scorecard, as_markdown, tabulated
 from stratlearn_z.density._scores import OUTLIER_ERROR, distance_from_uniform, scaled_error
 
 

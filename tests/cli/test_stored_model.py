@@ -18,9 +18,9 @@ import sacc
 import yaml
 from click.testing import CliRunner
 
-from stratlearn_z.cli._checks import _check_grid, as_applied
-from stratlearn_z.cli._command import held
+from stratlearn_z.cli._console import held
 from stratlearn_z.cli._main import main
+from stratlearn_z.cli._request import _check_grid, as_applied
 from stratlearn_z.cli._tomography import write_sacc
 from stratlearn_z.stages import load_model
 from survey import GRID, shifted
@@ -39,7 +39,7 @@ def fitted(tmp_path_factory):
     target = target.assign(w=np.r_[np.nan, -0.5, np.ones(len(target) - 2)])
     target.loc[0, ["g", "r", "i", "z"]] = -99  # so that it needs no weight
     with chdir(tmp_path_factory.mktemp("fitted")), pytest.MonkeyPatch.context() as patch:
-        patch.setattr("stratlearn_z.report._page._data_uri", lambda _: "data:image/png")
+        patch.setattr("stratlearn_z.report._page.data_uri", lambda _: "data:image/png")
         source.to_parquet("source.pq")
         target.to_parquet("target.pq")
         result = invoke(f"{FIRST} --tomography 2 --phot-weightcol w --out first")
@@ -123,7 +123,7 @@ def test_a_second_command_into_one_folder_is_refused(line):
 
 def test_a_killed_run_leaves_no_lock_and_its_model_is_rescued():
     program = (
-        "import os, pathlib; from stratlearn_z.cli._command import held\n"
+        "import os, pathlib; from stratlearn_z.cli._console import held\n"
         "with held(pathlib.Path('out')): os.kill(os.getpid(), 9)"
     )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == -9

@@ -5,7 +5,7 @@ from qp.parameterizations.packed_interp.packing_utils import PackingType
 from scipy.stats import norm
 
 from stratlearn_z import report
-from stratlearn_z.comparison._sample import read_sample
+from stratlearn_z.comparison._on_target import read_sample
 from survey import GRID, estimate
 
 MEANS = np.linspace(0.5, 1.5, 9)
@@ -27,7 +27,7 @@ def write(kind):
 
 @pytest.mark.parametrize("kind", ["interp", "packed", "quant"])
 def test_every_nth_density_is_read_however_it_is_stored(kind, monkeypatch):
-    monkeypatch.setattr("stratlearn_z.comparison._sample.SAMPLE_VALUES", 5 * GRID.size)
+    monkeypatch.setattr("stratlearn_z.comparison._on_target.SAMPLE_VALUES", 5 * GRID.size)
     write(kind)
     sample, stride = read_sample("pz.hdf5", GRID)
     assert stride == 2
@@ -38,7 +38,7 @@ def test_every_nth_density_is_read_however_it_is_stored(kind, monkeypatch):
 
 
 def test_one_packed_row_is_read(monkeypatch):
-    monkeypatch.setattr("stratlearn_z.comparison._sample.SAMPLE_VALUES", GRID.size)
+    monkeypatch.setattr("stratlearn_z.comparison._on_target.SAMPLE_VALUES", GRID.size)
     write("packed")
     density = np.atleast_2d(read_sample("pz.hdf5", GRID)[0].objdata["yvals"])
     assert GRID.moments(density)[0] == pytest.approx([0.5], abs=0.001)

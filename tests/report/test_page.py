@@ -1,4 +1,5 @@
 import re
+from copy import copy
 from dataclasses import replace
 from html import unescape
 from pathlib import Path
@@ -13,16 +14,16 @@ from stratlearn_z.catalog.audits._findings import AuditRecord
 from stratlearn_z.model._format import from_plain
 from stratlearn_z.model._model import Flag
 from stratlearn_z.model._records import DeepRecord, Suspects
-from stratlearn_z.report._findings import gather
+from stratlearn_z.report._findings import Findings
 from stratlearn_z.report._page import render
-from stratlearn_z.report._rows import (
+from stratlearn_z.report._text import (
     accuracy_rows,
     bin_error_rows,
     bin_mean_rows,
     bin_rows,
     strata_rows,
+    summary,
 )
-from stratlearn_z.report._summary import summary
 from survey import estimate, shallower
 
 
@@ -48,14 +49,13 @@ def run(paper_model, _pair, tmp_path_factory):
     def findings(blind=False, warnings=(), reword=str, sky=(), **fields):
         model = replace(from_plain(paper_model), **fields)
         shown = target.drop(columns=["redshift"] * blind).assign(**dict(sky))
-        return gather(
+        return Findings(
             model,
             Catalog(source, model.schema, "the source", labelled=True),
             Catalog(shown, model.schema, "the target"),
             names=("spectra.pq", "<wide>.pq"),
             ensemble=pz,
             tomography=paths,
-            peers=[],
             warnings=list(warnings),
             files={"points.parquet": "The point estimates."},
             reword=reword,
@@ -67,7 +67,7 @@ def run(paper_model, _pair, tmp_path_factory):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Drawing takes nearly all of a page's time."""
-    monkeypatch.setattr("stratlearn_z.report._page._data_uri", lambda figure: "")
+    monkeypatch.setattr("stratlearn_z.report._page.data_uri", lambda figure: "")
 
 
 def text_of(page):
@@ -101,13 +101,13 @@ def test_bins_show_their_edges_and_true_means_even_beside_an_empty_one(run, targ
     first = target.redshift[(zmean < 0.6) & (target.index % 3 != 0)].mean()
     assert column(rows, "True mean z")[::3] == [f"{first:.4f}", "-"]
     single_nz.add_to_ancil({"trusted": np.array([True, True, False, False])})
-    assert column(bin_mean_rows(single_nz, None), "Trusted") == ["yes", "yes", "no", "no"]
+    assert column(bin_mean_rows(single_nz, {}), "Trusted") == ["yes", "yes", "no", "no"]
 
 
 def test_errors_are_split_by_cause(run):
     single_nz = run().tomography[0]
     ancil = {name: np.ravel(values) for name, values in single_nz.ancil.items()}
-    width = column(bin_mean_rows(single_nz, None), "Width")
+    width = column(bin_mean_rows(single_nz, {}), "Width")
     assert width[::3] == [f"{ancil['zstd'][0]:.4f} ± {ancil['zstd_err'][0]:.4f}", "-"]
     for name, rows in zip(("zmean", "zstd"), bin_error_rows(single_nz, cosmic=True), strict=True):
         assert rows[0][1:] == [
@@ -129,13 +129,12 @@ def test_errors_that_an_older_model_or_output_lacks_are_not_shown(run):
     assert [rows[0][0] for rows in bin_error_rows(single_nz, cosmic=False)] == ["Mean z of bin"]
     single_nz.set_ancil({n: single_nz.ancil[n] for n in ("bin_idx", "zmean", "zmean_err", "zstd")})
     assert bin_error_rows(single_nz, cosmic=False) == []
-    assert column(bin_mean_rows(single_nz, None), "Width")[0] == f"{single_nz.ancil['zstd'][0]:.4f}"
+    assert column(bin_mean_rows(single_nz, {}), "Width")[0] == f"{single_nz.ancil['zstd'][0]:.4f}"
 
 
 def test_the_page_says_whether_cosmic_variance_is_in(run, undrawn):
     without = run(blind=True)
-    source = replace(without.model.source, cosmic_deviation=np.ones(12))
-    within = replace(without, model=replace(without.model, source=source))
+    within = run(blind=True, source=replace(without.model.source, cosmic_deviation=np.ones(12)))
     for findings, known in (without, False), (within, True):
         text = text_of(render(findings))
         assert ("The errors leave out cosmic variance" not in text) == known
@@ -151,7 +150,7 @@ def test_a_weighted_nz_is_compared_with_a_truth_weighted_alike(run, target, undr
     assert "True mean z" not in text  # the weights are unknown
 
     findings.sample.add_to_ancil({"shear": 1.0 * (target.redshift < 0.4).to_numpy()})
-    findings = replace(findings, phot_weightcol="shear")
+    findings.phot_weightcol = "shear"
     z = target.redshift[(findings.bin_index == 0) & (target.index % 3 != 0)]
     rows = bin_mean_rows(findings.tomography[0], findings.binned_truth)
     assert column(rows, "True mean z")[0] == f"{z[z < 0.4].mean():.4f}"
@@ -242,7 +241,7 @@ def test_without_truth_the_forecast_stands_alone(run, undrawn):
 
 
 def test_a_figure_that_fails_costs_only_itself(run, undrawn, monkeypatch):
-    monkeypatch.setattr("stratlearn_z.report._page.plot_balance", lambda model: 1 / 0)
+    monkeypatch.setattr("stratlearn_z.report._model_plots.plot_balance", lambda model: 1 / 0)
     with pytest.warns(StratLearnWarning, match="lacks its figure 'balance'.*ZeroDivisionError"):
         page = render(run(blind=True))
     assert "This figure is missing: it could not be drawn. Balance." in text_of(page)
@@ -287,8 +286,8 @@ def test_the_summary_says_when_no_redshift_is_suspect(run):
 
 def test_a_sample_keeps_its_columns_in_step(run, target, monkeypatch):
     whole = run()
-    monkeypatch.setattr("stratlearn_z.comparison._sample.SAMPLE_VALUES", 60 * len(target))
-    monkeypatch.setattr("stratlearn_z.comparison._sample.READ_ROWS", 101)
+    monkeypatch.setattr("stratlearn_z.comparison._on_target.SAMPLE_VALUES", 60 * len(target))
+    monkeypatch.setattr("stratlearn_z.comparison._on_target.READ_ROWS", 101)
     findings = run()
     np.testing.assert_allclose(findings.magnitude, target.i[::4], rtol=1e-6)
     np.testing.assert_array_equal(findings.bin_index, whole.bin_index[::4])
@@ -310,10 +309,10 @@ def test_zero_points_and_deep_fields_are_shown_where_the_fit_used_them(
     counts = {"catalogue_rows": 9000, "inferred_galaxies": 8123}
     deep = DeepRecord(**counts, crps_without=0.0987, weight=1.0, probe=None, network=None)
     schema = replace(plain.model.schema, deep_bands=["J", "H"])
-    model = replace(
+    findings = copy(plain)
+    findings.model = replace(
         plain.model, recipe="adaptive", zero_points=zero_points, deep=deep, schema=schema
     )
-    findings = replace(plain, model=model)
     page, brief = text_of(render(findings)), " ".join(summary(findings).split())
     assert "Band Offset Error Field 1 Field 2 g +0.021 0.004 +0.030 +0.010" in page
     assert "z not measured 0.004" in page

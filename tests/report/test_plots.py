@@ -8,7 +8,7 @@ import qp
 
 from stratlearn_z import StratLearnError, report
 from stratlearn_z.model import from_plain, to_plain
-from stratlearn_z.report._bin_plots import plot_tails
+from stratlearn_z.report._output_plots import plot_tails
 from survey import estimate
 
 

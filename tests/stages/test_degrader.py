@@ -5,8 +5,8 @@ from scipy.stats import beta
 
 from rail.creation.degraders.beta_r_band import BetaRBandDegrader
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.comparison.paper._published import SCENARIOS, STRATA
-from stratlearn_z.comparison.paper._trials import buzzard
+from stratlearn_z.comparison.paper._tables import PUBLISHED_STRATA
+from stratlearn_z.comparison.paper._trials import SCENARIOS, buzzard
 from survey import galaxies
 
 
@@ -31,7 +31,7 @@ def test_it_gives_the_mean_redshifts_of_table_1(scenario):
     source, target = split(buzzard(), alpha=alpha, beta=beta, n_source=20_000, n_target=n_target)
     assert (len(source), len(target)) == (20_000, n_target)
     assert [source.redshift.mean(), target.redshift.mean()] == pytest.approx(
-        STRATA[scenario][-1][1::2], abs=0.015
+        PUBLISHED_STRATA[scenario][-1][1::2], abs=0.015
     )
 
 

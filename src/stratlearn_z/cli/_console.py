@@ -1,37 +1,83 @@
-"""Plain messages for a person at a terminal, in place of RAIL's log and Python's warnings."""
+"""A command's dealings with its terminal: signals, and plain errors, warnings and log lines."""
 
 import logging
+import os
+import signal
 import sys
+import threading
 import traceback
 import warnings
 from _thread import interrupt_main
 from collections.abc import Iterator, MutableMapping
-from contextlib import contextmanager
-from threading import Timer
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
-import structlog
 
-from stratlearn_z._errors import StratLearnWarning
+from stratlearn_z._errors import StratLearnError, StratLearnWarning
 from stratlearn_z.cli._flags import with_flags
+from stratlearn_z.cli._results import held
 
+# How a scheduler, a closed terminal and a limit on CPU time end a job.
+_ENDINGS = (signal.SIGTERM, signal.SIGHUP, signal.SIGXCPU)
 # RAIL's bookkeeping, and the verdict, with which the summary ends.
 _NOT_SHOWN = ("Inserting handle", "Process ", "Verdict: ")
 # Another library's warning concerns the user's data if it arises while these packages read them.
 _READERS = ("stratlearn_z.tables.", "stratlearn_z.catalog.")
-_ABOUT_CODE = (
-    DeprecationWarning,
-    FutureWarning,
-    ImportWarning,
-    PendingDeprecationWarning,
-    ResourceWarning,
-)
+_ABOUT_CODE = (FutureWarning, ImportWarning, ResourceWarning)  # as is any kind of deprecation
+
+
+class Command(click.Command):
+    """A command that writes into the folder `out`."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        received = [signal.SIGINT.value]
+        try:
+            with _endings_as_interrupts(received), held(ctx.params["out"]):
+                return super().invoke(ctx)
+        except (StratLearnError, OSError) as error:
+            raise click.ClickException(with_flags(str(error))) from error
+        except KeyboardInterrupt as interrupt:
+            from stratlearn_z.base import Abandoned
+
+            with suppress(OSError):  # the terminal may be gone
+                sys.stdout.flush()
+                click.echo("\nAborted!", err=True)
+            if isinstance(interrupt, Abandoned):
+                # The folder is tidy by now, and Python would wait for JAX's compiler.
+                os._exit(128 + received[-1])
+            sys.exit(128 + received[-1])
+
+
+@contextmanager
+def _endings_as_interrupts(received: list[int]) -> Iterator[None]:
+    """A signal that is ignored, as under nohup, or that has a handler, is left as it is."""
+
+    def interrupt(number: int, _: Any) -> None:
+        # A second signal must not cut short the saving that the first one began.
+        if not isinstance(sys.exception(), KeyboardInterrupt):
+            received.append(number)
+            raise KeyboardInterrupt(number)
+
+    in_main = threading.current_thread() is threading.main_thread()
+    taken = [own for own in _ENDINGS if in_main and signal.getsignal(own) is signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager
 def console(*, quiet: bool = False) -> Iterator[list[str]]:
-    """Yields the list in which the warnings gather. `quiet` shows those but not the log."""
+    """Plain messages in place of RAIL's log and Python's warnings; `quiet` leaves out the log.
+
+    Yields the list in which the warnings gather.
+    """
+    import structlog  # not above, so that --help is instant
+
     heard: list[str] = []
     logged: set[str] = set()
 
@@ -51,7 +97,7 @@ def console(*, quiet: bool = False) -> Iterator[list[str]]:
     def show_unraisable(lost: Any) -> None:
         # Ctrl-C is lost if it comes during JAX's callback for the garbage collector. Send it again.
         if issubclass(lost.exc_type, KeyboardInterrupt):
-            Timer(0.05, interrupt_main, lost.exc_value.args).start()  # `Command` names its signal
+            threading.Timer(0.05, interrupt_main, lost.exc_value.args).start()  # args: its signal
         else:
             hook(lost)
 
@@ -90,5 +136,5 @@ def _concerns_the_user(category: type[Warning]) -> bool:
     if issubclass(category, StratLearnWarning):
         return True
     modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
-    about_code = issubclass(category, _ABOUT_CODE) or "Deprecat" in category.__name__
+    about_code = any(kind in _ABOUT_CODE or "Deprecat" in kind.__name__ for kind in category.mro())
     return not about_code and any(module.startswith(_READERS) for module in modules)

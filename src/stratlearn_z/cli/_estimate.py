@@ -14,7 +14,8 @@ from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import blocks
 from stratlearn_z.catalog import Schema, choose_id, error_columns, translated
 from stratlearn_z.cli import _results
-from stratlearn_z.cli._console import console
+from stratlearn_z.cli._console import console, echoed_log
+from stratlearn_z.hats._extra import require_extra
 from stratlearn_z.stages import MASK, load_model
 from stratlearn_z.tables import Table, count_held, open_table
 
@@ -28,35 +29,41 @@ WITH_INTERVALS = {"calc_summary_stats": True}
 _LEFT_OUT = ("distribution_type", "model_fingerprint", "z_mode", "z_mean", "z_median", "z_std")
 
 
-def estimate(*, model: Path, catalog: Path, out: Path, force: bool, **options: Any) -> None:
+def estimate(model: Path, catalog: Path, out: Path, options: dict[str, Any], force: bool) -> None:
     if (out / _results.REPORT).exists():
         raise StratLearnError(
             f"{out} holds a run, whose report would no longer match. Choose another --out."
         )
-    with (
-        console(),
-        _results.staging(
-            out, _results.OF_ESTIMATE, force=force, inputs=[model, catalog]
-        ) as results,
-    ):
-        options |= _recognised(catalog, load_model(model).schema, options)
+    staging = _results.staging(out, _results.OF_ESTIMATE, force=force, inputs=[model, catalog])
+    with console(), staging as results:
+        schema = load_model(model).schema
+        bands = options.get("bands") or schema.target_bands or schema.bands
+        group = options.get("hdf5_groupname", schema.target_groupname or schema.hdf5_groupname)
+        table = open_table(catalog, group=group, needs=bands)
+        options |= recognised_bands(table, schema, options)
+        if "id_col" not in options and schema.id_col not in table.columns:
+            options["id_col"] = choose_id(table)
         write_estimates(model, catalog, results.folder, options)
     click.echo(f"Wrote {_results.PZ} and {_results.POINTS} in {out}. {ANSWER}")
 
 
-def _recognised(catalog: Path, schema: Schema, given: dict[str, Any]) -> dict[str, Any]:
-    """The ids, bands and errors, where the catalogue has other names than the model's."""
-    bands = given.get("bands") or schema.target_bands or schema.bands
-    group = given.get("hdf5_groupname", schema.target_groupname or schema.hdf5_groupname)
-    table = open_table(catalog, group=group, needs=bands)
-    found = recognised_bands(table, schema, given)
-    if "id_col" not in given and schema.id_col not in table.columns:
-        found["id_col"] = choose_id(table)
-    return found
+def estimate_hats(
+    model: Path, catalog: Path, out: Path, options: dict[str, Any], **job: Any
+) -> None:
+    """From one HATS catalogue to another. `job` holds `force`, `scheduler` and `workers`."""
+    require_extra()
+    from stratlearn_z.hats._writing import open_hats, write_estimates
+
+    options["densities"] |= options.pop("qp_representation", None) == "packed"
+    with console(), echoed_log():
+        opened = open_hats(catalog)
+        options |= recognised_bands(open_table(opened), load_model(model).schema, options)
+        write_estimates(opened, model, out, options, **job)
+    click.echo(f"Wrote the HATS catalogue {out}, which lsdb.open_catalog opens. {ANSWER}")
 
 
 def recognised_bands(table: Table, schema: Schema, given: dict[str, Any]) -> dict[str, Any]:
-    """The bands and errors alone, for which no row is read."""
+    """The bands and errors, where the table has other names than the model's. No row is read."""
     bands = given.get("bands") or schema.target_bands or schema.bands
     found: dict[str, Any] = {}
     lacking = "bands" not in given and not count_held(table.columns, [*bands, *schema.bands])

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from stratlearn_z._options import MAG_LIMITS, OUTPUT, READING
-from stratlearn_z.cli._command import Command
+from stratlearn_z.cli._console import Command
 from stratlearn_z.cli._flags import OF_RUN, Names, flags, given
 
 _INPUT = click.Path(exists=True, path_type=Path)
@@ -70,24 +70,26 @@ def run(no_deep_bands: bool, **values: Any) -> None:
 @click.option("--densities", is_flag=True, help="With --hats: add the packed densities.")
 @click.option("--workers", type=click.IntRange(1), help="With --hats: processes (default: cores).")
 @click.option("--scheduler", metavar="ADDRESS", help="With --hats: use this running Dask cluster.")
-def estimate(hats: bool, **options: Any) -> None:
+def estimate(
+    model: Path, catalog: Path, out: Path, force: bool, hats: bool, **options: Any
+) -> None:
     """Apply a stored MODEL to CATALOG.
 
     CATALOG is read as the model's target was, unless a flag says otherwise. For bins and n(z),
     use run with --model, or give the output to StratLearnSummarizer.
     """
-    from stratlearn_z.cli._estimate import estimate
-    from stratlearn_z.cli._hats import estimate_hats
+    from stratlearn_z.cli._estimate import estimate, estimate_hats
 
     of_hats = {name: options.pop(name) for name in ("densities", "workers", "scheduler")}
     if of_hats["workers"] and of_hats["scheduler"]:
         raise click.UsageError("A --scheduler has its own workers. Leave --workers out.")
     if hats:
-        estimate_hats(**given(options), **of_hats)
+        options["densities"] = of_hats.pop("densities")
+        estimate_hats(model, catalog, out, given(options), force=force, **of_hats)
     elif misplaced := [name for name, value in of_hats.items() if value]:
         raise click.UsageError(f"--{misplaced[0]} is for a HATS catalogue. Add --hats.")
     else:
-        estimate(**given(options))
+        estimate(model, catalog, out, given(options), force)
 
 
 @main.command()
@@ -104,7 +106,7 @@ def combine(**options: Any) -> None:
     RESULTS is the folder of a run with bins. MEASUREMENTS is a table with bin (from 0), z_low,
     z_high, nz and nz_err; or the files of yet_another_wizz, such as nz_0.dat, or their folder.
     """
-    from stratlearn_z.cli._combine import combine
+    from stratlearn_z.cli._tomography import combine
 
     combine(**options)
 

@@ -1,10 +1,13 @@
 """The folder of results, in which every file is whole, and all are of one run."""
 
+import fcntl
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import BinaryIO
 
 import click
 
@@ -22,6 +25,7 @@ TOMOGRAPHY = {
     "tomography_bins": "tomography_bins.hdf5",
 }
 SACC = "nz.sacc.fits"
+LOCK = ".stratlearn-z.lock"
 SCRATCH = ".in-progress"
 PARTIAL = "partial"  # the subfolder for what a failed run made, if an earlier run is in the way
 
@@ -43,9 +47,41 @@ CONTENTS = {
 }
 
 
-def contents(folder: Path) -> dict[str, str]:
-    """What each file of a run holds. The report is written last, so it is taken for granted."""
-    return {n: text for n, text in CONTENTS.items() if n == REPORT or (folder / n).exists()}
+@contextmanager
+def held(out: Path) -> Iterator[None]:
+    """Keep other commands out of a folder, which is made if need be, and removed if left empty.
+
+    The lock is the system's, and not the file's existence, so it ends however the process does.
+    """
+    made = [folder for folder in (out, *out.parents) if not folder.exists()]
+    with _locked(out / LOCK):
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # at the first folder that is not empty
+                (out / LOCK).unlink()
+                for folder in made:
+                    folder.rmdir()
+
+
+def _locked(path: Path) -> BinaryIO:
+    while True:  # the last holder may remove the file between our opening it and locking it
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("a+b")
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.close()
+            raise StratLearnError(
+                f"Another stratlearn-z command is writing into {path.parent}. Wait for it to end, "
+                "or choose another --out."
+            ) from None
+        except OSError:  # some clusters' file systems have no locks
+            click.echo(f"{path.parent} cannot be locked: start no other command into it.", err=True)
+        with suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                return file
+        file.close()
 
 
 @dataclass
@@ -58,6 +94,14 @@ class Staging:
         """What has been written so far is whole, and outlives a later failure."""
         self.whole = [name for name in OF_RUN if (self.folder / name).exists()]
 
+    def publish(self, out: Path, names: tuple[str, ...]) -> None:
+        out.mkdir(exist_ok=True)
+        for name in names:
+            if name in self.whole:
+                (self.folder / name).replace(out / name)
+            else:
+                (out / name).unlink(missing_ok=True)  # it would describe an earlier run
+
 
 @contextmanager
 def staging(
@@ -68,10 +112,14 @@ def staging(
     The command must hold `out`. A stored `model` is copied to the scratch folder, so it may be
     among the files that are replaced.
     """
-    out.mkdir(parents=True, exist_ok=True)
     existing = _replaced(out, names, inputs, model, force=force)
     results, stored = Staging(out / SCRATCH), model.read_bytes() if model else None
-    _rescue_model(out)
+    if (results.folder / MODEL).exists():  # left by a run that was killed, as for want of memory
+        Staging(results.folder, [MODEL]).publish(out / PARTIAL, OF_RUN)
+        click.echo(
+            f"A run into {out} was killed after its fit. Its model is now "
+            f"{out / PARTIAL / MODEL}, which run takes with --model."
+        )
     shutil.rmtree(results.folder, ignore_errors=True)
     results.folder.mkdir()
     try:
@@ -86,7 +134,7 @@ def staging(
         if not results.whole:
             raise
         place = out / PARTIAL if existing else out
-        _publish(results, place, names)
+        results.publish(place, names)
         lacking = [name for name in results.expected if name not in results.whole]
         outcome = (
             f"The run stopped before it wrote {', '.join(lacking)}. These are whole, and are kept "
@@ -101,7 +149,7 @@ def staging(
         raise StratLearnError(f"{cause}\n{outcome}") from error
     else:
         results.keep()
-        _publish(results, out, names)
+        results.publish(out, names)
     finally:
         shutil.rmtree(results.folder, ignore_errors=True)
 
@@ -123,22 +171,3 @@ def _replaced(
             "Choose another --out, or add --force to replace them."
         )
     return existing
-
-
-def _rescue_model(out: Path) -> None:
-    """From a run that was killed outright, as for want of memory."""
-    if (out / SCRATCH / MODEL).exists():
-        _publish(Staging(out / SCRATCH, [MODEL]), out / PARTIAL, OF_RUN)
-        click.echo(
-            f"A run into {out} was killed after its fit. Its model is now "
-            f"{out / PARTIAL / MODEL}, which run takes with --model."
-        )
-
-
-def _publish(results: Staging, out: Path, names: tuple[str, ...]) -> None:
-    out.mkdir(exist_ok=True)
-    for name in names:
-        if name in results.whole:
-            (results.folder / name).replace(out / name)
-        else:
-            (out / name).unlink(missing_ok=True)  # it would describe an earlier run

@@ -10,20 +10,26 @@ from rail.estimation.algos.stratlearn import StratLearnInformer
 from stratlearn_z._options import FIT, OUTPUT, PAIR
 from stratlearn_z.catalog import AuditWarning, Catalog, choose_schema, open_pair
 from stratlearn_z.cli import _results
-from stratlearn_z.cli._checks import as_applied, check_catalogues, check_stored_options
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._estimate import WITH_INTERVALS, write_estimates
 from stratlearn_z.cli._flags import given, with_flags
-from stratlearn_z.cli._pipeline import write_pipeline
-from stratlearn_z.cli._request import Request, announce, grid_options
-from stratlearn_z.cli._suspects import write_suspects
-from stratlearn_z.cli._tomography import summarize, summarizer_options
+from stratlearn_z.cli._request import (
+    Request,
+    announce,
+    as_applied,
+    check_catalogues,
+    check_stored_options,
+    grid_options,
+    summarizer_options,
+)
+from stratlearn_z.cli._side_files import write_pipeline, write_suspects
+from stratlearn_z.cli._tomography import summarize
 from stratlearn_z.comparison import find_peers
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Model, from_plain
-from stratlearn_z.report._findings import gather
+from stratlearn_z.report._findings import Findings
 from stratlearn_z.report._page import render
-from stratlearn_z.report._summary import summary
+from stratlearn_z.report._text import summary
 from stratlearn_z.stages import load_model
 
 Configs = dict[str, dict[str, Any]]  # each stage's options
@@ -34,7 +40,7 @@ def run(request: Request) -> None:
     peers = find_peers(request.compare or [])
     stored = load_model(request.model) if request.model else None
     configs: Configs = {"estimate": WITH_INTERVALS | request.given(*OUTPUT)}
-    configs["estimate"]["keep_cols"] = request.kept
+    configs["estimate"]["keep_cols"] = request.copied_columns
     if binned := summarizer_options(request, stored):
         configs["summarize"] = binned
     with (
@@ -57,7 +63,8 @@ def run(request: Request) -> None:
         write_suspects(model, source, folder / _results.SUSPECTS)
         write_pipeline(folder, out, request.source, request.target, configs)
         results.keep()
-        findings = gather(
+        written = [*results.whole, _results.REPORT]
+        findings = Findings(
             model,
             source,
             target,
@@ -66,7 +73,7 @@ def run(request: Request) -> None:
             tomography=tomography,
             peers=peers,
             warnings=warnings,
-            files=_results.contents(folder),
+            files={name: text for name, text in _results.CONTENTS.items() if name in written},
             reword=with_flags,
             phot_weightcol=request.options.get("phot_weightcol"),
         )

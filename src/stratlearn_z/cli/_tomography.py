@@ -1,4 +1,4 @@
-"""The part of `run` that makes bins and their n(z)."""
+"""Each bin's n(z), as `run` makes it and as `combine` updates it with clustering redshifts."""
 
 from pathlib import Path
 from typing import Any
@@ -7,28 +7,16 @@ import click
 import numpy as np
 
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
-from stratlearn_z._errors import warn
-from stratlearn_z._options import BINNING, PHOT_WEIGHTCOL
+from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.cli import _results
-from stratlearn_z.cli._request import Request
-from stratlearn_z.model import Model
+from stratlearn_z.cli._console import console
+from stratlearn_z.comparison import as_markdown
+from stratlearn_z.report._clustering import clustering_page, clustering_rows
+from stratlearn_z.stages import as_ensemble
 from stratlearn_z.tables import RowFile
-from stratlearn_z.tomography import Binning, require_sacc, to_sacc
+from stratlearn_z.tomography import BIAS_ERR, require_sacc, to_sacc, with_clustering
 
-
-def summarizer_options(request: Request, stored: Model | None) -> dict[str, Any] | None:
-    """None if no bins were asked for."""
-    if not request.options.keys() & {"n_bins", "bin_edges"}:
-        asked = [own.flag for own in (*BINNING, PHOT_WEIGHTCOL) if own.name in request.options]
-        for flag in asked + ["--sacc"] * request.sacc:
-            raise click.UsageError(f"{flag} needs bins. Add --tomography or --bin-edges.")
-        return None
-    if request.sacc:
-        require_sacc()
-    return request.with_defaults(*BINNING, PHOT_WEIGHTCOL) | {
-        "n_bins": Binning(**request.given(*BINNING)).count,
-        "seed": request.options.get("seed", stored.seed if stored else 0),
-    }
+ENSEMBLES = (_results.TOMOGRAPHY["single_NZ"], _results.TOMOGRAPHY["output"])
 
 
 def summarize(results: _results.Staging, options: dict[str, Any], *, sacc: bool) -> dict[str, Path]:
@@ -47,6 +35,40 @@ def summarize(results: _results.Staging, options: dict[str, Any], *, sacc: bool)
     if sacc:
         write_sacc(ensembles["single_NZ"], ensembles["output"], folder / _results.SACC)
     return outputs
+
+
+def combine(
+    results: Path,
+    measurements: tuple[Path, ...],
+    *,
+    out: Path,
+    bias_err: float | None,
+    seed: int,
+    sacc: bool,
+    force: bool,
+) -> None:
+    """A run's n(z) and clustering redshifts in; a new n(z) and a report out."""
+    if lacking := [name for name in ENSEMBLES if not (results / name).exists()]:
+        raise StratLearnError(
+            f"{results} has no {lacking[0]}. Give the folder of a run with --tomography or "
+            "--bin-edges."
+        )
+    if sacc := sacc or (results / _results.SACC).exists():
+        require_sacc()
+    given = measurements[0] if len(measurements) == 1 else list(measurements)
+    bias_err = BIAS_ERR if bias_err is None else bias_err
+    names, inputs = (*ENSEMBLES, _results.SACC, _results.REPORT), [results, *measurements]
+    with console() as warnings, _results.staging(out, names, force=force, inputs=inputs) as staged:
+        before = as_ensemble(results / ENSEMBLES[0]), as_ensemble(results / ENSEMBLES[1])
+        after = with_clustering(*before, given, bias_err=bias_err, seed=seed)
+        for ensemble, name in zip(after, ENSEMBLES, strict=True):
+            write_ensemble(ensemble, staged.folder / name)
+        if sacc:
+            write_sacc(*after, staged.folder / _results.SACC)
+        page = clustering_page(before, after, given, bias_err, warnings)
+        (staged.folder / _results.REPORT).write_text(page, encoding="utf-8")
+    click.echo(as_markdown(clustering_rows(before, after[0])))
+    click.echo(f"The n(z) is {out / ENSEMBLES[0]}. Open {out / _results.REPORT} for the report.")
 
 
 def write_ensemble(ensemble: Any, path: Path) -> None:

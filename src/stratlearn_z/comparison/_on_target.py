@@ -1,16 +1,50 @@
-"""Score our output, and any peers, on the target galaxies that have true redshifts."""
+"""Score our output, and any peers, on as many evenly spaced target rows as memory holds."""
+
+from collections.abc import Sequence
+from functools import reduce
+from pathlib import Path
 
 import click
+import h5py
 import numpy as np
 import qp
 
 from stratlearn_z._errors import warn
-from stratlearn_z.catalog import Catalog, read_training_sets, valid_redshifts
+from stratlearn_z.catalog import Catalog, Photometry, read_training_sets, valid_redshifts
 from stratlearn_z.comparison._peers import Peer, Problem, run_peer
-from stratlearn_z.comparison._sample import read_photometry
-from stratlearn_z.comparison._scorecard import Scorecard
+from stratlearn_z.comparison._scorecard import Scorecard, tabulated
+from stratlearn_z.density import Grid
 from stratlearn_z.model import Flag, Model
 from stratlearn_z.recipes import AdaptiveParams
+
+# Both are our own choices, to bound the memory.
+SAMPLE_VALUES = 30_000_000  # 100,000 galaxies on the usual grid
+READ_ROWS = 50_000
+
+
+def read_sample(path: Path, grid: Grid) -> tuple[qp.Ensemble, int]:
+    """Every n-th density, however stored, on `grid`; and that n, as small as memory allows."""
+    with h5py.File(path) as file:
+        count = len(next(iter(file["data"].values())))
+        stride = 1 + count * grid.size // SAMPLE_VALUES
+        meta = {name: values[:] for name, values in file["meta"].items()}
+        data, ancil = (
+            {name: values[::stride] for name, values in file[group].items()}
+            for group in ("data", "ancil")
+        )
+    if "yvals" in data:  # qp would normalise these again, into double precision
+        stored_grid, density = Grid.through(meta["xvals"]) or grid, data["yvals"]
+    else:
+        stored_grid, density = tabulated(qp.from_tables({"meta": meta, "data": data}), grid.zmax)
+    on_grid = {"xvals": grid.nodes, "yvals": stored_grid.resampled(density, grid), "norm": False}
+    return qp.Ensemble(qp.interp, on_grid, ancil), stride
+
+
+def read_photometry(catalog: Catalog, stride: int) -> Photometry:
+    """The photometry of the rows that `read_sample` took."""
+    whole = (chunk.photometry for chunk in catalog.chunks(stride * max(1, READ_ROWS // stride)))
+    # Row numbers make a copy, where a slice would keep the whole chunk alive.
+    return reduce(Photometry.joined, (own[np.arange(0, len(own), stride)] for own in whole))
 
 
 def scorecards(
@@ -19,7 +53,7 @@ def scorecards(
     stride: int,
     source: Catalog,
     target: Catalog,
-    peers: list[Peer],
+    peers: Sequence[Peer],
 ) -> dict[str, Scorecard]:
     if target.redshift_column is None:
         return {}
@@ -37,16 +71,9 @@ def scorecards(
     sets = read_training_sets(
         source, None, max_source=AdaptiveParams.max_source, max_target=0, rng=rng
     )
-    photometry = read_photometry(target, stride)[known]
-    problem = Problem(
-        sets.source,
-        sets.redshift,
-        photometry,
-        model.schema.ref_index,
-        model.features.limits,
-        model.grid,
-        model.seed,
-    )
+    scored = read_photometry(target, stride)[known]
+    ref_index, limits = model.schema.ref_index, model.features.limits
+    problem = Problem(sets.source, sets.redshift, scored, ref_index, limits, model.grid, model.seed)
     for peer in peers:
         click.echo(f"Fitting {peer.title} for comparison.")
         try:

@@ -14,7 +14,7 @@ import numpy as np
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Columns, Floats
 from stratlearn_z.catalog import USUAL_NONDETECT, Photometry
-from stratlearn_z.comparison._arguments import tabulated
+from stratlearn_z.comparison._scorecard import tabulated
 from stratlearn_z.density import Grid
 
 INSTALL_HINT = 'install the extra `compare`: pip install ".[compare]" in the source folder'
@@ -64,8 +64,6 @@ class PeerResult:
 
 def find_peers(names: list[str]) -> list[Peer]:
     for name in names:
-        if name not in PEERS:
-            raise StratLearnError(f"There is no peer {name!r}: choose among {', '.join(PEERS)}.")
         if not PEERS[name].installed:
             raise StratLearnError(
                 f"{PEERS[name].title} is not installed. To get it, {INSTALL_HINT}."

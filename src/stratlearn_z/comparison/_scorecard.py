@@ -1,9 +1,15 @@
-"""One estimator's results on galaxies whose true redshifts are known."""
+"""One estimator's densities, however qp stores them, scored against the true redshifts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import qp
+from numpy.typing import ArrayLike
+from qp.parameterizations.packed_interp.packing_utils import PackingType, unpack_array
 
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats, blocks, joined
 from stratlearn_z.density import (
     POINT_SCORES,
@@ -12,8 +18,11 @@ from stratlearn_z.density import (
     distance_from_uniform,
     robust_scores,
 )
+from stratlearn_z.stages import as_ensemble
 
-ROWS_AT_ONCE = 512  # our own choice, to bound the memory
+FINE_STEP = 0.0025  # our own choice, fine enough for GPz's narrowest Gaussians
+ROWS_AT_ONCE = 512  # this and the next are our own choices, to bound the memory
+VALUES_AT_ONCE = 10_000_000
 # Each score's title and number format.
 TITLES = {
     "bias": ("Median bias", "+.4f"),
@@ -64,6 +73,49 @@ class Scorecard:
             "cde_loss": float(self.cde_loss.mean()),
             "pit_ks": distance_from_uniform(self.pit),
         }
+
+
+def as_scorecards(estimates: Any, redshift: ArrayLike) -> dict[str, Scorecard]:
+    """Of one ensemble, or of a dict of ensembles or scorecards by estimator's name."""
+    z = np.asarray(redshift, dtype=float)
+    known, cards = np.isfinite(z), {}
+    named = estimates if isinstance(estimates, Mapping) else {"StratLearn-z": estimates}
+    for name, estimate in named.items():
+        if isinstance(estimate, Scorecard):
+            cards[name] = estimate
+            continue
+        grid, density = tabulated(as_ensemble(estimate), np.nanmax(z) + 0.5)
+        if len(density) != len(z):
+            raise StratLearnError(
+                f"{name} has {len(density)} densities but there are {len(z)} true redshifts. "
+                "Pass the redshifts of the catalogue that was estimated."
+            )
+        cards[name] = Scorecard.of(grid, density[known], z[known])
+    return cards
+
+
+def tabulated(ensemble: qp.Ensemble, zmax: float | None = None) -> tuple[Grid, Floats]:
+    """Any ensemble's densities on an even grid: its own, if it has one."""
+    kind, stored = ensemble.gen_class.name, ensemble.dist
+    if kind in ("interp", "packed_interp") and (own := Grid.through(stored.xvals)):
+        return own, np.atleast_2d(stored.yvals) if kind == "interp" else _unpacked(own, stored)
+    zmax = zmax or float(np.nanquantile(ensemble.ppf(0.99), 0.999)) + 0.5
+    grid = Grid(0.0, zmax, round(zmax / FINE_STEP) + 1)
+    density = np.empty((ensemble.npdf, grid.size), dtype=np.float32)
+    for part in blocks(grid.size, max(2, VALUES_AT_ONCE // ensemble.npdf)):
+        density[:, part] = np.reshape(ensemble.pdf(grid.nodes[part]), (ensemble.npdf, -1))
+    return grid, density
+
+
+def _unpacked(grid: Grid, packed: Any) -> Floats:
+    """qp leaves `yvals` empty until it is asked for a value, and rounding changes the area."""
+    density = unpack_array(
+        PackingType(np.ravel(packed.packing_type)[0]),
+        np.atleast_2d(packed.ypacked),
+        row_max=np.reshape(packed.ymax, (-1, 1)),
+        log_floor=np.ravel(packed.log_floor)[0],
+    )
+    return grid.normalised(density)
 
 
 def as_markdown(rows: list[list[str]]) -> str:

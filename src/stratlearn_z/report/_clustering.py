@@ -1,74 +1,53 @@
 """The report of `stratlearn-z combine`: each bin's test, and its n(z) before and after."""
 
-from importlib.resources import files
 from typing import Any
 
-import jinja2
 import numpy as np
 import qp
 from matplotlib.figure import Figure
 
-from stratlearn_z.report._page import _data_uri
-from stratlearn_z.report._style import SOURCE_COLOUR, TARGET_COLOUR, WHOLE, panels
+from stratlearn_z.report._page import TEMPLATES, data_uri
+from stratlearn_z.report._style import PAGE_WIDTH, SOURCE_COLOUR, TARGET_COLOUR, panels
+from stratlearn_z.report._text import TextRows, bin_columns
 from stratlearn_z.tomography import TENSION, BinnedNz, read_measurements
 
-HEADINGS = (
-    "Bin",
-    "Test",
-    "χ² / dof",
-    "Shift",
-    "Bump",
-    "Probability",
-    "Mean before",
-    "Mean after",
-    "Trusted",
-)
+# A bin's test, from the columns of the ancil whose names begin with "clustering_".
+STATISTICS = {
+    "χ² / dof": "{chi2:.1f} / {dof:.0f}",
+    "Shift": "{shift:+.3f} ± {shift_err:.3f}",
+    "Bump": "{bump:.1f}",
+    "Probability": "{probability:.2g}",
+}
 Results = tuple[qp.Ensemble, qp.Ensemble]  # a summarizer's single_NZ and output
 
 
 def clustering_page(
     before: Results, after: Results, measurements: Any, bias_err: float, warnings: list[str]
 ) -> str:
-    template = files("stratlearn_z.report").joinpath("clustering.html.jinja").read_text("utf-8")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    return environment.from_string(template).render(
+    return TEMPLATES.get_template("clustering.html.jinja").render(
         rows=clustering_rows(before, after[0]),
-        image=_data_uri(plot_clustering(before, after, measurements)),
+        image=data_uri(plot_clustering(before, after, measurements)),
         bias_err=bias_err,
         level=TENSION,
         warnings=warnings,
     )
 
 
-def clustering_rows(before: Results, single_nz: qp.Ensemble) -> list[list[str]]:
-    old = BinnedNz.of(*before)
-    stated, new = (
-        {k: np.ravel(v) for k, v in (e.ancil or {}).items()} for e in (before[0], single_nz)
-    )
+def clustering_rows(before: Results, single_nz: qp.Ensemble) -> TextRows:
+    old, stated, new = BinnedNz.of(*before), bin_columns(before[0]), bin_columns(single_nz)
     mean = stated.get("zmean", old.moments(old.best)[0])
     error = stated.get("zmean_err", old.moments(old.drawn)[0].std(axis=1, ddof=1))
-    rows = [list(HEADINGS)]
+    rows = [["Bin", "Test", *STATISTICS, "Mean before", "Mean after", "Trusted"]]
     for j, label in enumerate(old.labels):
-        names = "chi2", "dof", "shift", "shift_err", "bump", "probability"
-        chi2, dof, shift, doubt, bump, chance = (new[f"clustering_{name}"][j] for name in names)
-        used = new["clustering_used"][j]
-        verdict = "tension" if chance < TENSION else "agrees" if used else "too weak"
-        test = [
-            verdict,
-            f"{chi2:.1f} / {dof:.0f}",
-            f"{shift:+.3f} ± {doubt:.3f}",
-            f"{bump:.1f}",
-            f"{chance:.2g}",
-        ]
-        rows.append(
-            [
-                str(label),
-                *(["not measured", "", "", "", ""] if np.isnan(chi2) else test),
-                f"{mean[j]:.4f} ± {error[j]:.4f}",
-                f"{new['zmean'][j]:.4f} ± {new['zmean_err'][j]:.4f}" if used else "unchanged",
-                "yes" if new["trusted"][j] else "no",
-            ]
-        )
+        own = {name.removeprefix("clustering_"): values[j] for name, values in new.items()}
+        used = own["used"]
+        outcome = "tension" if own["probability"] < TENSION else "agrees" if used else "too weak"
+        test = [outcome, *(cell.format(**own) for cell in STATISTICS.values())]
+        if np.isnan(own["chi2"]):
+            test = ["not measured", *[""] * len(STATISTICS)]
+        after = f"{own['zmean']:.4f} ± {own['zmean_err']:.4f}" if used else "unchanged"
+        trusted = "yes" if own["trusted"] else "no"
+        rows.append([str(label), *test, f"{mean[j]:.4f} ± {error[j]:.4f}", after, trusted])
     return rows
 
 
@@ -76,7 +55,7 @@ def plot_clustering(before: Results, after: Results, measurements: Any) -> Figur
     """A panel for each bin. A measurement is divided by its fitted amplitude, if it has one."""
     old, new, ancil = BinnedNz.of(*before), BinnedNz.of(*after), after[0].ancil
     measured = read_measurements(measurements, old.labels)
-    figure, axes = panels(len(old.labels), 2, **WHOLE)
+    figure, axes = panels(len(old.labels), 2, width=PAGE_WIDTH, height=3.0)
     for j, (ax, label) in enumerate(zip(axes, old.labels, strict=True)):
         for nz, shade, name in ((old, SOURCE_COLOUR, "Before"), (new, TARGET_COLOUR, "After")):
             band = np.quantile(nz.drawn[j], (0.16, 0.84), axis=0)

@@ -1,7 +1,6 @@
 """What a run found, gathered from its model and its files for the page and the summary."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,66 +9,65 @@ import numpy as np
 import qp
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import Floats, Ints, blocks
+from stratlearn_z.base import Columns, Floats, Ints, blocks
 from stratlearn_z.catalog import SCAN_ROWS, Catalog, passing_cut, position_columns, valid_redshifts
-from stratlearn_z.comparison import (
-    Peer,
-    Scorecard,
-    as_ensemble,
-    read_photometry,
-    read_sample,
-    scorecards,
-)
+from stratlearn_z.comparison import Peer, read_photometry, read_sample, scorecards
 from stratlearn_z.model import Flag, Model, flag_counts
 from stratlearn_z.report._sky import SkyMaps, sky_maps
-from stratlearn_z.stages import flag_shares
+from stratlearn_z.stages import as_ensemble, flag_shares, unwrapped
 from stratlearn_z.tables import open_table
 
 _BIN = "tomo_bin_index"
 
 
-@dataclass(frozen=True, kw_only=True)
-class BinnedTruth:
-    """Arrays have a value for each row of the findings' sample."""
-
-    redshift: Floats  # NaN where there is none
-    bin_index: Ints
-    weight: Floats
-
-    def moments(self, index: int) -> tuple[float, float]:
-        """A bin's true mean and standard deviation."""
-        own = (self.bin_index == index) & np.isfinite(self.redshift) & (self.weight > 0)
-        if not own.any():
-            return np.nan, np.nan
-        z, share = self.redshift[own], self.weight[own] / self.weight[own].sum()
-        return float(share @ z), float(np.sqrt(share @ (z - share @ z) ** 2))
-
-
-@dataclass(frozen=True, kw_only=True)
 class Findings:
-    source_name: str
-    target_name: str
-    model: Model
-    rows: int
-    flag_shares: dict[Flag, float]  # but for flag 16, of the rows that pass the cut
-    sample: qp.Ensemble  # evenly spaced rows of the output, or all, but for flag 16
-    warnings: list[str]
-    scorecards: dict[str, Scorecard] = field(default_factory=dict)  # ours first; none if no truth
-    tomography: tuple[qp.Ensemble, qp.Ensemble] | None = None  # single_NZ and its realisations
-    magnitude: Floats | None = None  # of each row of `sample`, in the reference band
-    bin_index: Ints | None = None  # of each row of `sample`
-    phot_weightcol: str | None = None  # the ancil's column that n(z) is weighted by, if known
-    sky: SkyMaps | None = None  # of every row, if the target has positions
-    files: Mapping[str, str] = field(default_factory=dict)  # what each one holds, by name
-    readings: tuple[str, str]  # how the source's bands were read, and the target's
-    passing_cut: int  # rows of the source
+    """Reads back what a run wrote, and scores it and the peers if the target has true redshifts.
 
-    @property
-    def truth(self) -> Floats | None:
-        """The true redshift of each row of `sample`, or NaN; None if nothing was scored."""
-        if not self.scorecards:
-            return None
-        return valid_redshifts(self.column("redshift"), self.model.schema)
+    `names` are the source's and the target's. `tomography` holds the summarizer's outputs by tag,
+    if it ran, and `files` what each file of the run holds. `reword` is what was done to the
+    `warnings`, so that an audit's finding is recognised among them.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        source: Catalog,
+        target: Catalog,
+        *,
+        names: Sequence[str],
+        ensemble: Path,
+        tomography: Mapping[str, Any] | None,
+        warnings: list[str],
+        peers: Sequence[Peer] = (),
+        files: Mapping[str, str] | None = None,
+        reword: Callable[[str], str] = str,
+        phot_weightcol: str | None = None,
+    ) -> None:
+        self.model, self.files, self.rows = model, files or {}, len(target)
+        self.source_name, self.target_name = names
+        self.phot_weightcol = phot_weightcol  # the ancil's column that weights n(z), if known
+        self.readings = str(source.bands), str(target.bands)  # how each one's bands were read
+        self.passing_cut = int(passing_cut(source).sum())  # rows of the source
+        self.flag_shares = _flag_shares(ensemble, target)
+        sample, stride = read_sample(ensemble, model.grid)
+        self.scorecards = scorecards(model, sample, stride, source, target, peers)  # ours first
+        self.sky = _sky(target, ensemble)
+        # The last two steps may have added to `warnings`.
+        audited = map(reword, model.audit.findings if model.audit else [])
+        self.warnings = list(dict.fromkeys([*audited, *warnings]))
+
+        # The figures show evenly spaced rows of the output, but for those that fail the cut.
+        passes = sample.ancil["flags"] & Flag.FAILS_CUT == 0
+        shown = passes if 1 < passes.sum() < len(passes) else slice(None)
+        self.sample = sample[passes] if shown is passes else sample
+        self.magnitude = read_photometry(target, stride).magnitude[shown, model.schema.ref_index]
+        self.truth = np.full(len(self.magnitude), np.nan)  # each one's true redshift, if scored
+        if self.scorecards:
+            self.truth = valid_redshifts(self.column("redshift"), model.schema)
+        self.tomography: tuple[qp.Ensemble, ...] = ()  # single_NZ and its realisations
+        if tomography:
+            self.tomography = tuple(as_ensemble(tomography[tag]) for tag in ("single_NZ", "output"))
+            self.bin_index = _bin_index(tomography["tomography_bins"], stride)[shown]
 
     @property
     def weighted(self) -> bool:
@@ -77,72 +75,25 @@ class Findings:
         return bool(self.tomography and np.any(self.tomography[0].ancil.get("weighted", False)))
 
     @property
-    def binned_truth(self) -> BinnedTruth | None:
-        """None too if the weights are unknown, since an unweighted truth would mislead."""
+    def binned_truth(self) -> Columns:
+        """The true `redshift`, `bin_index` and `weight` of each row of `sample`, if known.
+
+        It is empty if the weights are unknown, since an unweighted truth would mislead.
+        """
         truth, name = self.truth, self.phot_weightcol
-        if truth is None or self.bin_index is None or (self.weighted and not name):
-            return None
+        if not self.scorecards or not self.tomography or (self.weighted and not name):
+            return {}
         weight = self.column(name).astype(float) if name else np.ones(len(truth))
-        return BinnedTruth(redshift=truth, bin_index=self.bin_index, weight=weight)
+        return {"redshift": truth, "bin_index": self.bin_index, "weight": weight}
 
     def column(self, name: str) -> Floats:
         return np.ravel(self.sample.ancil[name])
 
 
-def gather(
-    model: Model,
-    source: Catalog,
-    target: Catalog,
-    *,
-    names: tuple[str, str],
-    ensemble: Path,
-    tomography: Mapping[str, Any],
-    peers: list[Peer],
-    warnings: list[str],
-    files: Mapping[str, str],
-    reword: Callable[[str], str] = str,
-    phot_weightcol: str | None = None,
-) -> Findings:
-    """Read back what a run wrote, and score it and the peers if the target has true redshifts.
-
-    `names` are the source's and the target's. `tomography` holds the summarizer's outputs by tag,
-    if it ran. `reword` is what was done to the `warnings`, so that an audit's finding is
-    recognised among them.
-    """
-    shares = _flag_shares(ensemble, target)
-    sample, stride = read_sample(ensemble, model.grid)
-    magnitude = read_photometry(target, stride).magnitude[:, model.schema.ref_index]
-    cards = scorecards(model, sample, stride, source, target, peers)  # may add to `warnings`
-    sky = _sky(target, ensemble)  # as may this
-    audited = map(reword, model.audit.findings if model.audit else [])
-    nz, bin_index = None, None
-    if tomography:
-        nz = as_ensemble(tomography["single_NZ"]), as_ensemble(tomography["output"])
-        bins = open_table(tomography["tomography_bins"], needs=[_BIN], label="the bins")
-        chunks = bins.chunks([_BIN], stride * SCAN_ROWS)
-        bin_index = np.concatenate([chunk[_BIN][::stride].copy() for chunk in chunks])
-    believed = sample.ancil["flags"] & Flag.FAILS_CUT == 0
-    if 1 < believed.sum() < len(believed):
-        sample, magnitude = sample[believed], magnitude[believed]
-        bin_index = None if bin_index is None else bin_index[believed]
-    return Findings(
-        source_name=names[0],
-        target_name=names[1],
-        model=model,
-        rows=len(target),
-        flag_shares=shares,
-        sample=sample,
-        warnings=list(dict.fromkeys([*audited, *warnings])),
-        scorecards=cards,
-        tomography=nz,
-        magnitude=magnitude,
-        bin_index=bin_index,
-        phot_weightcol=phot_weightcol,
-        sky=sky,
-        files=files,
-        readings=(str(source.bands), str(target.bands)),
-        passing_cut=int(passing_cut(source).sum()),
-    )
+def _bin_index(bins: Any, stride: int) -> Ints:
+    table = open_table(unwrapped(bins), needs=[_BIN], label="the bins")
+    chunks = table.chunks([_BIN], stride * SCAN_ROWS)
+    return np.concatenate([chunk[_BIN][::stride].copy() for chunk in chunks])
 
 
 def _flag_shares(ensemble: Path, target: Catalog) -> dict[Flag, float]:

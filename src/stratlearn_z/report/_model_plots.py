@@ -1,24 +1,35 @@
-"""Figures drawn from a model: its dict, its handle or its path."""
+"""Figures of the source beside the target, drawn from a model: its dict, handle or path."""
 
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import logit
 
-from stratlearn_z.base import Floats
-from stratlearn_z.comparison import as_model
-from stratlearn_z.report._style import COLOURS, HALF, WHOLE, colour, panels, source_and_target
+from stratlearn_z.base import Bools, Floats
+from stratlearn_z.model import Probe
+from stratlearn_z.report._style import (
+    SOURCE_COLOUR,
+    TARGET_COLOUR,
+    colour,
+    panels,
+    source_and_target,
+)
+from stratlearn_z.stages import load_model
 
 BALANCED = 0.1  # the usual rule of thumb for a negligible standardised mean difference
+# Both chosen by eye. The faintest range is the smallest, since that is where a source runs out.
+MAGNITUDE_CUTS = (0.25, 0.6, 0.9)  # quantiles of the target's magnitudes
+REDSHIFT_EDGES = 41
 
 
 def plot_overlap(model: Any) -> Figure:
     """The propensity of the source and of the target, with the cuts between strata."""
-    model = as_model(model)
+    model = load_model(model)
     odds = [logit(np.clip(r.propensity, 1e-15, 1 - 1e-15)) for r in (model.source, model.target)]
     edges = _edges(odds, 60)
-    figure, (ax,) = panels(**WHOLE)
+    figure, (ax,) = panels()
     source_and_target(ax, edges, *(np.histogram(values, edges)[0] for values in odds))
     for j, cut in enumerate(model.strata.cuts):
         ax.axvline(cut, color="grey", linestyle=":", label=None if j else "Cuts between strata")
@@ -29,13 +40,13 @@ def plot_overlap(model: Any) -> Figure:
 
 def plot_balance(model: Any) -> Figure:
     """Each covariate's standardised mean difference, before stratifying and within strata."""
-    balance = as_model(model).balance
+    balance = load_model(model).balance
     rows = np.arange(len(balance.covariates))
-    figure, (ax,) = panels(width=WHOLE["width"], height=1.3 + 0.28 * len(rows))
+    figure, (ax,) = panels(height=1.3 + 0.28 * len(rows))
     ax.axvspan(-BALANCED, BALANCED, color="grey", alpha=0.2, linewidth=0)
-    ax.plot(balance.smd[0], rows, "D", color=COLOURS[2], label="Before")
+    ax.plot(balance.smd[0], rows, "D", color=colour(2), label="Before")
     for j, smd in enumerate(balance.smd[1:]):
-        ax.plot(smd, rows, ".", color=COLOURS[0], label=None if j else "Within each stratum")
+        ax.plot(smd, rows, ".", color=colour(0), label=None if j else "Within each stratum")
     ax.set_yticks(rows, balance.covariates, parse_math=False, fontsize="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
     # Under the whole figure, since long names leave the axes too narrow for it.
@@ -46,10 +57,10 @@ def plot_balance(model: Any) -> Figure:
 
 def plot_magnitudes(model: Any) -> Figure:
     """The reference magnitude of the source and of the target, in each stratum and overall."""
-    model = as_model(model)
+    model = load_model(model)
     records, count = (model.source, model.target), len(model.strata)
     edges = _edges([record.magnitude for record in records], 40)
-    figure, axes = panels(count + 1, 2, **HALF)
+    figure, axes = panels(count + 1, 2)
     for j, ax in enumerate(axes, start=1):
         chosen = [r.magnitude[(r.stratum == j) | (j > count)] for r in records]
         source_and_target(ax, edges, *(np.histogram(values, edges)[0] for values in chosen))
@@ -61,9 +72,9 @@ def plot_magnitudes(model: Any) -> Figure:
 
 def plot_weights(model: Any) -> Figure:
     """Each member's share of the blend in each stratum. A new adaptive model has one member."""
-    model = as_model(model)
+    model = load_model(model)
     strata, below = np.arange(1, len(model.strata) + 1), np.zeros(len(model.strata))
-    figure, (ax,) = panels(**WHOLE)
+    figure, (ax,) = panels()
     for i, (name, share) in enumerate(model.blend.shares().items()):
         ax.bar(strata, share, bottom=below, color=colour(i), label=name)
         below = below + share
@@ -75,3 +86,63 @@ def plot_weights(model: Any) -> Figure:
 def _edges(samples: list[Floats], count: int) -> Floats:
     ranges = np.array([np.nanquantile(values, [0.001, 0.999]) for values in samples])
     return np.linspace(ranges.min() - 0.01, ranges.max() + 0.01, count + 1)
+
+
+def plot_population(model: Any) -> Figure:
+    """The target's fitted n(z) in ranges of magnitude, with the copies' part, and the source's.
+
+    A model of format 1 or 2 has a single range, and does not show the copies' part.
+    """
+    model = load_model(model)
+    source, probe, grid = model.source, model.target.probe, model.grid
+    end = grid.quantiles(model.target.nz[None], np.array([0.998]))[0, 0]
+    edges = np.linspace(grid.zmin, end, REDSHIFT_EDGES)
+    if not isinstance(probe, Probe):
+        figure, axes = panels()
+        below = grid.cdf_at(np.tile(model.target.nz, (REDSHIFT_EDGES, 1)), edges)
+        _draw_population(
+            axes[0], edges, np.diff(below), source=source.redshift, title="All magnitudes"
+        )
+    else:
+        magnitude = model.target.magnitude[: len(probe.zmean)]
+        cuts = np.unique(np.quantile(magnitude, MAGNITUDE_CUTS).round(1))
+        figure, axes = panels(len(cuts) + 1, height=1.25)
+        for j, (ax, title) in enumerate(zip(axes, _range_titles(cuts), strict=True)):
+            of_source, of_probe = (np.digitize(m, cuts) == j for m in (source.magnitude, magnitude))
+            whole, copied = _stack_shares(probe, of_probe, edges)
+            _draw_population(ax, edges, whole, source=source.redshift[of_source], title=title)
+            if copied is not None:
+                style: dict[str, Any] = {"color": colour(3), "hatch": "////", "zorder": 1.5}
+                ax.stairs(copied / np.diff(edges), edges, label="Its part from copies", **style)
+    axes[-1].set_xlabel("Redshift")
+    handles = axes[0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside upper center", ncols=3, frameon=False, fontsize="small")
+    return figure
+
+
+def _range_titles(cuts: Floats) -> list[str]:
+    inner = [f"Magnitude {cuts[j]:.1f} to {cuts[j + 1]:.1f}" for j in range(len(cuts) - 1)]
+    return [f"Brighter than {cuts[0]:.1f}", *inner, f"Fainter than {cuts[-1]:.1f}"]
+
+
+def _stack_shares(probe: Probe, rows: Bools, edges: Floats) -> tuple[Floats, Floats | None]:
+    """Of these galaxies' stack between each two edges: all of it, and what the copies gave."""
+    draws = probe.draws[rows]
+    whole, copied = (
+        np.histogram(draws, edges, weights=part)[0] / max(draws.size, 1)
+        for part in (None, probe.copies_part[rows])
+    )
+    return whole, copied if probe.has_copies else None
+
+
+def _draw_population(
+    ax: Axes, edges: Floats, fitted: Floats, *, source: Floats, title: str
+) -> None:
+    """`fitted` holds shares between the edges, and `source` redshifts."""
+    own = np.histogram(source, edges)[0] / max(len(source), 1)
+    widths = np.diff(edges)
+    ax.stairs(own / widths, edges, color=SOURCE_COLOUR, fill=True, alpha=0.5, label="Source")
+    line: dict[str, Any] = {"color": TARGET_COLOUR, "linewidth": 1.5, "zorder": 2}
+    ax.stairs(fitted / widths, edges, label="Target, fitted", **line)
+    ax.set_title(f"{title}: {len(source):,} of the source", fontsize="medium")
+    ax.set(xlim=edges[[0, -1]], yticks=[], ylabel="n(z)")

@@ -3,27 +3,22 @@
 from typing import Any
 
 import numpy as np
+import qp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats
-from stratlearn_z.comparison import as_ensemble, as_model, tabulated
+from stratlearn_z.comparison import tabulated
 from stratlearn_z.density import Grid
-from stratlearn_z.report._style import (
-    COLOURS,
-    HALF,
-    SOURCE_COLOUR,
-    TARGET_COLOUR,
-    WHOLE,
-    colour,
-    panels,
-)
+from stratlearn_z.report._style import SOURCE_COLOUR, TARGET_COLOUR, colour, panels
+from stratlearn_z.stages import as_ensemble, load_model
 
 # Both chosen by eye.
 EXAMPLE_PERCENTILES = (5, 25, 50, 75, 90, 99)
 HISTOGRAM_EDGES = 60
+DEEPEST = 1e-3  # of a bin's peak: where the log axis ends
 
 
 def plot_examples(ensemble: Any) -> Figure:
@@ -32,13 +27,13 @@ def plot_examples(ensemble: Any) -> Figure:
     grid, density = tabulated(ensemble)
     ancil = ensemble.ancil or {}
     order = np.argsort(grid.moments(density)[1])
-    figure, axes = panels(len(EXAMPLE_PERCENTILES), 2, **HALF)
+    figure, axes = panels(len(EXAMPLE_PERCENTILES), 2)
     for ax, percentile in zip(axes, EXAMPLE_PERCENTILES, strict=True):
         row = order[percentile * len(order) // 100]
         ax.fill_between(grid.nodes, density[row], color=TARGET_COLOUR, alpha=0.7)
         low, high = grid.quantiles(density[[row]], np.array([0.002, 0.998]))[0]
         if "redshift" in ancil and grid.zmin <= (z := ancil["redshift"][row]) <= grid.zmax:
-            ax.axvline(z, color=COLOURS[2], linewidth=1)
+            ax.axvline(z, color=colour(2), linewidth=1)
             low, high = min(low, z), max(high, z)
         ax.set(xlim=(max(low - 0.1, grid.zmin), min(high + 0.1, grid.zmax)), ylim=0, yticks=[])
         ax.set_title(f"Wider than {percentile}% of all", fontsize="medium")
@@ -53,18 +48,18 @@ def plot_nz(ensemble: Any, model: Any = None, *, redshift: ArrayLike | None = No
     """
     grid, density = tabulated(as_ensemble(ensemble))
     stack = density.mean(axis=0, keepdims=True, dtype=float)
-    figure, (ax,) = panels(**WHOLE)
+    figure, (ax,) = panels()
     ax.plot(grid.nodes, stack[0], color=TARGET_COLOUR, label="Target, stacked densities")
     end = _last_redshift(grid, stack, redshift)
     edges = np.linspace(grid.zmin, end, HISTOGRAM_EDGES)
     if redshift is not None:
         _draw_truth(ax, np.ravel(redshift), edges, color="black", label="Target, true")
     if model is not None:
-        source = as_model(model).source
+        source = load_model(model).source
         as_is = np.histogram(source.redshift, edges, density=True)[0]
         weighted = np.histogram(source.redshift, edges, weights=source.weight, density=True)[0]
         ax.stairs(as_is, edges, color=SOURCE_COLOUR, fill=True, alpha=0.4, label="Source")
-        ax.stairs(weighted, edges, color=COLOURS[2], label="Source, weighted")
+        ax.stairs(weighted, edges, color=colour(2), label="Source, weighted")
     ax.set(xlabel="Redshift", ylabel="n(z)", xlim=(grid.zmin, end), ylim=0)
     ax.legend(fontsize="small")
     return figure
@@ -91,7 +86,7 @@ def plot_tomography(
     single_nz = as_ensemble(single_nz)
     grid, density = tabulated(single_nz)
     trusted = np.ravel((single_nz.ancil or {}).get("trusted", [True] * len(density)))
-    figure, (ax,) = panels(**WHOLE)
+    figure, (ax,) = panels()
     drawn = None if samples is None else tabulated(as_ensemble(samples))[1]
     end = _last_redshift(grid, density, redshift)
     edges = np.linspace(grid.zmin, end, 2 * HISTOGRAM_EDGES)
@@ -103,10 +98,8 @@ def plot_tomography(
             ax.fill_between(grid.nodes, *band, color=colour(j), alpha=0.3, linewidth=0)
         if redshift is not None and bin_index is not None:
             rows = np.ravel(bin_index) == j
-            own, counts = (
-                np.ravel(redshift)[rows],
-                None if weight is None else np.ravel(weight)[rows],
-            )
+            own = np.ravel(redshift)[rows]
+            counts = None if weight is None else np.ravel(weight)[rows]
             label = "True" if j == len(density) - 1 else None
             _draw_truth(ax, own, edges, weight=counts, color="black", linewidth=0.6, label=label)
     ax.set(xlabel="Redshift", ylabel="n(z)", xlim=(grid.zmin, end), ylim=0)
@@ -132,3 +125,19 @@ def _last_redshift(grid: Grid, density: Floats, truth: ArrayLike | None) -> floa
     if truth is None or not np.isfinite(truth).any():
         return end
     return max(end, float(np.nanquantile(np.ravel(truth), 0.995)))
+
+
+def plot_tails(single_nz: qp.Ensemble, samples: qp.Ensemble) -> Figure:
+    """Each bin's n(z) on a log scale, with the central 68% and 95% of its realisations."""
+    grid, density = tabulated(single_nz)
+    drawn = np.split(tabulated(samples)[1], len(density))
+    figure, axes = panels(len(density), 2)
+    for j, (ax, nz) in enumerate(zip(axes, density, strict=True)):
+        ax.plot(grid.nodes, nz, color=colour(j), linewidth=1)
+        for levels in ((0.025, 0.975), (0.16, 0.84)):
+            band = np.quantile(drawn[j], levels, axis=0)
+            ax.fill_between(grid.nodes, *band, color=colour(j), alpha=0.25, linewidth=0)
+        ax.set(yscale="log", ylim=(DEEPEST * nz.max(), 2 * nz.max()), xlim=(grid.zmin, grid.zmax))
+        ax.set_title(f"Bin {j}", fontsize="medium")
+    figure.supxlabel("Redshift", fontsize="medium")
+    return figure

@@ -2,123 +2,135 @@
 
 import base64
 import io
-from collections.abc import Callable
+import os
+import tempfile
+from collections.abc import Callable, Mapping
 from functools import partial
 from importlib.metadata import version
-from importlib.resources import files
+from pathlib import Path
+from typing import Any, cast
 
 import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
 from stratlearn_z._errors import warn
+from stratlearn_z.base import as_path, expanded
+from stratlearn_z.catalog import SCAN_ROWS, open_pair
 from stratlearn_z.model import Flag
-from stratlearn_z.report import _rows
-from stratlearn_z.report._bin_plots import plot_tails
+from stratlearn_z.report import _accuracy_plots, _model_plots, _output_plots, _text
 from stratlearn_z.report._findings import Findings
-from stratlearn_z.report._model_plots import (
-    plot_balance,
-    plot_magnitudes,
-    plot_overlap,
-    plot_weights,
-)
-from stratlearn_z.report._output_plots import plot_examples, plot_nz, plot_tomography
-from stratlearn_z.report._population_plot import plot_population
-from stratlearn_z.report._sky import draw_sky
-from stratlearn_z.report._trend_plots import Errors, plot_reach, plot_trends
-from stratlearn_z.report._truth_plots import plot_crps, plot_pit, plot_scatter
+from stratlearn_z.report._sky import SkyMaps, draw_sky
+from stratlearn_z.stages import DepthWatch, ShallowRows, as_ensemble, load_model, unwrapped
 
 DOTS_PER_INCH = 170  # our own choice: about two dots to a pixel at the width of a phone
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__, ""), autoescape=True, undefined=jinja2.StrictUndefined
+)
 
-Drawing = Callable[[], Figure]
+
+def write_report(
+    path: str | os.PathLike[str],
+    *,
+    model: Any,
+    estimates: Any,
+    source: Any,
+    target: Any,
+    tomography: Mapping[str, Any] | None = None,
+) -> None:
+    """Write the page that `stratlearn-z run` writes.
+
+    `source` and `target` are the catalogues that `model` was fitted to, as tables or paths.
+    `estimates` is the estimator's output for all of `target`; given as a path, it is never held
+    whole. `tomography` holds StratLearnSummarizer's three outputs by their tags: `output`,
+    `single_NZ` and `tomography_bins`.
+    """
+    model, source, target = load_model(model), unwrapped(source), unwrapped(target)
+    names = [own.name if own else "a table in memory" for own in map(as_path, (source, target))]
+    source, target = open_pair(source, target, model.schema)
+    watch = DepthWatch(model)
+    watch.add(*(ShallowRows.of(chunk, model) for chunk in target.chunks(SCAN_ROWS)))
+    with tempfile.TemporaryDirectory() as scratch:
+        if not (ensemble := as_path(estimates)):
+            as_ensemble(estimates).write_to(str(ensemble := Path(scratch) / "pz.hdf5"))
+        findings = Findings(
+            model,
+            source,
+            target,
+            names=names,
+            ensemble=ensemble,
+            tomography=tomography,
+            warnings=watch.findings("the target"),
+        )
+    expanded(path).write_text(render(findings), encoding="utf-8")
 
 
 def render(findings: Findings) -> str:
     model, cards, nz = findings.model, findings.scorecards, findings.tomography
-    header, *scores = _rows.accuracy_rows(findings)
-    leading = len(_rows.HEADLINE_SCORES)
-    figures = _figures(findings) | _trend_figures(findings)
+    header, *scores = _text.accuracy_rows(findings)
+    leading = len(_text.HEADLINE_SCORES)
     cosmic = model.source.cosmic_deviation is not None
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    template = files("stratlearn_z.report").joinpath("page.html.jinja").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    return TEMPLATES.get_template("page.html.jinja").render(
         findings=findings,
         model=model,
-        images={name: _image(name, draw) for name, draw in figures.items()},
+        image=partial(_image, _figures(findings)),
         headline=[header, *scores[:leading]],
         further=[header, *scores[leading:]],
         scored=len(next(iter(cards.values())).redshift) if cards else 0,
         extrapolated=findings.flag_shares[Flag.OUTSIDE_SUPPORT],
-        suspects=_rows.suspect_rows(model.suspects) if model.suspects else None,
-        zero_points=_rows.zero_point_rows(model),
-        strata=_rows.strata_rows(model),
-        flags=_rows.flag_rows(findings.flag_shares),
-        bins=_rows.bin_rows(nz[0]) if nz else None,
-        bin_means=_rows.bin_mean_rows(nz[0], findings.binned_truth) if nz else None,
-        bin_errors=_rows.bin_error_rows(nz[0], cosmic=cosmic) if nz else None,
+        suspects=_text.suspect_rows(model.suspects) if model.suspects else None,
+        zero_points=_text.zero_point_rows(model),
+        strata=_text.strata_rows(model),
+        flags=_text.flag_rows(findings.flag_shares),
+        bins=_text.bin_rows(nz[0]) if nz else None,
+        bin_means=_text.bin_mean_rows(nz[0], findings.binned_truth) if nz else None,
+        bin_errors=_text.bin_error_rows(nz[0], cosmic=cosmic) if nz else None,
         cosmic=cosmic,
         version=version("pz-rail-stratlearn"),
     )
 
 
-def _figures(findings: Findings) -> dict[str, Drawing]:
+def _figures(findings: Findings) -> dict[str, Callable[[], Figure]]:
+    """How to draw each figure. The template asks by name for those that it shows."""
     model, cards, truth = findings.model, findings.scorecards, findings.truth
-    figures: dict[str, Drawing] = {
-        "overlap": partial(plot_overlap, model),
-        "balance": partial(plot_balance, model),
-        "magnitudes": partial(plot_magnitudes, model),
-        "population": partial(plot_population, model),
-        "examples": partial(plot_examples, findings.sample),
-        "nz": partial(plot_nz, findings.sample, model, redshift=truth),
-    }
-    if len(model.blend.shares()) > 1:
-        figures["weights"] = partial(plot_weights, model)
-    if truth is not None:
-        figures["scatter"] = partial(plot_scatter, cards, truth)
-        figures["pit"] = partial(plot_pit, cards, truth)
-        figures["crps"] = partial(plot_crps, cards, truth)
-    if findings.sky:
-        figures["sky"] = partial(draw_sky, findings.sky)
-    if findings.tomography:
-        true = vars(findings.binned_truth) if findings.binned_truth else {}
-        figures["tomography"] = partial(plot_tomography, *findings.tomography, **true)
-        figures["tails"] = partial(plot_tails, *findings.tomography)
-    return figures
-
-
-def _trend_figures(findings: Findings) -> dict[str, Drawing]:
-    record, truth, magnitude = findings.model.source, findings.truth, findings.magnitude
-    if magnitude is None:
-        magnitude = np.full(findings.sample.npdf, np.nan)
-    source = Errors(record.redshift, record.zmean, record.magnitude, record.weight)
-    measured = {}
-    if truth is not None:
-        scored = magnitude[np.isfinite(truth)]
-        for name, card in findings.scorecards.items():
-            measured[name] = Errors(card.redshift, card.zmean, scored, np.ones(len(scored)))
-    labels = {
-        "magnitude": f"Magnitude ({findings.model.schema.ref_band})",
-        "zmean": "Estimated redshift",
-        "redshift": "True redshift",
-    }
-    figures: dict[str, Drawing] = {
-        f"by_{x}": partial(plot_trends, source, measured, x, label) for x, label in labels.items()
-    }
+    sample, magnitude, nz = findings.sample, findings.magnitude, findings.tomography
     width = findings.column("zstd") / (1 + findings.column("zmean"))
-    extrapolated = findings.column("flags").astype(int) & Flag.OUTSIDE_SUPPORT > 0
-    figures["reach"] = partial(plot_reach, magnitude, width, extrapolated, labels["magnitude"])
-    return figures
+    flagged = findings.column("flags").astype(int) & Flag.OUTSIDE_SUPPORT > 0
+    known = np.isfinite(truth)
+    scored = {"magnitude": magnitude[known], "weight": np.ones(known.sum())}
+    measured = {name: vars(card) | scored for name, card in cards.items()}
+    trends = partial(_accuracy_plots.plot_trends, vars(model.source), measured)
+    label = f"Magnitude ({model.schema.ref_band})"
+    return {
+        "by_magnitude": lambda: trends("magnitude", label),
+        "by_zmean": lambda: trends("zmean", "Estimated redshift"),
+        "by_redshift": lambda: trends("redshift", "True redshift"),
+        "scatter": lambda: _accuracy_plots.plot_scatter(cards, truth),
+        "pit": lambda: _accuracy_plots.plot_pit(cards, truth),
+        "crps": lambda: _accuracy_plots.plot_crps(cards, truth),
+        "widths": lambda: _accuracy_plots.plot_extrapolation(magnitude, width, flagged, label),
+        "nz": lambda: _output_plots.plot_nz(sample, model, redshift=truth if cards else None),
+        "examples": lambda: _output_plots.plot_examples(sample),
+        "tomography": lambda: _output_plots.plot_tomography(*nz, **findings.binned_truth),
+        "tails": lambda: _output_plots.plot_tails(*nz),
+        "sky": lambda: draw_sky(cast(SkyMaps, findings.sky)),
+        "population": lambda: _model_plots.plot_population(model),
+        "overlap": lambda: _model_plots.plot_overlap(model),
+        "balance": lambda: _model_plots.plot_balance(model),
+        "magnitudes": lambda: _model_plots.plot_magnitudes(model),
+        "weights": lambda: _model_plots.plot_weights(model),
+    }
 
 
-def _image(name: str, draw: Drawing) -> str | None:
+def _image(figures: dict[str, Callable[[], Figure]], name: str) -> str | None:
     try:
-        return _data_uri(draw())
+        return data_uri(figures[name]())
     except Exception as error:  # one figure must not cost the page
         warn(f"The report lacks its figure {name!r}, which could not be drawn: {error!r}.")
         return None
 
 
-def _data_uri(figure: Figure) -> str:
+def data_uri(figure: Figure) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

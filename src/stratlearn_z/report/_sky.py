@@ -11,7 +11,7 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog import SCAN_ROWS, position_columns
 from stratlearn_z.model import Flag
-from stratlearn_z.report._style import WHOLE, panels
+from stratlearn_z.report._style import panels
 from stratlearn_z.tables import open_table
 
 # Our own choices. With 100 galaxies, a cell's mean redshift is known to about 0.05.
@@ -41,13 +41,12 @@ def plot_sky(estimates: Any, *, ra: str | None = None, dec: str | None = None) -
     table = open_table(estimates, label="the estimates")
     positions = [ra, dec] if ra and dec else position_columns(table.columns) or ["ra", "dec"]
     names = list(table.match([*positions, "zmean", "flags"]).values())
-    maps = sky_maps(
-        lambda: (
-            np.stack([chunk[name] for name in names])
-            for chunk in table.chunks(names, SCAN_ROWS, numeric=names)
-        )
-    )
-    if maps is None:
+
+    def rows() -> Iterator[Floats]:
+        for chunk in table.chunks(names, SCAN_ROWS, numeric=names):
+            yield np.stack([chunk[name] for name in names])
+
+    if (maps := sky_maps(rows)) is None:
         raise StratLearnError(f"No row of {table.label} has a position. Give them in degrees.")
     return draw_sky(maps)
 
@@ -82,7 +81,7 @@ def sky_maps(rows: SkyPass) -> SkyMaps | None:
 
 
 def draw_sky(maps: SkyMaps) -> Figure:
-    figure, axes = panels(2, **WHOLE)
+    figure, axes = panels(2, height=3.0)
     shown = (maps.zmean, "Mean redshift", None), (100 * maps.extrapolated, "With flag 4 (%)", 0)
     for ax, (values, label, least) in zip(axes, shown, strict=True):
         figure.colorbar(ax.pcolormesh(maps.ra, maps.dec, values.T, vmin=least), label=label)

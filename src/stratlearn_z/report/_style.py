@@ -1,7 +1,5 @@
 """The look that all figures share."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,10 +8,7 @@ from numpy.typing import ArrayLike
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#009E73", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 SOURCE_COLOUR, TARGET_COLOUR = "#E69F00", "#0072B2"
-# Panel sizes in inches, chosen by eye for figures that stay legible at the width of a phone.
-WHOLE: dict[str, Any] = {"width": 4.4, "height": 3.0}
-HALF: dict[str, Any] = {"width": 2.2, "height": 1.5}
-STRIP: dict[str, Any] = {"width": 4.4, "height": 1.5}
+PAGE_WIDTH = 4.4  # inches; sizes are chosen by eye, to stay legible at the width of a phone
 
 
 def colour(index: int) -> str:
@@ -21,9 +16,10 @@ def colour(index: int) -> str:
 
 
 def panels(
-    count: int = 1, columns: int = 1, *, width: float = 3.2, height: float = 2.6
+    count: int = 1, columns: int = 1, *, width: float | None = None, height: float | None = None
 ) -> tuple[Figure, list[Axes]]:
     """A figure that needs no pyplot, and so no screen. `width` and `height` are per panel."""
+    width, height = width or PAGE_WIDTH / columns, height or (3.0 if count == columns == 1 else 1.5)
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = Figure(figsize=(width * columns, height * rows), layout="constrained")

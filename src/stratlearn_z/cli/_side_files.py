@@ -1,13 +1,39 @@
-"""A ceci pipeline that repeats a run."""
+"""The files of a run that no stage writes: the suspect redshifts, and a pipeline to repeat it."""
 
+import re
 import shlex
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import yaml
 
 from stratlearn_z._errors import warn
+from stratlearn_z.catalog import Catalog, removed_by_cut
 from stratlearn_z.cli import _results
+from stratlearn_z.model import Model
+
+# Where a spreadsheet may start a cell and then a formula, which an apostrophe disarms. A plain
+# negative number is none.
+_FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[ \"]*[=+\-@]|\t|\r)(?!-\d+$)")
+
+
+def write_suspects(model: Model, source: Catalog, path: Path) -> None:
+    """List the source's rows that deserve another look, or that the fit went without."""
+    listed = [("photometry", vars(model.suspects))] if model.suspects is not None else []
+    if model.audit and model.audit.left_out:
+        listed += model.audit.left_out.items()
+    cut = ((f"source_cut: {clause}", rows) for clause, rows in removed_by_cut(source))
+    for number, (reason, rows) in enumerate(chain(listed, cut)):
+        ids = rows["id"]
+        if ids.dtype.kind == "S":
+            ids = [_FORMULA.sub("'", own.decode()) for own in ids]
+        numbers = {name: rows.get(name, np.nan) for name in ("redshift", "zmode", "probability")}
+        frame = pd.DataFrame(numbers, pd.Index(ids, name="id"), dtype=np.float32)
+        frame["reason"] = _FORMULA.sub("'", reason)
+        frame.to_csv(path, mode="a" if number else "w", header=not number)
 
 
 def write_pipeline(

@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
 
-from stratlearn_z.report._trend_plots import FEWEST_PER_BIN, Errors, _bins, plot_reach, plot_trends
+from stratlearn_z.report._accuracy_plots import (
+    FEWEST_PER_BIN,
+    _bins,
+    plot_extrapolation,
+    plot_trends,
+)
 from stratlearn_z.shift._propensity import effective_count
 
 
@@ -10,8 +15,8 @@ def test_curves_recover_a_planted_trend():
     magnitude, z = rng.uniform(20, 25, 60_000), rng.uniform(0, 2, 60_000)
     zmean = z - (1 + z) * rng.normal(0.01 * (magnitude - 20), 0.02)
     wild = np.arange(len(z)) % 2 == 1  # the source's weights hide these; the target shows them
-    source = Errors(z, zmean + wild, magnitude, 1.0 - wild)
-    target = Errors(z, zmean + wild, magnitude, np.ones(len(z)))
+    galaxies = {"redshift": z, "zmean": zmean + wild, "magnitude": magnitude}
+    source, target = (galaxies | {"weight": weight} for weight in (1.0 - wild, np.ones(len(z))))
     bias, nmad, outliers = plot_trends(source, {"ours": target}, "magnitude", "i").axes
     x, y = bias.lines[1].get_data()
     assert len(x) == 12
@@ -30,9 +35,9 @@ def test_each_galaxy_falls_in_one_bin_that_is_large_enough(count):
     assert len(bins) < 2 or min(effective_count(weight[own]) for own in bins) >= FEWEST_PER_BIN
 
 
-def test_reach_shows_where_extrapolation_begins():
+def test_the_figure_shows_where_extrapolation_begins():
     magnitude = np.linspace(20, 25, 2000)
-    width, flagged = plot_reach(magnitude, magnitude / 100, magnitude > 24, "i").axes
+    width, flagged = plot_extrapolation(magnitude, magnitude / 100, magnitude > 24, "i").axes
     x, share = np.array(flagged.lines[0].get_data())
     np.testing.assert_allclose(share, x > 24, atol=0.01)
     np.testing.assert_allclose(width.lines[0].get_ydata(), x / 100)

@@ -1,18 +1,20 @@
-"""The tables of the page and the summary, each a header row and then rows of text."""
+"""The findings as text: a summary for the terminal, and the tables that the page shows too."""
 
+import textwrap
 from collections.abc import Iterable
 
 import numpy as np
 import qp
 
 from stratlearn_z.base import Columns
-from stratlearn_z.comparison import TITLES
+from stratlearn_z.comparison import TITLES, as_markdown
 from stratlearn_z.model import Flag, Model, Suspects
-from stratlearn_z.report._findings import BinnedTruth, Findings
+from stratlearn_z.report._findings import Findings
 from stratlearn_z.tomography import CAUSES
 
-TextRows = list[list[str]]
+TextRows = list[list[str]]  # a header row, and then the others
 
+LINE_WIDTH = 80  # of a default terminal
 NO_VALUE = "-"
 HEADLINE_SCORES = ("bias", "nmad", "outlier_share")
 SUSPECTS_SHOWN = 10  # our own choice: enough to show a pattern
@@ -24,6 +26,50 @@ FLAG_MEANINGS = {
     Flag.NO_PHOTOMETRY: "No usable photometry",
     Flag.FAILS_CUT: "Fails the target's cut",
 }
+
+
+def summary(findings: Findings) -> str:
+    model, shares = findings.model, findings.flag_shares
+    tables = [accuracy_rows(findings)]
+    if findings.tomography:
+        tables.append(bin_mean_rows(findings.tomography[0], findings.binned_truth))
+    notes = [
+        "A galaxy's error is (true z - zmean) / (1 + true z). sigma_NMAD is the errors' scatter, "
+        "and an outlier has an error of 0.15 or more in size. The report defines the rest.",
+        "The forecast PIT KS comes from a sample, on which honest densities would give about "
+        f"{model.forecast.pit_noise:.3f}.",
+        f"The answer rests on extrapolation (flag 4) for {shares[Flag.OUTSIDE_SUPPORT]:.1%} of the "
+        f"target, and {shares[Flag.NO_PHOTOMETRY]:.1%} has no usable photometry (flag 8).",
+    ]
+    if cut := shares[Flag.FAILS_CUT]:
+        notes.append(f"{cut:.1%} of the target fails its cut (flag 16), and is in neither share.")
+    if rows := zero_point_rows(model):
+        listed = ", ".join(f"{band} {offset} ± {error}" for band, offset, error, *_ in rows[1:])
+        notes.append(f"Zero-point offsets of the target from the source, in mag: {listed}.")
+    if deep := model.deep:
+        notes.append(
+            f"The deep bands added {deep.inferred_galaxies:,} galaxies without a spectrum to the "
+            f"training set. Without them the forecast mean CRPS would be {deep.crps_without:.4f}."
+        )
+    if suspects := model.suspects:
+        listed = (
+            f"suspects.csv lists the {len(suspects.id):,} with a probably wrong redshift."
+            if len(suspects.id)
+            else "None is more likely wrong than right."
+        )
+        notes.append(
+            f"About {suspects.wrong_share:.1%} of the source's redshifts seem to be wrong. {listed}"
+        )
+    if findings.warnings:
+        notes.append(f"Warnings to read in the report: {len(findings.warnings)}.")
+    if findings.files:
+        notes.append(f"Files written: {', '.join(findings.files)}.")
+    notes.append("Each galaxy's estimated redshift is the column zmean of points.parquet.")
+    if "redshift" in findings.sample.ancil:
+        notes[-1] += " The column redshift is the target's own true redshift, not an estimate."
+    verdict = f"Verdict: {model.forecast.verdict}. {model.forecast.reason}"
+    wrapped = "\n".join(textwrap.fill(note, LINE_WIDTH) for note in notes)
+    return "\n\n".join([*map(as_markdown, tables), wrapped, verdict])
 
 
 def accuracy_rows(findings: Findings) -> TextRows:
@@ -82,37 +128,30 @@ def zero_point_rows(model: Model) -> TextRows | None:
 
 
 def suspect_rows(suspects: Suspects) -> TextRows:
-    ids = suspects.id[:SUSPECTS_SHOWN].tolist()
-    return _transposed(
-        {
-            "Id": [own.decode() if isinstance(own, bytes) else str(own) for own in ids],
-            "Given z": _cells(suspects.redshift[:SUSPECTS_SHOWN], ".3f"),
-            "z from photometry": _cells(suspects.zmode[:SUSPECTS_SHOWN], ".3f"),
-            "Chance that it is wrong": [
-                "over 99%" if chance > 0.99 else f"{chance:.0%}"
-                for chance in suspects.probability[:SUSPECTS_SHOWN]
-            ],
-        }
-    )
+    rows = [["Id", "Given z", "z from photometry", "Chance that it is wrong"]]
+    for j, own in enumerate(suspects.id[:SUSPECTS_SHOWN].tolist()):
+        name = own.decode() if isinstance(own, bytes) else str(own)
+        chance = "over 99%" if suspects.probability[j] > 0.99 else f"{suspects.probability[j]:.0%}"
+        rows.append([name, *_cells([suspects.redshift[j], suspects.zmode[j]], ".3f"), chance])
+    return rows
 
 
 def bin_rows(single_nz: qp.Ensemble) -> TextRows:
     """Each tomographic bin's edges and size."""
-    bins = _bin_columns(single_nz)
+    bins = bin_columns(single_nz)
     edges = zip(bins["bin_zmin"], bins["bin_zmax"], strict=True)
-    return _transposed(
-        {
-            "Bin": _cells(bins["bin_idx"], "d"),
-            "Edges": [f"{low:.3f} to {high:.3f}" for low, high in edges],
-            "Galaxies": _cells(bins["n_objects"], ",d"),
-            "Effective source": _cells(bins["n_eff_source"], ",.0f"),
-        }
-    )
+    columns = {
+        "Bin": _cells(bins["bin_idx"], "d"),
+        "Edges": [f"{low:.3f} to {high:.3f}" for low, high in edges],
+        "Galaxies": _cells(bins["n_objects"], ",d"),
+        "Effective source": _cells(bins["n_eff_source"], ",.0f"),
+    }
+    return _transposed(columns)
 
 
-def bin_mean_rows(single_nz: qp.Ensemble, truth: BinnedTruth | None) -> TextRows:
+def bin_mean_rows(single_nz: qp.Ensemble, truth: Columns) -> TextRows:
     """Each tomographic bin's mean and width, beside the true ones if those are known."""
-    bins = _bin_columns(single_nz)
+    bins = bin_columns(single_nz)
     columns = {"Bin": _cells(bins["bin_idx"], "d")}
     for place, (name, title) in enumerate(MOMENTS.items()):
         errors = bins.get(f"{name}_err", np.full(single_nz.npdf, np.nan))
@@ -120,17 +159,26 @@ def bin_mean_rows(single_nz: qp.Ensemble, truth: BinnedTruth | None) -> TextRows
             _cell(value, ".4f") + (f" ± {error:.4f}" if np.isfinite(value + error) else "")
             for value, error in zip(bins[name], errors, strict=True)
         ]
-        if truth is not None:
-            true = (truth.moments(j)[place] for j in bins["bin_idx"])
+        if truth:
+            true = (_true_moments(truth, j)[place] for j in bins["bin_idx"])
             columns[f"True {title.lower()}"] = _cells(true, ".4f")
     if "trusted" in bins:
         columns["Trusted"] = ["yes" if trusted else "no" for trusted in bins["trusted"]]
     return _transposed(columns)
 
 
+def _true_moments(truth: Columns, index: int) -> tuple[float, float]:
+    """A bin's true mean and standard deviation."""
+    own = (truth["bin_index"] == index) & np.isfinite(truth["redshift"]) & (truth["weight"] > 0)
+    if not own.any():
+        return np.nan, np.nan
+    z, share = truth["redshift"][own], truth["weight"][own] / truth["weight"][own].sum()
+    return share @ z, np.sqrt(share @ (z - share @ z) ** 2)
+
+
 def bin_error_rows(single_nz: qp.Ensemble, *, cosmic: bool) -> list[TextRows]:
     """The errors by cause: a table for the means and one for the widths, where they have any."""
-    bins, tables = _bin_columns(single_nz), []
+    bins, tables = bin_columns(single_nz), []
     shown = [c for c in CAUSES if f"zmean_err_{c}" in bins and (cosmic or c != "cosmic")]
     causes = {f"_{cause}": cause.capitalize() for cause in shown} | {"": "Total"}
     for name, title in MOMENTS.items():
@@ -140,8 +188,8 @@ def bin_error_rows(single_nz: qp.Ensemble, *, cosmic: bool) -> list[TextRows]:
     return tables
 
 
-def _bin_columns(single_nz: qp.Ensemble) -> Columns:
-    return {name: np.ravel(values) for name, values in single_nz.ancil.items()}
+def bin_columns(single_nz: qp.Ensemble) -> Columns:
+    return {name: np.ravel(values) for name, values in (single_nz.ancil or {}).items()}
 
 
 def _transposed(columns: dict[str, list[str]]) -> TextRows:

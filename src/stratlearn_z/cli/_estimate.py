@@ -15,7 +15,7 @@ from stratlearn_z.base import blocks
 from stratlearn_z.catalog import Schema, choose_id, error_columns, translated
 from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console, echoed_log
-from stratlearn_z.hats._extra import require_extra
+from stratlearn_z.hats._estimate import require_extra
 from stratlearn_z.stages import MASK, load_model
 from stratlearn_z.tables import Table, count_held, open_table
 
@@ -34,7 +34,7 @@ def estimate(model: Path, catalog: Path, out: Path, options: dict[str, Any], for
         raise StratLearnError(
             f"{out} holds a run, whose report would no longer match. Choose another --out."
         )
-    staging = _results.staging(out, _results.OF_ESTIMATE, force=force, inputs=[model, catalog])
+    staging = _results.staging(out, _results.OF_ESTIMATE, [model, catalog], force=force)
     with console(), staging as results:
         schema = load_model(model).schema
         bands = options.get("bands") or schema.target_bands or schema.bands

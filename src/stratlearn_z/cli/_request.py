@@ -24,7 +24,7 @@ from stratlearn_z.catalog import (
 )
 from stratlearn_z.density import MAX_NODES, Grid
 from stratlearn_z.model import Model
-from stratlearn_z.stages import KeptColumns, id_names
+from stratlearn_z.stages import CopiedColumns, id_names
 from stratlearn_z.tables import Table, open_table
 from stratlearn_z.tomography import Binning, check_size, checked_weights, require_sacc
 
@@ -71,20 +71,52 @@ class Request:
             ),
         )
 
+    def summarizer_options(self, stored: Model | None) -> dict[str, Any] | None:
+        """The summarizer's options, or None if no bins were asked for."""
+        if not self.options.keys() & {"n_bins", "bin_edges"}:
+            asked = [own.flag for own in (*BINNING, PHOT_WEIGHTCOL) if own.name in self.options]
+            for flag in asked + ["--sacc"] * self.sacc:
+                raise click.UsageError(f"{flag} needs bins. Add --tomography or --bin-edges.")
+            return None
+        if self.sacc:
+            require_sacc()
+        return self.with_defaults(*BINNING, PHOT_WEIGHTCOL) | {
+            "n_bins": Binning(**self.given(*BINNING)).count,
+            "seed": self.options.get("seed", stored.seed if stored else 0),
+        }
 
-def summarizer_options(request: Request, stored: Model | None) -> dict[str, Any] | None:
-    """None if no bins were asked for."""
-    if not request.options.keys() & {"n_bins", "bin_edges"}:
-        asked = [own.flag for own in (*BINNING, PHOT_WEIGHTCOL) if own.name in request.options]
-        for flag in asked + ["--sacc"] * request.sacc:
-            raise click.UsageError(f"{flag} needs bins. Add --tomography or --bin-edges.")
-        return None
-    if request.sacc:
-        require_sacc()
-    return request.with_defaults(*BINNING, PHOT_WEIGHTCOL) | {
-        "n_bins": Binning(**request.given(*BINNING)).count,
-        "seed": request.options.get("seed", stored.seed if stored else 0),
-    }
+    def check_catalogues(self, target: Catalog, grid: Grid, binning: dict[str, Any] | None) -> None:
+        """`binning` holds the summarizer's options, if bins were asked for."""
+        if self.compare and target.redshift_column is None:
+            raise StratLearnError(
+                f"--compare scores against true redshifts, but {target.label} has no column "
+                f"{target.schema.redshift_col!r}. Add it, or leave --compare out."
+            )
+        id_names(target.id_column)
+        target.id_dtype()
+        if binning:
+            _check_grid(binning, grid)
+            _check_weights(target, binning)
+        CopiedColumns.of(target, self.copied_columns)
+
+    def check_stored_options(self, model: Model) -> None:
+        """The first command may be repeated with --model, but no option of its fit may change."""
+        limits = dict(zip(model.schema.bands, model.features.limits.tolist(), strict=True))
+        options = self.given(*PAIR, *FIT)
+        fitted = vars(model.schema) | {
+            "recipe": model.recipe,
+            "zmax": model.grid.zmax,
+            "mag_limits": {band: limits.get(band) for band in options.get("mag_limits", ())},
+            "redshifted_copies": options.get("redshifted_copies") or model.target.probe.has_copies,
+            "seed": options.get("seed"),  # n(z) may be drawn with another
+        }
+        for option in (*PAIR, *FIT):
+            name = option.name
+            if name in options and _plain(options[name]) != _plain(fitted[name]):
+                raise StratLearnError(
+                    f"{option.flag} would change the fit, and {self.model} was fitted with "
+                    f"{fitted[name]!r}. Leave {option.flag} out, or leave --model out to fit again."
+                )
 
 
 def grid_options(source: Catalog, zmax: float | None) -> dict[str, Any]:
@@ -135,23 +167,6 @@ def announce(schema: Schema, grid: Grid, target: Catalog) -> None:
             click.echo(f"{title + ':':<17}{', '.join(value) if isinstance(value, list) else value}")
 
 
-def check_catalogues(
-    request: Request, target: Catalog, grid: Grid, binning: dict[str, Any] | None
-) -> None:
-    """`binning` holds the summarizer's options, if bins were asked for."""
-    if request.compare and target.redshift_column is None:
-        raise StratLearnError(
-            f"--compare scores against true redshifts, but {target.label} has no column "
-            f"{target.schema.redshift_col!r}. Add it, or leave --compare out."
-        )
-    id_names(target.id_column)
-    target.id_dtype()
-    if binning:
-        _check_grid(binning, grid)
-        _check_weights(target, binning)
-    KeptColumns.of(target, request.copied_columns)
-
-
 def _check_grid(binning: dict[str, Any], grid: Grid) -> None:
     edges, count = binning["bin_edges"], binning["n_bins"]
     try:
@@ -191,26 +206,6 @@ def _check_weights(target: Catalog, binning: dict[str, Any]) -> None:
         )
     if 0 < count < wanted:  # with none, the fit names the cause
         raise StratLearnError(f"Only {count} galaxies can be binned, fewer than n_bins={wanted}.")
-
-
-def check_stored_options(request: Request, model: Model) -> None:
-    """The first command may be repeated with --model, but no option of its fit may change."""
-    limits = dict(zip(model.schema.bands, model.features.limits.tolist(), strict=True))
-    options = request.given(*PAIR, *FIT)
-    fitted = vars(model.schema) | {
-        "recipe": model.recipe,
-        "zmax": model.grid.zmax,
-        "mag_limits": {band: limits.get(band) for band in options.get("mag_limits", ())},
-        "redshifted_copies": options.get("redshifted_copies") or model.target.probe.has_copies,
-        "seed": options.get("seed"),  # n(z) may be drawn with another
-    }
-    for option in (*PAIR, *FIT):
-        if option.name in options and _plain(options[option.name]) != _plain(fitted[option.name]):
-            raise StratLearnError(
-                f"{option.flag} would change the fit, and {request.model} was fitted with "
-                f"{fitted[option.name]!r}. Leave {option.flag} out, or leave --model out to fit "
-                "again."
-            )
 
 
 def _plain(value: Any) -> Any:

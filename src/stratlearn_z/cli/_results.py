@@ -105,7 +105,7 @@ class Staging:
 
 @contextmanager
 def staging(
-    out: Path, names: tuple[str, ...], *, force: bool, inputs: list[Path], model: Path | None = None
+    out: Path, names: tuple[str, ...], inputs: list[Path], model: Path | None = None, *, force: bool
 ) -> Iterator[Staging]:
     """Yields a scratch folder, whose files then take the place of `names` in `out`.
 

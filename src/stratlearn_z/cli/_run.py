@@ -13,15 +13,7 @@ from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._estimate import WITH_INTERVALS, write_estimates
 from stratlearn_z.cli._flags import given, with_flags
-from stratlearn_z.cli._request import (
-    Request,
-    announce,
-    as_applied,
-    check_catalogues,
-    check_stored_options,
-    grid_options,
-    summarizer_options,
-)
+from stratlearn_z.cli._request import Request, announce, as_applied, grid_options
 from stratlearn_z.cli._side_files import write_pipeline, write_suspects
 from stratlearn_z.cli._tomography import summarize
 from stratlearn_z.comparison import find_peers
@@ -41,14 +33,10 @@ def run(request: Request) -> None:
     stored = load_model(request.model) if request.model else None
     configs: Configs = {"estimate": WITH_INTERVALS | request.given(*OUTPUT)}
     configs["estimate"]["keep_cols"] = request.copied_columns
-    if binned := summarizer_options(request, stored):
+    if binned := request.summarizer_options(stored):
         configs["summarize"] = binned
-    with (
-        console() as warnings,
-        _results.staging(
-            out, _results.OF_RUN, force=request.force, inputs=inputs, model=request.model
-        ) as results,
-    ):
+    staging = _results.staging(out, _results.OF_RUN, inputs, request.model, force=request.force)
+    with console() as warnings, staging as results:
         folder, model_path = results.folder, results.folder / _results.MODEL
         results.expected += tuple(_results.TOMOGRAPHY.values()) if binned else ()
         if stored is None:
@@ -90,7 +78,7 @@ def _fitted(request: Request, configs: Configs, path: Path) -> tuple[Model, Cata
     assert target is not None
     extent = grid_options(source, request.options.get("zmax"))
     grid = Grid.from_options(**extent)
-    check_catalogues(request, target, grid, configs.get("summarize"))
+    request.check_catalogues(target, grid, configs.get("summarize"))
     announce(schema, grid, target)
     options = given(request.with_defaults(*PAIR, *FIT)) | extent
     options.setdefault("mag_limits", {})  # RAIL's default is LSST's final depth
@@ -102,10 +90,10 @@ def _fitted(request: Request, configs: Configs, path: Path) -> tuple[Model, Cata
 
 def _reopened(request: Request, configs: Configs, model: Model) -> tuple[Model, Catalog, Catalog]:
     """The catalogues, read as a stored model's were."""
-    check_stored_options(request, model)
+    request.check_stored_options(model)
     source, target = open_pair(*request.tables(model.schema), model.schema)
     assert target is not None
-    check_catalogues(request, target, model.grid, configs.get("summarize"))
+    request.check_catalogues(target, model.grid, configs.get("summarize"))
     announce(model.schema, model.grid, target)
     click.echo(f"No fit is made: the model is {request.model}.")
     return as_applied(model, source, target), source, target

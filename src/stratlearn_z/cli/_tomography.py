@@ -58,7 +58,7 @@ def combine(
     given = measurements[0] if len(measurements) == 1 else list(measurements)
     bias_err = BIAS_ERR if bias_err is None else bias_err
     names, inputs = (*ENSEMBLES, _results.SACC, _results.REPORT), [results, *measurements]
-    with console() as warnings, _results.staging(out, names, force=force, inputs=inputs) as staged:
+    with console() as warnings, _results.staging(out, names, inputs, force=force) as staged:
         before = as_ensemble(results / ENSEMBLES[0]), as_ensemble(results / ENSEMBLES[1])
         after = with_clustering(*before, given, bias_err=bias_err, seed=seed)
         for ensemble, name in zip(after, ENSEMBLES, strict=True):

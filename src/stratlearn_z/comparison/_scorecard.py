@@ -1,15 +1,12 @@
 """One estimator's densities, however qp stores them, scored against the true redshifts."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import qp
-from numpy.typing import ArrayLike
 from qp.parameterizations.packed_interp.packing_utils import PackingType, unpack_array
 
-from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats, blocks, joined
 from stratlearn_z.density import (
     POINT_SCORES,
@@ -18,7 +15,6 @@ from stratlearn_z.density import (
     distance_from_uniform,
     robust_scores,
 )
-from stratlearn_z.stages import as_ensemble
 
 FINE_STEP = 0.0025  # our own choice, fine enough for GPz's narrowest Gaussians
 ROWS_AT_ONCE = 512  # this and the next are our own choices, to bound the memory
@@ -73,25 +69,6 @@ class Scorecard:
             "cde_loss": float(self.cde_loss.mean()),
             "pit_ks": distance_from_uniform(self.pit),
         }
-
-
-def as_scorecards(estimates: Any, redshift: ArrayLike) -> dict[str, Scorecard]:
-    """Of one ensemble, or of a dict of ensembles or scorecards by estimator's name."""
-    z = np.asarray(redshift, dtype=float)
-    known, cards = np.isfinite(z), {}
-    named = estimates if isinstance(estimates, Mapping) else {"StratLearn-z": estimates}
-    for name, estimate in named.items():
-        if isinstance(estimate, Scorecard):
-            cards[name] = estimate
-            continue
-        grid, density = tabulated(as_ensemble(estimate), np.nanmax(z) + 0.5)
-        if len(density) != len(z):
-            raise StratLearnError(
-                f"{name} has {len(density)} densities but there are {len(z)} true redshifts. "
-                "Pass the redshifts of the catalogue that was estimated."
-            )
-        cards[name] = Scorecard.of(grid, density[known], z[known])
-    return cards
 
 
 def tabulated(ensemble: qp.Ensemble, zmax: float | None = None) -> tuple[Grid, Floats]:

@@ -3,7 +3,7 @@
 `estimates` is one ensemble (or its handle or path), or a dict of them by estimator's name.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,13 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 from scipy.stats import binned_statistic
 
+from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Bools, Columns, Floats
-from stratlearn_z.comparison import as_scorecards
+from stratlearn_z.comparison import Scorecard, tabulated
 from stratlearn_z.density import robust_scores
 from stratlearn_z.report._style import PAGE_WIDTH, SOURCE_COLOUR, TARGET_COLOUR, colour, panels
 from stratlearn_z.shift import effective_count
+from stratlearn_z.stages import as_ensemble
 
 # Our own choices. Bins of equal weight, but finer in the tails, where estimates fail first.
 BIN_LEVELS = np.array([0, 0.03, *np.arange(1, 10) / 10, 0.97, 1])
@@ -27,7 +29,7 @@ LABELS = {"bias": "Median bias", "nmad": r"$\sigma_\mathrm{NMAD}$", "outlier_sha
 
 def plot_scatter(estimates: Any, redshift: ArrayLike) -> Figure:
     """The mean of each density against the true redshift."""
-    cards = as_scorecards(estimates, redshift)
+    cards = _scorecards(estimates, redshift)
     side = PAGE_WIDTH * (0.5 if len(cards) > 1 else 0.8)
     figure, axes = panels(len(cards), 2, width=side, height=side)
     for ax, (name, card) in zip(axes, cards.items(), strict=True):
@@ -43,7 +45,7 @@ def plot_scatter(estimates: Any, redshift: ArrayLike) -> Figure:
 def plot_pit(estimates: Any, redshift: ArrayLike) -> Figure:
     """The PIT histogram: flat if calibrated, humped if too wide, U-shaped if too narrow."""
     figure, (ax,) = panels()
-    for i, (name, card) in enumerate(as_scorecards(estimates, redshift).items()):
+    for i, (name, card) in enumerate(_scorecards(estimates, redshift).items()):
         heights, edges = np.histogram(card.pit, 25, (0, 1), density=True)
         ax.stairs(heights, edges, color=colour(i), linewidth=1.5, label=name)
     ax.axhline(1, color="grey", linestyle=":")
@@ -55,7 +57,7 @@ def plot_pit(estimates: Any, redshift: ArrayLike) -> Figure:
 def plot_crps(estimates: Any, redshift: ArrayLike) -> Figure:
     """The median CRPS in ten bins of true redshift."""
     figure, (ax,) = panels()
-    for i, (name, card) in enumerate(as_scorecards(estimates, redshift).items()):
+    for i, (name, card) in enumerate(_scorecards(estimates, redshift).items()):
         edges = np.linspace(0, np.quantile(card.redshift, 0.995) + 0.01, 11)
         median = binned_statistic(card.redshift, card.crps, "median", edges).statistic
         centres = (edges[1:] + edges[:-1]) / 2
@@ -63,6 +65,24 @@ def plot_crps(estimates: Any, redshift: ArrayLike) -> Figure:
     ax.set(xlabel="True redshift", ylabel="Median CRPS", yscale="log")
     ax.legend(fontsize="small")
     return figure
+
+
+def _scorecards(estimates: Any, redshift: ArrayLike) -> dict[str, Scorecard]:
+    z = np.asarray(redshift, dtype=float)
+    known, cards = np.isfinite(z), {}
+    named = estimates if isinstance(estimates, Mapping) else {"StratLearn-z": estimates}
+    for name, estimate in named.items():
+        if isinstance(estimate, Scorecard):
+            cards[name] = estimate
+            continue
+        grid, density = tabulated(as_ensemble(estimate), np.nanmax(z) + 0.5)
+        if len(density) != len(z):
+            raise StratLearnError(
+                f"{name} has {len(density)} densities but there are {len(z)} true redshifts. "
+                "Pass the redshifts of the catalogue that was estimated."
+            )
+        cards[name] = Scorecard.of(grid, density[known], z[known])
+    return cards
 
 
 def plot_trends(source: Columns, measured: dict[str, Columns], against: str, label: str) -> Figure:

@@ -15,7 +15,6 @@ from stratlearn_z.tomography import CAUSES
 TextRows = list[list[str]]  # a header row, and then the others
 
 LINE_WIDTH = 80  # of a default terminal
-NO_VALUE = "-"
 HEADLINE_SCORES = ("bias", "nmad", "outlier_share")
 SUSPECTS_SHOWN = 10  # our own choice: enough to show a pattern
 MOMENTS = {"zmean": "Mean z", "zstd": "Width"}
@@ -201,4 +200,4 @@ def _cells(values: Iterable[float], spec: str) -> list[str]:
 
 
 def _cell(value: float, spec: str) -> str:
-    return format(value, spec) if np.isfinite(value) else NO_VALUE
+    return format(value, spec) if np.isfinite(value) else "-"

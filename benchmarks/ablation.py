@@ -2,16 +2,14 @@
 
 from dataclasses import replace
 
-import numpy as np
 from cases import Case, load, parser, quiet
 
 from stratlearn_z.comparison import Scorecard, as_markdown
 from stratlearn_z.copies import Variation
 from stratlearn_z.recipes import AdaptiveParams
-from stratlearn_z.recipes.adaptive._params import StudentParams
 
 SCORED = slice(None, None, 2)  # of the target: enough to rank the variants
-WHOLE = AdaptiveParams(student=StudentParams(fewest_galaxies=np.inf))
+WHOLE = AdaptiveParams(student=None)
 VARIANTS = {
     "Whole recipe": WHOLE,
     "No doubt of labels": replace(WHOLE, natural_outliers=1.0),

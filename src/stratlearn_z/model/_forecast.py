@@ -22,13 +22,13 @@ from stratlearn_z.model._records import (
 from stratlearn_z.model._verdict import Grounds, verdict
 from stratlearn_z.shift import effective_count
 
-MILD_POWER = 0.5  # of the weights: a ratio hardly varies across the source, so less noise will do
+WEIGHT_POWER = 0.5  # of the weights: a ratio hardly varies across the source, so less noise will do
 
 
 def forecast(source: SourceScores, target: TargetRecord, scores: dict[str, float]) -> Forecast:
     """The expected `scores`, with the test of the PIT and the verdict."""
     tested = source.reserved if len(source.reserved) else np.arange(len(source.weight))
-    mild = source.weight[tested] ** MILD_POWER
+    mild = source.weight[tested] ** WEIGHT_POWER
     pit_ks = distance_from_uniform(source.pit[tested], mild)
     pit_noise = float(kstwobign.median() / np.sqrt(effective_count(mild)))
     grounds = Grounds(
@@ -77,7 +77,7 @@ def expected_scores(source: SourceRecord, probe: ProbePoints) -> dict[str, float
 
     The point scores are those of redshifts drawn from the target's densities.
     """
-    mild = source.weight**MILD_POWER
+    mild = source.weight**WEIGHT_POWER
     ratio = (mild @ source.crps) / (mild @ source.expected_crps)
     return robust_scores(probe.zmean, probe.drawn) | {
         "crps_mean": float(ratio * probe.expected_crps.mean(dtype=float)),

@@ -1,7 +1,7 @@
 """The stored model: nested dicts and lists of arrays, numbers and strings (docs/model-format.md).
 
-A part is stored as its dataclass's fields plus its `kind`. Renaming a field or changing its
-meaning therefore changes the format: raise FORMAT_VERSION and migrate older models in `legacy/`.
+A part is stored as its dataclass's fields plus its `kind`. A field that is renamed keeps its key in
+its metadata, under "stored". If its meaning changes, raise FORMAT_VERSION and migrate in `legacy/`.
 """
 
 from dataclasses import fields, is_dataclass
@@ -95,14 +95,14 @@ def from_plain(stored: Any, label: str = "The model") -> Model:
     try:
         given = migrated(stored) if version != FORMAT_VERSION else stored
         parts = {k: _rebuilt(v) for k, v in given.items() if k not in ("format_version", "kind")}
-        return Model(**completed(parts))
+        return _built(Model, completed(parts))
     except (KeyError, TypeError, ValueError) as error:
         raise StratLearnError(f"{label} is damaged ({error}). Train it again.") from error
 
 
 def _flattened(value: Any) -> Any:
     if is_dataclass(value):
-        given = {field.name: getattr(value, field.name) for field in fields(value)}
+        given = {key: getattr(value, name) for key, name in _field_names(type(value)).items()}
         parts = {name: _flattened(part) for name, part in given.items() if part is not None}
         return {"kind": _NAMES[type(value)], **parts}
     if isinstance(value, dict):
@@ -118,4 +118,14 @@ def _rebuilt(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     parts = {key: _rebuilt(item) for key, item in value.items()}
-    return KINDS[parts.pop("kind")](**parts) if "kind" in parts else parts
+    return _built(KINDS[parts.pop("kind")], parts) if "kind" in parts else parts
+
+
+def _built(kind: type, parts: dict[str, Any]) -> Any:
+    names = _field_names(kind)
+    return kind(**{names.get(key, key): part for key, part in parts.items()})
+
+
+def _field_names(kind: type) -> dict[str, str]:
+    """By their stored keys."""
+    return {field.metadata.get("stored", field.name): field.name for field in fields(kind)}

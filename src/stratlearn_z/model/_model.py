@@ -1,7 +1,7 @@
 """A fitted model, and its estimates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntFlag
 from functools import partial
 from operator import call
@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from stratlearn_z.base import Bools, Columns, Floats, Ints, Spread, blocks, in_turn
 from stratlearn_z.catalog import AuditRecord, Photometry, Schema
-from stratlearn_z.density import Augmentation, Blend, CalibratedNetworks, Coverage, Grid
+from stratlearn_z.density import Augmentation, Blend, CalibratedNetworks, Coverage, Grid, Networks
 from stratlearn_z.model._finishing import POINT_NAMES, closed, point_estimates, resampled
 from stratlearn_z.model._records import (
     DeepRecord,
@@ -63,11 +63,18 @@ class Model:
     forecast: Forecast
     suspects: Suspects | None = None  # None where wrong redshifts were not looked for
     audit: AuditRecord | None = None
-    reach: Augmentation | None = None  # None where no redshifted copies were made
+    # None where no redshifted copies were made
+    population: Augmentation | None = field(default=None, metadata={"stored": "reach"})
     zero_points: ZeroPoints | None = None  # None until format 4
     deep: DeepRecord | None = None  # None where no deep bands were learned from
     student: Student | None = None  # stands in for the rest, its teacher
     distillation: Distillation | None = None  # None where no student was asked for
+
+    @property
+    def networks(self) -> Networks:
+        """Of a model of the adaptive recipe."""
+        assert isinstance(self.blend, CalibratedNetworks)
+        return self.blend.networks
 
     def estimate(
         self,
@@ -103,22 +110,22 @@ class Model:
         return Placed.of(self.features(photometry), self.propensity, self.strata)
 
     def by_teacher(self, grid: Grid, placed: Placed) -> Columns:
-        """As `estimate`, and in `leading`, whether each answer rests on copies of galaxies."""
-        native, leading = self.blend.density(placed), np.zeros(len(placed), bool)
-        if self.reach is not None:
-            native, _, leading = self.reach.augmented(placed, native)
+        """As `estimate`, with the further column `rests_on_copies`."""
+        native, rests_on_copies = self.blend.density(placed), np.zeros(len(placed), bool)
+        if self.population is not None:
+            native, _, rests_on_copies = self.population.augmented(placed, native)
         if self.deep is not None:
-            leading = leading | self.deep.flagged(placed.galaxies)
+            rests_on_copies = rests_on_copies | self.deep.flagged(placed.galaxies)
         columns = self._densities(self.blend.grid, native, grid, placed.galaxies.photometry.usable)
-        marks = _marks(placed, self.support.outside(placed) | leading)
-        return columns | marks | {"leading": leading}
+        marks = _marks(placed, self.support.outside(placed) | rests_on_copies)
+        return columns | marks | {"rests_on_copies": rests_on_copies}
 
     def _by_student(self, student: Student, grid: Grid, placed: Placed) -> Columns:
         answers, usable = student.answers(placed, self.grid.size), placed.galaxies.photometry.usable
         if isinstance(self.support, Coverage):
-            outside = self.support.outside(placed, answers.inputs) | (answers.outside_odds > 0)
+            outside = self.support.outside(placed, answers.inputs) | (answers.copy_odds > 0)
         else:
-            outside = outside_in_format_2(answers.outside_odds, placed, self.support, self.reach)
+            outside = outside_in_format_2(answers.copy_odds, placed, self.support, self.population)
         return {
             **self._densities(self.grid, answers.density, grid, usable),
             **_marks(placed, outside),

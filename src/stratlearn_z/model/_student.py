@@ -1,7 +1,7 @@
 """The fitted student: one small network, and a measure of how new a galaxy is to it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +12,13 @@ from stratlearn_z.shift import Galaxies, Placed
 
 # Without a band, the teacher's answer is another function of the colours. A student learns it only
 # if this share of the target lacks the band.
-OFTEN = 0.05
+LEARNED_GAP_SHARE = 0.05
 
 
 class Answers(NamedTuple):
     inputs: Floats
     density: Floats  # (galaxies, nodes), not normalised
-    outside_odds: Floats  # the log odds that the answer rests on the copies, which earns flag 4
+    copy_odds: Floats  # the log odds that the answer rests on the copies, which earns flag 4
     novelty: Floats  # infinite where the student has not learnt such a set of bands
 
 
@@ -35,21 +35,21 @@ class Student:
     def answers(self, placed: Placed, size: int) -> Answers:
         """On the `size` nodes of the model's grid."""
         x = self.inputs(placed.galaxies)
-        signals = forward(self.layers, with_strata(x, placed, self.layers[0].shape[1] - x.shape[1]))
-        density = Curves.of(signals.outputs[:-1], self.centre, self.scale).on_nodes(size)
-        whitened = product(self.novelty_axes[:, :-1], signals.description, self.novelty_axes[:, -1])
+        n_strata = self.layers[0].shape[1] - x.shape[1]
+        outputs, description = forward(self.layers, with_strata(x, placed, n_strata))
+        density = Curves.of(outputs[:-1], self.centre, self.scale).on_nodes(size)
+        whitened = product(self.novelty_axes[:, :-1], description, self.novelty_axes[:, -1])
         novelty = np.einsum("ug,ug->g", whitened, whitened)
         unobserved = placed.galaxies.photometry.unobserved
-        rare = unobserved & (self.lacking < OFTEN) | ~unobserved & (self.lacking > 1 - OFTEN)
+        rare = np.where(unobserved, self.lacking, 1 - self.lacking) < LEARNED_GAP_SHARE
         novelty[rare.any(axis=1)] = np.inf
-        return Answers(x, density, signals.outputs[-1], novelty)
+        return Answers(x, density, outputs[-1], novelty)
 
-
-class Signals(NamedTuple):
-    """Of shape (units, galaxies)."""
-
-    outputs: Floats
-    description: Floats  # the inputs, so that a new mark stands out, and the last hidden units
+    def narrowed(self, factor: float) -> "Student":
+        """With every curve `factor` times as wide."""
+        *hidden, last = (weights.copy() for weights in self.layers)
+        last[2 * (len(last) // 3) : -1, -1] += np.log(factor)
+        return replace(self, layers=[*hidden, last])
 
 
 def with_strata(x: Floats, placed: Placed, n_strata: int) -> Floats:
@@ -58,9 +58,11 @@ def with_strata(x: Floats, placed: Placed, n_strata: int) -> Floats:
     return np.vstack([x.T, steps], dtype=np.float32).T
 
 
-def forward(layers: list[Floats], x: Floats) -> Signals:
+def forward(layers: list[Floats], x: Floats) -> tuple[Floats, Floats]:
+    """The outputs, and the description: the inputs, so that a new mark stands out, and the last
+    hidden units. Both have shape (units, galaxies)."""
     signal = x.T
     for weights in layers[:-1]:
         signal = product(weights[:, :-1], signal, weights[:, -1], silu=True)
     outputs = product(layers[-1][:, :-1], signal, layers[-1][:, -1])
-    return Signals(outputs, np.vstack([x.T, signal]))
+    return outputs, np.vstack([x.T, signal])

@@ -13,7 +13,7 @@ from stratlearn_z.catalog import TrainingSets
 from stratlearn_z.density import Blend, Coverage, Population, density_scores, expected_crps
 from stratlearn_z.model import (
     BLOCK_ROWS,
-    MILD_POWER,
+    WEIGHT_POWER,
     Model,
     Probe,
     SourceRecord,
@@ -69,7 +69,7 @@ def examined(
         strata=shift.strata,
         support=fitted.support,
         blend=fitted.blend,
-        reach=fitted.population,
+        population=fitted.population,
         balance=shift.balance,
         source=source,
         target=target,
@@ -116,7 +116,7 @@ def _source_record(
     # scored, and by as much again it makes its CRPS lower than theirs.
     rows = np.arange(0, len(source), 1 + len(source) // POOL_ROWS)
     pooled = expected_crps(fitted.blend.grid, fitted.blend.density(source[rows]))
-    mild = weight[rows] ** MILD_POWER
+    mild = weight[rows] ** WEIGHT_POWER
     columns["expected_crps"] *= max(mild @ pooled / (mild @ columns["expected_crps"][rows]), 1) ** 2
     return SourceRecord(
         catalogue_rows=count,

@@ -22,7 +22,7 @@ def catalogues():
 
 def with_student(teacher, source, target, **changes):
     training = survey.training(source, target, student=StudentParams(**changes))
-    return distilled(teacher, teacher.blend.networks.inputs, training, np.random.default_rng(0))
+    return distilled(teacher, training, np.random.default_rng(0))
 
 
 @pytest.fixture(scope="module")
@@ -166,7 +166,29 @@ def test_a_poor_student_is_dropped_and_the_model_says_so(teacher, catalogues, ca
     assert model.distillation.reason in caplog.text
 
 
-def test_a_small_target_keeps_the_teacher(teacher, catalogues):
-    model = with_student(teacher, catalogues[0], catalogues[1][:900])
-    assert model.student is None
-    assert "there are 900" in model.distillation.reason
+@pytest.mark.parametrize("rows", [12, 900])
+def test_a_small_target_s_student_serves_a_later_one(teacher, catalogues, later, rows):
+    model = with_student(teacher, catalogues[0], catalogues[1][:rows])
+    galaxies, z = photometry(later), later.redshift.to_numpy()
+    assert referred(model, galaxies).mean() < 0.3
+    ours, best = (
+        density_scores(model.grid, model.estimate(galaxies, teacher=ask)["density"], z)
+        for ask in (False, True)
+    )
+    assert ours["crps"].mean() == pytest.approx(best["crps"].mean(), rel=0.02)
+
+
+def test_a_brief_student_that_falls_short_is_followed_by_a_longer_one(teacher, catalogues, caplog):
+    brief = replace(StudentParams().network, fewest_steps=50, most_steps=50)
+    with caplog.at_level(logging.INFO, "stratlearn_z"):
+        model = with_student(teacher, *catalogues, network=brief, longer=16)
+    assert "a longer one follows" in caplog.text
+    assert model.distillation.chosen == "student"
+
+
+def test_a_narrowed_student_keeps_its_modes_and_raises_its_peaks(taught, later):
+    placed, size = taught.placed(photometry(later[:200])), taught.grid.size
+    own, narrow = (taught.student.narrowed(f).answers(placed, size) for f in (1.0, 0.8))
+    assert np.median(narrow.density.max(axis=1) / own.density.max(axis=1)) > 1.1
+    assert np.median(np.abs(narrow.density.argmax(axis=1) - own.density.argmax(axis=1))) <= 1
+    np.testing.assert_array_equal(narrow.copy_odds, own.copy_odds)

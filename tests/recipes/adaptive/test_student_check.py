@@ -1,13 +1,16 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.recipes.adaptive._student_check import Differences, verdict_on
+from stratlearn_z.recipes.adaptive._student_check import LIMITS, Differences, verdict_on
 
 GRID, WIDTH, COUNT = Grid(0.0, 2.0, 201), 0.05, 500
 CENTRES = np.random.default_rng(0).uniform(0.5, 1.5, (COUNT, 1))
 NOVELTY = np.arange(COUNT, dtype=float)
+judged = partial(verdict_on, limits=LIMITS, most_referred=1)
 
 
 def gaps(shift=0.0, stretch=1.0, novelty=NOVELTY):
@@ -27,7 +30,7 @@ def test_the_figures_of_a_small_shift_are_those_of_theory():
 
 
 def test_the_teacher_gets_as_many_of_the_newest_galaxies_as_it_must():
-    verdict, limit = verdict_on(gaps(np.where(NOVELTY >= 0.93 * COUNT, 3, 0)), gaps())
+    verdict, limit = judged(gaps(np.where(NOVELTY >= 0.93 * COUNT, 3, 0)), gaps())
     assert (verdict.chosen, verdict.referred_share) == ("student", 0.08)
     assert limit == pytest.approx(0.92 * COUNT, abs=1)
 
@@ -44,14 +47,14 @@ def test_the_teacher_gets_as_many_of_the_newest_galaxies_as_it_must():
     ],
 )
 def test_a_student_that_falls_short_is_refused_with_the_reason(target, copies, reason):
-    verdict, _ = verdict_on(gaps(**target), gaps(**copies))
+    verdict, _ = judged(gaps(**target), gaps(**copies))
     assert verdict.chosen == "teacher"
     assert reason in verdict.reason
 
 
 def test_galaxies_with_unlearnt_bands_count_as_referred_and_set_no_limit():
     odd = NOVELTY >= 0.8 * COUNT
-    verdict, limit = verdict_on(gaps(3 * odd, novelty=np.where(odd, np.inf, NOVELTY)), gaps())
+    verdict, limit = judged(gaps(3 * odd, novelty=np.where(odd, np.inf, NOVELTY)), gaps())
     assert verdict.chosen == "student"
     assert verdict.referred_share == pytest.approx(0.2 + 0.8 * 0.01)
     assert limit == pytest.approx(0.99 * 0.8 * COUNT, abs=1)

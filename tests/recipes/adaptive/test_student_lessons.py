@@ -50,7 +50,7 @@ def test_the_loss_is_its_formula_for_the_network_that_is_stored():
     batch = Lessons(rng.normal(size=(7, 3)), position, mass, mean, deviation, outside)
     net = [[rng.normal(0, 0.3, (a, b)), rng.normal(0, 0.3, b)] for a, b in [(3, 5), (5, 10)]]
     layers = [np.c_[net[0][0].T, net[0][1]] / 2, np.c_[net[1][0].T, net[1][1]]]
-    *outputs, odds = forward(layers, batch.x).outputs
+    *outputs, odds = forward(layers, batch.x)[0]
     curves = Curves.of(np.array(outputs), CENTRE, SCALE)
     miss = (curves.share * curves.mean).sum(axis=0) - mean
     expected = (

@@ -42,7 +42,7 @@ def with_deep_records(
         crps_without=_crps_without(first, second),
         probe=probe,
         weight=model.source.weight[rows],
-        network=replace(second.networks, nets=second.networks.nets[:1]),
+        network=replace(model.networks, nets=model.networks.nets[:1]),
     )
     shift = second.training.shift
     flagged = model.source.unsupported | record.flagged(shift.source.galaxies)

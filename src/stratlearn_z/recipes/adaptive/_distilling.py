@@ -5,109 +5,59 @@ from dataclasses import replace
 
 import numpy as np
 
-from stratlearn_z.base import Columns, Floats, Spread, blocks, joined
 from stratlearn_z.catalog import Photometry
 from stratlearn_z.copies import Depth, observed, random_gaps
-from stratlearn_z.density import NetworkInputs
-from stratlearn_z.model import (
-    BLOCK_ROWS,
-    OFTEN,
-    Distillation,
-    Model,
-    Student,
-    closed,
-    forward,
-    with_strata,
-)
-from stratlearn_z.recipes.adaptive._learning import learned, step_count
-from stratlearn_z.recipes.adaptive._student_check import TEACHER_KEPT, Differences, verdict_on
-from stratlearn_z.recipes.adaptive._student_lessons import Lessons, as_points, student_loss
+from stratlearn_z.model import BLOCK_ROWS, LEARNED_GAP_SHARE, Model, Student
+from stratlearn_z.recipes.adaptive._learning import step_count
+from stratlearn_z.recipes.adaptive._student_check import Check
+from stratlearn_z.recipes.adaptive._student_lessons import trained_student
 from stratlearn_z.recipes.adaptive._training import Training
 
 log = logging.getLogger(__name__)
 
-HELD_OUT, HELD_OUT_COPIES = 4 * BLOCK_ROWS, 2 * BLOCK_ROWS  # a seventh of the teacher's work
+HELD_OUT, HELD_OUT_COPIES = 4 * BLOCK_ROWS, 2 * BLOCK_ROWS  # at most a quarter of the target
+FEWEST_TARGET = 256  # a smaller target is joined by the source, or it could not be split
 SOURCE_SHARE = 0.04  # of the lessons, so that a later target may be as bright
-NOVELTY_ROWS = 10_000  # a hundred for each unit whose moments are measured
-RIDGE = 1e-4  # of the units' mean square, so that a unit that never varied can be inverted
+RATE_POWER = 0.3  # a longer training does best at a lower learning rate
 
 
-def distilled(
-    teacher: Model, inputs: NetworkInputs, training: Training, rng: np.random.Generator
-) -> Model:
+def distilled(teacher: Model, training: Training, rng: np.random.Generator) -> Model:
     """The model with its `distillation`, and with a `student` if that passed its check."""
-    params, spread, shift = training.params.student, training.spread, training.shift
+    if (params := training.params.student) is None:
+        return teacher
+    shift, noise = training.shift, teacher.networks.inputs.noise
     source, target = shift.source.galaxies.photometry, shift.target.galaxies.photometry
-    if len(target) < params.fewest_galaxies:
-        reason = (
-            f"{TEACHER_KEPT} A student needs {params.fewest_galaxies:,} target galaxies to learn "
-            f"from and be checked on, and there are {len(target):,}."
-        )
-        log.info(reason)
-        return replace(teacher, distillation=Distillation("teacher", reason))
-    steps = step_count(params.network, len(source))
-    count, order = int(params.lessons_per_step * steps), rng.permutation(len(target))
-    held_out = target[order[:HELD_OUT]]
-    real = target[order[HELD_OUT:][: int(params.target_share * count)]]
-    lacking = real.unobserved.mean(axis=0)
-    depth = Depth.fit(source=real, target=real, features=teacher.features, rng=rng)
-    if teacher.target.catalogue_rows:  # else the source would bring the held-out galaxies back
-        real = real.joined(source[rng.permutation(len(source))[: int(SOURCE_SHARE * count)]])
+    brief = step_count(params.network, len(source))
+    if not teacher.target.catalogue_rows:  # the source would bring the held-out galaxies back
+        source = source[:0]
+    if len(target) < FEWEST_TARGET:
+        source, target = source[:0], target.joined(source)
+    order, count = rng.permutation(len(target)), min(HELD_OUT, len(target) // 4)
+    held_out, target = target[order[:count]], target[order[count:]]
+    lacking = target.unobserved.mean(axis=0)
+    depth = Depth.fit(source=target, target=target, features=teacher.features, rng=rng)
 
     def copies(of: Photometry, count: int) -> Photometry:
         rows = np.resize(rng.permutation(len(of)), count)
-        made = observed(depth.assuming(inputs.noise), of[rows], rng, params.variation)
-        made = made.without(random_gaps(made.magnitude.shape, 0.5, rng) & (lacking >= OFTEN))
+        made = observed(depth.assuming(noise), of[rows], rng, params.variation)
+        gaps = random_gaps(made.magnitude.shape, 0.5, rng) & (lacking >= LEARNED_GAP_SHARE)
+        made = made.without(gaps)
         return made[made.usable]
 
-    lessons = _lessons(teacher, inputs, real.joined(copies(real, count - len(real))), spread)
-    width = float(lessons.deviation.mean())
-    centre, scale = float(lessons.mean.mean()), max(float(lessons.mean.std()), width)
-    (net,) = learned(
-        student_loss,
-        lessons,
-        (centre, scale, width),
-        allowed=[np.arange(len(lessons.x))],
-        steps=steps,
-        params=params.network,
-        rng=rng,
-        spread=spread,
-    )
-    layers = [np.c_[weight.T, bias] for weight, bias in net]
-    layers[:-1] = [weights / 2 for weights in layers[:-1]]  # `forward` has no halving of its own
-    axes = _novelty_axes(layers, rng.permutation(lessons.x)[:NOVELTY_ROWS])
-    student = Student(inputs, lacking, layers, centre, scale, axes, np.inf)
-    tests = held_out, copies(held_out, HELD_OUT_COPIES)
-    verdict, limit = verdict_on(*(_differences(teacher, student, own, spread) for own in tests))
+    def student_of(length: int) -> Student:
+        steps, rate = length * brief, params.network.learning_rate / length**RATE_POWER
+        network = replace(params.network, learning_rate=rate)
+        count = int(params.lessons_per_step * steps)
+        bright = source[rng.permutation(len(source))[: int(SOURCE_SHARE * count)]]
+        real = target[: int(params.target_share * count)].joined(bright)
+        galaxies = real.joined(copies(real, count - len(real)))
+        return trained_student(teacher, galaxies, lacking, steps, network, rng, training.spread)
+
+    samples = held_out, copies(held_out, HELD_OUT_COPIES)
+    check = Check(teacher, samples, np.sqrt(HELD_OUT / count), training.spread)
+    student, verdict = check.tried(student_of(1), last=False)
+    if student is None:
+        log.info("The student fell short after a brief training, so a longer one follows.")
+        student, verdict = check.tried(student_of(params.longer), last=True)
     log.info(verdict.reason)
-    passed = replace(student, novelty_limit=limit) if verdict.chosen == "student" else None
-    return replace(teacher, student=passed, distillation=verdict)
-
-
-def _lessons(teacher: Model, inputs: NetworkInputs, pupils: Photometry, spread: Spread) -> Lessons:
-    def lesson(rows: slice) -> Columns:
-        placed = teacher.placed(pupils[rows].by_band())
-        answers = teacher.by_teacher(teacher.grid, placed)
-        return Lessons(
-            with_strata(inputs(placed.galaxies), placed, len(teacher.strata)),
-            *as_points(answers["density"]),
-            mean=(answers["zmean"] - teacher.grid.zmin) / teacher.grid.step,
-            deviation=answers["zstd"] / teacher.grid.step,
-            outside=answers["leading"].astype(np.float32),
-        )._asdict()
-
-    return Lessons(**joined(spread(lesson, blocks(len(pupils), BLOCK_ROWS))))
-
-
-def _novelty_axes(layers: list[Floats], x: Floats) -> Floats:
-    """A, such that |A h|^2 = h' C^-1 h, a galaxy's leverage; C is the lessons' mean of h h'."""
-    description = np.vstack([forward(layers, x).description, np.ones(len(x))])
-    moments = description @ description.T / len(x)
-    moments += RIDGE * moments.diagonal().mean() * np.eye(len(moments))
-    return np.linalg.inv(np.linalg.cholesky(moments)).astype(np.float32)
-
-
-def _differences(teacher: Model, student: Student, own: Photometry, spread: Spread) -> Differences:
-    taught = teacher.estimate(own, spread=spread, teacher=True)["density"]
-    answers = student.answers(teacher.placed(own), teacher.grid.size)
-    return Differences(teacher.grid, closed(teacher.grid, answers.density), taught, answers.novelty)
+    return replace(teacher, student=student, distillation=verdict)

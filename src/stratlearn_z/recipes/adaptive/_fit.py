@@ -18,6 +18,6 @@ def fit_adaptive(sets: TrainingSets, settings: Settings, params: AdaptiveParams)
     sets = with_useful_deep_fields(sets, settings, params.deep.most_galaxies)
     teach = taught if sets.deep is None else taught_by_deep_fields
     rng = np.random.default_rng(settings.seed)
-    teacher, networks, training = teach(sets, settings, params, rng)
-    model = distilled(teacher, networks.inputs, training, rng)
+    teacher, training = teach(sets, settings, params, rng)
+    model = distilled(teacher, training, rng)
     return finished(model, zero_points, training.shift, settings)

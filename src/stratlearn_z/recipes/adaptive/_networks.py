@@ -20,7 +20,7 @@ from stratlearn_z.density import (
     outputs_of,
     softened_colours,
 )
-from stratlearn_z.model import MILD_POWER
+from stratlearn_z.model import WEIGHT_POWER
 from stratlearn_z.recipes._folds import RESERVED
 from stratlearn_z.recipes.adaptive._learning import learned, log_sum_exp, step_count
 from stratlearn_z.recipes.adaptive._training import Training
@@ -55,7 +55,7 @@ def fit_networks(training: Training, rng: np.random.Generator) -> Networks:
         trial = _fit(training, noise, 1, np.random.default_rng(seed))
         density = trial.density(shift.source.galaxies[held])
         likelihood = training.grid.density_at(density, training.labels.redshift[held])
-        return float(np.log(likelihood + 1e-3) @ training.weight(MILD_POWER)[held])
+        return float(np.log(likelihood + 1e-3) @ training.weight(WEIGHT_POWER)[held])
 
     noise = max(candidates, key=score) if len(candidates) > 1 else candidates[0]
     return _fit(training, noise, training.params.folds, rng)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from stratlearn_z.copies import Moves, Variation
-from stratlearn_z.model import MILD_POWER
+from stratlearn_z.model import WEIGHT_POWER
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +59,7 @@ class StudentParams:
         components=8,
         batch=512,
         steps=1200,
-        fewest_steps=1000,
+        fewest_steps=300,
         most_steps=4000,
         most_epochs=float("inf"),
         learning_rate=0.03,
@@ -68,7 +68,7 @@ class StudentParams:
     target_share: float = 0.7  # of the lessons at most; the rest are copies of these
     # The teacher answers for each copy, so this only sets how far around the target it learns.
     variation: Variation = Variation(brightness=0.3, extra_noise=0.7)
-    fewest_galaxies: float = 5000  # in the target: with fewer, the check would take half of them
+    longer: int = 4  # times the steps, for a second student if the first falls short
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +95,7 @@ class AdaptiveParams:
     )
     # Powers of the weights toward the target. Full weights would leave too few galaxies that count.
     training_power: float = 0.25
-    calibration_power: float = MILD_POWER
+    calibration_power: float = WEIGHT_POWER
     # Real surveys have up to this share of true outliers even among sure galaxies, such as
     # blends. The target has them too, so a share that is not clearly larger stays in the densities.
     natural_outliers: float = 0.015
@@ -104,4 +104,4 @@ class AdaptiveParams:
     moves: Moves = Moves()
     population: PopulationParams | None = PopulationParams()  # None for no redshifted copies
     deep: DeepParams = DeepParams()
-    student: StudentParams = StudentParams()
+    student: StudentParams | None = StudentParams()  # None to keep the teacher

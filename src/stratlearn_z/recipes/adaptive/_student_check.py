@@ -3,28 +3,78 @@
 No true redshift is used: each figure is what to expect if redshifts follow the teacher's densities.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from stratlearn_z.base import Bools, Floats
-from stratlearn_z.density import Grid
-from stratlearn_z.model import Distillation
+from stratlearn_z.base import Bools, Floats, Spread
+from stratlearn_z.catalog import Photometry
+from stratlearn_z.density import CalibratedNetworks, Grid
+from stratlearn_z.model import Distillation, Model, Student, closed
 
 # What we promise of a student (docs/speed.md), and each figure's name in a message.
 LIMITS = {"crps": 0.01, "cde_loss": 0.02, "pit": 0.01, "bin_shift": 0.0005}
 WORDS = {
-    "crps": "its mean CRPS would be {:.1%} worse, where {:.0%} is allowed",
-    "cde_loss": "its CDE loss would be {:.1%} worse, where {:.0%} is allowed",
-    "pit": "its PIT values would move by {:.3f}, where {:g} is allowed",
-    "bin_shift": "the bins' mean redshifts would move by {:.4f} (1 + z), where {:g} is allowed",
+    "crps": "its mean CRPS would be {:.1%} worse, where {:.1%} is allowed",
+    "cde_loss": "its CDE loss would be {:.1%} worse, where {:.1%} is allowed",
+    "pit": "its PIT values would move by {:.3f}, where {:.2g} is allowed",
+    "bin_shift": "the bins' mean redshifts would move by {:.4f} (1 + z), where {:.2g} is allowed",
 }
 # Copies are there to show that nothing breaks near the target. The teacher is rougher on them.
 COPIES_SLACK = 3
 # Shares of the target to leave to the teacher, tried in turn. Each 1% adds about 5% to the time;
 # past the last, a student gains too little.
 REFERRED_SHARES = (0.01, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.3)
-TEACHER_KEPT = "The teacher is kept, which takes about four times as long as a student."
+BRIEF_REFERRAL = 0.05  # if a brief training needs more, a longer one repays its time
+YARDSTICK_NETS = 2  # of five; they differ from all five nearly as a second teacher would
 PIT_LEVELS = np.linspace(0.05, 0.95, 19)
 BINS = 5  # as in LSST's weak-lensing analysis
+
+
+class Check:
+    """On `samples`: held-out galaxies, and copies of them.
+
+    The limits on PIT and on the bins are for means, which a small sample measures `rougher` times.
+    """
+
+    def __init__(
+        self, teacher: Model, samples: Sequence[Photometry], rougher: float, spread: Spread
+    ) -> None:
+        self._teacher, self._samples, self._spread = teacher, samples, spread
+        self._taught = [teacher.estimate(own, spread=spread)["density"] for own in samples]
+        self._limits = LIMITS | {name: rougher * LIMITS[name] for name in ("pit", "bin_shift")}
+
+    def tried(self, student: Student, *, last: bool) -> tuple[Student | None, Distillation]:
+        """The student with its limit on novelty, or None if it fails.
+
+        The `last` one may also differ from its teacher by as much as the teacher is random.
+        """
+        # Unsure where a sharp peak lies, a student widens it, which would spoil its calibration.
+        student = student.narrowed(self._differences(student, 0).sharpness)
+        limits, most = self._limits, BRIEF_REFERRAL
+        if last:
+            limits, most = {k: max(v, limits[k]) for k, v in self._randomness().items()}, 1.0
+        both = (self._differences(student, sample) for sample in range(2))
+        verdict, limit = verdict_on(*both, limits=limits, most_referred=most)
+        passed = verdict.chosen == "student"
+        return replace(student, novelty_limit=limit) if passed else None, verdict
+
+    def _differences(self, student: Student, sample: int) -> "Differences":
+        grid, placed = self._teacher.grid, self._teacher.placed(self._samples[sample])
+        answers = student.answers(placed, grid.size)
+        density = closed(grid, answers.density)
+        return Differences(grid, density, self._taught[sample], answers.novelty)
+
+    def _randomness(self) -> dict[str, float]:
+        """The figures of a teacher that keeps only some of its networks."""
+        teacher, networks = self._teacher, self._teacher.networks
+        assert isinstance(teacher.blend, CalibratedNetworks)
+        fewer = replace(networks, nets=networks.nets[:YARDSTICK_NETS])
+        other = replace(teacher, blend=replace(teacher.blend, networks=fewer))
+        density = other.estimate(self._samples[0], spread=self._spread)["density"]
+        found = Differences(teacher.grid, density, self._taught[0], np.zeros(len(density)))
+        return found.figures(np.ones(len(density), bool))
 
 
 class Differences:
@@ -35,6 +85,7 @@ class Differences:
     pit        the largest, over levels u, of |mean of Q - P at the teacher's quantile u|
     bin_shift  the mean, over equal bins in zmean, of |mean shift of zmean| / (1 + z), with its
                sampling noise taken off in quadrature
+    sharpness  sum of int q^2 over the sum of int p^2
     """
 
     def __init__(self, grid: Grid, student: Floats, teacher: Floats, novelty: Floats) -> None:
@@ -42,7 +93,9 @@ class Differences:
         cdf, difference = grid.cdf(teacher), student - teacher
         gap = grid.cdf(difference)
         self._crps = grid.integral(gap**2) / grid.integral(cdf * (1 - cdf)).sum()
-        self._cde_loss = grid.overlap(difference, difference) / grid.overlap(teacher, teacher).sum()
+        height = grid.overlap(teacher, teacher).sum()
+        self._cde_loss = grid.overlap(difference, difference) / height
+        self.sharpness = float(grid.overlap(student, student).sum() / height)
         cell, part = grid.locate(grid.quantiles(teacher, PIT_LEVELS))
         self._pit = np.take_along_axis(gap, cell + (part > 0.5), axis=1)
         ours, theirs = grid.moments(student)[0], grid.moments(teacher)[0]
@@ -61,16 +114,19 @@ class Differences:
         }
 
 
-def verdict_on(target: Differences, copies: Differences) -> tuple[Distillation, float]:
+def verdict_on(
+    target: Differences, copies: Differences, *, limits: dict[str, float], most_referred: float
+) -> tuple[Distillation, float]:
     """The verdict, and the highest limit on novelty under which the student passes."""
     learnt = target.novelty[~np.isinf(target.novelty)]
-    for tried in REFERRED_SHARES:
+    for tried in (share for share in REFERRED_SHARES if share <= most_referred):
         limit = float(np.quantile(learnt, 1 - tried)) if len(learnt) else 0.0
         answered = target.novelty <= limit
         share, figures = float(np.mean(~answered)), target.figures(answered)
-        faults = _faults(figures, 1, "on the target") or _faults(
-            copies.figures(copies.novelty <= limit), COPIES_SLACK, "on noisier copies of the target"
-        )
+        faults = _faults(figures, limits, 1, "on the target")
+        if not faults:
+            of_copies = copies.figures(copies.novelty <= limit)
+            faults = _faults(of_copies, limits, COPIES_SLACK, "on noisier copies of the target")
         if not np.isfinite(limit):
             faults = "its training diverged"
         if not faults:
@@ -81,16 +137,16 @@ def verdict_on(target: Differences, copies: Differences) -> tuple[Distillation, 
             )
             return Distillation("student", reason, share, **figures), limit
     reason = (
-        f"{TEACHER_KEPT} The student fell short even with {share:.0%} of the target left to the "
-        f"teacher: {faults}."
+        "The teacher is kept, which takes about four times as long as a student. The student fell "
+        f"short even with {share:.0%} of the target left to the teacher: {faults}."
     )
     return Distillation("teacher", reason, share, **figures), limit
 
 
-def _faults(figures: dict[str, float], slack: float, where: str) -> str:
+def _faults(figures: dict[str, float], limits: dict[str, float], slack: float, where: str) -> str:
     faults = [
         WORDS[name].format(figures[name], slack * limit)
-        for name, limit in LIMITS.items()
+        for name, limit in limits.items()
         if not figures[name] <= slack * limit
     ]
     return f"{where} {'; '.join(faults)}" if faults else ""

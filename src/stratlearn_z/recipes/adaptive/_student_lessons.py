@@ -1,17 +1,22 @@
-"""The teacher's answers in a compact form, and the student's loss on them."""
+"""Train a student on the teacher's answers, each reduced to a few weighted points."""
 
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from stratlearn_z.base import Floats
+from stratlearn_z.base import Columns, Floats, Spread, blocks, joined
+from stratlearn_z.catalog import Photometry
 from stratlearn_z.density import Layers, outputs_of
-from stratlearn_z.model import Curves
+from stratlearn_z.model import BLOCK_ROWS, Curves, Model, Student, forward, with_strata
+from stratlearn_z.recipes.adaptive._learning import learned
+from stratlearn_z.recipes.adaptive._params import NetworkParams
 
-POINTS = 28  # that stand for a density
-EVEN_PART = 0.4  # keeps a run under an eighth of the grid, so that none joins two far modes
+POINTS = 16  # that stand for a density
+EVEN_PART = 0.4  # keeps a run under a quarter of the grid, so that none joins two far modes
 FLAG_WEIGHT = 0.3  # the densities matter more
+NOVELTY_ROWS = 10_000  # a hundred for each unit whose moments are measured
+RIDGE = 1e-4  # of the units' mean square, so that a unit that never varied can be inverted
 
 
 class Lessons(NamedTuple):
@@ -20,7 +25,49 @@ class Lessons(NamedTuple):
     mass: Floats  # at each position; a galaxy's sum to 1
     mean: Floats  # (galaxies,) of the teacher's density, in nodes
     deviation: Floats
-    outside: Floats  # 1 where the answer rests on the copies, which earns flag 4; else 0
+    rests_on_copies: Floats  # 1 for such an answer, which earns flag 4; else 0
+
+
+def trained_student(
+    teacher: Model,
+    galaxies: Photometry,
+    lacking: Floats,
+    steps: int,
+    params: NetworkParams,
+    rng: np.random.Generator,
+    spread: Spread,
+) -> Student:
+    """It has no limit on novelty yet."""
+    grid, inputs = teacher.grid, teacher.networks.inputs
+
+    def lesson(rows: slice) -> Columns:
+        placed = teacher.placed(galaxies[rows].by_band())
+        answers = teacher.by_teacher(grid, placed)
+        return Lessons(
+            with_strata(inputs(placed.galaxies), placed, len(teacher.strata)),
+            *as_points(answers["density"]),
+            mean=(answers["zmean"] - grid.zmin) / grid.step,
+            deviation=answers["zstd"] / grid.step,
+            rests_on_copies=answers["rests_on_copies"].astype(np.float32),
+        )._asdict()
+
+    lessons = Lessons(**joined(spread(lesson, blocks(len(galaxies), BLOCK_ROWS))))
+    width = float(lessons.deviation.mean())
+    centre, scale = float(lessons.mean.mean()), max(float(lessons.mean.std()), width)
+    (net,) = learned(
+        student_loss,
+        lessons,
+        (centre, scale, width),
+        allowed=[np.arange(len(galaxies))],
+        steps=steps,
+        params=params,
+        rng=rng,
+        spread=spread,
+    )
+    layers = [np.c_[weight.T, bias] for weight, bias in net]
+    layers[:-1] = [weights / 2 for weights in layers[:-1]]  # `forward` has no halving of its own
+    axes = _novelty_axes(layers, rng.permutation(lessons.x)[:NOVELTY_ROWS])
+    return Student(inputs, lacking, layers, centre, scale, axes, np.inf)
 
 
 def student_loss(
@@ -36,7 +83,7 @@ def student_loss(
     curves = Curves.of(outputs[:-1], centre, scale, xp)
     entropy = -(batch.mass.T * xp.log(curves.at(batch.position.T, xp))).sum(axis=0)
     miss = (curves.share * curves.mean).sum(axis=0) - batch.mean
-    flag = xp.logaddexp(0, outputs[-1]) - batch.outside * outputs[-1]
+    flag = xp.logaddexp(0, outputs[-1]) - batch.rests_on_copies * outputs[-1]
     return (entropy + miss**2 / (2 * width * (batch.deviation + width)) + FLAG_WEIGHT * flag).mean()
 
 
@@ -58,3 +105,11 @@ def as_points(density: Floats) -> tuple[Floats, Floats]:
     )
     position, share = moment / np.maximum(mass, 1e-300), mass / mass.sum(axis=1, keepdims=True)
     return position.astype(np.float32), share.astype(np.float32)
+
+
+def _novelty_axes(layers: list[Floats], x: Floats) -> Floats:
+    """A, such that |A h|^2 = h' C^-1 h, a galaxy's leverage; C is the lessons' mean of h h'."""
+    description = np.vstack([forward(layers, x)[1], np.ones(len(x))])
+    moments = description @ description.T / len(x)
+    moments += RIDGE * moments.diagonal().mean() * np.eye(len(moments))
+    return np.linalg.inv(np.linalg.cholesky(moments)).astype(np.float32)

@@ -7,7 +7,6 @@ import numpy as np
 
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog import TrainingSets
-from stratlearn_z.density import Networks
 from stratlearn_z.model import Model
 from stratlearn_z.recipes._examining import Fitted, examined
 from stratlearn_z.recipes._settings import Settings
@@ -23,7 +22,6 @@ from stratlearn_z.recipes.adaptive._training import Training, prepared
 
 class Taught(NamedTuple):
     teacher: Model
-    networks: Networks
     training: Training
 
 
@@ -62,4 +60,4 @@ def taught(
     teacher = examined(fitted, training.shift, sets, settings, rng)
     if inferred is None:
         teacher = replace(teacher, suspects=judged.suspects(sets, training, teacher.source.zmode))
-    return Taught(teacher, judged.networks, training)
+    return Taught(teacher, training)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stratlearn_z.base import Floats
-from stratlearn_z.model import MILD_POWER
+from stratlearn_z.model import WEIGHT_POWER
 from stratlearn_z.tomography.nz._members import Bin
 from stratlearn_z.tomography.nz._model import Effect, NzModel
 from stratlearn_z.tomography.nz._shapes import Shapes, tilted
@@ -40,8 +40,8 @@ def _mean_and_errors(own: Bin) -> tuple[float, dict[str, Floats]]:
     grid, sums, source, target = own.stack.grid, own.sums, own.source, own.target
     record, probe = source.record, target.record
     residual = (np.clip(record.redshift, grid.zmin, grid.zmax) - record.zmean)[source.rows]
-    effective, count = source.effective_count(), source.effective_count(MILD_POWER)
-    correction = count / (count + STEADYING_GALAXIES) * residual @ source.shares(MILD_POWER)
+    effective, count = source.effective_count(), source.effective_count(WEIGHT_POWER)
+    correction = count / (count + STEADYING_GALAXIES) * residual @ source.shares(WEIGHT_POWER)
     noise = np.linalg.norm(source.shares() * (residual - residual @ source.shares()))
     flagged, trust = sums.outside_zstd / sums.weight, 1.0
     missing = [EXTRAPOLATION * flagged]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from stratlearn_z.base import Floats
-from stratlearn_z.model import MILD_POWER
+from stratlearn_z.model import WEIGHT_POWER
 from stratlearn_z.tomography.nz._members import Bin
 from stratlearn_z.tomography.nz._model import Term, regular, square_root
 
@@ -51,7 +51,7 @@ class SourceNoise(Term):
     cause, shared = "sampling", False
 
     def response(self, own: Bin) -> Floats:
-        return square_root(own.source_noise(MILD_POWER))
+        return square_root(own.source_noise(WEIGHT_POWER))
 
 
 class TargetNoise(Term):

@@ -10,9 +10,8 @@ from speed import TIMED_CASE, microseconds
 
 from stratlearn_z.comparison._scorecard import as_markdown
 from stratlearn_z.model import check_target
-from stratlearn_z.model._curves import Curves
 from stratlearn_z.model._model import Model
-from stratlearn_z.model._student import Student, forward
+from stratlearn_z.model._student import Curves, Student, forward
 
 # Each function's time, less that of the listed functions which it calls.
 STEPS: dict[str, list[Callable[..., object]]] = {

@@ -1,6 +1,9 @@
 """The one error and the one warning that users meet."""
 
+import logging
 import warnings
+
+log = logging.getLogger("stratlearn_z")
 
 
 class StratLearnError(ValueError):

@@ -4,10 +4,8 @@ import pytest
 from stratlearn_z.catalog._markers import Markers
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.copies import Variation
-from stratlearn_z.copies._depth import Depth
-from stratlearn_z.copies._noise import fit_noise
-from stratlearn_z.copies._observing import observed
-from stratlearn_z.copies._view import within_cuts
+from stratlearn_z.copies._depth import Depth, fit_noise
+from stratlearn_z.copies._observing import observed, within_cuts
 from stratlearn_z.shift import Features
 from survey import galaxies, photometry
 
@@ -105,6 +103,14 @@ def test_the_view_gets_the_targets_cuts():
     kept = within_cuts(view, target, 2)
     assert len(target) <= kept.sum() < 1.05 * len(target)
     assert view.magnitude[kept, 2].max() < 24.11
+
+
+def test_a_stray_row_does_not_hide_the_targets_cuts():
+    view = surveyed(25, 1)
+    target = view[(view.magnitude[:, 2] < 24) & ~view.undetected[:, 0]]
+    stray = target[[0]]
+    stray.magnitude[0, [0, 2]], stray.undetected[0, 0] = (np.nan, 29), True
+    assert len(target) <= within_cuts(view, target.joined(stray), 2).sum() < 1.05 * len(target)
 
 
 def test_copies_for_a_catalogue_of_fluxes_keep_negative_ones():

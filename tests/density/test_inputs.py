@@ -5,8 +5,7 @@ import pytest
 
 from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD, Photometry
 from stratlearn_z.density._coverage import DepthRange
-from stratlearn_z.density._network_inputs import SOFTENING, softened_colours
-from stratlearn_z.density._noise import NoiseModel
+from stratlearn_z.density._network_inputs import SOFTENING, NoiseModel, softened_colours
 from stratlearn_z.shift import Features, magnitude_and_colours
 
 

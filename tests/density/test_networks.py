@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from stratlearn_z.density._gaussians import mixture_on_grid
+from stratlearn_z.density._networks import mixture_on_grid
 from survey import GRID
 
 

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from stratlearn_z.model import expected_scores
-from stratlearn_z.model._forecast import _crps_of_guess, forecast
+from stratlearn_z.model._forecast import Grounds, _crps_of_guess, forecast, verdict
 from stratlearn_z.model._format import from_plain
-from stratlearn_z.model._verdict import Grounds, verdict
 from survey import QUICK, inform
 
 

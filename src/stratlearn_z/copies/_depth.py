@@ -1,17 +1,17 @@
-"""How the target's depth differs from the source's, band by band and galaxy by galaxy.
+"""Each catalogue's noise, and how the target's differs from the source's by band and galaxy.
 
 A galaxy's *excess* is the log of its error over the one that is typical at its magnitude. It tells
 of the galaxy's size and of the depth of its field.
 """
 
 from dataclasses import astuple, dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from stratlearn_z.base import Bools, Floats
 from stratlearn_z.catalog import Photometry
-from stratlearn_z.copies._noise import fit_noise
-from stratlearn_z.density import NoiseModel
+from stratlearn_z.density import FIVE_SIGMA_ERROR, NoiseModel
 from stratlearn_z.shift import Features
 
 FEWEST_GALAXIES = 100  # with errors in a band, for a catalogue to get a noise curve of its own
@@ -26,6 +26,11 @@ NOTABLE_SHARE, NOTABLE_GAP = 0.15, 0.2
 # but at most 5, the usual cut. Where hardly anything is undetected they mark no cut.
 FAINTEST_SHARE, USUAL_CUT, NO_CUT, HARDLY_ANY = 0.002, 5.0, 0.3, 0.005
 
+# Slices of each band by quantile: finer at the ends, where the curve bends.
+SLICES = np.array([0, 0.003, 0.01, 0.03, 0.06, *np.arange(1, 10) / 10, 0.94, 0.97, 0.99, 0.997, 1])
+GUESSED_ERRORS = (0.03, 0.12)  # of a galaxy of median brightness, in a deep and a shallow survey
+GUESSED_FLOOR = 0.2  # what is left of it for the brightest galaxies
+
 
 @dataclass(frozen=True, kw_only=True)
 class Depth:
@@ -36,8 +41,8 @@ class Depth:
     ref_index: int
     donor_magnitude: Floats  # (donors,) of target galaxies, rising
     donor_excess: Floats  # (donors, bands)
-    kept: Floats  # see `excess_in_target`
-    borrowed: Floats
+    own_factor: Floats  # see `excess_in_target`
+    donor_factor: Floats
     detection: Floats  # the least signal-to-noise ratio of a detection in the target
     shallower: Bools  # whether the target is noisier than the source, or a notable part of it
     lists_faint_fluxes: bool  # whether the target gives the fluxes of its non-detections
@@ -61,8 +66,8 @@ class Depth:
             ref_index=ref_index,
             donor_magnitude=brightness[order],
             donor_excess=theirs.excess(target)[order],
-            kept=np.zeros(len(limits)),
-            borrowed=np.ones(len(limits)),
+            own_factor=np.zeros(len(limits)),
+            donor_factor=np.ones(len(limits)),
             detection=_detection(target if known.any() else pooled, theirs),
             shallower=known,
             lists_faint_fluxes=target.faint_flux is not None,
@@ -71,8 +76,8 @@ class Depth:
         spreads = [e.std(axis=0) for e in (excess, depth.excess_in_target(source, rng))]
         ratio = (spreads[0] + NEGLIGIBLE_SPREAD) / (spreads[1] + NEGLIGIBLE_SPREAD)
         ratio = np.where(known, ratio, 1)
-        borrowed = np.sqrt(1 - np.minimum(ratio, 1) ** 2) * (ratio < SIMILAR_SPREAD)
-        depth = replace(depth, kept=np.minimum(1 / ratio, 1), borrowed=borrowed)
+        donor_factor = np.sqrt(1 - np.minimum(ratio, 1) ** 2) * (ratio < SIMILAR_SPREAD)
+        depth = replace(depth, own_factor=np.minimum(1 / ratio, 1), donor_factor=donor_factor)
 
         flux = np.nan_to_num(10 ** (-0.4 * source.magnitude))
         gap = np.log(theirs.flux_error(flux) / own.flux_error(flux))
@@ -92,9 +97,9 @@ class Depth:
     ) -> Floats:
         """The excess (galaxies, bands) that source galaxies, `shift` fainter, have in the target.
 
-        It is kept * own + borrowed * donor's, where the donor is a random target galaxy of like
-        brightness and the two factors give the sum the target's spread. So a galaxy stays as large
-        as it was, and still meets every depth that the target has.
+        It is a weighted sum of its own and a donor's, a random target galaxy of like brightness.
+        The two factors give the sum the target's spread. So a galaxy stays as large as it was, and
+        still meets every depth that the target has.
         """
         count = len(self.donor_magnitude)
         brightness = _brightness(photometry, self.ref_index) + np.ravel(shift)
@@ -102,7 +107,7 @@ class Depth:
         place = np.clip(place, DONOR_WINDOW, 1 - DONOR_WINDOW)
         place += rng.uniform(-DONOR_WINDOW, DONOR_WINDOW, len(place))
         donor = self.donor_excess[np.minimum((place * count).astype(int), count - 1)]
-        return self.kept * self.source.excess(photometry) + self.borrowed * donor
+        return self.own_factor * self.source.excess(photometry) + self.donor_factor * donor
 
 
 def _where(bands: Bools, first: NoiseModel, second: NoiseModel) -> NoiseModel:
@@ -120,3 +125,34 @@ def _detection(photometry: Photometry, noise: NoiseModel) -> Floats:
     ratio[:, np.isnan(ratio).all(axis=0)] = NO_CUT  # a band without errors
     highest = np.where(photometry.undetected.mean(axis=0) > HARDLY_ANY, USUAL_CUT, NO_CUT)
     return np.minimum(np.nanquantile(ratio, FAINTEST_SHARE, axis=0), highest)
+
+
+def fit_noise(pooled: Photometry, limits: Floats) -> NoiseModel:
+    magnitudes, log_errors = np.full((2, len(limits), len(SLICES) - 1), np.nan)
+    sky = 10 ** (-0.4 * (limits + 8))
+    for band in range(len(limits)):
+        known = np.isfinite(pooled.error[:, band])
+        if known.sum() < len(SLICES):
+            continue
+        magnitude, error = pooled.magnitude[known, band], pooled.error[known, band]
+        order = np.argsort(magnitude, kind="stable")
+        edges = (SLICES * (len(order) - 1)).astype(int)
+        parts = [order[a : b + 1] for a, b in pairwise(edges)]
+        magnitudes[band] = [np.median(magnitude[part]) for part in parts]
+        typical = np.maximum.accumulate([np.median(error[part]) for part in parts])
+        log_errors[band] = np.log(typical)
+        error_there = min(FIVE_SIGMA_ERROR, typical[-1])
+        depth = np.interp(error_there, typical, magnitudes[band])
+        sky[band] = error_there * 10 ** (-0.4 * depth)
+    return NoiseModel(magnitudes, log_errors, sky)
+
+
+def candidate_noise(pooled: Photometry, limits: Floats) -> list[NoiseModel]:
+    """The catalogues' own noise. If they give no errors: none, and then guesses to try."""
+    own = fit_noise(pooled, limits)
+    if np.isfinite(own.log_errors).any():
+        return [own]
+    relative = 10 ** (0.4 * (pooled.magnitude - np.nanmedian(pooled.magnitude, axis=0)))
+    shape = np.hypot(GUESSED_FLOOR, relative)
+    guesses = [replace(pooled, error=np.minimum(level * shape, 1)) for level in GUESSED_ERRORS]
+    return [own, *(fit_noise(guess, limits) for guess in guesses)]

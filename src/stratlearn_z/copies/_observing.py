@@ -1,12 +1,20 @@
-"""Observe galaxies again, as the target's survey would have. All copies' noise is drawn here."""
+"""Observe galaxies again, as the target's survey would have. All copies' noise is drawn here.
+
+The *view* is one such copy of each source galaxy, within the target's cuts.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z.base import Bools, Floats
-from stratlearn_z.catalog import Photometry
+from stratlearn_z._errors import log
+from stratlearn_z.base import Bools, Floats, Ints
+from stratlearn_z.catalog import MIN_SOURCE, Photometry
 from stratlearn_z.copies._depth import Depth
+from stratlearn_z.shift import Features
+
+PAST_THE_CUT = 0.1  # magnitudes beyond the target's cut that the view still holds
+STRAY_SHARE = 0.001  # of the target's rows may fail its cuts, and not hide them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,3 +93,51 @@ def _shallower(variation: Variation, shape: tuple[int, ...], rng: np.random.Gene
     field = rng.random((shape[0], 1)) < variation.shallow_share
     loss = field * rng.uniform(0, variation.shallowest, field.shape)
     return loss * (1 + rng.random(field.shape) * rng.uniform(-0.5, 0.5, shape))
+
+
+@dataclass(frozen=True)
+class View:
+    rows: Ints  # of the source
+    photometry: Photometry
+    depth: Depth
+    target: Photometry  # at the source's noise, where that is the larger
+    noisier: bool  # whether most of the source's bands are noisier than the target's
+
+
+def source_view(
+    *, source: Photometry, target: Photometry, features: Features, rng: np.random.Generator
+) -> View:
+    """The source itself, unless the target is the shallower in some band."""
+    depth = Depth.fit(source=source, target=target, features=features, rng=rng)
+    # Noise cannot be taken from the source. Unless the target gets it too, the propensity would
+    # take a noisier source for an unrepresentative one.
+    reverse = Depth.fit(source=target, target=source, features=features, rng=rng)
+    compared = observed(reverse, target, rng) if reverse.shallower.any() else target
+    noisier = bool(reverse.shallower.mean() > 0.5 > depth.shallower.mean())
+    seen, within = source, np.full(len(source), True)
+    if depth.shallower.any():
+        seen = observed(depth, source, rng)
+        within = within_cuts(seen, target, features.ref_index)
+        if within.sum() < 10 * MIN_SOURCE:  # too few to learn from, and a cut does p(z | x) no harm
+            within = seen.usable
+        log.info(
+            f"The target is shallower than the source in {depth.shallower.sum()} of "
+            f"{len(depth.shallower)} bands, so the source is observed again at the target's noise. "
+            f"{within.sum():,} of its {len(within):,} galaxies pass the target's cuts."
+        )
+    return View(np.flatnonzero(within), seen[within], depth, compared[compared.usable], noisier)
+
+
+def within_cuts(view: Photometry, target: Photometry, ref_index: int) -> Bools:
+    """Which galaxies of the view the target's catalogue would have held.
+
+    Its cuts show as bands in which every galaxy is detected, and as the magnitude at which it ends.
+    """
+    required = target.undetected.mean(axis=0) < STRAY_SHARE
+    too_faint = view.magnitude[:, ref_index] > faint_end(target, ref_index) + PAST_THE_CUT
+    return view.usable & ~view.undetected[:, required].any(axis=1) & ~too_faint
+
+
+def faint_end(target: Photometry, ref_index: int) -> float:
+    """The magnitude at which the target ends, but for a few stray rows."""
+    return float(np.nanquantile(target.magnitude[:, ref_index], 1 - STRAY_SHARE))

@@ -9,10 +9,11 @@ from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog import Photometry
 from stratlearn_z.copies._light import absorption, distance, volume
 from stratlearn_z.copies._spectra import Spectra
+from stratlearn_z.model import WEIGHT_POWER
 
 LARGEST_ERROR = 0.4  # past this, a magnitude's error is far from Gaussian
 LARGEST_ABSORPTION = 1.0  # magnitudes; past this, too little is known of what was absorbed
-PARENTS, TEACHING = 3000, 1500  # the galaxies that are moved, and those that teach the spectra
+PARENTS, SPECTRA_ROWS = 3000, 1500  # the galaxies that are moved, and those that teach the spectra
 REDSHIFT_STEP, MAGNITUDE_STEP = 0.005, 0.3  # in log(1 + z), and in magnitudes
 
 
@@ -104,14 +105,14 @@ class Parents:
         absorbed = absorption(wavelengths, z)
         unreliable = (error > LARGEST_ERROR) | (absorbed > LARGEST_ABSORPTION)
         emitted = np.where(unreliable, np.nan, self.photometry.magnitude - absorbed)
-        chance = np.sqrt(self.weight) * self.trust * (np.isfinite(emitted).sum(axis=1) > 1)
+        chance = self.weight**WEIGHT_POWER * self.trust * (np.isfinite(emitted).sum(axis=1) > 1)
         if not chance.any():
             return None
         # Rare redshifts show wavelengths that no others do, so they count for more.
         cell = (np.log1p(z.clip(0)) / self.moves.stretch).astype(int)
         chance /= np.sqrt(np.bincount(cell, chance) + 30 * chance.mean())[cell]
         rows = rng.choice(len(z), PARENTS, p=chance / chance.sum())
-        some = np.unique(rows[:TEACHING])
+        some = np.unique(rows[:SPECTRA_ROWS])
         spectra = Spectra.fit(wavelengths, z[some], emitted[some], error[some])
         curves = spectra.drawn(z[rows], emitted[rows], error[rows], rng)
         curves, response = curves - distance(z[rows])[:, None], spectra.response(new_z)

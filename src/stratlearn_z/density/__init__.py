@@ -1,13 +1,25 @@
 """The fitted form of each estimator of p(z | x), with their grid and scores."""
 
-from stratlearn_z.density._blends import Blend, CalibratedNetworks, PaperBlend, by_group, table_row
-from stratlearn_z.density._bumps import as_density, without_bumps
+from stratlearn_z.density._blends import (
+    DEGREE,
+    NORMS,
+    Blend,
+    CalibratedNetworks,
+    PaperBlend,
+    by_group,
+    recalibrated,
+    table_row,
+)
 from stratlearn_z.density._coverage import Coverage, DepthRange, mean_loss
 from stratlearn_z.density._grid import MAX_NODES, Grid
 from stratlearn_z.density._kernn import KerNN
-from stratlearn_z.density._network_inputs import NetworkInputs, softened_colours
+from stratlearn_z.density._network_inputs import (
+    FIVE_SIGMA_ERROR,
+    NetworkInputs,
+    NoiseModel,
+    softened_colours,
+)
 from stratlearn_z.density._networks import Gaussians, Layers, Networks, outputs_of
-from stratlearn_z.density._noise import FIVE_SIGMA_ERROR, NoiseModel
 from stratlearn_z.density._population import (
     Augmentation,
     Augmented,
@@ -16,7 +28,6 @@ from stratlearn_z.density._population import (
     nearness,
     source_odds,
 )
-from stratlearn_z.density._recalibration import DEGREE, NORMS, recalibrated
 from stratlearn_z.density._scores import (
     POINT_SCORES,
     cde_loss,
@@ -26,4 +37,4 @@ from stratlearn_z.density._scores import (
     expected_crps,
     robust_scores,
 )
-from stratlearn_z.density._series import Series, fourier_basis, gram
+from stratlearn_z.density._series import Series, as_density, fourier_basis, gram, without_bumps

@@ -5,14 +5,20 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._kernn import KerNN
 from stratlearn_z.density._networks import Networks
-from stratlearn_z.density._recalibration import recalibrated
 from stratlearn_z.density._series import Series
 from stratlearn_z.shift import Placed
+
+DEGREE = 4  # stored models rely on it
+NORMS = np.sqrt(2 * np.arange(1, DEGREE + 1) + 1)  # for unit variance under a uniform PIT
+_TO_POWERS = np.array(
+    [np.pad(legendre.leg2poly([0] * k + [1]), (0, DEGREE - k)) for k in range(1, DEGREE + 1)]
+)
 
 
 class Blend(Protocol):
@@ -83,3 +89,18 @@ def by_group(grid: Grid, group: Ints, density_of: Callable[[int, Bools], Floats]
     for label in np.unique(group):
         result[group == label] = density_of(label, group == label)
     return result
+
+
+def recalibrated(grid: Grid, density: Floats, terms: Floats, stratum: Ints) -> Floats:
+    """p exp(sum_k t_k L_k(2 F - 1)), normalised, for Legendre polynomials L_k of unit variance.
+
+    The terms move, widen, skew and add tails. `density` is (galaxies, nodes), with the cdf F, and
+    `terms` t is (strata, DEGREE).
+    """
+    powers = ((terms * NORMS) @ _TO_POWERS).astype(density.dtype)[stratum]
+    position = 2 * grid.cdf(density) - 1
+    exponent = np.zeros_like(density)
+    for power in range(DEGREE, 0, -1):
+        exponent += powers[:, power, None]
+        exponent *= position
+    return grid.normalised(density * np.exp(exponent, out=exponent))

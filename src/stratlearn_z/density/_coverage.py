@@ -6,8 +6,7 @@ import numpy as np
 
 from stratlearn_z.base import Bools, Floats, product
 from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD, Photometry
-from stratlearn_z.density._network_inputs import NetworkInputs
-from stratlearn_z.density._noise import NoiseModel
+from stratlearn_z.density._network_inputs import NetworkInputs, NoiseModel
 from stratlearn_z.shift import Placed
 
 

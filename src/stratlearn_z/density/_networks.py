@@ -1,15 +1,19 @@
-"""Mixture-density networks: each maps a galaxy to Gaussians in redshift."""
+"""Mixture-density networks: each maps a galaxy to Gaussians in redshift.
+
+Exponentials would be most of the cost of estimating. On an even grid every Gaussian is a window
+onto one of a few tabulated curves, so copying takes their place.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
-from stratlearn_z.base import Floats, product
-from stratlearn_z.density._gaussians import mixture_on_grid
+from stratlearn_z.base import Floats, Ints, compiled, product
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._network_inputs import NetworkInputs
 from stratlearn_z.shift import Galaxies
@@ -17,6 +21,11 @@ from stratlearn_z.shift import Galaxies
 Layers = list[list[Floats]]  # a [weight, bias] pair per layer
 
 SMALLEST_WIDTH = 0.003  # in standard deviations of log(1 + z); stored models rely on it
+
+# These keep a cdf within 0.015 of the exact one.
+OFFSETS = 16  # positions of the mean within a cell
+NARROWEST = 0.15  # in cells; a narrower Gaussian could fall between two nodes
+WIDTH_STEP = 0.05  # in log width
 
 
 class Gaussians(NamedTuple):
@@ -73,3 +82,43 @@ def outputs_of(net: Layers, x: Floats, xp: ModuleType = np) -> Floats:
             x = half * (1 + xp.tanh(half))
     weight, bias = net[-1]
     return product(weight.T, x.T, bias).T if xp is np else x @ weight + bias
+
+
+def mixture_on_grid(grid: Grid, shares: Floats, means: Floats, widths: Floats) -> Floats:
+    """Densities from arrays of shape (galaxies, components). Each Gaussian keeps its share."""
+    curves, areas = _table(grid.size)
+    position = np.clip((means - grid.zmin) / grid.step, 0, grid.size - 1)
+    node, offset = np.divmod(np.rint(position * OFFSETS).astype(np.intp), OFFSETS)
+    rung = np.log(np.hypot(widths / (grid.step * NARROWEST), 1)) / WIDTH_STEP
+    rung = np.minimum(np.rint(rung).astype(np.intp), len(curves) - 1)
+    start = grid.size - 1 - node
+    heights = (shares / (areas[rung, offset, start] * grid.step)).astype(np.float32)
+    first = np.ravel_multi_index((rung, offset, start), curves.shape)
+    density = np.zeros((len(means), grid.size), dtype=np.float32)
+    _add_windows(curves.ravel(), *map(np.ascontiguousarray, (first, heights)), density)
+    return density
+
+
+@compiled
+def _add_windows(curves: Floats, first: Ints, heights: Floats, total: Floats) -> None:
+    for row in range(len(total)):
+        for part in range(first.shape[1]):
+            window, height = curves[first[row, part] :], heights[row, part]
+            for node in range(total.shape[1]):
+                total[row, node] += height * window[node]
+
+
+@lru_cache(maxsize=2)
+def _table(size: int) -> tuple[Floats, Floats]:
+    """curves[width, offset, start:] begins with a Gaussian on `size` nodes, of so many `areas`."""
+    widths = NARROWEST * np.exp(np.arange(0, np.log(size / NARROWEST), WIDTH_STEP))
+    distance = np.arange(1 - size, size) - np.arange(OFFSETS)[:, None] / OFFSETS
+    curves = np.empty((len(widths), *distance.shape), dtype=np.float32)
+    areas = np.empty((len(widths), OFFSETS, size), dtype=np.float32)
+    for rung, width in enumerate(widths):
+        curve = np.exp(-np.minimum((distance / width) ** 2 / 2, 30))  # subnormals are slow
+        running = np.cumsum(curve, axis=1)
+        curves[rung] = curve
+        ends = (curve[:, :size] - curve[:, size - 1 :]) / 2  # each end node counts half
+        areas[rung] = running[:, size - 1 :] - running[:, :size] + ends
+    return curves, areas

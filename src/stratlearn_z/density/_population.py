@@ -17,7 +17,7 @@ NOTABLE_CHANGE = 0.03
 class Augmented(NamedTuple):
     density: Floats  # (galaxies, nodes)
     share: Floats  # of it, from the redshifted copies
-    changed: Bools  # whether the answer rests on them, which earns flag 4
+    rests_on_copies: Bools  # which earns flag 4
 
 
 class Augmentation(Protocol):
@@ -83,14 +83,14 @@ class Population:
         outputs = outputs_of(network.nets[0], x)
         near = nearness(placed.galaxies.magnitude[:, network.inputs.ref_index], self.knots)
         copies, features = network.on_grid(outputs), self.colour_weight.features(x, near)
-        fits = []
+        fits, odds = [], source_odds(outputs)
         for coefficients, a, r in zip(
             self.coefficients, self.source_share, self.ratio, strict=True
         ):
             alike = (near * a).sum(axis=1) * self.colour_weight(coefficients, features)
             moved = copies * product(near, r)
             area = network.grid.integral(moved)
-            total = area + alike * source_odds(outputs)
+            total = area + alike * odds
             share = area / total
             fits.append(((1 - share[:, None]) * own + moved / total[:, None], share))
         return fits

@@ -1,13 +1,13 @@
 """The fitted model: photometry in, estimates out. Also its records and its stored form."""
 
-from stratlearn_z.model._cosmic import COSMIC_STEP, SMOOTH, cosmic_modes
-from stratlearn_z.model._curves import Curves
 from stratlearn_z.model._finishing import closed, point_estimates
 from stratlearn_z.model._forecast import WEIGHT_POWER, expected_scores, forecast
 from stratlearn_z.model._format import from_plain, to_plain
 from stratlearn_z.model._later_target import check_target
 from stratlearn_z.model._model import BLOCK_ROWS, STUDENT_ROWS, Flag, Model, flag_counts
 from stratlearn_z.model._records import (
+    COSMIC_STEP,
+    SMOOTH,
     DeepRecord,
     Distillation,
     Probe,
@@ -16,5 +16,6 @@ from stratlearn_z.model._records import (
     SourceScores,
     Suspects,
     TargetRecord,
+    cosmic_modes,
 )
-from stratlearn_z.model._student import LEARNED_GAP_SHARE, Student, forward, with_strata
+from stratlearn_z.model._student import LEARNED_GAP_SHARE, Curves, Student, forward, with_strata

@@ -29,10 +29,10 @@ def check_target(model: Model, catalog: Catalog) -> None:
 
 
 def _offsets(model: Model, sample: Photometry, catalog: Catalog) -> str | None:
-    if (kept := model.zero_points) is not None:
-        magnitude, error, smallest = kept.reference_magnitude, kept.reference_error, HARMFUL
+    if (fitted := model.zero_points) is not None:
+        magnitude, error, smallest = fitted.reference_magnitude, fitted.reference_error, HARMFUL
     elif model.audit is not None and model.audit.reference is not None:
-        # Older models kept no errors, so a difference in depth may pass for a small offset.
+        # Older models fitted no errors, so a difference in depth may pass for a small offset.
         magnitude, smallest = model.audit.reference, LARGE
         error = np.full(magnitude.shape, np.nan)
     else:

@@ -22,7 +22,7 @@ from stratlearn_z.model._records import (
     TargetRecord,
 )
 from stratlearn_z.model._student import Student
-from stratlearn_z.model.legacy._student_flags import outside_in_format_2
+from stratlearn_z.model.legacy._copies import outside_in_format_2
 from stratlearn_z.shift import Balance, Features, Placed, Propensity, Strata, Support, ZeroPoints
 
 # Galaxies that are worked at once: enough to hide Python's own time, few enough to stay in cache.
@@ -92,17 +92,12 @@ class Model:
         grid, count = grid or self.grid, len(photometry)
         columns: Columns = {name: np.empty(count, kind) for name, kind in _COLUMNS.items()}
         columns["density"] = np.empty((count, grid.size), np.float32)
-        tasks, by_teacher = (
-            partial(self._tasks, photometry, columns),
-            partial(self.by_teacher, grid),
-        )
-        if teacher or self.student is None:
-            spread(call, tasks(by_teacher, np.arange(count), BLOCK_ROWS))
-            return columns
-        columns["novel"] = np.empty(count, bool)
-        by_student = partial(self._by_student, self.student, grid)
-        spread(call, tasks(by_student, np.arange(count), STUDENT_ROWS))
-        spread(call, tasks(by_teacher, np.flatnonzero(columns.pop("novel")), BLOCK_ROWS))
+        columns["novel"], tasks = np.ones(count, bool), partial(self._tasks, photometry, columns)
+        if self.student is not None and not teacher:
+            by_student = partial(self._by_student, self.student, grid)
+            spread(call, tasks(by_student, np.arange(count), STUDENT_ROWS))
+        left = np.flatnonzero(columns.pop("novel"))
+        spread(call, tasks(partial(self.by_teacher, grid), left, BLOCK_ROWS))
         return columns
 
     def placed(self, photometry: Photometry) -> Placed:
@@ -141,8 +136,9 @@ class Model:
             # NumPy sums a lone row in another order. BLAS, which only the other blends use, rounds
             # differently for each number of rows.
             count = max(len(own), 2) if isinstance(self.blend, CalibratedNetworks) else size
-            block = photometry[own.take(np.arange(count), mode="clip")].by_band()
             where = slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
+            padded = where if count == len(own) else own.take(np.arange(count), mode="clip")
+            block = photometry[padded].by_band()
             for name, values in answer(self.placed(block)).items():
                 if name in columns:
                     columns[name][where] = values[: len(own)]

@@ -5,10 +5,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.stats import norm
 
 from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.density import Networks, outputs_of
 from stratlearn_z.shift import Galaxies
+
+# In log(1 + z): the slices in which a model keeps the source's contrast, and the finest feature of
+# the smooth n(z) to which each field is weighted.
+COSMIC_STEP, SMOOTH = 0.1, 0.07
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +39,7 @@ class SourceScores:
     pit: Floats
     crps: Floats
     cde_loss: Floats
-    reserved: Ints  # the rows that nothing learned from, scored by the whole model
+    reserved: Ints  # the rows that nothing learned from, scored by all the networks
     cosmic_deviation: Floats | None = None  # see `cosmic_modes`; None if no field is known
 
 
@@ -155,3 +160,17 @@ class Distillation:
     cde_loss: float | None = None  # likewise
     pit: float | None = None
     bin_shift: float | None = None
+
+
+def cosmic_modes(deviation: Floats, z: Floats) -> Floats:
+    """Independent errors of the source's relative n(z), of one deviation each: (modes, z).
+
+    Slices are independent, and `deviation` is that of each. The weights pass them through the
+    filter 2 G - G * G, for a Gaussian G of width SMOOTH. Half slices sample that finely enough.
+    """
+    step = COSMIC_STEP / 2
+    centres = step * np.arange(0.5, 2 * len(deviation))
+    size = np.interp(centres, COSMIC_STEP * np.arange(len(deviation)), deviation) * np.sqrt(2)
+    distance = np.log1p(z) - centres[:, None]
+    kernel = 2 * norm.pdf(distance, 0, SMOOTH) - norm.pdf(distance, 0, SMOOTH * np.sqrt(2))
+    return size[:, None] * step * kernel

@@ -1,8 +1,8 @@
 """Training sets in; a fitted model out. Each recipe owns its whole fit."""
 
-from stratlearn_z.recipes._propensity import fit_logistic
 from stratlearn_z.recipes._settings import Settings
+from stratlearn_z.recipes._shift import fit_logistic
 from stratlearn_z.recipes.adaptive._fit import fit_adaptive
 from stratlearn_z.recipes.adaptive._params import AdaptiveParams
 from stratlearn_z.recipes.paper._fit import fit_paper
-from stratlearn_z.recipes.paper._params import PaperParams
+from stratlearn_z.recipes.paper._tuning import PaperParams

@@ -1,16 +1,23 @@
-"""Try a fitted recipe on the source and on the target, and make the model with its records."""
+"""Try a fitted recipe on the source and on the *probe*, a sample of the target, for its records."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
-from stratlearn_z._errors import warn
-from stratlearn_z.base import Columns, Floats, Ints, blocks, joined
-from stratlearn_z.catalog import TrainingSets
-from stratlearn_z.density import Blend, Coverage, Population, density_scores, expected_crps
+from stratlearn_z._errors import log, warn
+from stratlearn_z.base import Columns, Floats, Ints, Spread, blocks, joined
+from stratlearn_z.catalog import Photometry, TrainingSets
+from stratlearn_z.density import (
+    Augmented,
+    Blend,
+    Coverage,
+    Grid,
+    Population,
+    density_scores,
+    expected_crps,
+)
 from stratlearn_z.model import (
     BLOCK_ROWS,
     WEIGHT_POWER,
@@ -24,14 +31,14 @@ from stratlearn_z.model import (
 )
 from stratlearn_z.recipes._fields import cosmic_deviation
 from stratlearn_z.recipes._folds import RESERVED
-from stratlearn_z.recipes._probing import PROBE_ROWS, draw_levels, probed, with_zero_point_shifts
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.recipes._shift import Shift
-from stratlearn_z.shift import POOR_OVERLAP, Support, ZeroPoints
-
-log = logging.getLogger(__name__)
+from stratlearn_z.shift import POOR_OVERLAP, Placed, Support, ZeroPoints, shifted, source_gap
 
 POOL_ROWS = 1500  # enough for a ratio of widths good to 1%
+
+PROBE_ROWS = 4096  # their means are good to about 2%
+DRAWS = 12  # that stand for a density; they add a twelfth to the variance of a true redshift
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +114,7 @@ def _source_record(
         scores["draws"] = grid.quantiles(density, levels[rows])
         flagged = fitted.support.outside(source[rows])
         if fitted.population is not None:
-            flagged |= fitted.population.augmented(source[rows], density).changed
+            flagged |= fitted.population.augmented(source[rows], density).rests_on_copies
         columns = {name: values.astype(np.float32) for name, values in scores.items()}
         return columns | point_estimates(grid, density) | {"unsupported": flagged.astype(np.int8)}
 
@@ -156,3 +163,59 @@ def _target_record(
         stratum=(shift.sample.stratum + 1).astype(np.int16),
         probe=Probe(**columns, noisier_source=int(fitted.noisier_source)),
     )
+
+
+def probed(
+    placed: Placed,
+    own: Floats,
+    population: Population | None,
+    grid: Grid,
+    rng: np.random.Generator,
+    *,
+    source_logit: Floats,
+) -> tuple[Columns, Floats]:
+    """The arrays of a `Probe`, and its densities, from those that the source alone gives."""
+    density, share, changed = Augmented(own, np.zeros(len(own)), np.zeros(len(own), bool))
+    others = []
+    if population is not None:
+        density, share, changed = population.augmented(placed, own)
+        others = [own, *(grid.closed(fit) for fit, _ in population.each(placed, own))]
+        density = grid.closed(density)
+    draws = grid.quantiles(density, draw_levels(len(own), rng))
+    at_draws = np.array([[grid.density_at(one, z) for z in draws.T] for one in (density, *others)])
+    columns = {
+        "propensity": expit(placed.logit),
+        "gap": source_gap(placed.logit, source_logit=source_logit),
+        "share": share,
+        "shift": grid.moments(density)[0] - grid.moments(own)[0],
+        "expected_crps": expected_crps(grid, density),
+        "drawn": grid.quantiles(density, rng.random((len(own), 1)))[:, 0],
+        "draws": draws,
+        "alternatives": (at_draws[1:] / np.maximum(at_draws[0], 1e-30)).transpose(0, 2, 1),
+    }
+    columns = {name: values.astype(np.float32) for name, values in columns.items()}
+    columns |= {"unsupported": changed, "zero_point_shifts": np.zeros((0, *draws.shape), "f2")}
+    return columns | point_estimates(grid, density), density
+
+
+def with_zero_point_shifts(
+    model: Model, photometry: Photometry, modes: Floats, spread: Spread
+) -> Probe:
+    """The model's probe, whose `photometry` is estimated again with each mode added.
+
+    A draw keeps its level of the cdf, and moves to where the new density has that level.
+    """
+    probe, grid = model.target.probe, model.grid
+    assert isinstance(probe, Probe)
+    if not len(modes):
+        return probe
+    density = model.estimate(photometry, spread=spread)["density"]
+    levels = np.column_stack([grid.cdf_at(density, z) for z in probe.draws.T])
+    others = (model.estimate(shifted(photometry, mode), spread=spread) for mode in modes)
+    moved = np.array([grid.quantiles(other["density"], levels) for other in others])
+    return replace(probe, zero_point_shifts=(moved - grid.quantiles(density, levels)).astype("f2"))
+
+
+def draw_levels(count: int, rng: np.random.Generator) -> Floats:
+    """Of the cdf, for each galaxy's draws: one in each of DRAWS equal parts."""
+    return (np.arange(DRAWS) + rng.random((count, DRAWS))) / DRAWS

@@ -1,20 +1,16 @@
 """Cosmic variance: the walls and voids that the source's small fields have, but not the target."""
 
-import logging
-
 import numpy as np
 from scipy.ndimage import binary_dilation, gaussian_filter1d, median_filter
 
-from stratlearn_z._errors import warn
+from stratlearn_z._errors import log, warn
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog import TrainingSets
 from stratlearn_z.copies import comoving, expansion
 from stratlearn_z.model import COSMIC_STEP, SMOOTH
 
-log = logging.getLogger(__name__)
-
-CELL, WALL = 0.002, 0.004  # in log(1 + z): a cell, and the deviation of a wall
-THICKNESS = 3.5 * WALL  # of the box that has as much shot noise as a wall
+CELL, WALL_WIDTH = 0.002, 0.004  # in log(1 + z): a cell, and the deviation of a wall
+THICKNESS = 3.5 * WALL_WIDTH  # of the box that has as much shot noise as a wall
 # A spike is a cluster if it stands this many times above the median around it, and this many times
 # its shot noise. The walls of a field of a square degree reach about three times the median.
 CLUSTER_HEIGHT, CLUSTER_SIGNIFICANCE = 4.0, 6.0
@@ -57,10 +53,10 @@ def wall_weights(sets: TrainingSets) -> Floats:
 
 def _without_clusters(counts: Floats) -> Floats:
     """For each cell, the factor that brings a cluster down to the counts around it."""
-    seen = _blurred(counts, WALL)
+    seen = _blurred(counts, WALL_WIDTH)
     usual = median_filter(seen, 2 * round(SURROUNDINGS / CELL) + 1, mode="nearest") + 1
     spike = seen > CLUSTER_HEIGHT * usual + CLUSTER_SIGNIFICANCE * np.sqrt(CLUSTER_HEIGHT * usual)
-    wings = binary_dilation(spike, iterations=round(2 * WALL / CELL))
+    wings = binary_dilation(spike, iterations=round(2 * WALL_WIDTH / CELL))
     return np.where(wings, usual / np.maximum(counts, usual), 1)
 
 
@@ -68,7 +64,7 @@ def _without_walls(counts: Floats, k: Floats) -> Floats:
     smooth = _blurred(counts, SMOOTH)
     # Once more on what is left, or the peak of n(z) would pass for a wall.
     smooth *= _blurred(counts, SMOOTH) / _blurred(smooth, SMOOTH)
-    others = _blurred(counts, WALL) - THICKNESS / (WALL * np.sqrt(2 * np.pi))
+    others = _blurred(counts, WALL_WIDTH) - THICKNESS / (WALL_WIDTH * np.sqrt(2 * np.pi))
     return (smooth + k) / (others.clip(0) + k)
 
 

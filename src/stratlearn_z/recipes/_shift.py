@@ -1,12 +1,19 @@
-"""Measure how the source differs from the target: the step that both recipes begin with."""
+"""Measure how the source differs from the target: the step that both recipes begin with.
 
-import logging
+It rests on the propensity e(x), a galaxy's probability of being in the source (eq. 1).
+"""
+
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
+from sklearn.neural_network import MLPClassifier
 
-from stratlearn_z.base import Floats, Ints
+from stratlearn_z._errors import log
+from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.catalog import Photometry, TrainingSets
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.shift import (
@@ -23,9 +30,11 @@ from stratlearn_z.shift import (
     target_weights,
 )
 
-log = logging.getLogger(__name__)
-
 TARGET_SAMPLE = 10_000
+
+# A net that is flexible enough for a colour cut, and fits in under a second.
+HIDDEN_UNITS, NETWORK_STEPS, BATCH = 32, 1000, 512
+NETWORK_ROWS = 40_000  # of the source, and of the target
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +63,7 @@ def measure_shift(
     rng: np.random.Generator,
     *,
     source: Galaxies,
+    redshift: Floats,
     target: Photometry | None,
     fit_propensity: Callable[[Galaxies], Propensity],
 ) -> Shift:
@@ -68,7 +78,7 @@ def measure_shift(
     ours, wide = (Placed.of(own, propensity, strata) for own in (source, theirs))
     names = covariate_names(schema.bands, schema.ref_band)
     support, rows = Support.fit(ours, rng), rng.permutation(len(wide))[:TARGET_SAMPLE]
-    return Shift(
+    shift = Shift(
         features=features,
         propensity=propensity,
         strata=strata,
@@ -80,9 +90,12 @@ def measure_shift(
         sample=wide[rows],
         sample_rows=rows,
     )
+    if target is not None:
+        _report(shift, redshift)
+    return shift
 
 
-def report_shift(shift: Shift, redshift: Floats) -> None:
+def _report(shift: Shift, redshift: Floats) -> None:
     lines = ["Strata (1 is the most like the source):", "  stratum    source    target  source <z>"]
     for j in range(len(shift.strata)):
         own = shift.source.stratum == j
@@ -92,3 +105,46 @@ def report_shift(shift: Shift, redshift: Floats) -> None:
     log.info(str(shift.balance))
     count = effective_count(shift.weight)
     log.info(f"Weighted toward the target, the source counts as {count:,.0f} galaxies.")
+
+
+def fit_logistic(source: Floats, target: Floats) -> Propensity:
+    with warnings.catch_warnings():
+        # It cannot converge on sets that do not overlap; the overlap check names that cause.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        fit = LogisticRegression(C=np.inf, tol=1e-6, max_iter=300).fit(*_labelled(source, target))
+    return Propensity([fit.coef_.T.copy()], [fit.intercept_])
+
+
+def fit_flexible(source: Floats, target: Floats, rng: np.random.Generator) -> Propensity:
+    """A small network if it clearly beats logistic regression on held-out galaxies."""
+    linear = fit_logistic(source, target)
+    drawn = [rng.permutation(len(rows))[:NETWORK_ROWS] for rows in (source, target)]
+    if min(map(len, drawn)) < BATCH:
+        return linear
+    x, in_source = _labelled(source[drawn[0]], target[drawn[1]])
+    held_out = rng.random(len(x)) < 0.2
+    # Subsampling changed the odds of being in the source by a known factor.
+    offset = np.log(len(source) / len(drawn[0])) - np.log(len(target) / len(drawn[1]))
+    network = MLPClassifier(
+        (HIDDEN_UNITS,),
+        alpha=0.05,
+        batch_size=BATCH,
+        learning_rate_init=0.01,
+        max_iter=min(100, 1 + NETWORK_STEPS * BATCH // len(x)),
+        random_state=int(rng.integers(2**31)),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the number of steps is fixed
+        network.fit(x[~held_out], in_source[~held_out])
+    flexible = Propensity(network.coefs_, [network.intercepts_[0], network.intercepts_[1] + offset])
+
+    def loss(model: Propensity) -> Floats:
+        logit = model.logit(x[held_out]) - offset
+        return np.logaddexp(0, np.where(in_source[held_out], -logit, logit))
+
+    gain = loss(linear) - loss(flexible)
+    return flexible if gain.mean() > 2 * gain.std() / np.sqrt(len(gain)) else linear
+
+
+def _labelled(source: Floats, target: Floats) -> tuple[Floats, Bools]:
+    return np.vstack([source, target]), np.arange(len(source) + len(target)) < len(source)

@@ -1,6 +1,5 @@
 """Bring the source onto the target's photometric system, as docs/zero-points.md tells it."""
 
-import logging
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from stratlearn_z._errors import log
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog import AuditWarning, Photometry, TrainingSets
 from stratlearn_z.recipes._settings import Settings
@@ -23,8 +23,6 @@ from stratlearn_z.shift import (
     shifted,
     thinned,
 )
-
-log = logging.getLogger(__name__)
 
 SMALLEST_FIELD, MOST_FIELDS = 500, 5  # for offsets of its own
 FIELD_ROWS = 6000  # of a field and of the target, when the two are compared

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 from stratlearn_z.comparison._scorecard import Scorecard
-from stratlearn_z.density._recalibration import recalibrated
+from stratlearn_z.density._blends import recalibrated
 from stratlearn_z.density._scores import distance_from_uniform
 from stratlearn_z.recipes.adaptive._calibration import fit_recalibration
 from survey import BANDS, ERRORS, GRID, assert_proper, densities, estimate, galaxies, inform

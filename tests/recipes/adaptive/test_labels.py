@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import norm
 
 from stratlearn_z.recipes._folds import RESERVED, assign_folds
-from stratlearn_z.recipes.adaptive._labels import Labels
-from stratlearn_z.recipes.adaptive._mistakes import LEVELS, find_mistakes
+from stratlearn_z.recipes.adaptive._training import Labels
+from stratlearn_z.recipes.adaptive._wrong_labels import LEVELS, find_mistakes
 from survey import GRID
 
 COUNT = 6000

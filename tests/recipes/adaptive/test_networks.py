@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stratlearn_z.recipes.adaptive._labels import Labels
 from stratlearn_z.recipes.adaptive._networks import _whitened, fit_networks
+from stratlearn_z.recipes.adaptive._training import Labels
 from survey import galaxies, photometry, training
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from stratlearn_z.recipes.paper._eigen import eigenbasis
+from stratlearn_z.recipes.paper._spectrum import eigenbasis
 from survey import stratum
 
 EPSILON = 0.3

@@ -1,1 +1,1 @@
-"""What only the models of formats 1 and 2 need. No fit makes these."""
+"""What only the models of formats 1 to 3 need. No fit makes these."""

@@ -1,18 +1,24 @@
 """Bring a stored model of format 1, 2 or 3 to today's fields."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from stratlearn_z.base import Floats
 from stratlearn_z.density import robust_scores
 from stratlearn_z.model._forecast import forecast
 from stratlearn_z.model._records import ProbePoints, SourceScores, TargetRecord
-from stratlearn_z.model.legacy._blend import AdaptiveBlend
-from stratlearn_z.model.legacy._neighbours import LocalLinear
-from stratlearn_z.model.legacy._population import LEADING_SHARE, UnweightedPopulation
-from stratlearn_z.model.legacy._reach import Reach
-from stratlearn_z.model.legacy._records import OlderSource
-from stratlearn_z.model.legacy._student_inputs import StudentInputs
+from stratlearn_z.model.legacy._copies import LEADING_SHARE, OutwardCopies, UnweightedPopulation
+from stratlearn_z.model.legacy._estimators import AdaptiveBlend, LocalLinear, StudentInputs
+
+
+@dataclass(frozen=True, kw_only=True)
+class OlderSource(SourceScores):
+    """Formats 1 and 2 kept the means and widths of densities, but no shapes."""
+
+    expected_crps: Floats | None = None  # format 1 has none
+
 
 LEGACY_KINDS: dict[str, type] = {
     "adaptive_blend": AdaptiveBlend,
@@ -20,7 +26,7 @@ LEGACY_KINDS: dict[str, type] = {
     "older_probe": ProbePoints,
     "older_source": OlderSource,
     "population": UnweightedPopulation,
-    "reach": Reach,
+    "reach": OutwardCopies,
     "student_inputs": StudentInputs,
 }
 

@@ -1,19 +1,16 @@
 """Recalibrate the networks, so that out-of-fold PIT values become uniform in each stratum."""
 
-import logging
-
 import numpy as np
 from numpy.polynomial import legendre
 
+from stratlearn_z._errors import log
 from stratlearn_z.base import Bools, Floats, Ints, blocks
 from stratlearn_z.density import DEGREE, NORMS, CalibratedNetworks, Grid, recalibrated
 from stratlearn_z.recipes._folds import RESERVED
-from stratlearn_z.recipes.adaptive._judging import Judged
 from stratlearn_z.recipes.adaptive._networks import out_of_fold
 from stratlearn_z.recipes.adaptive._training import Training
+from stratlearn_z.recipes.adaptive._wrong_labels import Judged
 from stratlearn_z.shift import Galaxies, effective_count
-
-log = logging.getLogger(__name__)
 
 # A stratum with this many effective galaxies goes halfway from the global map to its own.
 HALFWAY_GALAXIES = 1000

@@ -48,20 +48,20 @@ def fit_coverage(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # an outline needs no more rounds
         roots = mixture.fit(x).precisions_cholesky_.transpose(0, 2, 1)
-    reach = DepthRange(depth.target, np.zeros(len(inputs.centre)))
+    depths = DepthRange(depth.target, np.zeros(len(inputs.centre)))
     # Large galaxies and the target's own poor fields have large errors at the target's depth.
-    usual = np.quantile(np.nan_to_num(reach.loss(shift.sample.galaxies.photometry)), 0.99, axis=0)
+    usual = np.quantile(np.nan_to_num(depths.loss(shift.sample.galaxies.photometry)), 0.99, axis=0)
     coverage = Coverage(
         inputs=inputs,
         whitening=np.dstack([roots, -roots @ mixture.means_[:, :, None]]),
         log_heights=np.log(mixture.weights_) + np.linalg.slogdet(roots)[1],
-        depth=replace(reach, largest_loss=usual + variation.shallowest),
+        depth=replace(depths, largest_loss=usual + variation.shallowest),
         losses=np.linspace(0, variation.shallowest, DEPTHS),
         floors=np.zeros(DEPTHS),
     )
     tried = own.joined(shallow)
     familiarity = coverage.familiarity(inputs(shift.features(tried)))
-    nearest = np.abs(mean_loss(reach.loss(tried))[:, None] - coverage.losses).argmin(axis=1)
+    nearest = np.abs(mean_loss(depths.loss(tried))[:, None] - coverage.losses).argmin(axis=1)
     groups = (familiarity[nearest == k] if k in nearest else familiarity for k in range(DEPTHS))
     floors = [np.quantile(group, training.params.stranger_share) for group in groups]
     return replace(coverage, floors=np.minimum.accumulate(floors))

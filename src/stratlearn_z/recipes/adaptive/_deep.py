@@ -4,24 +4,22 @@ The first gives each deep-field galaxy a density from all the bands. The second 
 densities from the wide survey's bands, at its depth.
 """
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from stratlearn_z._errors import warn
+from stratlearn_z._errors import log, warn
 from stratlearn_z.base import Columns, Floats, blocks, joined
 from stratlearn_z.catalog import MIN_SOURCE, Photometry, Schema, TrainingSets
+from stratlearn_z.copies import faint_end
 from stratlearn_z.model import BLOCK_ROWS, Flag
-from stratlearn_z.recipes._probing import DRAWS, draw_levels
+from stratlearn_z.recipes._examining import DRAWS, draw_levels
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.recipes.adaptive._deep_records import with_deep_records
-from stratlearn_z.recipes.adaptive._labels import Inferred
 from stratlearn_z.recipes.adaptive._params import AdaptiveParams
 from stratlearn_z.recipes.adaptive._teaching import Taught, taught
-
-log = logging.getLogger(__name__)
+from stratlearn_z.recipes.adaptive._training import Inferred
 
 PAST_THE_TARGET = 0.3  # magnitudes, from which noise may still scatter a galaxy into the target
 TRIAL_ROWS, SIGNIFICANCE = 6000, 1.0  # of the trial, in which bands of pure noise score below 0
@@ -32,7 +30,7 @@ def with_useful_deep_fields(sets: TrainingSets, settings: Settings, most: int) -
     if (deep := sets.deep) is None:
         return sets
     ref = settings.schema.ref_index
-    faintest = np.inf if sets.target is None else np.nanmax(sets.target.magnitude[:, ref])
+    faintest = np.inf if sets.target is None else faint_end(sets.target, ref)
     beyond = deep.unlabelled.magnitude[:, ref] - faintest
     if np.sum(beyond < 0) < MIN_SOURCE:
         cause = "hardly any galaxy without a redshift is as bright as the target's faintest"

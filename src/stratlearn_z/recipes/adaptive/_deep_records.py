@@ -16,11 +16,12 @@ from stratlearn_z.model import (
     expected_scores,
     forecast,
 )
-from stratlearn_z.recipes._probing import PROBE_ROWS, with_zero_point_shifts
+from stratlearn_z.recipes._examining import PROBE_ROWS, with_zero_point_shifts
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.recipes.adaptive._teaching import Taught
 
 VERDICTS = ("good", "care", "unreliable")
+OF_FIRST_FIT = "That is of the fit in all bands, whose target is the deep fields' other galaxies."
 # What places a galaxy in a tomographic bin, and so must come from the wide survey's bands.
 OF_WIDE_BANDS = ("zmean", "zmode", "zmedian", "zstd", "propensity", "unsupported")
 
@@ -50,13 +51,13 @@ def with_deep_records(
     columns = {name: getattr(placed, name)[rows] for name in OF_WIDE_BANDS}
     record = replace(record, probe=replace(probe, **columns))
     flagged = target.probe.unsupported | record.flagged(shift.sample[:PROBE_ROWS].galaxies)
-    target = replace(target, probe=replace(target.probe, unsupported=flagged))
-    target = replace(target, outside_share=float(flagged.mean()))
+    wide_probe = replace(target.probe, unsupported=flagged)
+    target = replace(target, probe=wide_probe, outside_share=float(flagged.mean()))
     source = _spectra(first, second, placed)
     scores = expected_scores(source, target.probe)
     own, theirs = forecast(source, target, scores), first.teacher.forecast
     if VERDICTS.index(theirs.verdict) > VERDICTS.index(own.verdict):
-        own = replace(own, verdict=theirs.verdict, reason=theirs.reason)
+        own = replace(own, verdict=theirs.verdict, reason=f"{theirs.reason} {OF_FIRST_FIT}")
     return replace(
         model,
         source=source,
@@ -110,7 +111,7 @@ def _deep_modes(sets: TrainingSets, settings: Settings) -> Floats:
     """
     deep, errors = sets.deep, settings.schema.zero_point_errors
     assert deep is not None
-    bands = np.eye(deep.labelled.magnitude.shape[1])[len(errors) :]
+    bands = np.eye(deep.labelled.magnitude.shape[1])[len(settings.schema.bands) :]
     if sets.field is None or deep.field is None:
         return bands[:0]
     count = max(sets.field.max(), deep.field.max()) + 1

@@ -1,10 +1,10 @@
 """Give a fitted model, the teacher, a student that estimates in its place (docs/speed.md)."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 
+from stratlearn_z._errors import log
 from stratlearn_z.catalog import Photometry
 from stratlearn_z.copies import Depth, observed, random_gaps
 from stratlearn_z.model import BLOCK_ROWS, LEARNED_GAP_SHARE, Model, Student
@@ -12,8 +12,6 @@ from stratlearn_z.recipes.adaptive._learning import step_count
 from stratlearn_z.recipes.adaptive._student_check import Check
 from stratlearn_z.recipes.adaptive._student_lessons import trained_student
 from stratlearn_z.recipes.adaptive._training import Training
-
-log = logging.getLogger(__name__)
 
 HELD_OUT, HELD_OUT_COPIES = 4 * BLOCK_ROWS, 2 * BLOCK_ROWS  # at most a quarter of the target
 FEWEST_TARGET = 256  # a smaller target is joined by the source, or it could not be split

@@ -29,7 +29,7 @@ from stratlearn_z.recipes.adaptive._params import PopulationParams
 
 CELL = 0.025  # in log(1 + z), well below the smoothness of f
 STEPS = 80  # of L-BFGS; twice as many change no score
-NEARLY = 4  # cells: after so short a cut, fitting again would change nothing
+SHORT_CUT = 4  # cells: after so short a cut, fitting again would change nothing
 ONE_DEVIATION = 0.5  # in log likelihood
 
 
@@ -60,7 +60,7 @@ class Mixture:
         beyond = self.mass.shape[1] - max(self._target_end(fit), source_end) - 1
         if beyond <= 0:
             return fit
-        if beyond > NEARLY:  # the tail that was cut had its part in the prior
+        if beyond > SHORT_CUT:  # the tail that was cut had its part in the prior
             cut = {name: getattr(self, name)[:, :-beyond] for name in ("mass", "copies", "source")}
             fit = replace(self, **cut).fit(colour_cuts=colour_cuts, source_end=source_end)
         else:

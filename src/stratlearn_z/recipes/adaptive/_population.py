@@ -1,12 +1,12 @@
 """Fit the target's population: at each magnitude, how much the source lacks, and at which z."""
 
-import logging
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
+from stratlearn_z._errors import log
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog import Photometry
 from stratlearn_z.copies import observed
@@ -18,14 +18,12 @@ from stratlearn_z.density import (
     outputs_of,
     source_odds,
 )
-from stratlearn_z.recipes.adaptive._judging import Judged
 from stratlearn_z.recipes.adaptive._mixture import CELL, Mixture
 from stratlearn_z.recipes.adaptive._networks import Examples, copy_count, inputs_of, networks_from
 from stratlearn_z.recipes.adaptive._params import PopulationParams
 from stratlearn_z.recipes.adaptive._training import Training
+from stratlearn_z.recipes.adaptive._wrong_labels import Judged
 from stratlearn_z.shift import source_gap
-
-log = logging.getLogger(__name__)
 
 COPY_ROWS = 8000  # of each kind, that the fit averages over
 KERNELS = 64  # of the colour weight

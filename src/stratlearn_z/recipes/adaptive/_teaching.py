@@ -12,12 +12,11 @@ from stratlearn_z.recipes._examining import Fitted, examined
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.recipes.adaptive._calibration import calibrated
 from stratlearn_z.recipes.adaptive._coverage import fit_coverage
-from stratlearn_z.recipes.adaptive._judging import judged_networks
-from stratlearn_z.recipes.adaptive._labels import Inferred
 from stratlearn_z.recipes.adaptive._networks import out_of_fold
 from stratlearn_z.recipes.adaptive._params import AdaptiveParams
 from stratlearn_z.recipes.adaptive._population import fit_population
-from stratlearn_z.recipes.adaptive._training import Training, prepared
+from stratlearn_z.recipes.adaptive._training import Inferred, Training, prepared
+from stratlearn_z.recipes.adaptive._wrong_labels import judged_networks
 
 
 class Taught(NamedTuple):

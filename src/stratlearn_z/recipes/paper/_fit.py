@@ -1,11 +1,10 @@
 """The paper's recipe (section 2.2), as docs/method.md tells it."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 
-from stratlearn_z._errors import warn
+from stratlearn_z._errors import log, warn
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog import TrainingSets
 from stratlearn_z.density import Grid, PaperBlend, by_group
@@ -13,14 +12,17 @@ from stratlearn_z.model import Model
 from stratlearn_z.recipes._examining import Fitted, examined, finished
 from stratlearn_z.recipes._fields import wall_weights
 from stratlearn_z.recipes._folds import assign_folds
-from stratlearn_z.recipes._propensity import fit_logistic
 from stratlearn_z.recipes._settings import Settings, checked
-from stratlearn_z.recipes._shift import Shift, fit_features, measure_shift, report_shift
+from stratlearn_z.recipes._shift import Shift, fit_features, fit_logistic, measure_shift
 from stratlearn_z.recipes._zero_points import on_target_system
-from stratlearn_z.recipes.paper._params import NODES, PaperParams
-from stratlearn_z.recipes.paper._tuning import Stratum, best_gamma, fit_kernn, fit_series
-
-log = logging.getLogger(__name__)
+from stratlearn_z.recipes.paper._tuning import (
+    NODES,
+    PaperParams,
+    Stratum,
+    best_gamma,
+    fit_kernn,
+    fit_series,
+)
 
 REDSHIFT_MARGIN = 0.3  # how far the grid reaches past the source
 MAX_PER_STRATUM = 12_000  # Series holds a square matrix as large as the stratum
@@ -43,11 +45,10 @@ def fit_paper(sets: TrainingSets, settings: Settings, params: PaperParams) -> Mo
         settings,
         rng,
         source=source,
+        redshift=sets.redshift,
         target=sets.target,
         fit_propensity=lambda target: fit_logistic(source.covariates, target.covariates),
     )
-    if sets.target is not None:
-        report_shift(shift, sets.redshift)
     fitted = _fit_strata(shift, sets.redshift, settings, params, rng)
     # Its densities stay the paper's, but n(z) is corrected by spectra without clusters or walls.
     fitted = replace(fitted, trust=wall_weights(sets))

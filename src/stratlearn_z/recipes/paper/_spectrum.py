@@ -1,12 +1,58 @@
-"""The coefficients of Series at one kernel width, and the risk of every truncation."""
+"""Series at one kernel width: its eigenfunctions, coefficients, and the risk of each truncation."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
 
-from stratlearn_z.base import Floats
+from stratlearn_z.base import Floats, Ints
 from stratlearn_z.density import Grid, Series, fourier_basis, gram
-from stratlearn_z.recipes.paper._eigen import eigenbasis
+
+# The factor has rank 1.4 J + 100 at most, for J eigenfunctions. This is our own trade of accuracy
+# for speed; the paper has no such step.
+PIVOTS_PER_FUNCTION = 1.4
+SPARE_PIVOTS = 100
+# Our own floors. Single precision, good to 1.2e-7, resolves no smaller pivot or eigenvalue, and
+# Nystrom's formula divides by them.
+SMALLEST_PIVOT = 1e-4
+SMALLEST_EIGENVALUE = 3e-7  # over the largest
+
+
+@dataclass(frozen=True)
+class Eigenbasis:
+    """Eigenfunctions psi of the kernel, each with unit mean square over the training points."""
+
+    values: Floats  # (functions,), falling
+    at_points: Floats  # (points, functions)
+    anchors: Ints  # the rows of the points that were pivots
+    nystrom: Floats  # (anchors, functions): psi(x) = gram(x, points[anchors]) @ nystrom
+
+
+def eigenbasis(points: Floats, epsilon: float, count: int) -> Eigenbasis:
+    """Up to `count` leading eigenfunctions, for `points` of shape (n, covariates).
+
+    A pivoted Cholesky factor L, of shape (n, rank), has L L' close to the Gram matrix. That
+    reduces the eigenproblem to the smaller L' L v_j = lambda_j v_j. With s_j = sqrt(n / lambda_j),
+
+        psi_j(points) = s_j L v_j,    psi_j(x) = s_j K(x, anchors) inverse(A') v_j,
+
+    where A is the anchors' rows of L. The second is Nystrom's formula. With every point a pivot,
+    this is the plain eigendecomposition.
+    """
+    single = points.astype(np.float32)
+    matrix = gram(single, single, epsilon)
+    np.fill_diagonal(matrix, 1)
+    factor, pivots, rank, _ = lapack.spstrf(matrix.T, tol=SMALLEST_PIVOT, lower=1, overwrite_a=1)
+    rank = min(rank, int(PIVOTS_PER_FUNCTION * count) + SPARE_PIVOTS)
+    factor = np.tril(factor[:, :rank])
+    values, rotation = linalg.eigh(factor.T @ factor, driver="evd", check_finite=False)
+    keep = np.flatnonzero(values > SMALLEST_EIGENVALUE * values[-1])[::-1][:count]
+    scaled = rotation[:, keep] * np.sqrt(len(points) / values[keep])
+    at_points = np.empty((len(points), len(keep)), dtype=np.float32)
+    at_points[pivots - 1] = factor @ scaled
+    nystrom = linalg.solve_triangular(factor[:rank], scaled, lower=True, trans="T")
+    return Eigenbasis(values[keep], at_points, pivots[:rank] - 1, nystrom)
 
 
 @dataclass(frozen=True)

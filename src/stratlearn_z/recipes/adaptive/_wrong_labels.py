@@ -1,4 +1,4 @@
-"""How often labels are wrong, and where wrong labels land.
+"""Fit the networks, and find how often labels are wrong and where the wrong ones land.
 
 A second mode of p(z | x) belongs to certain colours, whereas mistakes happen to any galaxy. So
 mistakes are counted among the *sure* galaxies, the half with the narrowest densities, where a
@@ -7,14 +7,19 @@ lies at an offset from the truth, as a wrong line's does, or anywhere, as a fail
 and both distributions are measured. Offsets and widths are in log(1 + z).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import norm
 
-from stratlearn_z.base import Floats
-from stratlearn_z.recipes.adaptive._labels import Labels
+from stratlearn_z._errors import log
+from stratlearn_z.base import Floats, blocks
+from stratlearn_z.catalog import TrainingSets
+from stratlearn_z.density import Networks
+from stratlearn_z.model import Suspects
+from stratlearn_z.recipes.adaptive._networks import fit_networks, out_of_fold
+from stratlearn_z.recipes.adaptive._training import Labels, Training
 
 LEVELS = np.arange(1, 10) / 10  # the quantiles that stand for a density
 FEWEST_SURE = 50
@@ -28,6 +33,56 @@ LARGEST_SHARE = 0.5  # past it, the densities themselves would follow the wrong 
 
 _STEP = 0.005
 _NODES = np.arange(-3, 3 + _STEP, _STEP)
+
+
+@dataclass(frozen=True)
+class Judged:
+    networks: Networks
+    wrong_share: float
+    redshift: Floats  # each label, or a draw of the true redshift where the label is in doubt
+    wrong_chance: Floats
+
+    def suspects(self, sets: TrainingSets, training: Training, zmode: Floats) -> Suspects:
+        chance = self.wrong_chance
+        order = np.argsort(-chance, kind="stable")[: np.sum(chance > 0.5)]
+        log.info(
+            f"About {self.wrong_share:.1%} of the source's redshifts are wrong. Galaxies whose "
+            f"redshift is more likely wrong than right, listed in `suspects`: {len(order):,}."
+        )
+        rows = training.view.rows[order]
+        ids = rows if sets.ids is None else sets.ids[rows]
+        return Suspects(self.wrong_share, ids, sets.redshift[rows], zmode[order], chance[order])
+
+
+def judged_networks(training: Training, rng: np.random.Generator) -> Judged:
+    """If labels are wrong notably often, the networks are fitted again without their pull."""
+    grid, labels, source = training.grid, training.labels, training.shift.source.galaxies
+    log.info(f"Fitting the networks on {len(source):,} source galaxies.")
+    networks, parts = fit_networks(training, rng), blocks(len(source), 2048)
+    if training.inferred is not None:  # the fit that inferred them has judged the spectra
+        return Judged(networks, 0.0, labels.redshift, labels.wrong)
+
+    def density(rows: slice) -> Floats:
+        return grid.normalised(out_of_fold(networks, source[rows], training.fold[rows]))
+
+    quantiles = np.vstack(
+        training.spread(lambda rows: grid.quantiles(density(rows), LEVELS), parts)
+    )
+    mistakes = find_mistakes(labels, quantiles, training.params.natural_outliers)
+    acted_on, suspected = (
+        replace(labels, wrong=c) for c in (mistakes.beyond_natural, mistakes.wrong)
+    )
+    if acted_on.wrong.any():
+        log.info("Fitting the networks again, without the pull of the wrong redshifts.")
+        networks = fit_networks(replace(training, labels=acted_on), rng)
+
+    def block(task: tuple[slice, np.random.Generator]) -> Floats:
+        (rows, own), held_out = task, density(task[0])
+        redshift, _ = acted_on[rows].drawn(grid, held_out, own)
+        return np.stack([redshift, suspected[rows].drawn(grid, held_out, own)[1]])
+
+    tasks = zip(parts, rng.spawn(len(parts)), strict=True)
+    return Judged(networks, mistakes.share, *np.hstack(training.spread(block, tasks)))
 
 
 @dataclass(frozen=True)

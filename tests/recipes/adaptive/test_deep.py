@@ -84,7 +84,7 @@ def test_a_galaxy_like_those_that_the_first_fit_flagged_gets_flag_4(fitted):
     *hidden, (weight, bias) = network["nets"][0]
     nets = [[*hidden, [weight, np.r_[bias[:-1], 100]]]]
     doubting = deep | {"deep": deep["deep"] | {"network": network | {"nets": nets}}}
-    assert (estimate(doubting, target).ancil["flags"] & 4 > 0).all()
+    assert (estimate(doubting, target, use_teacher=True).ancil["flags"] & 4 > 0).all()
 
 
 def sets_of(frame, **parts):

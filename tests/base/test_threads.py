@@ -1,3 +1,4 @@
+import multiprocessing
 import subprocess
 import sys
 import threading
@@ -6,6 +7,7 @@ from _thread import interrupt_main
 
 import pytest
 
+from stratlearn_z import StratLearnError
 from stratlearn_z.base._threads import (
     Abandoned,
     blocks,
@@ -15,6 +17,7 @@ from stratlearn_z.base._threads import (
     thread_count,
     workers,
 )
+from survey import QUICK, inform
 
 
 @pytest.mark.parametrize(
@@ -106,3 +109,18 @@ def test_ctrl_c_waits_for_no_call_and_ends_the_work_at_its_next_check(threads):
     assert not steps
     check_interrupt()  # later work is not affected
     assert interruptibly(lambda: in_turn(abs, [-1])) == [1]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.usefixtures("adaptive_model")  # so this process has run JAX
+def test_a_forked_child_refuses_jax_with_the_remedy_and_fits_without_it(source, target):
+    def child():
+        with pytest.raises(StratLearnError, match="spawn"):
+            inform(source[:200], target[:200])
+        sys.exit(inform(source[:200], target[:200], **QUICK)["recipe"] != "paper")
+
+    process = multiprocessing.get_context("fork").Process(target=child)
+    process.start()
+    process.join(60)
+    process.kill()
+    assert process.exitcode == 0

@@ -1,12 +1,14 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import qp
 import yaml
 
 from clustered import inputs, write_yaw
 from pipelines import run_pipeline_here
 from rail.estimation.algos.stratlearn_clustering import StratLearnClusteringCombiner
+from stratlearn_z import StratLearnError
 from stratlearn_z.tomography import with_clustering
 from survey import densities
 
@@ -42,3 +44,11 @@ def test_a_pipeline_reads_a_folder_of_yaws_results():
     (path,) = Path("out").glob("single_NZ*")
     expected = with_clustering(single, samples, "yaw", bias_err=0.05)[0]
     np.testing.assert_allclose(densities(qp.read(str(path))), densities(expected), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("nz", "message"), [(None, "Combiner has no nz"), ("lost.hdf5", "lost.hdf5 is missing")]
+)
+def test_an_input_that_is_lacking_is_named(nz, message):
+    with pytest.raises(StratLearnError, match=message):
+        StratLearnClusteringCombiner.make_stage().combine(nz, *inputs()[1:])

@@ -1,4 +1,4 @@
-"""What every layer shares: errors, array types, paths, threads and progress. No astronomy."""
+"""What every layer shares: array types, paths, threads, compiled loops and progress."""
 
 from stratlearn_z.base._arrays import Bools, Columns, Floats, Ints, joined, room_for
 from stratlearn_z.base._compiled import compiled

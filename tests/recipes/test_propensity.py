@@ -3,7 +3,7 @@ import pytest
 
 from stratlearn_z.recipes._folds import assign_folds
 from stratlearn_z.recipes._shift import fit_flexible, fit_logistic
-from stratlearn_z.shift._propensity import target_weights
+from stratlearn_z.shift import target_weights
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from stratlearn_z.report._accuracy_plots import (
     plot_extrapolation,
     plot_trends,
 )
-from stratlearn_z.shift._propensity import effective_count
+from stratlearn_z.shift import effective_count
 
 
 def test_curves_recover_a_planted_trend():

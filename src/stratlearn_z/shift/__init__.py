@@ -1,6 +1,5 @@
 """Source and target photometry in; covariates, propensities, strata and support out."""
 
-from stratlearn_z.shift._balance import Balance
 from stratlearn_z.shift._features import (
     Features,
     Galaxies,
@@ -9,19 +8,26 @@ from stratlearn_z.shift._features import (
     magnitude_and_colours,
     measured_limits,
 )
-from stratlearn_z.shift._neighbour_search import NeighbourSearch
-from stratlearn_z.shift._placed import Placed
-from stratlearn_z.shift._propensity import Propensity, effective_count, source_gap, target_weights
 from stratlearn_z.shift._selection import BetaSelection
-from stratlearn_z.shift._strata import MAX_STRATA, Strata
-from stratlearn_z.shift._support import POOR_OVERLAP, Support
+from stratlearn_z.shift._strata import (
+    MAX_STRATA,
+    Balance,
+    Placed,
+    Propensity,
+    Strata,
+    effective_count,
+    source_gap,
+    target_weights,
+)
+from stratlearn_z.shift._support import POOR_OVERLAP, NeighbourSearch, Support
+from stratlearn_z.shift.zero_points._pair import in_bands, shifted
 from stratlearn_z.shift.zero_points._posterior import (
     HARMFUL,
     IRRECONCILABLE,
     LARGE,
     USUAL_ERROR,
     Offsets,
+    ZeroPoints,
     fit_offsets,
+    thinned,
 )
-from stratlearn_z.shift.zero_points._record import ZeroPoints, thinned
-from stratlearn_z.shift.zero_points._shifting import in_bands, shifted

@@ -66,29 +66,23 @@ def covariate_names(bands: list[str], ref_band: str) -> list[str]:
 
 def given_limits(bands: list[str], mag_limits: Mapping[str, float]) -> Floats:
     """Each band's limit, or NaN where none was given."""
+    brightest, faintest = PLAUSIBLE
     for band in bands:
-        limit = mag_limits.get(band, PLAUSIBLE[0])
-        if not isinstance(limit, int | float | np.number) or not (
-            PLAUSIBLE[0] <= limit <= PLAUSIBLE[1]
-        ):
+        limit = mag_limits.get(band, brightest)
+        if not isinstance(limit, int | float | np.number) or not brightest <= limit <= faintest:
             raise StratLearnError(
                 f"mag_limits gives {band} the limit {limit!r}. Give a magnitude between "
-                f"{PLAUSIBLE[0]:g} and {PLAUSIBLE[1]:g}, or leave it out to have it measured."
+                f"{brightest:g} and {faintest:g}, or leave it out to have it measured."
             )
     return np.array([mag_limits.get(band, np.nan) for band in bands], dtype=float)
 
 
 def measured_limits(pooled: Photometry) -> Floats:
     """The magnitude in each band that hardly any detection is fainter than."""
-    return np.nanquantile(
-        np.minimum(pooled.magnitude, _deepest(pooled.magnitude)), LIMIT_QUANTILE, axis=0
-    )
-
-
-def _deepest(magnitude: Floats) -> Floats:
-    """The faintest credible magnitude per band, so that undeclared markers set no limit."""
-    credible = magnitude < BEYOND_ANY_SURVEY
-    return np.where(credible.any(axis=0), np.where(credible, magnitude, 0).max(axis=0), np.inf)
+    # Cap at the faintest credible magnitude, so that undeclared markers set no limit.
+    credible = np.where(pooled.magnitude < BEYOND_ANY_SURVEY, pooled.magnitude, np.nan)
+    deepest = np.nan_to_num(np.fmax.reduce(credible, axis=0), nan=np.inf)
+    return np.nanquantile(np.minimum(pooled.magnitude, deepest), LIMIT_QUANTILE, axis=0)
 
 
 def _at_limits(photometry: Photometry, limits: Floats) -> Floats:

@@ -53,11 +53,9 @@ class BetaSelection:
                 "is nothing to select on. Check the options band and nondetect_val."
             )
         rescaled = (magnitude - measured.min()) / np.ptp(measured)
-        density = stats.beta.pdf(rescaled, self.alpha, self.beta)
-        peak = stats.beta.pdf(
-            (self.alpha - 1) / (self.alpha + self.beta - 2), self.alpha, self.beta
-        )
-        chance = density / peak if self.accepted == "source" else 1 - density / peak
+        beta = stats.beta(self.alpha, self.beta)
+        accept = beta.pdf(rescaled) / beta.pdf((self.alpha - 1) / (self.alpha + self.beta - 2))
+        chance = accept if self.accepted == "source" else 1 - accept
         return np.nan_to_num(chance, nan=0.0)  # nobody takes a spectrum of what was not seen
 
     def split(self, magnitude: Floats, rng: np.random.Generator) -> tuple[Ints, Ints]:

@@ -1,16 +1,25 @@
-"""The thin locus on which galaxies lie in magnitude and colours, as a mixture of Student's t."""
+"""The thin locus on which galaxies lie in magnitude and colours, as a mixture of Student's t.
 
-from dataclasses import dataclass
+Laying two samples' loci on each other finds offsets wider than they are, which no local fit feels.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stratlearn_z.base import Floats
+from stratlearn_z.shift.zero_points._pair import Pair
 
 TAILS = 6.0  # degrees of freedom: stars, blends and failed photometry must not steer the fit
 THINNEST = 0.004  # mag; keeps a component from closing on repeated or noiseless values
 # Components, over the root of the galaxies per dimension. With more, noise passes for structure.
 FINENESS = 0.8
 SEED_WIDTHS = (0.3, 0.05)  # of the first components, in brightness and in each colour
+
+ROUGH_COMPONENTS, FIT_ROUNDS = 10, 10
+PROBES = 300  # galaxies of each sample that are laid on the other's locus
+TRIAL_ROUNDS, FINAL_ROUNDS = 3, 12
+OVERSHOOT = 1.5  # the plain step falls short, since each galaxy joins the component nearest to it
 
 
 @dataclass(frozen=True)
@@ -19,7 +28,7 @@ class Membership:
 
     residual: Floats  # W_k (x - mean_k), of unit covariance
     share: Floats  # r_k, the chance that the galaxy belongs to component k
-    damping: Floats  # u_k = (TAILS + dimensions) / (TAILS + |residual|^2), small in the tails
+    pull: Floats  # r_k u_k; u_k = (TAILS + dimensions) / (TAILS + |residual|^2) damps the tails
     log_density: Floats  # (galaxies,), up to a constant
 
 
@@ -35,19 +44,10 @@ class Locus:
         count = max(min(most, int(FINENESS * np.sqrt(len(points) / points.shape[1]))), 1)
         seeds = points[rng.choice(len(points), count, replace=False)]
         whitening = np.diag([1 / SEED_WIDTHS[0], *[1 / SEED_WIDTHS[1]] * (points.shape[1] - 1)])
-        first = cls(np.full(count, 1 / count), seeds, np.array([whitening] * count))
-        return first.refitted(points, rounds)
-
-    def refitted(self, points: Floats, rounds: int) -> "Locus":
-        locus = self
+        locus = cls(np.full(count, 1 / count), seeds, np.array([whitening] * count))
         for _ in range(rounds):
-            locus = locus._improved(points)
+            locus = locus.improved(points)
         return locus
-
-    @property
-    def response(self) -> Floats:
-        """How all the residuals change with each colour: (components x dimensions, colours)."""
-        return np.vstack(list(self.whitening[:, :, 1:]))
 
     def membership(self, points: Floats) -> Membership:
         count, size = self.mean.shape
@@ -59,13 +59,13 @@ class Locus:
         log_part = height[:, None].astype(np.float32) - (TAILS + size) / 2 * np.log(spread)
         highest = log_part.max(axis=0)
         part = np.exp(np.maximum(log_part - highest, -20))  # subnormal numbers are slow
-        total = part.sum(axis=0)
-        return Membership(residual, part / total, (TAILS + size) / spread, highest + np.log(total))
+        share, log_density = part / part.sum(axis=0), highest + np.log(part.sum(axis=0))
+        return Membership(residual, share, share * ((TAILS + size) / spread), log_density)
 
-    def _improved(self, points: Floats) -> "Locus":
+    def improved(self, points: Floats) -> "Locus":
         """One round. Each component also gets one galaxy's worth of the mean scale matrix."""
         member, centre = self.membership(points), points.mean(axis=0)
-        pull, counts = member.share * member.damping, member.share.sum(axis=1, dtype=float)
+        pull, counts = member.pull, member.share.sum(axis=1, dtype=float)
         # All the moments about the old means come from one product of matrices.
         weighted = (member.residual * pull[:, None]).reshape(self.mean.size, -1)
         whitened = (weighted @ _padded(points - centre).T).reshape(*self.mean.shape, -1)
@@ -82,3 +82,37 @@ class Locus:
 def _padded(points: Floats) -> Floats:
     """As columns, above a row of ones. Single precision is twice as fast."""
     return np.vstack([points.T, np.ones(len(points))], dtype=np.float32)
+
+
+def rough_offsets(pair: Pair, guesses: list[Floats], rng: np.random.Generator) -> Floats:
+    """The offsets in colour that lay each sample best on the other's locus.
+
+    The components' weights are free, and both directions count: a selection can bring one sample
+    closer to the other, but only an offset brings both. The search starts from no offsets, from
+    the difference of the medians or from one of the `guesses`, whichever does best.
+    """
+    samples = pair[~pair.in_target].points, pair[pair.in_target].points
+    loci = [Locus.fit(points, ROUGH_COMPONENTS, FIT_ROUNDS, rng) for points in samples]
+    probes = [points[:PROBES] for points in samples]
+    medians = (np.median(samples[1], axis=0) - np.median(samples[0], axis=0))[1:]
+    trials = [_climbed(loci, probes, at, TRIAL_ROUNDS) for at in (0 * medians, medians, *guesses)]
+    return _climbed(loci, probes, max(trials, key=lambda trial: trial[0])[1], FINAL_ROUNDS)[1]
+
+
+def _climbed(
+    loci: list[Locus], probes: list[Floats], colours: Floats, rounds: int
+) -> tuple[float, Floats]:
+    """The mean log likelihood and the offsets, after some rounds of expectation-maximisation."""
+    loci, height = list(loci), 0.0
+    for _ in range(rounds):
+        height, slope, curvature = 0.0, np.zeros(len(colours)), np.zeros((len(colours),) * 2)
+        for side, sign in enumerate((1, -1)):
+            member = loci[side].membership(probes[1 - side] - sign * np.append(0, colours))
+            # How all the residuals change with each colour: (components x dimensions, colours).
+            response, pull = np.vstack(list(loci[side].whitening[:, :, 1:])), member.pull
+            slope += sign * np.einsum("kdn,kn->kd", member.residual, pull).ravel() @ response
+            curvature += response.T * pull.sum(axis=1).repeat(len(colours) + 1) @ response
+            loci[side] = replace(loci[side], weight=member.share.mean(axis=1) + 1e-3)
+            height += float(member.log_density.mean())
+        colours = colours + OVERSHOOT * np.linalg.solve(curvature, slope)
+    return height, colours

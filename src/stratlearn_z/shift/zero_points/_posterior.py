@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
 from stratlearn_z.base import Bools, Floats
 from stratlearn_z.catalog import Photometry, Schema
-from stratlearn_z.shift.zero_points._band_groups import measure_in_groups
+from stratlearn_z.shift.zero_points._measuring import measure_in_groups
 
 USUAL_ERROR = 0.01  # mag; the prior under which offsets are looked for, if none is to be fitted
 BEYOND_DOUBT = 1e-4  # a chance of there being no offsets
@@ -30,6 +31,8 @@ IRRECONCILABLE = (
     "no offsets make them agree, so nothing is corrected. Either the two were selected to hold "
     "different galaxies, or their filters differ: check the bands and their order."
 )
+
+REFERENCE_ROWS = 5000
 
 
 @dataclass(frozen=True)
@@ -78,28 +81,26 @@ def fit_offsets(source: Photometry, target: Photometry, schema: Schema, errors: 
     dust, vega = _curves(schema.wavelengths or list(np.geomspace(*USUAL_SPAN, len(errors))))
     # Dust moves galaxies along their own locus, where a search from zero hardly feels it.
     guesses = [sign * guess for guess in (0.07 * dust, 0.16 * dust, vega) for sign in (1, -1)]
-    found = measure_in_groups(source, target, schema.ref_index, guesses)
-    if found is None or found.spurious:
-        return replace(Offsets.unmeasured(errors), irreconcilable=found is not None)
-    causes, to_colours = _causes(errors, schema), found.differences
+    groups = list(measure_in_groups(source, target, schema.ref_index, guesses))
+    if not groups or groups[0].is_spurious:
+        return replace(Offsets.unmeasured(errors), irreconcilable=bool(groups))
+    causes, to_colours = _causes(errors, schema), np.vstack([group.differences for group in groups])
+    colours = np.concatenate([group.offsets for group in groups])
+    noise = block_diag(*(group.covariance for group in groups))
     evidence, means, covariances = [], [], []
     for cause in causes:
-        spread = to_colours @ cause.covariance @ to_colours.T + found.covariance
+        spread = to_colours @ cause.covariance @ to_colours.T + noise
         gain = np.linalg.solve(spread, to_colours @ cause.covariance).T
-        surprise = found.colours - to_colours @ cause.mean
-        evidence.append(
-            np.log(cause.probability) + multivariate_normal.logpdf(surprise, cov=spread)
-        )
+        surprise = colours - to_colours @ cause.mean
+        log_likelihood = multivariate_normal.logpdf(surprise, cov=spread)
+        evidence.append(np.log(cause.probability) + log_likelihood)
         means.append(cause.mean + gain @ surprise)
         covariances.append(cause.covariance - gain @ to_colours @ cause.covariance)
     chances = softmax(evidence)
     mean, best = chances @ np.array(means), 1 + int(np.argmax(evidence[1:]))
-    covariance = covariances[best] + (1 - chances[0]) * np.outer(
-        means[best] - mean, means[best] - mean
-    )
-    return Offsets(
-        mean, covariance, abs(to_colours).sum(axis=0) > 0, float(chances[0]), causes[best].advice
-    )
+    apart, measured = means[best] - mean, to_colours.any(axis=0)
+    covariance = covariances[best] + (1 - chances[0]) * np.outer(apart, apart)
+    return Offsets(mean, covariance, measured, float(chances[0]), causes[best].advice)
 
 
 def _causes(errors: Floats, schema: Schema) -> list[Cause]:
@@ -127,3 +128,49 @@ def _causes(errors: Floats, schema: Schema) -> list[Cause]:
 
 def _curves(wavelengths: list[float]) -> tuple[Floats, Floats]:
     return np.interp(wavelengths, WAVELENGTHS, DUST), np.interp(wavelengths, WAVELENGTHS, VEGA)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZeroPoints:
+    """What a model keeps of the offsets: in magnitudes, with one value for each band."""
+
+    offsets: Floats  # what was added to the source, to bring it onto the target's system
+    covariance: Floats  # of the offsets that are left between the two
+    measured: Bools  # the other bands have only the prior of `zero_point_err`
+    # What each of the source's fields got in place of `offsets`; None if they all got those.
+    field_offsets: Floats | None = None
+    # Galaxies on the model's system, to compare later targets with: (galaxies, bands).
+    reference_magnitude: Floats
+    reference_error: Floats
+
+    @classmethod
+    def of(cls, found: Offsets, on_system: Photometry) -> "ZeroPoints":
+        reference = thinned(on_system)
+        return cls(
+            offsets=found.mean,
+            covariance=found.covariance,
+            measured=found.measured,
+            reference_magnitude=reference.magnitude.astype(np.float32),
+            reference_error=reference.error.astype(np.float32),
+        )
+
+    @property
+    def errors(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance).clip(0))
+
+    def modes(self) -> Floats:
+        """Independent errors of one standard deviation, the largest first: (modes, bands).
+
+        The sum of their outer products is the covariance. Known zero points have no modes.
+        """
+        variances, axes = np.linalg.eigh(self.covariance)
+        return (axes * np.sqrt(variances.clip(0))).T[variances > 1e-12][::-1]
+
+
+def thinned(photometry: Photometry, most: int = REFERENCE_ROWS) -> Photometry:
+    """At `most` so many galaxies. The bright are favoured, since their locus is the sharpest."""
+    usable = photometry[photometry.usable]
+    order = np.argsort(np.nanmean(usable.magnitude, axis=1), kind="stable")
+    steps = np.linspace(0, 1, min(most, len(order)))
+    ranks = np.arange(len(steps)) + ((len(order) - len(steps)) * steps**2).astype(int)
+    return usable[order[ranks]]

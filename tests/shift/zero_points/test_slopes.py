@@ -1,6 +1,6 @@
 import numpy as np
 
-from stratlearn_z.shift.zero_points._selection import LENGTHS, _process
+from stratlearn_z.shift.zero_points._slopes import LENGTHS, _process
 
 
 def test_the_gradients_covary_as_differences_of_the_values_do():

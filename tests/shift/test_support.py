@@ -1,6 +1,6 @@
 import numpy as np
 
-from stratlearn_z.shift._neighbour_search import NeighbourSearch
+from stratlearn_z.shift._support import NeighbourSearch
 
 
 def test_neighbour_search_matches_brute_force():

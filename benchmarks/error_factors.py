@@ -15,9 +15,9 @@ from stratlearn_z.comparison import as_markdown
 from stratlearn_z.model import from_plain
 from stratlearn_z.stages import open_estimates
 from stratlearn_z.tomography import Binning, OwnBins, Tally
-from stratlearn_z.tomography.nz._estimate import nz_model
 from stratlearn_z.tomography.nz._members import Bin
 from stratlearn_z.tomography.nz._params import NzParams
+from stratlearn_z.tomography.nz._terms import nz_model
 
 WITH_COPIES = (
     *("dc2-blue", "dc2-low-z", "dc2-high-z", "dc2-falling"),
@@ -65,7 +65,8 @@ def misses(bins: list[Bin], truths: list[Floats]) -> Floats:
         slices = np.hstack([knots, knots[np.arange(len(true)) // SLICE_KNOTS]])
         slices = slices[:, np.maximum(true @ slices, found @ slices) > LEAST_MASS]
         measures, count = np.hstack([stack.slopes, slices]), slices.shape[1]
-        variance = {e.name: ((e.responses[j] @ measures) ** 2).sum(axis=0) for e in model.effects}
+        moves = {term.name: responses[j] @ measures for term, responses in model.responses.items()}
+        variance = {name: (move**2).sum(axis=0) for name, move in moves.items()}
         fitted = [variance.pop(term) for term in FACTORS.values()]
         weight = np.r_[1, 0.5, np.full(count, 1 / count)]  # cosmology depends most on the mean
         miss = (found + model.corrections[j] - true) @ measures

@@ -3,7 +3,8 @@ import pytest
 
 from stratlearn_z import StratLearnError
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.tomography._bins import NO_BIN, Binning, checked_weights, likeliest_bins
+from stratlearn_z.tomography._bins import NO_BIN, Binning, likeliest_bins
+from stratlearn_z.tomography._tally import checked_weights
 
 
 def test_the_likeliest_bin_is_that_of_the_exact_cdf():

@@ -1,19 +1,22 @@
-"""Tomographic bins, and running sums over the target galaxies in each."""
+"""Tomographic bins, into which the target's galaxies go by their own estimates."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import repeat
 
 import numpy as np
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Bools, Floats, Ints
+from stratlearn_z.base import Bools, Columns, Floats, Ints, blocks, progress
 from stratlearn_z.density import Grid
+from stratlearn_z.model import Flag, Model
+from stratlearn_z.tomography._tally import Summary, Tally
 
 NO_BIN = -99  # RAIL's convention
 DEFAULT_BINS = 5  # as LSST-DESC plans for its weak-lensing sources
 MAX_BINS = 100  # beyond this, an option is surely a slip
 QUANTILE_CELLS = 2**20  # equal-count edges are found to within one of these
+NEVER_BINNED = Flag.NO_PHOTOMETRY | Flag.FAILS_CUT
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,6 @@ class Binning:
         if len(self.bin_edges):
             return len(self.bin_edges) - 1
         return DEFAULT_BINS if self.n_bins is None else self.n_bins
-
-    @property
-    def point_estimate(self) -> str:
-        """The column whose quantiles are the edges, unless those are given."""
-        return "zmode" if self.bin_by == "zmode" else "zmean"
 
     def edges(
         self, grid: Grid, points: Iterable[Floats], weights: Iterable[Floats | float] | None = None
@@ -94,18 +92,57 @@ def likeliest_bins(edges: Floats, grid: Grid, density: Floats) -> Ints:
     return np.where((index >= 0) & (index < len(edges) - 1), index, NO_BIN)
 
 
-def checked_weights(weight: Floats, needed: Bools, first_row: int) -> Floats:
-    """The weights of the rows that are `needed`, and 0 for the others.
+class OwnBins:
+    """Finds the edges at once. `assignments` then fills the tally, from which `summary` follows."""
 
-    A weight may be negative, as one that includes a galaxy's shear response can be.
-    """
-    if weight.dtype.kind not in "biuf":
-        raise StratLearnError("The weights are not numbers. Give phot_weightcol another column.")
-    weight = np.where(needed, weight.astype(float), 0)
-    if (bad := np.flatnonzero(~np.isfinite(weight))).size:
-        raise StratLearnError(
-            f"The weight that phot_weightcol gives row {first_row + bad[0] + 1:,} is "
-            f"{weight[bad[0]]:g}, but none may be missing or infinite. To leave a galaxy out of "
-            "n(z), give it weight 0."
+    def __init__(
+        self,
+        tally: Tally,
+        binning: Binning,
+        *,
+        exclude_unsupported: bool,
+        chunk_size: int,
+    ) -> None:
+        self._tally, self._binning = tally, binning
+        self._excluded = int(NEVER_BINNED | Flag.OUTSIDE_SUPPORT * exclude_unsupported)
+        self._chunks = blocks(len(tally.estimates), chunk_size)
+        self._edges = binning.edges(
+            tally.estimates.grid,
+            map(self._points, self._chunks),
+            (tally.weights(rows, self._listed(rows)) for rows in self._chunks),
         )
-    return weight
+
+    def assignments(self) -> Iterator[tuple[slice, Ints]]:
+        """Each chunk's rows, and their bins."""
+        tally, estimates = self._tally, self._tally.estimates
+        with progress(len(estimates), "Binning") as advance:
+            for rows in self._chunks:
+                density = estimates.densities(rows)
+                if self._binning.bin_by == "probability":
+                    index = likeliest_bins(self._edges, estimates.grid, density)
+                else:
+                    index = assign_bins(self._edges, self._points(rows))
+                listed = self._listed(rows)
+                index[~listed] = NO_BIN
+                members, weight = index[:, None] == tally.labels, tally.weights(rows, listed)
+                tally.add(rows, density=density, members=members, weight=weight, listed=listed)
+                yield rows, index
+                advance(len(index))
+
+    def summary(self, model: Model) -> Summary:
+        bin_by = self._binning.bin_by
+
+        def rule(columns: Columns) -> Bools:
+            return assign_bins(self._edges, columns[bin_by])[:, None] == self._tally.labels
+
+        # The model keeps no densities of its source.
+        summary = self._tally.summary(model, None if bin_by == "probability" else rule)
+        edges = {"bin_zmin": self._edges[:-1], "bin_zmax": self._edges[1:]}
+        return replace(summary, figures=summary.figures | edges)
+
+    def _points(self, rows: slice) -> Floats:
+        name = "zmode" if self._binning.bin_by == "zmode" else "zmean"
+        return self._tally.estimates.column(name, rows)
+
+    def _listed(self, rows: slice) -> Bools:
+        return self._tally.estimates.column("flags", rows) & self._excluded == 0

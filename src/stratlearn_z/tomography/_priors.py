@@ -78,12 +78,7 @@ def likelihood_priors(data: Any, program: str, form: str = "shift_stretch") -> P
         raise StratLearnError(f"The data have no uncertainty {form!r}. Pass what to_sacc returns.")
     uncertainty = data.tracer_uncertainties[form]
     root, tracers = np.array(uncertainty.linear_transformation, float), uncertainty.tracer_names
-    if program == "firecrown":
-        pairs = [
-            [f"firecrown_photoz/{n}_{kind}" for kind in ("delta_z", "sigma_z")] for n in tracers
-        ]
-    else:
-        pairs = _of_cosmosis(tracers)
+    pairs = _parameter_names(program, tracers)
     if form == "linear":
         return Priors(_unit_normals(size := root.shape[1]), np.zeros(size), np.eye(size))
     each = len(root) // len(tracers)
@@ -98,8 +93,10 @@ def likelihood_priors(data: Any, program: str, form: str = "shift_stretch") -> P
     return Priors(parameters, np.array(uncertainty.mean, float), root @ root.T)
 
 
-def _of_cosmosis(tracers: list[str]) -> list[list[str]]:
+def _parameter_names(program: str, tracers: list[str]) -> list[list[str]]:
     """Each tracer's shift and stretch. CosmoSIS counts from 1 the bins that SACC counts from 0."""
+    if program == "firecrown":
+        return [[f"firecrown_photoz/{n}_{k}" for k in ("delta_z", "sigma_z")] for n in tracers]
     sample = tracers[0].partition("_")[0]
     wanted = [f"{sample}_{index}" for index in range(len(tracers))]
     if sorted(tracers) != sorted(wanted):

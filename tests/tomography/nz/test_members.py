@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from stratlearn_z.model import from_plain
-from stratlearn_z.tomography._summary import bin_of, records_of, summarized
-from stratlearn_z.tomography._sums import BinSums
-from stratlearn_z.tomography.nz._members import Members
+from stratlearn_z.tomography._matching import bin_of, records_of
+from stratlearn_z.tomography._tally import summarized
+from stratlearn_z.tomography.nz._members import BinSums, Members
 from survey import GRID, densities
 
 

@@ -6,23 +6,10 @@ import pytest
 from scipy.stats import norm
 
 from stratlearn_z.tomography.nz._model import NzModel, Term
-from stratlearn_z.tomography.nz._params import NzParams
 from stratlearn_z.tomography.nz._shapes import Shapes
 from survey import GRID
 
-
-class Together(Term):
-    cause = "calibration"
-
-    def response(self, own):
-        return own.stack.shifted(np.array([0.004, 0.003 * (-1) ** own.label]))
-
-
-class Apart(Term):
-    cause, shared = "sampling", False
-
-    def response(self, own):
-        return 0.02 * own.stack.free_changes((0.05,))
+TOGETHER, APART = Term("Together", "calibration"), Term("Apart", "sampling", shared=False)
 
 
 def model_of(*labels):
@@ -31,7 +18,9 @@ def model_of(*labels):
         SimpleNamespace(label=label, stack=Shapes(GRID, shape, 1e-3 * (shape > 0)))
         for label, shape in zip(labels, shapes, strict=True)
     ]
-    return NzModel.prior(bins, [Together(NzParams()), Apart(NzParams())])
+    together = [own.stack.shifted(np.array([0.004, 0.003 * (-1) ** own.label])) for own in bins]
+    apart = [0.02 * own.stack.free_changes((0.05,)) for own in bins]
+    return NzModel.prior(bins, {TOGETHER: together, APART: apart})
 
 
 def test_realisations_have_the_models_covariance_and_are_never_negative():
@@ -50,7 +39,7 @@ def test_realisations_have_the_models_covariance_and_are_never_negative():
 def test_a_bins_realisations_are_the_same_alone_as_among_others():
     together = model_of(0, 1, 2).sample(5, seed=3)
     np.testing.assert_array_equal(model_of(1).sample(5, seed=3)[0], together[1])
-    backwards = replace(model_of(1), effects=model_of(1).effects[::-1])
+    backwards = replace(model_of(1), responses=dict(reversed(model_of(1).responses.items())))
     np.testing.assert_allclose(backwards.sample(5, seed=3)[0], together[1], atol=1e-4)
     assert not np.allclose(model_of(1).sample(5, seed=4)[0], together[1], atol=1e-3)
 
@@ -58,9 +47,9 @@ def test_a_bins_realisations_are_the_same_alone_as_among_others():
 @pytest.mark.parametrize(("noise", "gain"), [(1e-4, 1), (1, 0.5), (1e4, 0)])
 def test_a_measurement_counts_as_far_as_its_noise_allows(noise, gain):
     prior = model_of(0)
-    response = prior.effects[1].responses[0]
+    response = prior.responses[APART][0]
     value = np.random.default_rng(0).normal(size=len(response)) @ response
-    posterior = prior.conditioned(Apart, [value], [noise * response.T @ response])
+    posterior = prior.conditioned(APART, [value], [noise * response.T @ response])
     np.testing.assert_allclose(posterior.corrections[0], gain * value, atol=0.01 * value.max())
     left = posterior.covariance(["sampling"]) / prior.covariance(["sampling"])
     np.testing.assert_allclose(left, 1 - gain, atol=0.01)

@@ -16,7 +16,7 @@ THINNEST = 0.004  # mag; keeps a component from closing on repeated or noiseless
 FINENESS = 0.8
 SEED_WIDTHS = (0.3, 0.05)  # of the first components, in brightness and in each colour
 
-ROUGH_COMPONENTS, FIT_ROUNDS = 10, 10
+ROUGH_COMPONENTS, FIT_ROUNDS = 10, 10  # of the loci in the rough search
 PROBES = 300  # galaxies of each sample that are laid on the other's locus
 TRIAL_ROUNDS, FINAL_ROUNDS = 3, 12
 OVERSHOOT = 1.5  # the plain step falls short, since each galaxy joins the component nearest to it

@@ -42,7 +42,7 @@ AS_PRECISE = 1.25  # a ratio of errors, within which neither of two fits is the 
 class Colours:
     """Target minus source, in the colours between adjacent bands."""
 
-    differences: Floats  # the matrix that turns the bands' offsets into these colours'
+    differences: Floats  # the matrix that turns the bands' offsets into those of the colours
     offsets: Floats
     covariance: Floats
     misfit: float  # how far apart the samples stay, in widths of the locus

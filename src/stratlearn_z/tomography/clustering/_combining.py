@@ -1,36 +1,18 @@
 """A summarizer's results and clustering redshifts in; the same results out, tested and updated."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns, workers
-from stratlearn_z.tomography.clustering._comparison import (
-    BIAS_ERR,
-    LEAST_SIGNAL,
-    Comparison,
-    compared,
-)
 from stratlearn_z.tomography.clustering._ensembles import BinnedNz, as_ensemble
 from stratlearn_z.tomography.clustering._measurements import read_measurements
-from stratlearn_z.tomography.clustering._update import conditioned
+from stratlearn_z.tomography.clustering._model import BIAS_ERR, Comparison, compared, conditioned
 
 TENSION = 0.01  # the probability below which a bin is in tension
 # With a free amplitude, the shape of a tail says little of a bin but by extrapolation.
 LEAST_COVERAGE = 0.5
-FIGURES = (
-    "chi2",
-    "dof",
-    "shift",
-    "shift_err",
-    "bump",
-    "probability",
-    "signal",
-    "coverage",
-    "amplitude",
-)
 
 
 def with_clustering(
@@ -78,52 +60,43 @@ def with_clustering(
     rows = {label: row for row, label in enumerate(before.labels)}
     with workers(1):  # one thread, so that no result depends on the cores
         tests = {
-            rows[label]: compared(before, rows[label], own, bias_err)
-            for label, own in read_measurements(measurements, before.labels).items()
+            rows[label]: compared(before, rows[label], data, bias_err)
+            for label, data in read_measurements(measurements, before.labels).items()
         }
-        used = {row: own for row, own in tests.items() if _judged(before.labels[row], own)}
+        used = {row: test for row, test in tests.items() if _usable(before.labels[row], test)}
         rng = np.random.default_rng([seed, 0xC1])  # apart from the summarizer's streams
         after = conditioned(before, used, bias_err, rng) if used else before
     ancil |= _moments(ancil, before, after) if used else {}
-    ancil |= _tests(ancil, len(rows), tests, used)
+    count = len(before.labels)
+    for name in next(iter(tests.values())).figures:
+        column = [tests[row].figures[name] if row in tests else np.nan for row in range(count)]
+        ancil[f"clustering_{name}"] = np.array(column, float)
+    ancil["clustering_used"] = np.array([row in used for row in range(count)])
+    tension = ancil["clustering_probability"] < TENSION
+    ancil["trusted"] = np.ravel(ancil.get("trusted", True)).astype(bool) & ~tension
     return after.ensembles(ancil, dict(samples.ancil) if samples.ancil else None)
 
 
-def _judged(label: int, own: Comparison) -> bool:
+def _usable(label: int, comparison: Comparison) -> bool:
     """Warn of what is wrong. Returns whether the measurement can update the bin."""
-    if own.probability < TENSION:
+    test = comparison.figures
+    if test["probability"] < TENSION:
         warn(
             f"Bin {label} is in tension with its clustering redshifts, and is not trusted: "
-            f"chi-square is {own.chi2:.0f} for {own.dof} degrees of freedom, they are shifted by "
-            f"{own.shift:+.3f} +- {own.shift_err:.3f}, and their largest bump has {own.bump:.1f} "
-            "standard deviations. Check that both are of the same "
+            f"chi-square is {test['chi2']:.0f} for {test['dof']} degrees of freedom, they are "
+            f"shifted by {test['shift']:+.3f} +- {test['shift_err']:.3f}, and their largest bump "
+            f"has {test['bump']:.1f} standard deviations. Check that both are of the same "
             "galaxies and weights, with bins counted from 0. If so, the photometric n(z) misses "
             "something, or the galaxy bias varies more than bias_err allows."
         )
-    if own.signal < LEAST_SIGNAL or own.dof == 0:
-        lack = f"show no shape (signal-to-noise {own.signal:.1f}, slices {len(own.z)})"
-    elif own.coverage < LEAST_COVERAGE:
-        lack = f"cover only {own.coverage:.0%} of its n(z)"
+    if np.isnan(test["amplitude"]) or test["dof"] == 0:
+        reason = f"show no shape (signal-to-noise {test['signal']:.1f}, slices {test['dof'] + 1})"
+    elif test["coverage"] < LEAST_COVERAGE:
+        reason = f"cover only {test['coverage']:.0%} of its n(z)"
     else:
         return True
-    warn(f"The clustering redshifts of bin {label} {lack}, so the bin is left as it was.")
+    warn(f"The clustering redshifts of bin {label} {reason}, so the bin is left as it was.")
     return False
-
-
-def _tests(
-    ancil: Columns, count: int, tests: Mapping[int, Comparison], used: Mapping[int, Comparison]
-) -> Columns:
-    columns: Columns = {
-        f"clustering_{name}": np.array(
-            [getattr(tests[row], name) if row in tests else np.nan for row in range(count)], float
-        )
-        for name in FIGURES
-    }
-    tension = columns["clustering_probability"] < TENSION
-    return columns | {
-        "clustering_used": np.isin(np.arange(count), list(used)),
-        "trusted": np.ravel(ancil.get("trusted", True)).astype(bool) & ~tension,
-    }
 
 
 def _moments(ancil: Columns, before: BinnedNz, after: BinnedNz) -> Columns:

@@ -24,6 +24,7 @@ class BinnedNz:
     counts: Floats  # of galaxies; infinite if unknown
     z: Floats  # the nodes, or the cells' centres
     edges: Floats | None  # of a histogram's cells
+    widths: Floats  # each value's weight in an integral: the trapezoid rule's, or its cell's width
     best: Floats  # (bins, z)
     drawn: Floats  # (bins, realisations, z)
     order: Ints  # the row of the given ensemble that each realisation came from
@@ -43,23 +44,14 @@ class BinnedNz:
         by_number = np.argsort(_column(samples, "i_realization", of_samples), kind="stable")
         order = np.array([by_number[of_samples[by_number] == label] for label in labels])
         z, edges = _grid(single, samples)
-        best, drawn = (_values(own, z).clip(0) for own in (single, samples))
-        widths = _widths(z, edges)
-        if not all((own @ widths > 0).all() for own in (best, drawn)):
+        best, drawn = (_values(ensemble, z).clip(0) for ensemble in (single, samples))
+        widths = np.diff(np.r_[z[0], (z[1:] + z[:-1]) / 2, z[-1]] if edges is None else edges)
+        if not all((values @ widths > 0).all() for values in (best, drawn)):
             raise StratLearnError("An n(z) is zero or NaN throughout. Leave its empty bin out.")
-        return cls(
-            labels=labels.clip(0).astype(int).tolist(),  # RAIL numbers a whole sample below 0
-            counts=_column(single, "n_objects", np.full(single.npdf, np.inf)),
-            z=z,
-            edges=edges,
-            best=best / (best @ widths)[:, None],
-            drawn=(drawn / (drawn @ widths)[:, None])[order],
-            order=order,
-        )
-
-    @property
-    def widths(self) -> Floats:
-        return _widths(self.z, self.edges)
+        best, drawn = (values / (values @ widths)[:, None] for values in (best, drawn))
+        counts = _column(single, "n_objects", np.full(single.npdf, np.inf))
+        labels = labels.clip(0).astype(int).tolist()  # RAIL numbers a whole sample below 0
+        return cls(labels, counts, z, edges, widths, best, drawn[order], order)
 
     def window(self, low: Floats, high: Floats) -> Floats:
         """W, of shape (slices, z), such that W n is the exact mean of n(z) in each slice."""
@@ -113,8 +105,3 @@ def _values(ensemble: Any, z: Floats) -> Floats:
     # qp's density between quantiles does not keep their masses, but its cdf does. That
     # overshoots, and sorting makes it rise without changing the mean.
     return np.gradient(np.sort(np.reshape(ensemble.cdf(z), (ensemble.npdf, -1))), z, axis=1)
-
-
-def _widths(z: Floats, edges: Floats | None) -> Floats:
-    """Each value's weight in an integral: the trapezoid rule's, or its cell's width."""
-    return np.diff(np.r_[z[0], (z[1:] + z[:-1]) / 2, z[-1]] if edges is None else edges)

@@ -1,14 +1,15 @@
 """The n(z) of a model of format 1 or 2, whose records know only means and widths."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from stratlearn_z.base import Floats
 from stratlearn_z.model import WEIGHT_POWER
 from stratlearn_z.tomography.nz._members import Bin
-from stratlearn_z.tomography.nz._model import Effect, NzModel
-from stratlearn_z.tomography.nz._shapes import Shapes, tilted
+from stratlearn_z.tomography.nz._model import NzModel, Term
+from stratlearn_z.tomography.nz._shapes import tilted
 
 # As those releases had them, so that their models keep their errors.
 STEADYING_GALAXIES = 5  # that find the stack right
@@ -20,24 +21,19 @@ EXTRAPOLATION, EXTRAPOLATION_WITH_COPIES, LABEL_BIAS, NOISE_BIAS = 0.5, 0.1, 0.2
 def legacy_nz_model(bins: Sequence[Bin]) -> NzModel:
     """Each stack is tilted to gain the source's mean residual, and every error is a shift."""
     means, errors = zip(*map(_mean_and_errors, bins), strict=True)
-    grid, floor = bins[0].stack.grid, bins[0].stack.floor
-    best = tilted(grid, np.array([own.stack.density for own in bins]), np.array(means))
-    stacks = [Shapes(grid, density, floor) for density in best]
-    effects = [
-        Effect(
-            cause,
-            cause,
-            cause != "sampling",
-            [stack.shifted(own[cause]) for stack, own in zip(stacks, errors, strict=True)],
-        )
-        for cause in errors[0]
-    ]
-    return NzModel([own.label for own in bins], stacks, [0 * s.masses for s in stacks], effects)
+    stacks = np.array([bin_.stack.density for bin_ in bins])
+    best = tilted(bins[0].stack.grid, stacks, np.array(means))
+    bins = [replace(b, stack=replace(b.stack, density=n)) for b, n in zip(bins, best, strict=True)]
+    responses = {
+        term: [bin_.stack.shifted(sizes[term]) for bin_, sizes in zip(bins, errors, strict=True)]
+        for term in errors[0]
+    }
+    return NzModel.prior(bins, responses)
 
 
-def _mean_and_errors(own: Bin) -> tuple[float, dict[str, Floats]]:
+def _mean_and_errors(bin_: Bin) -> tuple[float, dict[Term, Floats]]:
     """The correction fades as the source grows incomplete, unless it is evident."""
-    grid, sums, source, target = own.stack.grid, own.sums, own.source, own.target
+    grid, sums, source, target = bin_.stack.grid, bin_.sums, bin_.source, bin_.target
     record, probe = source.record, target.record
     residual = (np.clip(record.redshift, grid.zmin, grid.zmax) - record.zmean)[source.rows]
     effective, count = source.effective_count(), source.effective_count(WEIGHT_POWER)
@@ -51,11 +47,12 @@ def _mean_and_errors(own: Bin) -> tuple[float, dict[str, Floats]]:
         missing = [EXTRAPOLATION_WITH_COPIES * flagged, *by_copies]
         evident = 1 - (EVIDENT * noise) ** 2 / (correction**2 + 1e-300)
         trust = max(1 - target.mean(probe.gap), float(evident))
-    unseen = STEADYING_GALAXIES / (effective + STEADYING_GALAXIES) / np.sqrt(1 + effective)
-    wider = max(np.sqrt(source.mean(record.zstd**2)) - sums.typical_width, 0) * probe.noisier_source
-    shot_noise = own.stack.width / np.sqrt(sums.effective_count)
+    untested = STEADYING_GALAXIES / (effective + STEADYING_GALAXIES)
+    unseen = sums.typical_width * untested / np.sqrt(1 + effective)
+    labels, wider = source.mean(record.label_error), bin_.excess_source_width
+    shot_noise = bin_.stack.width / np.sqrt(sums.effective_count)
     return float(sums.zmean / sums.weight + trust * correction), {
-        "sampling": np.array([noise, shot_noise, sums.typical_width * unseen]),
-        "population": np.array(missing),
-        "quality": np.array([LABEL_BIAS * source.mean(record.label_error), NOISE_BIAS * wider]),
+        Term("sampling", "sampling", shared=False): np.array([noise, shot_noise, unseen]),
+        Term("population", "population"): np.array(missing),
+        Term("quality", "quality"): np.array([LABEL_BIAS * labels, NOISE_BIAS * wider]),
     }

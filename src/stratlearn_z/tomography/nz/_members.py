@@ -1,4 +1,4 @@
-"""One bin, with the model's own galaxies that count in it."""
+"""One bin: the sums over its target galaxies, and the model's own galaxies that count in it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,12 +7,52 @@ from typing import Generic, TypeVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from stratlearn_z.base import Floats, Ints
+from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.model import Probe, SourceRecord
-from stratlearn_z.tomography._sums import BinSums
 from stratlearn_z.tomography.nz._shapes import Shapes
 
-Record = TypeVar("Record")
+Record = TypeVar("Record", SourceRecord, Probe)
+
+
+@dataclass
+class BinSums:
+    """Running sums over the target. From `weight` on, each takes a galaxy times its weight w."""
+
+    density: Floats
+    count: int = 0
+    weighted_count: int = 0  # of those whose weight is not 0
+    largest_weight: float = 0.0
+    weight: float = 0.0
+    weight_squared: float = 0.0
+    zmean: float = 0.0
+    variance: float = 0.0
+    outside: float = 0.0  # of those that have flag 4
+    outside_zstd: float = 0.0
+
+    @property
+    def effective_count(self) -> float:
+        """(sum w)^2 / sum w^2: how many galaxies of equal weight would be as noisy."""
+        return self.weight**2 / self.weight_squared
+
+    @property
+    def typical_width(self) -> float:
+        """The root mean square of zstd."""
+        return float(np.sqrt(max(self.variance, 0) / self.weight))
+
+    def add(
+        self, weight: Floats, density: Floats, zmean: Floats, zstd: Floats, outside: Bools
+    ) -> None:
+        """Add some galaxies, a row each."""
+        self.density += weight @ density
+        self.count += len(weight)
+        self.weighted_count += int(np.count_nonzero(weight))
+        self.largest_weight = float(np.abs(weight).max(initial=self.largest_weight))
+        self.weight += weight.sum()
+        self.weight_squared += float(weight @ weight)
+        self.zmean += float(weight @ zmean)
+        self.variance += float(weight @ np.square(zstd, dtype=float))
+        self.outside += float(weight @ outside)
+        self.outside_zstd += float(weight @ (zstd * outside))
 
 
 @dataclass(frozen=True)
@@ -26,6 +66,10 @@ class Members(Generic[Record]):
     @cached_property
     def rows(self) -> Ints:
         return np.flatnonzero(self.membership)
+
+    @property
+    def draws(self) -> Floats:
+        return self.record.draws[self.rows]
 
     def shares(self, power: float = 1.0) -> Floats:
         """m w^power for each of the `rows`. They sum to 1, unless there are none."""
@@ -61,22 +105,28 @@ class Bin:
     def tested_share(self) -> float:
         """Of the bin, the part that rests on the densities which the spectra test: no redshifted
         copy gave it, nor in a deep field a spectrum itself."""
-        own = np.prod([1 - members.mean(members.record.share) for members, _ in self.probes])
-        return float(own * self.probes[-1][1])
+        uncopied = np.prod([1 - probe.mean(probe.record.share) for probe, _ in self.probes])
+        return float(uncopied * self.probes[-1][1])
+
+    @property
+    def excess_source_width(self) -> float:
+        """If the source is the noisier, by how much its RMS zstd exceeds the target's; else 0."""
+        wider = np.sqrt(self.source.mean(self.source.record.zstd**2)) - self.sums.typical_width
+        return max(wider, 0) * self.target.record.noisier_source
 
     def reweighted(self, members: Members[Probe], excess: Floats) -> Floats:
         """The changes if each member's density is multiplied by 1 + excess, and normalised.
 
         `excess` is given at the draws, in the shape (changes, members.rows, draws).
         """
-        draws = members.record.draws[members.rows]
+        draws = members.draws
         weight = (excess - excess.mean(axis=2, keepdims=True)) * members.shares()[:, None]
         hats = self.stack.counted(draws.reshape(-1, 1))
         return weight.reshape(len(excess), draws.size) @ hats / draws.shape[1]
 
     def moved(self, members: Members[Probe], shifts: Floats, part: Floats | float = 1.0) -> Floats:
         """The changes if a `part` of each draw moves by `shifts`, of the same shape as `excess`."""
-        draws = members.record.draws[members.rows]
+        draws = members.draws
         weight = (np.ones(draws.shape) * part * members.shares()[:, None]).ravel() / draws.shape[1]
         places = np.vstack([draws[None], draws + shifts]).reshape(-1, draws.size)
         masses = self.stack.counted(places, weight).toarray()
@@ -98,7 +148,7 @@ class Bin:
         stack, noise = self.stack, self.source_noise(1.0)
         if not len(self.source.rows):
             return np.eye(len(noise))  # as good as no measurement
-        shift = stack.shifted(np.sqrt([abs(stack.knots @ noise @ stack.knots)]))
+        shift = stack.shifted(np.sqrt(abs(stack.knots @ noise @ stack.knots)))
         return stack.centred(stack.centred(noise).T) + shift.T @ shift
 
     def source_noise(self, power: float) -> Floats:
@@ -111,10 +161,10 @@ class Bin:
         (true, expected), share = self._source_hats, self.source.shares(power)
         misses = ((true - expected) * share[:, None]).tocsr()
         seen = (misses.T @ misses).toarray()  # about 0, or one outlier alone would have no scatter
-        foreseen = self.scatter(self.source.record.draws[self.source.rows], share**2)
+        foreseen = self.scatter(self.source.draws, share**2)
         doubt = 1 / (share @ share * self.source.effective_count(power) or 1)
         knots = self.stack.knots
-        excess = self.stack.shifted(np.sqrt([max(knots @ (seen - foreseen) @ knots, 0)]))
+        excess = self.stack.shifted(np.sqrt(max(knots @ (seen - foreseen) @ knots, 0)))
         return self.tested_share**2 * doubt * (seen + foreseen + excess.T @ excess) / 2
 
     def scatter(self, draws: Floats, weight: Floats) -> Floats:
@@ -126,6 +176,5 @@ class Bin:
 
     @cached_property
     def _source_hats(self) -> tuple[csr_array, csr_array]:
-        record, rows = self.source.record, self.source.rows
-        true = self.stack.counted(record.redshift[rows, None])
-        return true, self.stack.counted(record.draws[rows], 1 / record.draws.shape[1])
+        true, draws = self.source.record.redshift[self.source.rows, None], self.source.draws
+        return self.stack.counted(true), self.stack.counted(draws, 1 / draws.shape[1])

@@ -1,43 +1,25 @@
 """All bins' n(z) as one linear Gaussian model: m = stack + sum over terms of theta . response."""
 
 import zlib
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import NamedTuple
 
 import numpy as np
 
 from stratlearn_z.base import Floats
 from stratlearn_z.tomography.nz._members import Bin
-from stratlearn_z.tomography.nz._params import NzParams
 from stratlearn_z.tomography.nz._shapes import Shapes
 
 CAUSES = ("sampling", "cosmic", "population", "quality", "calibration")
 
 
-@dataclass(frozen=True)
-class Term(ABC):
+class Term(NamedTuple):
     """One way in which n(z) may be wrong. Its parameters theta are standard normal a priori."""
 
-    params: NzParams
-
-    cause: ClassVar[str]  # one of CAUSES
-    shared: ClassVar[bool] = True  # whether all bins have the same theta, or each its own
-
-    @abstractmethod
-    def response(self, own: Bin) -> Floats:
-        """The change of the bin's masses for one unit of each theta: (parameters, knots)."""
-
-
-@dataclass(frozen=True)
-class Effect:
-    """What one term does to each bin."""
-
-    name: str
-    cause: str
-    shared: bool
-    responses: list[Floats]
+    name: str  # which seeds its theta
+    cause: str  # one of CAUSES
+    shared: bool = True  # whether all bins have the same theta, or each its own
 
 
 @dataclass(frozen=True)
@@ -45,36 +27,27 @@ class NzModel:
     labels: list[int]
     stacks: list[Shapes]
     corrections: list[Floats]  # the mean change of each bin's masses
-    effects: list[Effect]
+    # For each bin, the change of its masses for one unit of each theta: (parameters, knots).
+    responses: dict[Term, list[Floats]]
 
     @classmethod
-    def prior(cls, bins: Sequence[Bin], terms: Sequence[Term]) -> "NzModel":
-        effects = [
-            Effect(type(term).__name__, term.cause, term.shared, [*map(term.response, bins)])
-            for term in terms
-        ]
-        stacks = [own.stack for own in bins]
-        return cls([own.label for own in bins], stacks, [0 * s.masses for s in stacks], effects)
+    def prior(cls, bins: Sequence[Bin], responses: dict[Term, list[Floats]]) -> "NzModel":
+        labels, stacks = [bin_.label for bin_ in bins], [bin_.stack for bin_ in bins]
+        return cls(labels, stacks, [0 * stack.masses for stack in stacks], responses)
 
-    def conditioned(
-        self, term: type[Term], values: Sequence[Floats], noises: Sequence[Floats]
-    ) -> "NzModel":
+    def conditioned(self, term: Term, values: list[Floats], noises: list[Floats]) -> "NzModel":
         """On a measurement y of an unshared term's change in each bin, whose covariance is N.
 
         For the prior P = R'R and the gain K = P (P + N)^-1, the masses gain K y, and the term's
         covariance becomes (1 - K) P (1 - K)' + K N K'.
         """
-        (seen,) = (effect for effect in self.effects if effect.name == term.__name__)
         corrections, left = [], []
-        for old, response, y, noise in zip(
-            self.corrections, seen.responses, values, noises, strict=True
-        ):
+        for j, (response, noise) in enumerate(zip(self.responses[term], noises, strict=True)):
             prior = response.T @ response
             gain = np.linalg.solve(regular(prior + noise), prior)  # K'
-            corrections.append(old + y @ gain)
+            corrections.append(self.corrections[j] + values[j] @ gain)
             left.append(np.vstack([response - response @ gain, square_root(noise) @ gain]))
-        effects = [replace(e, responses=left) if e is seen else e for e in self.effects]
-        return replace(self, corrections=corrections, effects=effects)
+        return replace(self, corrections=corrections, responses=self.responses | {term: left})
 
     def best(self) -> Floats:
         """Each bin's n(z): (bins, nodes)."""
@@ -87,27 +60,26 @@ class NzModel:
         Each theta is a function of the seed, its term's name and, unless it is shared, its bin.
         So bins that are summarized apart still belong together.
         """
-
-        def theta(effect: Effect, j: int) -> Floats:
-            owner = [] if effect.shared else [1, self.labels[j] % 2**32]  # it may be negative
-            rng = np.random.default_rng([seed, zlib.crc32(effect.name.encode()), *owner])
-            return rng.standard_normal((count, len(effect.responses[j])), np.float32)
-
         drawn = np.empty((len(self.stacks), count, self.stacks[0].grid.size), np.float32)
-        for j, stack in enumerate(self.stacks):
-            changes = sum(theta(effect, j) @ effect.responses[j] for effect in self.effects)
+        for j, (label, stack) in enumerate(zip(self.labels, self.stacks, strict=True)):
+            changes = np.zeros((count, len(stack.knots)))
+            for term, responses in self.responses.items():
+                owner = [] if term.shared else [1, label % 2**32]  # a label may be negative
+                rng = np.random.default_rng([seed, zlib.crc32(term.name.encode()), *owner])
+                theta = rng.standard_normal((count, len(responses[j])), np.float32)
+                changes += theta @ responses[j]
             drawn[j] = stack.changed(self.corrections[j] + changes)
         return drawn
 
     def covariance(self, causes: Sequence[str] = CAUSES) -> Floats:
         """Of the bins' means, and of their widths: (2, bins, bins)."""
         total = np.zeros((2, len(self.stacks), len(self.stacks)))
-        for effect in self.effects:
-            if effect.cause in causes:
-                pairs = zip(effect.responses, self.stacks, strict=True)
+        for term, responses in self.responses.items():
+            if term.cause in causes:
+                pairs = zip(responses, self.stacks, strict=True)
                 moves = np.array([response @ stack.slopes for response, stack in pairs])
                 part = np.einsum("ipm,jpm->mij", moves, moves)
-                total += part if effect.shared else part * np.eye(len(moves))
+                total += part if term.shared else part * np.eye(len(moves))
         return total
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class NzParams:
-    """Each factor is the standard deviation of a term of the same name in this folder."""
+    """Each factor is the standard deviation of the term of the same name in _terms.py."""
 
     # Fitted by benchmarks/error_factors.py, on cases that no table of coverage uses.
     other_fits: float = 2.4  # times the spread of the population's fits

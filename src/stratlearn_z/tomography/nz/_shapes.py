@@ -37,11 +37,6 @@ class Shapes:
         return self._hats.T @ self.density * self.grid.step
 
     @cached_property
-    def room(self) -> Floats:
-        """The masses with the floor's."""
-        return self.masses + self._hats.T @ self.floor * self.grid.step
-
-    @cached_property
     def width(self) -> float:
         return float(self.grid.moments(self.density[None])[1][0])
 
@@ -60,6 +55,10 @@ class Shapes:
         entries = values.ravel(), np.hstack([left, left + 1]).ravel(), starts
         return csr_array(entries, (len(z), len(self.knots)))
 
+    def at(self, functions: Floats, z: Floats) -> Floats:
+        """Each row of values at the knots, interpolated to these redshifts: (rows, *z.shape)."""
+        return (self.counted(z.reshape(-1, 1)) @ functions.T).T.reshape(len(functions), *z.shape)
+
     def conserving(self, changes: Floats) -> Floats:
         """The changes, each made to sum to 0 by rescaling n."""
         return changes - changes.sum(axis=-1, keepdims=True) * self.masses
@@ -70,12 +69,14 @@ class Shapes:
         Their total variance is 1, as that of one galaxy's shot noise is.
         """
         modes = np.vstack([smooth_modes(self.knots, scale) for scale in scales])
-        changes = self.conserving(modes * np.sqrt(self.room))
+        with_floor = self.masses + self._hats.T @ self.floor * self.grid.step
+        changes = self.conserving(modes * np.sqrt(with_floor))
         return changes / np.linalg.norm(changes)
 
-    def shifted(self, by: Floats) -> Floats:
+    def shifted(self, by: Floats | float) -> Floats:
         """The change as n(z) moves, for each of these distances: by times the integral of n B'."""
-        between = np.diff(np.interp(self.knots, self.grid.nodes, self._cdf))
+        cdf = self.grid.cdf(self.density[None])[0]
+        between = np.diff(np.interp(self.knots, self.grid.nodes, cdf))
         flow = between / (between.sum() * np.diff(self.knots))
         return np.outer(by, np.r_[0, flow] - np.r_[flow, 0])
 
@@ -96,18 +97,13 @@ class Shapes:
         fall = np.clip(2 * added / (self.density + 1e-30) + 1, -30, 0)
         density = np.where(fall < 0, self.density / 2 * np.exp(fall), self.density + added)
         mean = (self.masses + changes) @ self.knots
-        width = self.width * np.sqrt(
-            np.maximum(1 + 2 * changes @ self.slopes[:, 1] / self.width, 0)
-        )
-        return tilted(self.grid, density, mean, np.maximum(width, NARROWEST * self.width))
+        variance_ratio = 1 + 2 * changes @ self.slopes[:, 1] / self.width
+        width = self.width * np.sqrt(np.maximum(variance_ratio, NARROWEST**2))
+        return tilted(self.grid, density, mean, width)
 
     @cached_property
     def _hats(self) -> csr_array:
         return self.counted(self.grid.nodes[:, None])
-
-    @cached_property
-    def _cdf(self) -> Floats:
-        return self.grid.cdf(self.density[None])[0]
 
 
 def tilted(grid: Grid, density: Floats, means: Floats, widths: Floats | None = None) -> Floats:

@@ -1,4 +1,4 @@
-"""One bin's clustering redshifts beside its photometric n(z): the test, and what n(z) lacks.
+"""Clustering redshifts as a Gaussian measurement of n(z): the test of a bin, and its update.
 
 The measurement is d = A exp(beta) W n + noise. W averages n(z) over the slices, A is a free
 amplitude, and beta(z) is the log of the galaxy bias. To first order about the photometric n(z),
@@ -6,8 +6,8 @@ the residual r = d / A - W n is normal. Its covariance S is the sum of those of 
 the noise and the bias, and of a term so large that it frees the amplitude.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -29,9 +29,11 @@ RIPPLE_PENALTY = 2.0  # on -2 log(likelihood), as in Akaike's criterion
 BUMP_LENGTH = 0.04
 SIGNIFICANCE = 4.0  # of a feature. Higher than for a tension, since a false bump moves a mean far.
 ROUNDS = 4
+FOLDS = 10  # of the realisations, in the update
+TILTS = 6  # steps of Newton's method
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Comparison:
     """All in the units of n(z)."""
 
@@ -41,32 +43,21 @@ class Comparison:
     measured: Floats  # d / A
     noise: Floats  # its covariance, with the bin's shot noise
     discrepancy: Floats  # changes of n(z) that the realisations lack; a row for one deviation
-    amplitude: float  # NaN if nothing is detected
-    signal: float  # the amplitude over its noise
-    coverage: float  # the share of n(z) that lies in the slices
-    chi2: float  # r' S^-1 r
-    shift: float  # of the measurement from the photometric n(z), toward higher redshift
-    shift_err: float
-    bump: float  # the significance of the likeliest bump of missing galaxies
-    probability: float
-
-    @property
-    def dof(self) -> int:
-        return len(self.z) - 1
+    figures: dict[str, float]  # of the test; each becomes a column of the ancil
 
 
-def compared(nz: BinnedNz, row: int, own: Measurement, bias_err: float) -> Comparison:
-    window, best = nz.window(own.z_low, own.z_high), nz.best[row]
-    expected, widths = window @ best, own.z_high - own.z_low
+def compared(nz: BinnedNz, row: int, data: Measurement, bias_err: float) -> Comparison:
+    window, best = nz.window(data.z_low, data.z_high), nz.best[row]
+    expected, widths = window @ best, data.z_high - data.z_low
     shot = np.diag(expected / widths / max(nz.counts[row], 1))
-    noise = own.correlation * np.outer(own.nz_err, own.nz_err)
+    noise = data.correlation * np.outer(data.nz_err, data.nz_err)
     scatter = covariance(drawn := nz.drawn[row] @ window.T, drawn)
     known = scatter + shot + FREE * np.outer(expected, expected)
-    known += bias_covariance([own.z], [expected], scatter, bias_err)
+    known += bias_covariance([data.z], [expected], scatter, bias_err)
 
     weights = np.linalg.solve(noise, expected)
-    error = 1 / np.sqrt(weights @ expected + (1e-6 / own.nz_err.max()) ** 2)  # of A; finite
-    signal = weights @ own.nz * error
+    error = 1 / np.sqrt(weights @ expected + (1e-6 / data.nz_err.max()) ** 2)  # of A; finite
+    signal = weights @ data.nz * error
     # With no signal A nears 0, so that chi-square tests the measurement against nothing.
     amplitude = max(signal, 1e-3) * error
     slope = -np.gradient(best, nz.z)  # the change of n(z) for a unit shift
@@ -78,11 +69,11 @@ def compared(nz: BinnedNz, row: int, own: Measurement, bias_err: float) -> Compa
     ripples, features = (rows - np.outer(rows @ nz.widths, best) for rows in (ripples, features))
     discrepancy = ripples[:0]
     for _ in range(ROUNDS if signal >= LEAST_SIGNAL else 0):
-        total, residual = known + noise / amplitude**2, own.nz / amplitude - expected
+        total, residual = known + noise / amplitude**2, data.nz / amplitude - expected
         discrepancy = _discrepancy(residual, total, window, ripples, features)
         total += gram(discrepancy @ window.T)
         amplitude *= np.clip(1 + FREE * expected @ np.linalg.solve(total, residual), 0.8, 1.25)
-    residual, total = own.nz / amplitude - expected, known + noise / amplitude**2
+    residual, total = data.nz / amplitude - expected, known + noise / amplitude**2
     chi2 = residual @ np.linalg.solve(total, residual)
     sizes, errors = _fitted(np.vstack([slope, bumps]) @ window.T, residual, total)
     bump = np.max(sizes[1:] / errors[1:], initial=0)
@@ -92,22 +83,73 @@ def compared(nz: BinnedNz, row: int, own: Measurement, bias_err: float) -> Compa
         2 * stats.norm.sf(abs(sizes[0] / errors[0])),
         len(bumps) * stats.norm.sf(bump) if len(bumps) else 1,
     )
-    return Comparison(
-        z=own.z,
-        window=window,
-        expected=expected,
-        measured=own.nz / amplitude,
-        noise=noise / amplitude**2 + shot,
-        discrepancy=discrepancy,
-        amplitude=amplitude if signal >= LEAST_SIGNAL else np.nan,
-        signal=signal,
-        coverage=float(expected @ widths),
-        chi2=chi2,
-        shift=sizes[0],
-        shift_err=errors[0],
-        bump=bump,
-        probability=stats.beta.cdf(np.min(chances), 1, len(chances)),  # that the least is so small
-    )
+    figures = {
+        "chi2": chi2,  # r' S^-1 r
+        "dof": len(residual) - 1,
+        "shift": sizes[0],  # of the measurement from the photometric n(z), toward higher redshift
+        "shift_err": errors[0],
+        "bump": bump,  # the significance of the likeliest bump of missing galaxies
+        "probability": stats.beta.cdf(np.min(chances), 1, 3),  # that the least of three is so small
+        "signal": signal,  # the amplitude over its noise
+        "coverage": expected @ widths,  # the share of n(z) that lies in the slices
+        "amplitude": amplitude if signal >= LEAST_SIGNAL else np.nan,  # NaN: no detection
+    }
+    measured, noise = data.nz / amplitude, noise / amplitude**2 + shot
+    return Comparison(data.z, window, expected, measured, noise, discrepancy, figures)
+
+
+def conditioned(
+    nz: BinnedNz, used: Mapping[int, Comparison], bias_err: float, rng: np.random.Generator
+) -> BinnedNz:
+    """An ensemble Kalman update, of the bins whose rows are the keys of `used`.
+
+    Each realisation n_i becomes n_i + C W' S^-1 (d / A + e_i - W n_i), where C is the covariance of
+    n(z), and e_i is a draw of the noise and of the bias. The update is linear in n(z), so the prior
+    of each mean is the realisations' own. A normal prior on log n(z) would give the tails beyond
+    the reference sample far more freedom than that.
+    """
+    count, bins = nz.drawn.shape[1], list(used.values())
+    before = np.concatenate([nz.best[:, None], nz.drawn], axis=1)  # the best n(z) comes first
+    after = before.copy()
+    for row, bin_ in used.items():
+        after[row, 1:] += rng.normal(size=(count, len(bin_.discrepancy))) @ bin_.discrepancy
+
+    seen = {row: nz.drawn[row] @ bin_.window.T for row, bin_ in used.items()}
+    scatter = block_diag(*(covariance(drawn, drawn) for drawn in seen.values()))
+    noise = bias_covariance([b.z for b in bins], [b.expected for b in bins], scatter, bias_err)
+    noise += block_diag(*(bin_.noise for bin_ in bins))
+    residual = np.hstack([b.measured - after[row] @ b.window.T for row, b in used.items()])
+    residual[1:] += rng.multivariate_normal(0 * residual[0], noise, count, method="cholesky")
+
+    # A realisation is updated with a covariance that the others gave. Its own part in C would
+    # make it too easy to correct, and the errors too small.
+    fold = np.r_[-1, np.arange(count) % FOLDS]
+    ends = np.cumsum([len(bin_.z) for bin_ in bins])[:-1]
+    for k in np.unique(fold):
+        others = fold[1:] != k
+        gains, blocks = [], []  # C W' and W C W', with no covariance between bins
+        for row, bin_ in used.items():
+            gain = covariance(nz.drawn[row, others], seen[row][others])
+            gains.append(gain + bin_.discrepancy.T @ (bin_.discrepancy @ bin_.window.T))
+            blocks.append(bin_.window @ gains[-1] + FREE * gram(bin_.expected[None]))
+        weights = np.linalg.solve(noise + block_diag(*blocks), residual[fold == k].T)
+        for row, gain, part in zip(used, gains, np.split(weights, ends), strict=True):
+            after[row, fold == k] += (gain @ part).T
+    for row in used:
+        after[row] = _positive(nz, before[row], after[row])
+    return replace(nz, best=after[:, 0], drawn=after[:, 1:])
+
+
+def _positive(nz: BinnedNz, before: Floats, after: Floats) -> Floats:
+    """Where a value fell by more than half, it nears 0 smoothly instead. That adds a little mass,
+    so a factor exp(a + b z) restores each row's area and mean."""
+    excess = np.maximum(before / 2 - after, 0)
+    result = np.divide(before**2, 2 * before + 4 * excess, out=after.copy(), where=excess > 0)
+    wanted = nz.moments(after)[0]
+    for _ in range(TILTS):
+        mean, width = nz.moments(result / (result @ nz.widths)[:, None])
+        result *= np.exp(np.clip((wanted - mean) / width**2, -1, 1)[:, None] * nz.z)
+    return result / (result @ nz.widths)[:, None]
 
 
 def bias_covariance(
@@ -118,7 +160,7 @@ def bias_covariance(
     beta is a Gaussian process in log(1 + z). Its mean over each bin belongs to A, and is removed.
     """
     x, mean = np.log1p(np.concatenate(z)), np.concatenate(expected)
-    same = block_diag(*(np.ones((len(own), len(own))) for own in z))
+    same = block_diag(*(np.ones((len(slices), len(slices))) for slices in z))
     kernel = np.maximum(same, BIAS_SHARED) * np.exp(-(((x[:, None] - x) / BIAS_LENGTH) ** 2) / 2)
     centring = np.eye(len(x)) - same * mean / np.maximum(same @ mean, 1e-30)[:, None]
     return bias_err**2 * (centring @ kernel @ centring.T) * (np.outer(mean, mean) + scatter)

@@ -105,6 +105,14 @@ def test_histograms_are_taken_and_an_uneven_grid_is_not():
     )
     with pytest.raises(StratLearnError, match="even grid"):
         to_sacc(*uneven)
+    own_nodes = (
+        qp.Ensemble(
+            qp.interp_irregular, {"xvals": np.tile(z, (e.npdf, 1)), "yvals": densities(e)}, e.ancil
+        )
+        for e in outputs
+    )
+    with pytest.raises(StratLearnError, match="even grid"):
+        to_sacc(*own_nodes)
 
 
 def test_what_clustering_returns_is_taken(summarize):

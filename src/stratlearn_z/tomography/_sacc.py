@@ -189,7 +189,7 @@ def _by_bin(given: Any, needs: str) -> dict[int, tuple[Grid, Floats, Columns]]:
 def _on_grid(meta: Any, data: Any) -> tuple[Grid, Floats]:
     """A histogram, as RAIL's other summarizers make, has its nodes at the cells' centres."""
     nodes = np.empty(0)
-    if "yvals" in data:
+    if "yvals" in data and "xvals" in meta:
         nodes, density = np.ravel(meta["xvals"]), data["yvals"]
     elif "pdfs" in data:
         nodes, density = np.convolve(np.ravel(meta["bins"]), [0.5, 0.5], "valid"), data["pdfs"]

@@ -213,7 +213,7 @@ def _why_poorly_covered(bin_: Bin) -> str:
         return f"it counts as {effective:.0f} galaxies there"
     shift = sum(share * probe.mean(abs(probe.record.shift)) for probe, share in bin_.probes)
     if shift > UNTRUSTED_SHIFT * (1 + sums.zmean / sums.weight):
-        return f"redshifted copies move its galaxies by {shift:.2g} on average"
+        return f"redshifted copies change a galaxy's zmean by {shift:.2g} on average, up or down"
     if not shift and sums.outside > POOR_OVERLAP * sums.weight:
         return f"{sums.outside / sums.weight:.0%} of the bin has flag 4"
     return ""

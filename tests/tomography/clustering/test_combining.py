@@ -180,3 +180,13 @@ def test_what_is_no_pair_of_results_is_refused():
     ):
         with pytest.raises(StratLearnError, match=message):
             with_clustering(*arguments, table, **options)
+
+
+def test_an_nz_of_all_bins_together_does_not_pass_for_bin_0():
+    single, samples, table = inputs()
+    expected = with_clustering(single, samples, table.query("bin == 0"))[0]
+    for own in (single, samples):  # as in TXPipe's stack, where that n(z) comes last
+        own.ancil["bin_idx"] = np.where(own.ancil["bin_idx"] == 4, -1, own.ancil["bin_idx"])
+    found = with_clustering(single, samples, table.query("bin == 0"))[0]
+    assert found.ancil["clustering_used"].tolist() == [True, False, False, False, False]
+    np.testing.assert_array_equal(densities(found), densities(expected))

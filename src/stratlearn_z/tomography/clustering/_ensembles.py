@@ -50,8 +50,9 @@ class BinnedNz:
             raise StratLearnError("An n(z) is zero or NaN throughout. Leave its empty bin out.")
         best, drawn = (values / (values @ widths)[:, None] for values in (best, drawn))
         counts = _column(single, "n_objects", np.full(single.npdf, np.inf))
-        labels = labels.clip(0).astype(int).tolist()  # RAIL numbers a whole sample below 0
-        return cls(labels, counts, z, edges, widths, best, drawn[order], order)
+        if len(labels) == 1:  # RAIL numbers a whole sample below 0; alone, it is bin 0
+            labels = labels.clip(0)
+        return cls(labels.astype(int).tolist(), counts, z, edges, widths, best, drawn[order], order)
 
     def window(self, low: Floats, high: Floats) -> Floats:
         """W, of shape (slices, z), such that W n is the exact mean of n(z) in each slice."""

@@ -98,7 +98,7 @@ def fit_offsets(source: Photometry, target: Photometry, schema: Schema, errors: 
         covariances.append(cause.covariance - gain @ to_colours @ cause.covariance)
     chances = softmax(evidence)
     mean, best = chances @ np.array(means), 1 + int(np.argmax(evidence[1:]))
-    apart, measured = means[best] - mean, to_colours.any(axis=0)
+    apart, measured = means[best] - mean, abs(to_colours).sum(axis=0) > 0
     covariance = covariances[best] + (1 - chances[0]) * np.outer(apart, apart)
     return Offsets(mean, covariance, measured, float(chances[0]), causes[best].advice)
 

@@ -1,13 +1,12 @@
 """One pass over the target's estimates, and from it each bin's n(z), figures and warnings."""
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z.base import Bools, Columns, Floats, joined
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Flag, Model, SourceRecord
@@ -18,8 +17,6 @@ from stratlearn_z.tomography.nz._members import Bin, BinSums
 from stratlearn_z.tomography.nz._model import CAUSES
 from stratlearn_z.tomography.nz._params import NzParams
 from stratlearn_z.tomography.nz._terms import nz_model
-
-log = logging.getLogger(__name__)
 
 LARGEST_OUTPUT_VALUES = 100_000_000  # 400 MB of realisations
 MATCHING_ROWS = 100_000  # target galaxies that matching learns from: a bin of 1% has a thousand

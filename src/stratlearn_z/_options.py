@@ -73,7 +73,7 @@ class ReadingOptions:
     ] = None
     target_cut: Annotated[
         str | None,
-        "The target's rows to believe, such as 'refExtendedness > 0.5', or 'none'; the others get "
+        "The target's rows to use, such as 'refExtendedness > 0.5', or 'none'; the others get "
         "flag 16, and have no part in the fit, the bins or n(z) (default: all rows)",
     ] = None
 
@@ -82,7 +82,9 @@ class ReadingOptions:
 class PairOptions(ReadingOptions):
     """With what only a fit needs to know of its source and its target."""
 
-    ref_band: Annotated[str, "The band whose magnitude joins the colours (default: i, or r)"]
+    ref_band: Annotated[
+        str, "The band whose magnitude is used beside the colours (default: i, or r)"
+    ]
     band_wavelengths: Annotated[
         list[float] | None, "Each band's central wavelength in nm (default: from the bands' names)"
     ] = None
@@ -160,12 +162,12 @@ MAG_LIMITS = Option(
 )
 FIT = [
     MAG_LIMITS,
-    Option("zmax", float, None, "End of the redshift grid (default: well past the source's)"),
+    Option("zmax", float, None, "Highest redshift of the grid (default: well past the source's)"),
     Option(
         "recipe",
         str,
         "adaptive",
-        "How densities are estimated: 'adaptive', or 'paper' for the published method",
+        "How photo-z PDFs are estimated: 'adaptive', or 'paper' for the published method",
         ("adaptive", "paper"),
     ),
     Option(
@@ -184,9 +186,9 @@ OUTPUT = [
         "qp_representation",
         str,
         "interp",
-        "How densities are stored: 'interp', four bytes a node; 'packed', one byte a node, the "
-        "choice for large catalogues; or 'points', which keeps the point estimates and only a "
-        "Gaussian in place of each density",
+        "How photo-z PDFs are stored: 'interp', four bytes for each grid point; 'packed', one "
+        "byte, the choice for large catalogues; or 'points', which keeps the point estimates and "
+        "only a Gaussian in place of each PDF",
         ("interp", "packed", "points"),
     ),
     Option(
@@ -199,8 +201,8 @@ OUTPUT = [
         "use_teacher",
         bool,
         False,
-        "Estimate every galaxy with the model's teacher, the full fit, and not with its student, "
-        "the small network that imitates it several times as fast",
+        "Estimate with the full model (the teacher), and not with the small network that imitates "
+        "it several times as fast (the student)",
     ),
     Option(
         "flat_ancil",
@@ -223,7 +225,7 @@ BINNING = [
         str,
         "zmean",
         "What puts a galaxy in its bin: 'zmean', 'zmode', or 'probability' for the bin that holds "
-        "most of its density",
+        "most of its photo-z PDF",
         ("zmean", "zmode", "probability"),
     ),
 ]

@@ -1,6 +1,5 @@
 """Progress: a bar on a terminal, and plain log lines anywhere else."""
 
-import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -9,7 +8,7 @@ from threading import Lock
 
 from tqdm import tqdm
 
-log = logging.getLogger(__name__)
+from stratlearn_z._errors import log
 
 SECONDS_BETWEEN_LINES = 10.0  # our own choice: signs of life, without flooding a batch job's log
 

@@ -19,7 +19,7 @@ from distributed import Client, LocalCluster, as_completed
 from hats.io import pixel_catalog_file
 from hats.pixel_math.healpix_shim import order2npix, radec2pix
 
-from stratlearn_z._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError, log
 from stratlearn_z.base import Ints, progress, visible_cores
 from stratlearn_z.hats._estimate import prepared
 from stratlearn_z.hats._folder import SKYMAP_ORDER, Folder
@@ -27,8 +27,6 @@ from stratlearn_z.hats._shards import Parcel
 from stratlearn_z.model import Flag, flag_counts
 from stratlearn_z.stages import DepthWatch, report_flags
 from stratlearn_z.tables import refuse_unfinished, shard_name
-
-log = logging.getLogger(__name__)
 
 FAILURES_SHOWN = 10  # our own choice: enough to show a pattern
 LOOPBACK = "127.0.0.1"  # a Dask scheduler runs whatever reaches it, so only this machine may

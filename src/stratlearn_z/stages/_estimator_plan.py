@@ -1,6 +1,5 @@
 """The model under the estimator's options, and the output's columns for a chunk of galaxies."""
 
-import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +8,7 @@ from ceci.config import StageConfig
 
 from rail.core.common_params import SHARED_PARAMS
 from rail.core.enums import DistributionType
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z._options import READING
 from stratlearn_z.base import Columns, Floats
 from stratlearn_z.catalog import NO_DUST, Catalog, Chunk, Schema
@@ -25,8 +24,6 @@ from stratlearn_z.stages._options import (
     tagged_id,
 )
 from stratlearn_z.stages._reading import FINGERPRINT, load_fingerprinted
-
-log = logging.getLogger(__name__)
 
 POINT_ESTIMATES = ("zmean", "zmode", "zmedian", "zstd")
 OF_MODEL = (*POINT_ESTIMATES, "stratum", "propensity", "flags")

@@ -1,18 +1,15 @@
 """Sum up a catalogue's flags, and warn once of rows that are too shallow or out of distribution."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
 
-from stratlearn_z._errors import warn
+from stratlearn_z._errors import log, warn
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog import Chunk
 from stratlearn_z.density import Coverage
 from stratlearn_z.model import Flag, Model
 from stratlearn_z.shift import POOR_OVERLAP
-
-log = logging.getLogger(__name__)
 
 # Any catalogue has stray rows with large errors: about one in a thousand of DES's. A band counts as
 # shallow only with this many such rows, and this share of the catalogue or of one of its chunks.
@@ -107,7 +104,7 @@ def report_flags(counts: Ints, rows: int, label: str, watch: DepthWatch) -> None
     if believed == 0:
         warn(
             f"target_cut keeps no row of {label}, so every row has flag 16 and none can be binned. "
-            "The cut names the rows to believe: loosen it, or give target_cut=none."
+            "The cut names the rows to use: loosen it, or give target_cut=none."
         )
     lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
     unexplained = lost - watch.share_warned_of  # shallow rows have another remedy

@@ -18,7 +18,7 @@ from ceci.pipeline.templates import read_and_apply_template
 from rail.core.common_params import SHARED_PARAMS
 from rail.core.data import DataHandle
 from rail.core.stage import RailStage
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z.base import as_path
 
 # Not slips: RAIL's shared options, and what ceci, Rubin, TXPipe and rail.interactive pass.
@@ -34,12 +34,11 @@ _OF_HOSTS = {
 @contextmanager
 def safeguarded(stage: RailStage, inputs: Iterable[Any]) -> Iterator[None]:
     """Relay the science's log to the stage's. On failure leave nothing, and end every rank."""
-    logger, relay = logging.getLogger("stratlearn_z"), logging.Handler()
+    level, relay = log.level, logging.Handler()
     relay.emit = lambda record: stage.log.info(record.getMessage())  # type: ignore[method-assign]
-    level = logger.level
-    logger.setLevel(logging.INFO)
+    log.setLevel(logging.INFO)
     if stage.rank == 0:
-        logger.addHandler(relay)
+        log.addHandler(relay)
     for tag in stage.output_tags():  # RAIL refuses to replace the outputs of an earlier call
         stage.data_store.pop(stage.get_aliased_tag(tag), None)
     unfinished = []
@@ -61,8 +60,8 @@ def safeguarded(stage: RailStage, inputs: Iterable[Any]) -> Iterator[None]:
             stage.comm.Abort(1)
         raise
     finally:
-        logger.removeHandler(relay)
-        logger.setLevel(level)
+        log.removeHandler(relay)
+        log.setLevel(level)
 
 
 def writes_files(stage: RailStage) -> bool:

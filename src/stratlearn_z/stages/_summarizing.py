@@ -1,6 +1,5 @@
 """The summarizers' work: bins, ours or given, to RAIL's table of bins and its n(z) ensembles."""
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
@@ -13,7 +12,7 @@ from ceci.config import StageConfig
 
 from rail.core.common_params import TOMOGRAPHY_ALL, TOMOGRAPHY_NONE
 from rail.core.stage import RailStage
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z.base import Floats, blocks, joined, progress, workers
 from stratlearn_z.catalog import encode_ids
 from stratlearn_z.density import Grid
@@ -26,8 +25,6 @@ from stratlearn_z.stages._stage import Inputs
 from stratlearn_z.stages._stored_estimates import StoredEstimates, column_cursor, open_estimates
 from stratlearn_z.tables import RowFile
 from stratlearn_z.tomography import MAX_BINS, SHARED_COLUMNS, Binning, OwnBins, Summary, Tally
-
-log = logging.getLogger(__name__)
 
 MOST_BIN_COLUMNS = 3  # `id`, its twin under the id column's name, and `tomo_bin_index`
 

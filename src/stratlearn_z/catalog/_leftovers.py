@@ -8,7 +8,7 @@ import pandas as pd
 
 from stratlearn_z._errors import warn
 from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._markers import blank, look_like_magnitudes
+from stratlearn_z.catalog._markers import is_blank, look_like_magnitudes
 from stratlearn_z.catalog._names import BandName, parsed
 from stratlearn_z.catalog._recognise import colour_rank, one_per_passband, paired_errors
 from stratlearn_z.catalog._rows import HEAD_ROWS, draw_rows, some_values
@@ -93,7 +93,8 @@ def _unused(table: Table, schema: Schema) -> list[str]:
         or not (name.is_error or any(map(name.same_passband, known)))
     ][:MOST_COLUMNS]
     values = some_values(table, [*bands, *others])
-    ranks = pd.DataFrame({n: pd.Series(own).mask(blank(own)) for n, own in values.items()}).rank()
+    measured = {name: pd.Series(own).mask(is_blank(own)) for name, own in values.items()}
+    ranks = pd.DataFrame(measured).rank()
     correlation = ranks.corr(min_periods=MIN_SOURCE)[bands].abs().max(axis=1)
     named = {
         band.column

@@ -174,7 +174,8 @@ def _refuse_fluxes(values: Floats, name: str, label: str) -> None:
         )
 
 
-def blank(values: Floats) -> Bools:
+def is_blank(values: Floats) -> Bools:
+    """The usual markers, in a column of which nothing is known."""
     return ~np.isfinite(values) | is_marker(np.abs(values), (0, 99, 99.9, 99.99, 999, 9999))
 
 

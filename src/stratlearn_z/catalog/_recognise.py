@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from stratlearn_z.base import Columns, Floats
-from stratlearn_z.catalog._markers import blank, look_like_magnitudes
+from stratlearn_z.catalog._markers import is_blank, look_like_magnitudes
 from stratlearn_z.catalog._names import BandName, parsed, plain
 from stratlearn_z.catalog._rows import FIRST_ROWS, draw_rows, some_values
 from stratlearn_z.catalog._surveys import convention, stated_zero_point
@@ -159,7 +159,7 @@ def _values(table: Table, names: list[str]) -> Columns:
 
 
 def _filled(values: Floats) -> float:
-    return 1 - float(blank(values).mean()) if len(values) else 1
+    return 1 - float(is_blank(values).mean()) if len(values) else 1
 
 
 def _are_magnitudes(values: list[Columns], bands: Family) -> bool:

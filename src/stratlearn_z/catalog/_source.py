@@ -35,7 +35,7 @@ NINES = (99.0, 99.9, 99.99, 999.0, 9999.0, 99999.0)
 class SourceSample(Sample):
     """At most `limit` rows that pass the cut and have a redshift, each with its labels.
 
-    `redshift_err` and `weight` are None if the source has none, and `ids` are then row numbers.
+    `redshift_err`, `weight` and `position` are None if it has none. `ids` may be row numbers.
     """
 
     def __init__(self, source: Catalog, limit: int, rng: np.random.Generator) -> None:

@@ -125,3 +125,12 @@ def test_row_numbers_and_rounded_magnitudes_prove_no_overlap():
         table["object_id"], table[BANDS] = np.arange(3000), table[BANDS].round(1)
     with silence():
         read(*tables)
+
+
+def test_shared_galaxies_are_all_found_among_many_bands():
+    # From eight terms on, NumPy's sum depends on how the array lies in memory.
+    bands, rng = [f"band{number}" for number in range(12)], np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(23, 1, (300, 12)), columns=bands)
+    frame["redshift"] = rng.random(300)
+    with pytest.warns(StratLearnWarning, match="^100 of .* also in the source"):
+        read(frame[:200], frame[100:], bands=bands, err_bands=[], ref_band="band0")

@@ -1,6 +1,5 @@
 """A table seen through a schema: the one way from a user's data to photometry."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._bands import Bands
 from stratlearn_z.catalog._cut import Cut
@@ -18,8 +17,6 @@ from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import SCAN_ROWS, encode_ids, head, refuse_empty, sound_ids, take
 from stratlearn_z.catalog._schema import Schema, refuse_repeats
 from stratlearn_z.tables import LsdbTable, count_held, open_table
-
-log = logging.getLogger(__name__)
 
 # Tried after the options: the usual name, and RAIL's default for `object_id_col`.
 FALLBACK_IDS = ("id", "objectid")

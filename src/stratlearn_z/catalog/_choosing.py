@@ -1,20 +1,17 @@
 """Complete a schema from the columns that a source and a target hold."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z.catalog._leftovers import tell_unused, with_deep_bands
 from stratlearn_z.catalog._names import id_candidates, parsed, redshift_candidates, same_name
 from stratlearn_z.catalog._recognise import FEWEST_BANDS, counterparts, error_columns, families
 from stratlearn_z.catalog._rows import sound_ids
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.tables import Table, count_held, plain_name
-
-log = logging.getLogger(__name__)
 
 MANY_BAND = "redshift_manyband"  # as DESC's data challenges call it
 

@@ -1,6 +1,5 @@
 """Deep fields: the bands that only the source has, and its galaxies that have no spectrum."""
 
-import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample
 from stratlearn_z.catalog._cut import Cut
@@ -20,8 +19,6 @@ from stratlearn_z.catalog._sky import positions
 from stratlearn_z.catalog._source import MIN_SOURCE, STELLAR_LIMIT, all_redshifts, passing_cut
 from stratlearn_z.catalog.audits._readings import marked_as_stars
 from stratlearn_z.tables import count_held
-
-log = logging.getLogger(__name__)
 
 MOST_UNLABELLED = 200_000  # for memory
 MOST_STARS = 0.25  # if a larger share of the source has a redshift of exactly 0, that means none

@@ -1,12 +1,11 @@
 """The photometry that recognition did not choose: deep bands, and what the user should hear of."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from stratlearn_z._errors import warn
+from stratlearn_z._errors import log, warn
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._markers import is_blank, look_like_magnitudes
 from stratlearn_z.catalog._names import BandName, parsed
@@ -16,8 +15,6 @@ from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
 from stratlearn_z.catalog._surveys import stated_zero_point
 from stratlearn_z.tables import Table, count_held
-
-log = logging.getLogger(__name__)
 
 FEWEST_UNLABELLED = 0.1  # of the source's rows; fewer do not repay a second fit
 LEAST_CORRELATION = 0.85  # of ranks, with a band; only photometry and its errors reach it

@@ -1,6 +1,5 @@
 """Open a fit's two catalogues. A list of redshifts is matched to the target, which is streamed."""
 
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._cut import Cut
@@ -18,8 +17,6 @@ from stratlearn_z.catalog._rows import SCAN_ROWS, ids_as_text, refuse_empty, sou
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._sky import in_degrees, positions, unit_vectors
 from stratlearn_z.tables import LsdbTable, MemoryTable, Table, count_held, open_table
-
-log = logging.getLogger(__name__)
 
 ARCSEC = np.radians(1 / 3600)
 LARGEST_SEPARATION = 10.0  # arcsec; no two catalogues place one galaxy further apart

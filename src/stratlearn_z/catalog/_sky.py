@@ -1,21 +1,17 @@
 """Where galaxies lie, and the source's fields: patches of sky with independent structure."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z.base import Columns, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog
 from stratlearn_z.catalog._names import position_columns
 from stratlearn_z.catalog._rows import ids_as_text, take
 from stratlearn_z.tables import Table
-
-log = logging.getLogger(__name__)
 
 HOURS = ("h", "hr", "hour", "hours", "hourangle")
 LINK = np.radians(1.5)  # wider than the gaps within a survey's mosaic

@@ -1,13 +1,12 @@
 """Choose the source galaxies that a fit can learn from, and count those that it cannot."""
 
-import logging
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z.base import Bools, Columns, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample
 from stratlearn_z.catalog._names import id_candidates
@@ -15,8 +14,6 @@ from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows, encode_ids, sound_i
 from stratlearn_z.catalog._schema import Schema
 from stratlearn_z.catalog._sky import positions
 from stratlearn_z.tables import PAST_LIMIT
-
-log = logging.getLogger(__name__)
 
 MIN_SOURCE = 30  # a few galaxies for each fold
 # Over 1 + z, where none is quoted: about the scatter of faint galaxies in many-band surveys.

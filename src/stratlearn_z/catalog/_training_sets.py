@@ -1,13 +1,12 @@
 """Read the source and the target for a fit, audit them, and refuse what cannot be fitted."""
 
-import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample, log_marker_counts
 from stratlearn_z.catalog._deep import DeepFields, read_deep_fields, without_spectra
@@ -21,8 +20,6 @@ from stratlearn_z.catalog.audits._findings import AuditRecord, tell
 from stratlearn_z.catalog.audits._readings import audit_readings
 from stratlearn_z.catalog.audits._redshifts import audit_redshifts
 from stratlearn_z.catalog.audits._twins import leakage, repeats
-
-log = logging.getLogger(__name__)
 
 MOST_DRAWS = 50  # rows that are tried against the target's cut, for each that is wanted
 

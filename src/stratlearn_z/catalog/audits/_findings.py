@@ -1,14 +1,11 @@
 """An audit yields a `Finding` for each fault, and none where it cannot judge."""
 
-import logging
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from stratlearn_z._errors import StratLearnWarning
+from stratlearn_z._errors import StratLearnWarning, log
 from stratlearn_z.base import Bools, Columns, Floats, Ints
-
-log = logging.getLogger(__name__)
 
 
 class AuditWarning(StratLearnWarning):

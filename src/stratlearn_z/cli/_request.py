@@ -22,6 +22,7 @@ from stratlearn_z.catalog import (
     passing_cut,
     same_name,
 )
+from stratlearn_z.cli._flags import given
 from stratlearn_z.density import MAX_NODES, Grid
 from stratlearn_z.model import Model
 from stratlearn_z.stages import CopiedColumns, id_names
@@ -70,6 +71,12 @@ class Request:
                 label="the target",
             ),
         )
+
+    def informer_options(self, schema: Schema, grid: Grid) -> dict[str, Any]:
+        options = given(self.with_defaults(*PAIR, *FIT))
+        options |= {"zmin": grid.zmin, "zmax": grid.zmax, "nzbins": grid.size}
+        options.setdefault("mag_limits", {})  # RAIL's default is LSST's final depth
+        return options | given({own.name: getattr(schema, own.name) for own in PAIR})
 
     def summarizer_options(self, stored: Model | None) -> dict[str, Any] | None:
         """The summarizer's options, or None if no bins were asked for."""

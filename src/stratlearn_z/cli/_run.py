@@ -1,37 +1,33 @@
 """`stratlearn-z run`: from two files to a model, estimates and a report."""
 
-from pathlib import Path
-from typing import Any
 from warnings import catch_warnings
 
 import click
 
 from rail.estimation.algos.stratlearn import StratLearnInformer
-from stratlearn_z._options import FIT, OUTPUT, PAIR
-from stratlearn_z.catalog import AuditWarning, Catalog, choose_schema, open_pair
+from stratlearn_z._options import OUTPUT, PAIR
+from stratlearn_z.catalog import AuditWarning, choose_schema, open_pair
 from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._estimate import WITH_INTERVALS, write_estimates
-from stratlearn_z.cli._flags import given, with_flags
+from stratlearn_z.cli._flags import with_flags
 from stratlearn_z.cli._request import Request, announce, as_applied, grid_options
 from stratlearn_z.cli._side_files import write_pipeline, write_suspects
 from stratlearn_z.cli._tomography import summarize
 from stratlearn_z.comparison import find_peers
 from stratlearn_z.density import Grid
-from stratlearn_z.model import Model, from_plain
+from stratlearn_z.model import from_plain
 from stratlearn_z.report._findings import Findings
 from stratlearn_z.report._page import render
 from stratlearn_z.report._text import summary
 from stratlearn_z.stages import load_model
-
-Configs = dict[str, dict[str, Any]]  # each stage's options
 
 
 def run(request: Request) -> None:
     out, inputs = request.out, [request.source, request.target]
     peers = find_peers(request.compare or [])
     stored = load_model(request.model) if request.model else None
-    configs: Configs = {"estimate": WITH_INTERVALS | request.given(*OUTPUT)}
+    configs = {"estimate": WITH_INTERVALS | request.given(*OUTPUT)}  # each stage's options
     configs["estimate"]["keep_cols"] = request.copied_columns
     if binned := request.summarizer_options(stored):
         configs["summarize"] = binned
@@ -39,10 +35,24 @@ def run(request: Request) -> None:
     with console() as warnings, staging as results:
         folder, model_path = results.folder, results.folder / _results.MODEL
         results.expected += tuple(_results.TOMOGRAPHY.values()) if binned else ()
-        if stored is None:
-            model, source, target = _fitted(request, configs, model_path)
+        if stored:
+            request.check_stored_options(stored)
+        tables = request.tables(stored.schema if stored else None)
+        schema = stored.schema if stored else choose_schema(*tables, request.given(*PAIR))
+        source, target = open_pair(*tables, schema)
+        assert target is not None
+        zmax = request.options.get("zmax")
+        grid = stored.grid if stored else Grid.from_options(**grid_options(source, zmax))
+        request.check_catalogues(target, grid, binned)
+        announce(schema, grid, target)
+
+        if stored:
+            click.echo(f"No fit is made: the model is {request.model}.")
+            model = as_applied(stored, source, target)
         else:
-            model, source, target = _reopened(request, configs, stored)
+            configs["inform"] = request.informer_options(schema, grid)
+            informer = StratLearnInformer.make_stage(model=str(model_path), **configs["inform"])
+            model = from_plain(informer.inform(*tables).data)
         # A fit has just audited this target.
         with catch_warnings(action=None if stored else "ignore", category=AuditWarning):
             write_estimates(model_path, request.target, folder, configs["estimate"])
@@ -51,6 +61,7 @@ def run(request: Request) -> None:
         write_suspects(model, source, folder / _results.SUSPECTS)
         write_pipeline(folder, out, request.source, request.target, configs)
         results.keep()
+
         written = [*results.whole, _results.REPORT]
         findings = Findings(
             model,
@@ -68,32 +79,3 @@ def run(request: Request) -> None:
         (folder / _results.REPORT).write_text(render(findings), encoding="utf-8")
     click.echo(f"\n{summary(findings)}")
     click.echo(f"The ensemble is {out / _results.PZ}. Open {out / _results.REPORT} for the report.")
-
-
-def _fitted(request: Request, configs: Configs, path: Path) -> tuple[Model, Catalog, Catalog]:
-    """Checks all that it can, then fits. The informer's options are added to `configs`."""
-    tables = request.tables()
-    schema = choose_schema(*tables, request.given(*PAIR))
-    source, target = open_pair(*tables, schema)
-    assert target is not None
-    extent = grid_options(source, request.options.get("zmax"))
-    grid = Grid.from_options(**extent)
-    request.check_catalogues(target, grid, configs.get("summarize"))
-    announce(schema, grid, target)
-    options = given(request.with_defaults(*PAIR, *FIT)) | extent
-    options.setdefault("mag_limits", {})  # RAIL's default is LSST's final depth
-    chosen = {own.name: getattr(schema, own.name) for own in PAIR}
-    configs["inform"] = options | given(chosen)
-    informer = StratLearnInformer.make_stage(model=str(path), **configs["inform"])
-    return from_plain(informer.inform(*tables).data), source, target
-
-
-def _reopened(request: Request, configs: Configs, model: Model) -> tuple[Model, Catalog, Catalog]:
-    """The catalogues, read as a stored model's were."""
-    request.check_stored_options(model)
-    source, target = open_pair(*request.tables(model.schema), model.schema)
-    assert target is not None
-    request.check_catalogues(target, model.grid, configs.get("summarize"))
-    announce(model.schema, model.grid, target)
-    click.echo(f"No fit is made: the model is {request.model}.")
-    return as_applied(model, source, target), source, target

@@ -55,9 +55,8 @@ class Scorecard:
             zmean = grid.integral(own * grid.nodes)
             return {"zmean": zmean, **density_scores(grid, own, redshift[rows])}
 
-        return cls(
-            redshift, **joined([scored(rows) for rows in blocks(len(redshift), ROWS_AT_ONCE)])
-        )
+        parts = [scored(rows) for rows in blocks(len(redshift), ROWS_AT_ONCE)]
+        return cls(redshift, **joined(parts))
 
     def summary(self) -> dict[str, float]:
         """Every score of `TITLES`. Point scores take each density's mean as its estimate."""

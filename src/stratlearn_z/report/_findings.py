@@ -9,7 +9,7 @@ import numpy as np
 import qp
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import Columns, Floats, Ints, blocks
+from stratlearn_z.base import Columns, Floats, blocks
 from stratlearn_z.catalog import SCAN_ROWS, Catalog, passing_cut, position_columns, valid_redshifts
 from stratlearn_z.comparison import Peer, read_photometry, read_sample, scorecards
 from stratlearn_z.model import Flag, Model, flag_counts
@@ -67,7 +67,10 @@ class Findings:
         self.tomography: tuple[qp.Ensemble, ...] = ()  # single_NZ and its realisations
         if tomography:
             self.tomography = tuple(as_ensemble(tomography[tag]) for tag in ("single_NZ", "output"))
-            self.bin_index = _bin_index(tomography["tomography_bins"], stride)[shown]
+            bins = unwrapped(tomography["tomography_bins"])
+            table = open_table(bins, needs=[_BIN], label="the bins")
+            parts = [own[_BIN][::stride].copy() for own in table.chunks([_BIN], stride * SCAN_ROWS)]
+            self.bin_index = np.concatenate(parts)[shown]
 
     @property
     def weighted(self) -> bool:
@@ -88,12 +91,6 @@ class Findings:
 
     def column(self, name: str) -> Floats:
         return np.ravel(self.sample.ancil[name])
-
-
-def _bin_index(bins: Any, stride: int) -> Ints:
-    table = open_table(unwrapped(bins), needs=[_BIN], label="the bins")
-    chunks = table.chunks([_BIN], stride * SCAN_ROWS)
-    return np.concatenate([chunk[_BIN][::stride].copy() for chunk in chunks])
 
 
 def _flag_shares(ensemble: Path, target: Catalog) -> dict[Flag, float]:

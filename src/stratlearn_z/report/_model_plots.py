@@ -1,5 +1,6 @@
 """Figures of the source beside the target, drawn from a model: its dict, handle or path."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -106,8 +107,10 @@ def plot_population(model: Any) -> Figure:
     else:
         magnitude = model.target.magnitude[: len(probe.zmean)]
         cuts = np.unique(np.quantile(magnitude, MAGNITUDE_CUTS).round(1))
-        figure, axes = panels(len(cuts) + 1, height=1.25)
-        for j, (ax, title) in enumerate(zip(axes, _range_titles(cuts), strict=True)):
+        inner = (f"Magnitude {low:.1f} to {high:.1f}" for low, high in pairwise(cuts))
+        titles = [f"Brighter than {cuts[0]:.1f}", *inner, f"Fainter than {cuts[-1]:.1f}"]
+        figure, axes = panels(len(titles), height=1.25)
+        for j, (ax, title) in enumerate(zip(axes, titles, strict=True)):
             of_source, of_probe = (np.digitize(m, cuts) == j for m in (source.magnitude, magnitude))
             whole, copied = _stack_shares(probe, of_probe, edges)
             _draw_population(ax, edges, whole, source=source.redshift[of_source], title=title)
@@ -118,11 +121,6 @@ def plot_population(model: Any) -> Figure:
     handles = axes[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside upper center", ncols=3, frameon=False, fontsize="small")
     return figure
-
-
-def _range_titles(cuts: Floats) -> list[str]:
-    inner = [f"Magnitude {cuts[j]:.1f} to {cuts[j + 1]:.1f}" for j in range(len(cuts) - 1)]
-    return [f"Brighter than {cuts[0]:.1f}", *inner, f"Fainter than {cuts[-1]:.1f}"]
 
 
 def _stack_shares(probe: Probe, rows: Bools, edges: Floats) -> tuple[Floats, Floats | None]:

@@ -275,7 +275,7 @@ def test_the_summary_names_the_answer_and_the_wrong_share(run):
     assert "The column redshift is the target's own true redshift" in brief
     assert "About 5.2% of the source's redshifts" in brief
     assert "suspects.csv lists the 3 " in brief
-    assert "honest densities would give about 0.0" in brief
+    assert "calibrated densities would give about 0.0" in brief
     assert "Warnings to read in the report: 1." in brief
 
 

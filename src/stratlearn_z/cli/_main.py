@@ -39,14 +39,15 @@ main.command_class = Command
 @flags(*OF_RUN)
 @click.option("--no-deep-bands", is_flag=True, help="Ignore the bands that only the source has.")
 @click.option("--sacc", is_flag=True, help="Also write the bins' n(z) and its errors as SACC.")
-@click.option("--compare", type=Names(("gpz", "fzb", "knn")), help="Peers to score: gpz,fzb,knn.")
+@click.option("--compare", type=Names(("gpz", "fzb", "knn")), help="Also run any of gpz,fzb,knn.")
 def run(no_deep_bands: bool, **values: Any) -> None:
     """Fit on SOURCE, estimate TARGET, and write a report.
 
-    SOURCE has true redshifts, and magnitudes or fluxes; TARGET has the same bands. A SOURCE that
-    only lists redshifts, with ids or positions, takes its bands from TARGET. Each is a parquet,
-    HDF5, FITS, VOTable or text file, or a folder of parquet files. The usual surveys' column names
-    are recognised. True redshifts in TARGET are used only to score the result.
+    SOURCE is the training set, with redshifts and magnitudes or fluxes. TARGET is the catalogue to
+    estimate, with the same bands; any true redshifts in it serve only to score the result. A SOURCE
+    that only lists redshifts, with ids or positions, takes its bands from TARGET. Each is a
+    parquet, HDF5, FITS, VOTable or text file, or a folder of parquet files. The usual surveys'
+    column names are recognised.
     """
     from stratlearn_z.cli._request import Request
     from stratlearn_z.cli._run import run
@@ -67,7 +68,7 @@ def run(no_deep_bands: bool, **values: Any) -> None:
 @flags(*READING, MAG_LIMITS, from_model=True)
 @flags(*OUTPUT)
 @click.option("--hats", is_flag=True, help="Write a HATS catalogue from one, on Dask. It resumes.")
-@click.option("--densities", is_flag=True, help="With --hats: add the packed densities.")
+@click.option("--densities", is_flag=True, help="With --hats: also store each photo-z PDF.")
 @click.option("--workers", type=click.IntRange(1), help="With --hats: processes (default: cores).")
 @click.option("--scheduler", metavar="ADDRESS", help="With --hats: use this running Dask cluster.")
 def estimate(
@@ -114,7 +115,7 @@ def combine(**options: Any) -> None:
 @main.command()
 @click.option("--out", type=_FOLDER, default="stratlearn-demo", help="Folder for the results.")
 def demo(out: Path) -> None:
-    """Shift, fit and score the DC2 galaxies that come with RAIL. An earlier demo is replaced."""
+    """Train on bright DC2 galaxies from RAIL, and score the rest. An earlier demo is replaced."""
     from stratlearn_z.cli._demo import demo
 
     demo(out)
@@ -124,7 +125,7 @@ def demo(out: Path) -> None:
 @click.option("--out", type=_FOLDER, default="stratlearn-reproduction", help="Folder for results.")
 @click.option("--realisations", type=click.IntRange(1), default=15, help="Splits of each scenario.")
 @_some_of("--scenarios", "none,weak,mild,strong", "Strengths of the covariate shift.")
-@_some_of("--methods", "paper,adaptive,gpz", "The recipes and the peer to fit.")
+@_some_of("--methods", "paper,adaptive,gpz", "What to fit: our two recipes, and GPz.")
 @click.option("--gpz-in-strata", is_flag=True, help="Add GPz fitted within each stratum.")
 @click.option(
     "--scale", type=click.FloatRange(0.01, 1), default=1.0, help="Share of the paper's samples."

@@ -159,7 +159,7 @@ def announce(schema: Schema, grid: Grid, target: Catalog) -> None:
         "Reference band": schema.ref_band,
         "Dust": unused and f"not removed (add --ebv-col {ebv} unless the bands are dereddened)",
         "True redshift": schema.redshift_col,
-        "Failing that": schema.many_band_col,
+        "Many-band z": schema.many_band_col,
         "Redshift errors": schema.redshift_err_col,
         "Weights": schema.weight_col,
         "Source cut": schema.source_cut,

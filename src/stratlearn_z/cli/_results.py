@@ -34,7 +34,7 @@ OF_BINS = (*TOMOGRAPHY.values(), SACC)
 OF_RUN = (MODEL, *OF_ESTIMATE, SUSPECTS, REPORT, PIPELINE, PIPELINE_CONFIG, *OF_BINS)
 CONTENTS = {
     POINTS: "A row for each row of the target: its id, estimates, intervals, stratum and flags.",
-    PZ: "Every galaxy's density in the target's order, as an ensemble of qp, RAIL's library.",
+    PZ: "Every galaxy's photo-z PDF in the target's order, as a qp ensemble, RAIL's format.",
     TOMOGRAPHY["single_NZ"]: "Each tomographic bin's n(z), as a qp ensemble.",
     TOMOGRAPHY["output"]: "The realisations of each bin's n(z), as a qp ensemble.",
     TOMOGRAPHY["tomography_bins"]: "Each galaxy's tomographic bin, or -99 for none.",

@@ -78,4 +78,4 @@ def run(request: Request) -> None:
         )
         (folder / _results.REPORT).write_text(render(findings), encoding="utf-8")
     click.echo(f"\n{summary(findings)}")
-    click.echo(f"The ensemble is {out / _results.PZ}. Open {out / _results.REPORT} for the report.")
+    click.echo(f"The PDFs are in {out / _results.PZ}. Open {out / _results.REPORT} for the report.")

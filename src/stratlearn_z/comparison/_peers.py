@@ -63,12 +63,10 @@ class PeerResult:
 
 
 def find_peers(names: list[str]) -> list[Peer]:
-    for name in names:
-        if not PEERS[name].installed:
-            raise StratLearnError(
-                f"{PEERS[name].title} is not installed. To get it, {INSTALL_HINT}."
-            )
-    return [PEERS[name] for name in dict.fromkeys(names)]
+    peers = [PEERS[name] for name in dict.fromkeys(names)]
+    if missing := [peer.title for peer in peers if not peer.installed]:
+        raise StratLearnError(f"{missing[0]} is not installed. To get it, {INSTALL_HINT}.")
+    return peers
 
 
 def run_peer(peer: Peer, problem: Problem) -> PeerResult:

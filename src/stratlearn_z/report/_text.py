@@ -35,8 +35,8 @@ def summary(findings: Findings) -> str:
     notes = [
         "A galaxy's error is (true z - zmean) / (1 + true z). sigma_NMAD is the errors' scatter, "
         "and an outlier has an error of 0.15 or more in size. The report defines the rest.",
-        "The forecast PIT KS comes from a sample, on which honest densities would give about "
-        f"{model.forecast.pit_noise:.3f}.",
+        "The forecast PIT KS comes from a sample, on which perfectly calibrated densities would "
+        f"give about {model.forecast.pit_noise:.3f}.",
         f"The answer rests on extrapolation (flag 4) for {shares[Flag.OUTSIDE_SUPPORT]:.1%} of the "
         f"target, and {shares[Flag.NO_PHOTOMETRY]:.1%} has no usable photometry (flag 8).",
     ]

@@ -30,16 +30,15 @@ WITHOUT_COPIES = ("dc2-blue", "deep2-in-g", "gold-in-g")
 FACTORS = {
     "other_fits": "OtherFits",
     "copy_abundance": "CopyAbundance",
+    "colour_selection": "ColourSelection",
     "copy_placement": "CopyPlacement",
     "leakage": "Leakage",
     "extrapolation": "Extrapolation",
     "noisier_source": "NoisierSource",
     "ripples": "Ripples",
 }
-SLICE_KNOTS, LEAST_MASS = (
-    3,
-    1e-3,
-)  # a slice is one knot or so many, and counts if it holds this much
+# A slice is one knot or so many, and counts if it holds this much.
+SLICE_KNOTS, LEAST_MASS = 3, 1e-3
 FREEDOM = 8  # of Student's t, so that no single case decides
 SEED = 100  # no table uses it
 

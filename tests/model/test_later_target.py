@@ -9,6 +9,7 @@ from catalog.reading import silence
 from stratlearn_z import StratLearnWarning
 from stratlearn_z.catalog import AuditRecord, Catalog
 from stratlearn_z.model import check_target, from_plain
+from stratlearn_z.shift import plainly_alike, shifted
 
 
 @pytest.fixture(scope="module")
@@ -52,3 +53,13 @@ def test_a_small_chunk_raises_no_alarm(model, target, rows):
     with silence():
         check(model, target[:rows])
         check(model, target[:rows].assign(g=np.nan, r=99.0))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_quick_test_passes_one_catalogue_and_no_offset(seed):
+    both = survey.photometry(survey.galaxies(8000, seed=seed))
+    first, second = both[::2], both[1::2]
+    assert plainly_alike(first, second, 2)
+    assert not plainly_alike(first, second[:100], 2)
+    for offsets in (*(0.015 * np.eye(4)), np.linspace(0, 2, 4)):
+        assert not plainly_alike(first, shifted(second, offsets), 2)

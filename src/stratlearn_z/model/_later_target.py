@@ -13,6 +13,7 @@ from stratlearn_z.shift import (
     LARGE,
     USUAL_ERROR,
     fit_offsets,
+    plainly_alike,
     shifted,
     thinned,
 )
@@ -39,7 +40,10 @@ def _offsets(model: Model, sample: Photometry, catalog: Catalog) -> str | None:
         return None
     reference = Photometry(magnitude.astype(float), error, np.zeros(magnitude.shape, bool))
     errors = np.maximum(model.schema.zero_point_errors[: magnitude.shape[1]], USUAL_ERROR)
-    found = fit_offsets(reference, thinned(sample, SAMPLE_ROWS), model.schema, errors)
+    few = thinned(sample, SAMPLE_ROWS)
+    if plainly_alike(reference, few, model.schema.ref_index):  # which spares the slow fit
+        return None
+    found = fit_offsets(reference, few, model.schema, errors)
     if found.irreconcilable:
         return f"The colours of {catalog.label} differ from those of the fit, and {IRRECONCILABLE}"
     if not found.stand_out(smallest):

@@ -73,6 +73,7 @@ class ProbePoints:
 
 @dataclass(frozen=True, kw_only=True)
 class Probe(ProbePoints):
+    colour_gap: Floats  # the part of `gap` that the galaxy's magnitude does not explain
     draws: Floats  # (galaxies, draws): redshifts drawn from each density
     # (alternatives, galaxies, draws): the density at each draw without the copies, and then under
     # each fit of the population, over the one that the model gives; none without copies

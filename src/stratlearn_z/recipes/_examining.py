@@ -33,7 +33,15 @@ from stratlearn_z.recipes._fields import cosmic_deviation
 from stratlearn_z.recipes._folds import RESERVED
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.recipes._shift import Shift
-from stratlearn_z.shift import POOR_OVERLAP, Placed, Support, ZeroPoints, shifted, source_gap
+from stratlearn_z.shift import (
+    POOR_OVERLAP,
+    Placed,
+    Support,
+    ZeroPoints,
+    colour_gap,
+    shifted,
+    source_gap,
+)
 
 POOL_ROWS = 1500  # enough for a ratio of widths good to 1%
 
@@ -152,13 +160,15 @@ def _target_record(
     )
     flagged = columns["unsupported"] | fitted.support.outside(probe)
     columns["unsupported"] = flagged.astype(np.int8)
+    magnitude = shift.sample.galaxies.magnitude[:, shift.features.ref_index].astype(np.float32)
+    columns["colour_gap"] = colour_gap(columns["gap"], magnitude[:PROBE_ROWS])
     return TargetRecord(
         catalogue_rows=count,
         stratum_counts=shift.strata.counts(shift.target.logit),
         outside_share=float(flagged.mean()),
         mean_zstd=float(columns["zstd"].mean(dtype=float)),
         nz=density.mean(axis=0, dtype=float),
-        magnitude=shift.sample.galaxies.magnitude[:, shift.features.ref_index].astype(np.float32),
+        magnitude=magnitude,
         propensity=expit(shift.sample.logit),
         stratum=(shift.sample.stratum + 1).astype(np.int16),
         probe=Probe(**columns, noisier_source=int(fitted.noisier_source)),

@@ -15,11 +15,13 @@ from stratlearn_z.shift._strata import (
     Placed,
     Propensity,
     Strata,
+    colour_gap,
     effective_count,
     source_gap,
     target_weights,
 )
 from stratlearn_z.shift._support import POOR_OVERLAP, NeighbourSearch, Support
+from stratlearn_z.shift.zero_points._locus import plainly_alike
 from stratlearn_z.shift.zero_points._pair import in_bands, shifted
 from stratlearn_z.shift.zero_points._posterior import (
     HARMFUL,

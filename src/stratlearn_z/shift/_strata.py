@@ -16,6 +16,7 @@ from stratlearn_z.shift._features import Galaxies
 # The few galaxies with the largest weights would otherwise decide everything.
 WEIGHT_QUANTILE = 0.995
 INCOMPLETE = 0.7  # a propensity's own noise takes a representative source about this low
+MAGNITUDE_SLICES = 16  # of equal counts; each is far narrower than the fall of a selection
 
 # Our own limits. The paper has 5 strata, and its thinnest holds 513 source galaxies (Table 1).
 MAX_STRATA = 50
@@ -52,6 +53,14 @@ def source_gap(logit: Floats, *, source_logit: Floats) -> Floats:
     c is its odds of being in the source over those of the median source galaxy.
     """
     return np.maximum(1 - np.exp(np.minimum(logit - np.median(source_logit), 0)) / INCOMPLETE, 0)
+
+
+def colour_gap(gap: Floats, magnitude: Floats) -> Floats:
+    """The `source_gap` beyond the lower quartile of those of equally bright galaxies."""
+    usual = np.empty_like(gap)
+    for rows in np.array_split(np.argsort(magnitude), min(MAGNITUDE_SLICES, len(gap))):
+        usual[rows] = np.quantile(gap[rows], 0.25)
+    return np.maximum(gap - usual, 0)
 
 
 def effective_count(weight: Floats) -> float:

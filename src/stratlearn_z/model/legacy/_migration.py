@@ -11,6 +11,7 @@ from stratlearn_z.model._forecast import forecast
 from stratlearn_z.model._records import ProbePoints, SourceScores, TargetRecord
 from stratlearn_z.model.legacy._copies import LEADING_SHARE, OutwardCopies, UnweightedPopulation
 from stratlearn_z.model.legacy._estimators import AdaptiveBlend, LocalLinear, StudentInputs
+from stratlearn_z.shift import colour_gap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,7 @@ def migrated(stored: dict[str, Any]) -> dict[str, Any]:
         source, probe = source | {"kind": "older_source"}, probe | {"kind": "older_probe"}
     else:
         probe |= {"zero_point_shifts": np.zeros((0, *probe["draws"].shape), np.float16)}
+        probe["colour_gap"] = colour_gap(probe["gap"], target["magnitude"][: len(probe["gap"])])
         probe["alternatives"] = probe["alternatives"].reshape(-1, *probe["draws"].shape)
     return stored | {"source": source, "target": target | {"probe": probe}}
 

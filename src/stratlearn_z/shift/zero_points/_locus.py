@@ -6,8 +6,11 @@ Laying two samples' loci on each other finds offsets wider than they are, which 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.stats import chi2
 
 from stratlearn_z.base import Floats
+from stratlearn_z.catalog import Photometry
+from stratlearn_z.shift._features import magnitude_and_colours
 from stratlearn_z.shift.zero_points._pair import Pair
 
 TAILS = 6.0  # degrees of freedom: stars, blends and failed photometry must not steer the fit
@@ -20,6 +23,11 @@ ROUGH_COMPONENTS, FIT_ROUNDS = 10, 10  # of the loci in the rough search
 PROBES = 300  # galaxies of each sample that are laid on the other's locus
 TRIAL_ROUNDS, FINAL_ROUNDS = 3, 12
 OVERSHOOT = 1.5  # the plain step falls short, since each galaxy joins the component nearest to it
+
+# The quick test uses this share of the galaxies, the brightest, and needs so many of each sample.
+SCREEN_SHARE, FEWEST_TO_SCREEN, SCREEN_COMPONENTS, SCREEN_ROUNDS = 0.6, 500, 16, 5
+# Parts of one catalogue pass these. Offsets of 0.015 mag fail them if the full fit finds them.
+SCREEN_CHANCE, SCREEN_EXPLAINED = 0.02, 0.02
 
 
 @dataclass(frozen=True)
@@ -116,3 +124,30 @@ def _climbed(
             height += float(member.log_density.mean())
         colours = colours + OVERSHOOT * np.linalg.solve(curvature, slope)
     return height, colours
+
+
+def plainly_alike(first: Photometry, second: Photometry, ref_index: int) -> bool:
+    """A quick test, which errs toward False, that two samples' colours show no offset.
+
+    Which sample a galaxy is in is regressed on its shares r_k of a rough locus, which a selection
+    changes, and on the slopes of the log density along the colours, which an offset changes.
+    """
+    own = [magnitude_and_colours(sample.magnitude, ref_index) for sample in (first, second)]
+    points, in_second = np.vstack(own), np.repeat([0.0, 1.0], list(map(len, own)))
+    rows = np.flatnonzero(np.isfinite(points).all(axis=1))
+    rows = rows[np.argsort(points[rows, 0])[: int(SCREEN_SHARE * len(rows))]]
+    points, in_second = points[rows], in_second[rows]
+    if min(in_second.sum(), (1 - in_second).sum()) < FEWEST_TO_SCREEN:
+        return False
+    locus = Locus.fit(points, SCREEN_COMPONENTS, SCREEN_ROUNDS, np.random.default_rng(0))
+    member = locus.membership(points)
+    slopes = np.einsum(
+        "kdc,kdn->cn", locus.whitening[:, :, 1:], member.residual * member.pull[:, None]
+    )
+
+    def explained(design: Floats) -> float:
+        return (np.linalg.lstsq(design.T, in_second)[0] @ design).var() / in_second.var()
+
+    by_both = explained(np.vstack([member.share, slopes]))
+    chance = chi2.sf(len(rows) * (by_both - explained(member.share)), len(slopes))
+    return bool(chance > SCREEN_CHANCE and by_both < SCREEN_EXPLAINED)

@@ -16,6 +16,7 @@ from stratlearn_z.tomography.nz._params import NzParams
 from stratlearn_z.tomography.nz._shapes import smooth_modes
 
 LOG_SIZES = np.linspace(-3, 5, 33)  # of the misfit, that are tried
+LEAST_SHARE = 0.03  # of a density; a smaller part from the copies is too rare among its draws
 MISFIT = Term("Misfit", "sampling", shared=False)
 
 Response = Callable[[Bin, NzParams], Floats]
@@ -97,6 +98,17 @@ def copy_abundance(bin_: Bin, probe: Members[Probe], params: NzParams) -> Floats
     return params.copy_abundance * bin_.reweighted(probe, excess)
 
 
+def colour_selection(bin_: Bin, probe: Members[Probe], params: NzParams) -> Floats:
+    """Where the source lacks galaxies of some colours, they may have been lost for their redshifts.
+
+    The part `colour_gap` of the source's own density then gives way to the copies' density.
+    """
+    record, rows = probe.record, probe.rows
+    share, gap = record.share[rows, None], record.colour_gap[rows, None]
+    excess = gap * (1 - share) * record.copies_part[rows] / np.maximum(share, LEAST_SHARE)
+    return params.colour_selection * bin_.reweighted(probe, excess[None])
+
+
 def copy_placement(bin_: Bin, probe: Members[Probe], params: NzParams) -> Floats:
     """The copies' colours are rough, so they may put galaxies at slightly wrong redshifts."""
     smooth = bin_.stack.at(smooth_modes(bin_.stack.knots, params.systematic_scale), probe.draws)
@@ -157,6 +169,7 @@ TERMS: dict[Term, Response] = {
     Term("SampleVariance", "cosmic"): sample_variance,
     Term("OtherFits", "population"): in_each_fit(other_fits),
     Term("CopyAbundance", "population"): in_each_fit(copy_abundance),
+    Term("ColourSelection", "population"): in_each_fit(colour_selection),
     Term("CopyPlacement", "population"): in_each_fit(copy_placement),
     Term("Leakage", "population"): in_each_fit(leakage),
     Term("Extrapolation", "population"): extrapolation,

@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 
-from stratlearn_z._errors import StratLearnError, StratLearnWarning
+from stratlearn_z._errors import StratLearnError, StratLearnWarning, log
 from stratlearn_z.cli._flags import with_flags
 from stratlearn_z.cli._results import held
 
@@ -116,15 +116,14 @@ def console(*, quiet: bool = False) -> Iterator[list[str]]:
 @contextmanager
 def echoed_log() -> Iterator[None]:
     """Show the package's own log, where no stage is running to relay it."""
-    logger, handler = logging.getLogger("stratlearn_z"), logging.StreamHandler(sys.stdout)
-    level = logger.level
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
+    level, handler = log.level, logging.StreamHandler(sys.stdout)
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
     try:
         yield
     finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def _of_the_target(text: str) -> str:

@@ -3,7 +3,7 @@ import pytest
 
 from stratlearn_z import StratLearnWarning
 from stratlearn_z.shift import Galaxies, Placed
-from stratlearn_z.shift._strata import Balance, Strata
+from stratlearn_z.shift._strata import MAGNITUDE_SLICES, Balance, Strata, colour_gap
 
 
 def test_strata_are_pooled_quintiles_with_the_source_first():
@@ -31,3 +31,14 @@ def test_balance_is_measured_before_and_within_strata():
     assert balance.smd[0, 0] == pytest.approx(-1, abs=0.03)
     assert balance.ks[0, 0] == pytest.approx(0.383, abs=0.015)
     assert abs(balance.smd[2, 0]) < 0.15
+
+
+def test_the_colour_gap_is_what_the_magnitude_does_not_explain():
+    rng = np.random.default_rng(0)
+    magnitude, red = rng.permutation(np.linspace(20, 25, 1600)), rng.random(1600) < 0.3
+    assert not colour_gap(0.5 * (magnitude > 22.5), magnitude).any()
+    by_magnitude = (magnitude - 20) / 10
+    # A smooth selection leaves only its rise within one slice of magnitude.
+    assert colour_gap(by_magnitude, magnitude).max() < 0.5 / MAGNITUDE_SLICES
+    found = colour_gap(by_magnitude + 0.4 * red, magnitude)
+    np.testing.assert_allclose(found, 0.4 * red, atol=0.5 / MAGNITUDE_SLICES)

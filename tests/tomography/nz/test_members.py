@@ -7,6 +7,8 @@ from stratlearn_z.model import from_plain
 from stratlearn_z.tomography._matching import bin_of, records_of
 from stratlearn_z.tomography._tally import summarized
 from stratlearn_z.tomography.nz._members import BinSums, Members
+from stratlearn_z.tomography.nz._params import NzParams
+from stratlearn_z.tomography.nz._terms import colour_selection
 from survey import GRID, densities
 
 
@@ -74,3 +76,24 @@ def test_spectra_that_all_lie_off_the_grid_give_a_finite_error(whole_target):
     record = replace(record, redshift=record.redshift + 5, draws=record.draws + 5)
     off = replace(own, source=replace(own.source, record=record))
     assert np.isfinite(summarized([off], n_samples=2, seed=0, weighted=False).realisations).all()
+
+
+@pytest.mark.parametrize("gap", [0, 0.3])
+@pytest.mark.parametrize("copied", [slice(3), slice(-3, None)], ids=["nearer", "farther"])
+def test_a_colour_gap_moves_a_bin_toward_the_copies_redshifts(whole_target, gap, copied):
+    own, share = whole_target(), 0.2
+    draws = np.sort(own.target.record.draws.astype(float))
+    from_copies = np.zeros(draws.shape)
+    from_copies[:, copied] = share * draws.shape[1] / 3
+    record = replace(
+        own.target.record,
+        draws=draws,
+        share=np.full(len(draws), share),
+        alternatives=(1 - from_copies[None]) / (1 - share),
+        colour_gap=np.full(len(draws), gap),
+    )
+    probe = replace(own.target, record=record)
+    response = colour_selection(own, probe, NzParams(colour_selection=1))
+    toward_copies = probe.mean(draws[:, copied].mean(axis=1) - draws.mean(axis=1))
+    assert response.any() == (gap > 0)
+    assert response @ own.stack.knots == pytest.approx(gap * (1 - share) * toward_copies, rel=0.02)

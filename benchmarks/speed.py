@@ -21,7 +21,7 @@ from stratlearn_z.base import room_for
 from stratlearn_z.comparison._peers import PEERS, find_peers, run_peer
 from stratlearn_z.comparison._scorecard import as_markdown
 
-TIMED_CASE = "dc2-bright"
+TIMED_CASE, PRECISE_CASE = "dc2-bright", "buzzard-strong"
 THREAD_ROWS = 2_000_000  # enough to hide the audits, which one thread does
 TRIES = 3
 
@@ -84,6 +84,15 @@ def gains_of_two_threads(case: Case, model: dict[str, Any]) -> tuple[float, floa
     return one / two, alone / both
 
 
+def precise_over_timed(timed: tuple[Case, dict[str, Any]], rows: int) -> tuple[float, float]:
+    """The microseconds a galaxy with precise photometry, and its cost a node over the `timed`."""
+    case = load(PRECISE_CASE)
+    pairs = (case, case.inform()), timed
+    times = np.array([[microseconds(*pair, rows) for pair in pairs] for _ in range(TRIES)])
+    per_node = times / [own.grid.size for own, _ in pairs]
+    return float(np.median(times[:, 0])), float(np.median(per_node[:, 0] / per_node[:, 1]))
+
+
 def one_run(case: Case, cache: str, rows: int, peers: list[str]) -> dict[str, tuple[float, float]]:
     """Each estimator's microseconds a galaxy, and its fit's seconds."""
     fit, model = fit_in_new_process(cache)
@@ -111,6 +120,7 @@ def main() -> None:
         case.estimate(model)  # loads the compiled loops
         runs = [one_run(case, cache, args.rows, args.peers) for _ in range(TRIES)]
         ours, best = np.median([gains_of_two_threads(case, model) for _ in range(TRIES)], axis=0)
+        precise, ratio = precise_over_timed((case, model), args.rows)
     times = np.array([list(run.values()) for run in runs])
     figures = np.median(np.dstack([times, times / times[:, :1]]), axis=0)[:, [0, 2, 1, 3]]
     table = [["Estimator", "Estimate, µs a galaxy", "Over ours", "Fit, s", "Over ours"]]
@@ -118,6 +128,7 @@ def main() -> None:
         table.append([name, *("" if np.isnan(figure) else f"{figure:.3g}" for figure in own)])
     print(as_markdown(table))
     print(f"\nThe first fit, with nothing compiled, took {first:.1f} s.")
+    print(f"{PRECISE_CASE} takes {precise:.1f} µs a galaxy: {ratio:.2f} times as much for a node.")
     print(f"Two threads gain {ours:.2f} times, and {best:.2f} on plain multiplications.")
 
 

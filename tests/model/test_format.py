@@ -113,10 +113,14 @@ def test_a_wrong_model_is_named(paper_model, target, spoil, message):
 
 
 @pytest.mark.parametrize("answerer", ["student", "teacher", "paper"])
-def test_a_format_3_model_still_gives_its_densities(answerer):
-    """Never regenerated either. The catalogue has gaps, odd colours and a shallow row."""
-    stored, recipe = np.load(DATA / "format3.npz"), "paper" if answerer == "paper" else "adaptive"
-    path = str(DATA / f"format3_{recipe}.pkl")
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_later_model_still_gives_its_densities(answerer, version):
+    """Never regenerated either. The catalogue has gaps, odd colours and a shallow row.
+
+    Format 4's adaptive model has deep fields and fitted zero points.
+    """
+    stored = np.load(DATA / f"format{version}.npz")
+    path = str(DATA / f"format{version}_{'paper' if answerer == 'paper' else 'adaptive'}.pkl")
     pz = estimate(path, stored["catalogue"], use_teacher=answerer == "teacher")
     np.testing.assert_allclose(
         densities(pz).cumsum(1) / 100, stored[answerer].cumsum(1) / 100, atol=5e-3
@@ -136,6 +140,16 @@ def test_a_format_3_output_still_gives_its_weighted_nz(recipe):
     assert (ancil["zmean_err_cosmic"] > 0).all()
 
 
+@pytest.mark.parametrize("recipe", ["adaptive", "paper"])
+def test_a_format_4_output_still_gives_its_weighted_nz_and_errors(recipe):
+    stored, path = np.load(DATA / "format4.npz"), str(DATA / f"format4_{recipe}")
+    options = {"n_bins": 2, "n_samples": 2, "phot_weightcol": "weight"}
+    nz = StratLearnSummarizer.make_stage(model=f"{path}.pkl", **options).summarize(f"{path}.hdf5")
+    for name in ("zmean", "zstd", "zmean_err", "zstd_err", "zmean_err_cosmic"):
+        found = nz["single_NZ"].data.ancil[name]
+        np.testing.assert_allclose(found, stored[f"{recipe}_{name}"], rtol=0.02, err_msg=name)
+
+
 def assert_holds(whole, part):
     if not isinstance(part, dict):
         return np.testing.assert_equal(whole, part)
@@ -145,7 +159,7 @@ def assert_holds(whole, part):
 
 
 @pytest.mark.parametrize("recipe", ["adaptive", "paper"])
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_an_older_model_opens_whole_and_can_be_stored_again(recipe, version):
     stored = pickle.loads((DATA / f"format{version}_{recipe}.pkl").read_bytes())
     again = to_plain(from_plain(stored))

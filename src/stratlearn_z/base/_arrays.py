@@ -16,8 +16,9 @@ HUGE_PAGE_BYTES = 1 << 22  # from this size, NumPy asks Linux for huge pages
 
 
 def joined(parts: list[Columns]) -> Columns:
-    """Tables with the same columns, one below another."""
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """Tables with the same columns, one below another, copied and with their masks."""
+    pieces = {name: [part[name] for part in parts] for name in parts[0]}
+    return {n: (np.ma if any(map(np.ma.isMA, p)) else np).concatenate(p) for n, p in pieces.items()}
 
 
 def room_for(rows: int, like: NDArray[Any]) -> NDArray[Any]:

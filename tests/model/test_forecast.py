@@ -1,12 +1,35 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from stratlearn_z.model import expected_scores
-from stratlearn_z.model._forecast import Grounds, _crps_of_guess, forecast, verdict
+from stratlearn_z.model._forecast import _crps_of_guess, forecast, verdict
 from stratlearn_z.model._format import from_plain
 from survey import QUICK, inform
+
+
+def verdict_on(
+    effective_source=2000,
+    outside_share=0.05,
+    has_target=True,
+    incomplete=False,
+    shift=None,
+    noisier_source=False,
+    skill=1.0,
+    pit_excess=1.0,
+):
+    probe = SimpleNamespace(
+        zmean=np.ones(2),
+        shift=np.array([-2, 2]) * (shift or 0),
+        has_copies=shift is not None,
+        gap=np.full(2, 0.1 if incomplete else 0.05),
+        noisier_source=noisier_source,
+    )
+    source = SimpleNamespace(weight=np.ones(effective_source))
+    target = SimpleNamespace(probe=probe, outside_share=outside_share, catalogue_rows=has_target)
+    return verdict(source, target, skill=skill, pit_excess=pit_excess)
 
 
 @pytest.mark.parametrize(
@@ -31,7 +54,7 @@ from survey import QUICK, inform
     ],
 )
 def test_the_verdict(findings, level, reason):
-    found = verdict(Grounds(**{"effective_source": 2000, "outside_share": 0.05} | findings))
+    found = verdict_on(**findings)
     assert found[0] == level
     assert reason in found[1]
 

@@ -3,7 +3,6 @@
 from stratlearn_z.density._blends import (
     DEGREE,
     NORMS,
-    Blend,
     CalibratedNetworks,
     PaperBlend,
     by_group,
@@ -21,7 +20,6 @@ from stratlearn_z.density._network_inputs import (
 )
 from stratlearn_z.density._networks import Gaussians, Layers, Networks, outputs_of
 from stratlearn_z.density._population import (
-    Augmentation,
     Augmented,
     ColourWeight,
     Population,

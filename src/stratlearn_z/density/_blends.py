@@ -1,8 +1,10 @@
-"""What each recipe makes of its estimators: one density for a galaxy in a stratum."""
+"""What each recipe makes of its estimators: one density for a galaxy in a stratum.
+
+A blend's `density` is normalised on its own `grid`, and its `shares` are its members' weights.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -19,17 +21,6 @@ NORMS = np.sqrt(2 * np.arange(1, DEGREE + 1) + 1)  # for unit variance under a u
 _TO_POWERS = np.array(
     [np.pad(legendre.leg2poly([0] * k + [1]), (0, DEGREE - k)) for k in range(1, DEGREE + 1)]
 )
-
-
-class Blend(Protocol):
-    @property
-    def grid(self) -> Grid: ...
-
-    def density(self, placed: Placed) -> Floats:
-        """Normalised p(z | x) on the blend's own grid. A row depends on its own galaxy alone."""
-
-    def shares(self) -> dict[str, Floats]:
-        """Each member's weight in each stratum."""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ Exponentials would be most of the cost of estimating. On an even grid every Gaus
 onto one of a few tabulated curves, so copying takes their place.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from types import ModuleType
@@ -54,11 +53,6 @@ class Networks:
     nets: list[Layers]
     centre: float  # the nets work in standard deviations of log(1 + z) about its mean
     scale: float
-
-    def each(self, galaxies: Galaxies) -> Iterator[Floats]:
-        """Each net's densities, of shape (galaxies, nodes)."""
-        x = self.inputs(galaxies)
-        return (self.on_grid(outputs_of(net, x)) for net in self.nets)
 
     def density(self, galaxies: Galaxies) -> Floats:
         """The mean of the nets' densities."""

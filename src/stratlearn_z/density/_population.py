@@ -1,12 +1,11 @@
 """The galaxies that the target has and the source lacks, and their part in each density."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from stratlearn_z.base import Bools, Floats, product
-from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._networks import Networks, outputs_of
 from stratlearn_z.shift import Placed
 
@@ -18,11 +17,6 @@ class Augmented(NamedTuple):
     density: Floats  # (galaxies, nodes)
     share: Floats  # of it, from the redshifted copies
     rests_on_copies: Bools  # which earns flag 4
-
-
-class Augmentation(Protocol):
-    def augmented(self, placed: Placed, own: Floats) -> Augmented:
-        """The densities with the redshifted copies, from those that the source alone gives."""
 
 
 @dataclass(frozen=True)
@@ -96,16 +90,13 @@ class Population:
         return fits
 
     def augmented(self, placed: Placed, own: Floats) -> Augmented:
+        """The densities with the redshifted copies, from those that the source alone gives."""
         fits = self.each(placed, own)
         density, share = (sum(part[1:], part[0]) / len(fits) for part in zip(*fits, strict=True))
-        return Augmented(
-            density, share, _distance(self.network.grid, density, own) > NOTABLE_CHANGE
-        )
-
-
-def _distance(grid: Grid, first: Floats, second: Floats) -> Floats:
-    """The earth mover's distance in log(1 + z): the integral of |F - G| / (1 + z)."""
-    return grid.integral(np.abs(grid.cdf(first - second)) / (1 + grid.nodes).astype(first.dtype))
+        # The earth mover's distance in log(1 + z): the integral of |F - G| / (1 + z).
+        grid = self.network.grid
+        apart = np.abs(grid.cdf(density - own)) / (1 + grid.nodes).astype(density.dtype)
+        return Augmented(density, share, grid.integral(apart) > NOTABLE_CHANGE)
 
 
 def source_odds(outputs: Floats) -> Floats:

@@ -6,8 +6,6 @@ fared against their own expectations. Label noise is not counted: the source is 
 its true redshifts.
 """
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 from scipy.stats import kstwobign
 
@@ -42,25 +40,19 @@ def forecast(source: SourceScores, target: TargetRecord, scores: dict[str, float
     mild = source.weight[tested] ** WEIGHT_POWER
     pit_ks = distance_from_uniform(source.pit[tested], mild)
     pit_noise = float(kstwobign.median() / np.sqrt(effective_count(mild)))
-    grounds = Grounds(
-        has_target=target.catalogue_rows > 0,
-        effective_source=effective_count(source.weight),
-        outside_share=target.outside_share,
-        skill=skill(source, target.probe, scores["crps_mean"]),
-        pit_excess=pit_ks / pit_noise,
-    )
-    level, reason = verdict(grounds.with_probe(target.probe))
+    gain = _skill(source, target.probe, scores["crps_mean"])
+    level, reason = verdict(source, target, skill=gain, pit_excess=pit_ks / pit_noise)
     return Forecast(
         **scores,
         pit_ks=pit_ks,
         pit_noise=pit_noise,
-        effective_source=grounds.effective_source,
+        effective_source=effective_count(source.weight),
         verdict=level,
         reason=reason,
     )
 
 
-def skill(source: SourceScores, probe: ProbePoints, target_crps: float) -> float:
+def _skill(source: SourceScores, probe: ProbePoints, target_crps: float) -> float:
     """1 - CRPS / CRPS_guess, where the guess gives every galaxy the source's n(z).
 
     It is the lower of that measured on the source, out of fold, and that forecast for the target.
@@ -96,67 +88,50 @@ def expected_scores(source: SourceRecord, probe: ProbePoints) -> dict[str, float
     }
 
 
-@dataclass(frozen=True, kw_only=True)
-class Grounds:
-    has_target: bool = True
-    effective_source: float
-    outside_share: float
-    skill: float = 1.0  # 1 - CRPS / CRPS of giving every galaxy the source's n(z)
-    pit_excess: float = 1.0  # the PIT's KS distance over what chance would give
-    incomplete: bool = False  # the source may have missed much of the target
-    shift: float | None = None  # by the redshifted copies; None if there are none
-    noisier_source: bool = False
-
-    def with_probe(self, probe: ProbePoints) -> "Grounds":
-        shift = float(np.mean(np.abs(probe.shift) / (1 + probe.zmean)))
-        return replace(
-            self,
-            incomplete=bool(probe.gap.mean() >= INCOMPLETE_SHARE),
-            shift=shift if probe.has_copies else None,
-            noisier_source=bool(probe.noisier_source),
-        )
-
-
-def verdict(grounds: Grounds) -> tuple[str, str]:
-    """The gravest finding decides."""
-    e, shift = grounds, grounds.shift or 0.0
-    flagged = f"about {e.outside_share:.0%} of the estimates rest on extrapolation (flag 4)"
+def verdict(
+    source: SourceScores, target: TargetRecord, *, skill: float, pit_excess: float
+) -> tuple[str, str]:
+    """The gravest finding decides. `pit_excess` is the PIT's KS distance over that of chance."""
+    probe, effective = target.probe, effective_count(source.weight)
+    shift = float(np.mean(np.abs(probe.shift) / (1 + probe.zmean))) if probe.has_copies else 0.0
+    incomplete, noisier = probe.gap.mean() >= INCOMPLETE_SHARE, bool(probe.noisier_source)
+    flagged = f"about {target.outside_share:.0%} of the estimates rest on extrapolation (flag 4)"
     moved = (
         "the source probably lacks redshifts that the target has, and redshifted copies of its "
         f"galaxies move the estimates by {shift:.2g} (1 + z) on average"
     )
-    few = f"only {e.effective_source:,.0f} source galaxies, in effect, resemble the target"
+    few = f"only {effective:,.0f} source galaxies, in effect, resemble the target"
     guess = "than giving every galaxy the source's n(z)"
     grave = [
         (
-            not e.skill > NO_SKILL,
+            not skill > NO_SKILL,
             f"they are no better {guess}. Check that the source's redshifts are on the right rows, "
             "that the bands are read rightly, and that the redshift grid is fine enough",
         ),
-        (e.effective_source < TOO_FEW_GALAXIES, few),
+        (effective < TOO_FEW_GALAXIES, few),
         (shift > LARGE_SHIFT, moved),
         (
-            e.shift is None and e.outside_share > POOR_OVERLAP,
+            not probe.has_copies and target.outside_share > POOR_OVERLAP,
             f"{flagged}, and no redshifted copies stand in",
         ),
     ]
     notable = [
-        (e.skill < LITTLE_SKILL, f"in mean CRPS they are only {e.skill:.0%} better {guess}"),
+        (skill < LITTLE_SKILL, f"in mean CRPS they are only {skill:.0%} better {guess}"),
         (
-            not e.has_target,
+            not target.catalogue_rows,
             "the fit had no target, or too small a one to measure the shift, so the forecast "
             "describes the source alone",
         ),
         (shift > NOTABLE_SHIFT, moved),
-        (e.outside_share > NOTABLE_SHARE, flagged),
+        (target.outside_share > NOTABLE_SHARE, flagged),
         (
-            e.incomplete and e.shift is None,
+            incomplete and not probe.has_copies,
             "the source is incomplete, and without redshifted copies nothing shows whether it "
             "lacks some of the target's redshifts",
         ),
-        (e.noisier_source, "the source is noisier than the target, so it cannot test the answers"),
-        (e.effective_source < FEW_GALAXIES, few),
-        (e.pit_excess > MISCALIBRATED, "the densities are miscalibrated even on the source"),
+        (noisier, "the source is noisier than the target, so it cannot test the answers"),
+        (effective < FEW_GALAXIES, few),
+        (pit_excess > MISCALIBRATED, "the densities are miscalibrated even on the source"),
     ]
     for level, advice, findings in (
         ("unreliable", "Do not rely on these redshifts", grave),

@@ -9,69 +9,46 @@ from typing import Any
 
 import numpy as np
 
+from stratlearn_z import catalog, density, shift
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.catalog import AuditRecord, Schema
-from stratlearn_z.density import (
-    CalibratedNetworks,
-    ColourWeight,
-    Coverage,
-    DepthRange,
-    Grid,
-    KerNN,
-    NetworkInputs,
-    Networks,
-    NoiseModel,
-    PaperBlend,
-    Population,
-    Series,
-)
+from stratlearn_z.model import _records
 from stratlearn_z.model._model import Model
-from stratlearn_z.model._records import (
-    DeepRecord,
-    Distillation,
-    Forecast,
-    Probe,
-    SourceRecord,
-    Suspects,
-    TargetRecord,
-)
 from stratlearn_z.model._student import Student
 from stratlearn_z.model.legacy._migration import LEGACY_KINDS, completed, migrated
-from stratlearn_z.shift import Balance, Features, Propensity, Strata, Support, ZeroPoints
 
 FORMAT_VERSION = 4
 MODEL_KIND = "stratlearn-z"
 
 KINDS: dict[str, type] = LEGACY_KINDS | {
     MODEL_KIND: Model,
-    "audit": AuditRecord,
-    "balance": Balance,
-    "calibrated_networks": CalibratedNetworks,
-    "colour_weight": ColourWeight,
-    "coverage": Coverage,
-    "deep": DeepRecord,
-    "depth_range": DepthRange,
-    "distillation": Distillation,
-    "features": Features,
-    "forecast": Forecast,
-    "grid": Grid,
-    "kernn": KerNN,
-    "network_inputs": NetworkInputs,
-    "networks": Networks,
-    "noise": NoiseModel,
-    "paper_blend": PaperBlend,
-    "probe": Probe,
-    "propensity": Propensity,
-    "schema": Schema,
-    "series": Series,
-    "source": SourceRecord,
-    "strata": Strata,
+    "audit": catalog.AuditRecord,
+    "balance": shift.Balance,
+    "calibrated_networks": density.CalibratedNetworks,
+    "colour_weight": density.ColourWeight,
+    "coverage": density.Coverage,
+    "deep": _records.DeepRecord,
+    "depth_range": density.DepthRange,
+    "distillation": _records.Distillation,
+    "features": shift.Features,
+    "forecast": _records.Forecast,
+    "grid": density.Grid,
+    "kernn": density.KerNN,
+    "network_inputs": density.NetworkInputs,
+    "networks": density.Networks,
+    "noise": density.NoiseModel,
+    "paper_blend": density.PaperBlend,
+    "probe": _records.Probe,
+    "propensity": shift.Propensity,
+    "schema": catalog.Schema,
+    "series": density.Series,
+    "source": _records.SourceRecord,
+    "strata": shift.Strata,
     "student": Student,
-    "support": Support,
-    "suspects": Suspects,
-    "target": TargetRecord,
-    "weighted_population": Population,
-    "zero_points": ZeroPoints,
+    "support": shift.Support,
+    "suspects": _records.Suspects,
+    "target": _records.TargetRecord,
+    "weighted_population": density.Population,
+    "zero_points": shift.ZeroPoints,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
 

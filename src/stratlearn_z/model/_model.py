@@ -4,14 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntFlag
 from functools import partial
-from operator import call
 
 import numpy as np
 from scipy.special import expit
 
 from stratlearn_z.base import Bools, Columns, Floats, Ints, Spread, blocks, in_turn
 from stratlearn_z.catalog import AuditRecord, Photometry, Schema
-from stratlearn_z.density import Augmentation, Blend, CalibratedNetworks, Coverage, Grid, Networks
+from stratlearn_z.density import (
+    CalibratedNetworks,
+    Coverage,
+    Grid,
+    Networks,
+    PaperBlend,
+    Population,
+)
 from stratlearn_z.model._finishing import POINT_NAMES, closed, point_estimates, resampled
 from stratlearn_z.model._records import (
     DeepRecord,
@@ -22,14 +28,13 @@ from stratlearn_z.model._records import (
     TargetRecord,
 )
 from stratlearn_z.model._student import Student
-from stratlearn_z.model.legacy._copies import outside_in_format_2
+from stratlearn_z.model.legacy import _estimators as older
 from stratlearn_z.shift import Balance, Features, Placed, Propensity, Strata, Support, ZeroPoints
 
 # Galaxies that are worked at once: enough to hide Python's own time, few enough to stay in cache.
 # With smaller blocks for the student, two threads mostly wait for each other at Python's lock.
 BLOCK_ROWS, STUDENT_ROWS = 512, 2560
 _COLUMNS = dict.fromkeys(POINT_NAMES, "f4") | {"stratum": "i2", "propensity": "f4", "flags": "i2"}
-_Answerer = Callable[[Placed], Columns]
 
 
 class Flag(IntFlag):
@@ -56,7 +61,7 @@ class Model:
     propensity: Propensity
     strata: Strata
     support: Support | Coverage
-    blend: Blend
+    blend: CalibratedNetworks | PaperBlend | older.AdaptiveBlend
     balance: Balance
     source: SourceScores
     target: TargetRecord
@@ -64,7 +69,7 @@ class Model:
     suspects: Suspects | None = None  # None where wrong redshifts were not looked for
     audit: AuditRecord | None = None
     # None where no redshifted copies were made
-    population: Augmentation | None = field(default=None, metadata={"stored": "reach"})
+    population: Population | older.Copies | None = field(default=None, metadata={"stored": "reach"})
     zero_points: ZeroPoints | None = None  # None until format 4
     deep: DeepRecord | None = None  # None where no deep bands were learned from
     student: Student | None = None  # stands in for the rest, its teacher
@@ -92,12 +97,26 @@ class Model:
         grid, count = grid or self.grid, len(photometry)
         columns: Columns = {name: np.empty(count, kind) for name, kind in _COLUMNS.items()}
         columns["density"] = np.empty((count, grid.size), np.float32)
-        columns["novel"], tasks = np.ones(count, bool), partial(self._tasks, photometry, columns)
+        columns["novel"] = np.ones(count, bool)
+
+        def fill(answer: Callable[[Placed], Columns], size: int, rows: Ints) -> None:
+            """Write the answers for a block of at most `size` rows, which rise."""
+            # NumPy sums a lone row in another order. BLAS, which only the other blends use, rounds
+            # differently for each number of rows.
+            length = max(len(rows), 2) if isinstance(self.blend, CalibratedNetworks) else size
+            where = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+            padded = where if length == len(rows) else rows.take(np.arange(length), mode="clip")
+            for name, values in answer(self.placed(photometry[padded].by_band())).items():
+                if name in columns:
+                    columns[name][where] = values[: len(rows)]
+
+        answerers = [(partial(self.by_teacher, grid), BLOCK_ROWS)]
         if self.student is not None and not teacher:
-            by_student = partial(self._by_student, self.student, grid)
-            spread(call, tasks(by_student, np.arange(count), STUDENT_ROWS))
-        left = np.flatnonzero(columns.pop("novel"))
-        spread(call, tasks(partial(self.by_teacher, grid), left, BLOCK_ROWS))
+            answerers.insert(0, (partial(self._by_student, self.student, grid), STUDENT_ROWS))
+        for answer, size in answerers:
+            left = np.flatnonzero(columns["novel"])
+            spread(partial(fill, answer, size), [left[part] for part in blocks(len(left), size)])
+        del columns["novel"]
         return columns
 
     def placed(self, photometry: Photometry) -> Placed:
@@ -120,30 +139,12 @@ class Model:
         if isinstance(self.support, Coverage):
             outside = self.support.outside(placed, answers.inputs) | (answers.copy_odds > 0)
         else:
-            outside = outside_in_format_2(answers.copy_odds, placed, self.support, self.population)
+            outside = older.outside(answers.copy_odds, placed, self.support, self.population)
         return {
             **self._densities(self.grid, answers.density, grid, usable),
             **_marks(placed, outside),
             "novel": ~(answers.novelty <= student.novelty_limit) & usable,  # NaN is novel too
         }
-
-    def _tasks(
-        self, photometry: Photometry, columns: Columns, answer: _Answerer, rows: Ints, size: int
-    ) -> list[Callable[[], None]]:
-        """Each writes the answers for one block of `rows`, which rise, into `columns`."""
-
-        def fill(own: Ints) -> None:
-            # NumPy sums a lone row in another order. BLAS, which only the other blends use, rounds
-            # differently for each number of rows.
-            count = max(len(own), 2) if isinstance(self.blend, CalibratedNetworks) else size
-            where = slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
-            padded = where if count == len(own) else own.take(np.arange(count), mode="clip")
-            block = photometry[padded].by_band()
-            for name, values in answer(self.placed(block)).items():
-                if name in columns:
-                    columns[name][where] = values[: len(own)]
-
-        return [partial(fill, rows[part]) for part in blocks(len(rows), size)]
 
     def _densities(self, own: Grid, native: Floats, grid: Grid, usable: Bools) -> Columns:
         """From `native` densities on their `own` grid, those on `grid` with point estimates."""

@@ -1,6 +1,6 @@
 """What a model remembers of its fit: the source, the target, and the accuracy to expect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -41,11 +41,12 @@ class SourceScores:
     cde_loss: Floats
     reserved: Ints  # the rows that nothing learned from, scored by all the networks
     cosmic_deviation: Floats | None = None  # see `cosmic_modes`; None if no field is known
+    expected_crps: Floats | None = None  # format 1 has none, and formats 1 and 2 have no draws
 
 
 @dataclass(frozen=True, kw_only=True)
 class SourceRecord(SourceScores):
-    expected_crps: Floats  # were the density right, and as wide as a pooled one
+    expected_crps: Floats = field()  # were the density right, and as wide as a pooled one
     draws: Floats  # (galaxies, draws): redshifts drawn from each density
 
 

@@ -11,9 +11,10 @@ from stratlearn_z.base import Columns, Floats, Ints, Spread, blocks, joined
 from stratlearn_z.catalog import Photometry, TrainingSets
 from stratlearn_z.density import (
     Augmented,
-    Blend,
+    CalibratedNetworks,
     Coverage,
     Grid,
+    PaperBlend,
     Population,
     density_scores,
     expected_crps,
@@ -54,7 +55,7 @@ class Fitted:
     """What a recipe has learned. Arrays have one value for each source galaxy."""
 
     recipe: str
-    blend: Blend
+    blend: CalibratedNetworks | PaperBlend
     support: Support | Coverage
     held_out: Callable[[slice], Floats]  # out-of-fold densities of these source rows
     rows: Ints  # of the training sets

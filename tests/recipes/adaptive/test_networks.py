@@ -16,7 +16,10 @@ def test_a_folds_net_never_sees_that_folds_redshifts():
         fit_networks(replace(data, labels=Labels.given(z)), np.random.default_rng(0))
         for z in (data.labels.redshift, shuffled)
     ]
-    first, second = (list(fit.each(data.shift.target.galaxies)) for fit in fits)
+    first, second = (
+        [replace(fit, nets=[net]).density(data.shift.target.galaxies) for net in fit.nets]
+        for fit in fits
+    )
     np.testing.assert_allclose(first[0], second[0], atol=1e-4)
     assert np.abs(first[1] - second[1]).max() > 1
 

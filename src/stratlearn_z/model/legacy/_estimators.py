@@ -1,22 +1,36 @@
-"""The adaptive recipe of formats 1 and 2: networks with neighbours, and the student's inputs."""
+"""The fitted parts of older adaptive models: neighbours, the student's inputs, and the copies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from stratlearn_z.base import Floats, product
+from stratlearn_z.base import Bools, Floats, product
 from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD
-from stratlearn_z.density import Grid, NoiseModel, recalibrated, table_row
-from stratlearn_z.shift import Galaxies, NeighbourSearch, Placed, magnitude_and_colours
+from stratlearn_z.density import (
+    Augmented,
+    Grid,
+    Networks,
+    NoiseModel,
+    Population,
+    nearness,
+    outputs_of,
+    recalibrated,
+    source_odds,
+    table_row,
+)
+from stratlearn_z.shift import Galaxies, NeighbourSearch, Placed, Support, magnitude_and_colours
 
+# As those releases had them. The docstrings below give their places in the formulae.
 DOUBT_GAIN, LARGEST_DOUBT = 3.0, 0.6
-
+INCOMPLETE, EMPTY, MOST_SHARE = 0.7, 0.005, 0.75
 NEIGHBOURS = 24
-
 LINEAR_RANGE = 4.0  # standard deviations; beyond, a colour counts by its logarithm
+SURE_ODDS = 3.0  # within these log odds, the teacher's test is run instead
+FLAGGED_SHARE = 1 / 3  # of a density, from copies, for flag 4 in format 2
+LEADING_SHARE = 0.1  # the same in format 3, from copies at redshifts that the source lacks
 
 
 @dataclass(frozen=True)
@@ -31,7 +45,9 @@ class AdaptiveBlend:
 
         They leave min(DOUBT_GAIN (1 - a)^2, LARGEST_DOUBT) of their weight to the neighbours.
         """
-        roots = [np.sqrt(own) for own in self.members["networks"].each(placed.galaxies)]
+        networks = self.members["networks"]
+        x = networks.inputs(placed.galaxies)
+        roots = [np.sqrt(networks.on_grid(outputs_of(net, x))) for net in networks.nets]
         pooled, row = np.mean(roots, axis=0) ** 2, table_row(placed, self.weights)
         area = self.grid.integral(pooled)
         doubt = np.minimum(DOUBT_GAIN * (1 - area) ** 2, LARGEST_DOUBT)
@@ -107,3 +123,68 @@ class StudentInputs:
             photometry.unobserved,
         ]
         return np.hstack(parts, dtype=np.float32)
+
+
+@dataclass(frozen=True)
+class OutwardCopies:
+    """Format 2's copies, which were moved outward only, and gated by the propensity."""
+
+    network: Networks
+    typical_logit: float  # of the propensity, for the median source galaxy
+    # l(z) at each node, from 0 to 1: how far the source falls short at that redshift
+    shortfall: Floats = field(metadata={"stored": "lack"})
+
+    def augmented(self, placed: Placed, own: Floats) -> Augmented:
+        """Adds t(z | x) = q(z | x) (e + g (1 - e) l(z)), for the network's density q.
+
+        c is the galaxy's odds of being in the source over the typical ones, at most 1,
+        g = max(0, 1 - c / INCOMPLETE), and e = MOST_SHARE g EMPTY / (EMPTY + c).
+        """
+        c = np.exp(np.minimum(placed.logit - self.typical_logit, 0))[:, None].astype(np.float32)
+        gap = np.maximum(1 - c / INCOMPLETE, 0)
+        empty = MOST_SHARE * gap * EMPTY / (EMPTY + c)
+        density = self.network.density(placed.galaxies) * (
+            empty + gap * (1 - empty) * self.shortfall
+        )
+        share = np.minimum(self.network.grid.integral(density), 1)
+        return Augmented((1 - share[:, None]) * own + density, share, share > FLAGGED_SHARE)
+
+
+@dataclass(frozen=True)
+class UnweightedPopulation:
+    """Format 3's: p(z | x) ~ a(m) exp(d) p_source(z | x) + r(m, z) q(z | x), in its first fit."""
+
+    network: Networks
+    knots: Floats
+    source_share: Floats = field(metadata={"stored": "kept"})  # a, of shape (fits, knots)
+    ratio: Floats  # r, of shape (fits, knots, nodes)
+    # (knots, nodes): the share of the target there that is not like the source
+    missing_share: Floats = field(metadata={"stored": "lack"})
+
+    def augmented(self, placed: Placed, own: Floats) -> Augmented:
+        network = self.network
+        outputs = outputs_of(network.nets[0], network.inputs(placed.galaxies))
+        near = nearness(placed.galaxies.magnitude[:, network.inputs.ref_index], self.knots)
+        moved = network.on_grid(outputs) * product(near, self.ratio[0])
+        area = network.grid.integral(moved)
+        total = area + (near * self.source_share[0]).sum(axis=1) * source_odds(outputs)
+        new = network.grid.integral(moved * product(near, self.missing_share) ** 2)
+        share = area / total
+        density = (1 - share[:, None]) * own + moved / total[:, None]
+        return Augmented(density, share, new > LEADING_SHARE * total)
+
+
+Copies = OutwardCopies | UnweightedPopulation
+
+
+def outside(
+    odds: Floats, placed: Placed, support: Support, copies: Population | Copies | None
+) -> Bools:
+    """Flag 4 from format 2's student, which learned all of it, as the support is slow to test."""
+    outside, unsure = odds > 0, np.abs(odds) < SURE_ODDS
+    if unsure.any():
+        outside[unsure] = support.outside(placed[unsure])
+        if copies is not None:
+            # Its flag does not depend on the source's own densities.
+            outside[unsure] |= copies.augmented(placed[unsure], np.zeros((1, 1))).rests_on_copies
+    return outside

@@ -1,34 +1,23 @@
 """Bring a stored model of format 1, 2 or 3 to today's fields."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from stratlearn_z.base import Floats
 from stratlearn_z.density import robust_scores
 from stratlearn_z.model._forecast import forecast
 from stratlearn_z.model._records import ProbePoints, SourceScores, TargetRecord
-from stratlearn_z.model.legacy._copies import LEADING_SHARE, OutwardCopies, UnweightedPopulation
-from stratlearn_z.model.legacy._estimators import AdaptiveBlend, LocalLinear, StudentInputs
+from stratlearn_z.model.legacy import _estimators as older
 from stratlearn_z.shift import colour_gap
 
-
-@dataclass(frozen=True, kw_only=True)
-class OlderSource(SourceScores):
-    """Formats 1 and 2 kept the means and widths of densities, but no shapes."""
-
-    expected_crps: Floats | None = None  # format 1 has none
-
-
 LEGACY_KINDS: dict[str, type] = {
-    "adaptive_blend": AdaptiveBlend,
-    "local_linear": LocalLinear,
+    "adaptive_blend": older.AdaptiveBlend,
+    "local_linear": older.LocalLinear,
     "older_probe": ProbePoints,
-    "older_source": OlderSource,
-    "population": UnweightedPopulation,
-    "reach": OutwardCopies,
-    "student_inputs": StudentInputs,
+    "older_source": SourceScores,
+    "population": older.UnweightedPopulation,
+    "reach": older.OutwardCopies,
+    "student_inputs": older.StudentInputs,
 }
 
 
@@ -39,7 +28,7 @@ def migrated(stored: dict[str, Any]) -> dict[str, Any]:
     source = {"label_error": 0.0 * none, "reserved": np.zeros(0, int), "unsupported": none} | source
     probe = target.get("probe") or _stand_in(source)
     # Their probes kept no flags. In format 3, most galaxies with flag 4 lean on the copies.
-    leaning = (probe["share"] > 2 * LEADING_SHARE) & (stored["format_version"] == 3)
+    leaning = (probe["share"] > 2 * older.LEADING_SHARE) & (stored["format_version"] == 3)
     probe = probe | {"unsupported": leaning.astype(np.int8)}
     if stored["format_version"] < 3:
         source, probe = source | {"kind": "older_source"}, probe | {"kind": "older_probe"}

@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from stratlearn_z.catalog import Photometry
 from stratlearn_z.copies import Moves, Parents
-from stratlearn_z.copies._light import absorption, distance, volume
+from stratlearn_z.copies._redshifting import absorption, distance, volume
 from stratlearn_z.copies._spectra import Spectra
 
 BANDS = np.array([367.0, 480, 622, 754, 869, 971])
@@ -31,7 +31,7 @@ def test_learned_spectra_predict_a_galaxys_colours_at_another_redshift():
     assert np.median(np.abs(np.diff(moved - truth))) < min(0.06, unmoved)
 
 
-def testdistances_match_astropys():
+def test_distances_match_astropys():
     z = np.array([0.3, 1.0, 3.0])
     expected = FlatLambdaCDM(70, 0.3).distmod(z).value - 2.5 * np.log10(1 + z)
     np.testing.assert_allclose(np.diff(distance(z)), np.diff(expected), atol=0.01)

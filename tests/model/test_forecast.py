@@ -4,7 +4,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from stratlearn_z.model import expected_scores
 from stratlearn_z.model._forecast import _crps_of_guess, forecast, verdict
 from stratlearn_z.model._format import from_plain
 from survey import QUICK, inform
@@ -64,9 +63,8 @@ def test_the_pit_comes_from_reserved_galaxies_alone(adaptive_model):
     source = model.source
     spoiled = np.zeros_like(source.pit)
     spoiled[source.reserved] = source.pit[source.reserved]
-    scores = expected_scores(source, model.target.probe)
     assert 0.04 < len(source.reserved) / len(spoiled) < 0.06
-    assert forecast(replace(source, pit=spoiled), model.target, scores) == model.forecast
+    assert forecast(replace(source, pit=spoiled), model.target) == model.forecast
 
 
 def test_the_crps_of_a_guess_is_its_formula():

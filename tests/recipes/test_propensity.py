@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stratlearn_z.recipes._folds import assign_folds
+from stratlearn_z.recipes._settings import assign_folds
 from stratlearn_z.recipes._shift import fit_flexible, fit_logistic
 from stratlearn_z.shift import target_weights
 

@@ -1,7 +1,6 @@
 """Source galaxies in; copies of them out, as the target's survey would have shown them."""
 
 from stratlearn_z.copies._depth import Depth, candidate_noise
-from stratlearn_z.copies._light import comoving, expansion
 from stratlearn_z.copies._observing import (
     Variation,
     View,
@@ -10,4 +9,4 @@ from stratlearn_z.copies._observing import (
     random_gaps,
     source_view,
 )
-from stratlearn_z.copies._redshifting import Moves, Parents
+from stratlearn_z.copies._redshifting import Moves, Parents, comoving, expansion

@@ -1,20 +1,24 @@
 """Source galaxies brought to the target's magnitudes: at their own redshifts, or at any other."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog import Photometry
-from stratlearn_z.copies._light import absorption, distance, volume
-from stratlearn_z.copies._spectra import Spectra
+from stratlearn_z.copies._spectra import Spectra, band_widths
 from stratlearn_z.model import WEIGHT_POWER
 
 LARGEST_ERROR = 0.4  # past this, a magnitude's error is far from Gaussian
 LARGEST_ABSORPTION = 1.0  # magnitudes; past this, too little is known of what was absorbed
 PARENTS, SPECTRA_ROWS = 3000, 1500  # the galaxies that are moved, and those that teach the spectra
 REDSHIFT_STEP, MAGNITUDE_STEP = 0.005, 0.3  # in log(1 + z), and in magnitudes
+
+OMEGA_MATTER = 0.3  # flat cosmology; only ratios of distances are used
+# Madau (1995): a Lyman line at this rest wavelength in nm, seen at redshift z, has the optical
+# depth strength * (1 + z)^3.46. Nothing passes below the Lyman limit.
+LYMAN_LINES, LYMAN_POWER, LYMAN_LIMIT = {121.6: 0.0036, 102.6: 0.0017}, 3.46, 91.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,11 +35,6 @@ class Moves:
     bright_slope: float = 2.5
     brighter_share: float = 0.06  # of the parents are above L*
     alike: float = 0.4  # magnitudes, by which a dimmed copy is usually moved
-
-
-class Moved(NamedTuple):
-    flux: Floats  # (copies, bands), free of noise
-    redshift: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,11 +64,11 @@ class Parents:
 
     def moved(
         self, wavelengths: Floats, wanted: Floats, zmax: float, rng: np.random.Generator
-    ) -> Moved | None:
-        """A copy at each `wanted` magnitude; None if no galaxy has a colour.
+    ) -> tuple[Floats, Floats] | None:
+        """The exact fluxes and the redshift of a copy at each `wanted` magnitude.
 
         Its redshift is drawn from the luminosity function of `Moves`, and its parent from those
-        that are near in redshift and luminosity.
+        that are near in redshift and luminosity. None if no galaxy has a colour.
         """
         u = np.arange(REDSHIFT_STEP, np.log1p(zmax) + REDSHIFT_STEP, REDSHIFT_STEP)
         z, moves = np.expm1(u), self.moves
@@ -91,7 +90,7 @@ class Parents:
             pick[cells == cell] = np.searchsorted(running, drawn)
         parent, node = np.divmod(pick, len(z))
         magnitudes = table[parent, node] + (wanted - brightness[parent, node])[:, None]
-        return Moved(10 ** (-0.4 * magnitudes), z[node])
+        return 10 ** (-0.4 * magnitudes), z[node]
 
     def _at_redshifts(
         self, wavelengths: Floats, new_z: Floats, rng: np.random.Generator
@@ -119,3 +118,39 @@ class Parents:
         table = np.tensordot(curves.astype("f4"), response.astype("f4"), axes=(1, 2))
         table += absorption(wavelengths, new_z) + distance(new_z)[:, None]
         return rows, table
+
+
+def distance(z: Floats) -> Floats:
+    """5 log10(D_L) - 2.5 log10(1 + z): what distance adds to an AB magnitude, up to a constant."""
+    return 5 * np.log10(comoving(z)) + 2.5 * np.log10(1 + z)
+
+
+def volume(z: Floats) -> Floats:
+    """dV / d log(1 + z) = (1 + z) D^2 / E(z), for the comoving distance D, up to a constant."""
+    return (1 + z) * comoving(z) ** 2 / expansion(z)
+
+
+def absorption(wavelengths: Floats, z: Floats) -> Floats:
+    """What intergalactic hydrogen takes from a flat spectrum: magnitudes (redshifts, bands).
+
+    -2.5 log10 of the mean of exp(-optical depth) over each band, which is taken to be a box.
+    """
+    across = band_widths(np.log(wavelengths))[:, None] * np.linspace(-0.5, 0.5, 15)
+    seen = wavelengths[:, None] * np.exp(across)
+    rest = seen / (1 + z[:, None, None])
+    optical_depth = sum(
+        strength * (rest < line) * (seen / line) ** LYMAN_POWER
+        for line, strength in LYMAN_LINES.items()
+    )
+    return -2.5 * np.log10((np.exp(-optical_depth) * (rest > LYMAN_LIMIT)).mean(axis=2) + 1e-4)
+
+
+def expansion(z: Floats) -> Floats:
+    """E(z) = H(z) / H(0)."""
+    return np.sqrt(OMEGA_MATTER * (1 + z) ** 3 + 1 - OMEGA_MATTER)
+
+
+def comoving(z: Floats) -> Floats:
+    """The comoving distance, in units of c / H(0)."""
+    nodes = np.linspace(0, max(float(z.max()), 1), 1001)
+    return np.interp(z, nodes, cumulative_trapezoid(1 / expansion(nodes), nodes, initial=0)) + 1e-3

@@ -11,14 +11,8 @@ from scipy.stats import kstwobign
 
 from stratlearn_z.base import Floats
 from stratlearn_z.density import distance_from_uniform, robust_scores
-from stratlearn_z.model._records import (
-    Forecast,
-    Probe,
-    ProbePoints,
-    SourceRecord,
-    SourceScores,
-    TargetRecord,
-)
+from stratlearn_z.model._records import Forecast, Probe, ProbePoints, SourceScores, TargetRecord
+from stratlearn_z.model.legacy._estimators import scores_by_widths
 from stratlearn_z.shift import POOR_OVERLAP, effective_count
 
 WEIGHT_POWER = 0.5  # of the weights: a ratio hardly varies across the source, so less noise will do
@@ -34,8 +28,9 @@ LITTLE_SKILL, NO_SKILL = 0.2, 0.1
 MISCALIBRATED = 2.5  # times the median KS distance of right densities; chance 1 in 2,500
 
 
-def forecast(source: SourceScores, target: TargetRecord, scores: dict[str, float]) -> Forecast:
-    """The expected `scores`, with the test of the PIT and the verdict."""
+def forecast(source: SourceScores, target: TargetRecord) -> Forecast:
+    """The scores to expect, with the test of the PIT and the verdict."""
+    scores = _expected_scores(source, target)
     tested = source.reserved if len(source.reserved) else np.arange(len(source.weight))
     mild = source.weight[tested] ** WEIGHT_POWER
     pit_ks = distance_from_uniform(source.pit[tested], mild)
@@ -75,12 +70,14 @@ def _crps_of_guess(known: Floats, truth: Floats) -> float:
     return float(mean_distance(truth) - mean_distance(known) / 2)
 
 
-def expected_scores(source: SourceRecord, probe: ProbePoints) -> dict[str, float]:
+def _expected_scores(source: SourceScores, target: TargetRecord) -> dict[str, float]:
     """CRPS = mean_target(E) * mean_source(CRPS) / mean_source(E), with E the expected CRPS.
 
     The point scores are those of redshifts drawn from the target's densities.
     """
-    mild = source.weight**WEIGHT_POWER
+    if source.expected_crps is None:
+        return scores_by_widths(source, target)
+    probe, mild = target.probe, source.weight**WEIGHT_POWER
     ratio = (mild @ source.crps) / (mild @ source.expected_crps)
     return robust_scores(probe.zmean, probe.drawn) | {
         "crps_mean": float(ratio * probe.expected_crps.mean(dtype=float)),

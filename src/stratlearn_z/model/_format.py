@@ -12,9 +12,10 @@ import numpy as np
 from stratlearn_z import catalog, density, shift
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.model import _records
+from stratlearn_z.model._forecast import forecast
 from stratlearn_z.model._model import Model
 from stratlearn_z.model._student import Student
-from stratlearn_z.model.legacy._migration import LEGACY_KINDS, completed, migrated
+from stratlearn_z.model.legacy._migration import LEGACY_KINDS, migrated
 
 FORMAT_VERSION = 4
 MODEL_KIND = "stratlearn-z"
@@ -72,7 +73,9 @@ def from_plain(stored: Any, label: str = "The model") -> Model:
     try:
         given = migrated(stored) if version != FORMAT_VERSION else stored
         parts = {k: _rebuilt(v) for k, v in given.items() if k not in ("format_version", "kind")}
-        return _built(Model, completed(parts))
+        if "forecast" not in parts:  # format 1 has none
+            parts["forecast"] = forecast(parts["source"], parts["target"])
+        return _built(Model, parts)
     except (KeyError, TypeError, ValueError) as error:
         raise StratLearnError(f"{label} is damaged ({error}). Train it again.") from error
 

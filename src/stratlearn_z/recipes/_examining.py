@@ -8,12 +8,10 @@ from scipy.special import expit
 
 from stratlearn_z._errors import log, warn
 from stratlearn_z.base import Columns, Floats, Ints, Spread, blocks, joined
-from stratlearn_z.catalog import Photometry, TrainingSets
+from stratlearn_z.catalog import TrainingSets
 from stratlearn_z.density import (
-    Augmented,
     CalibratedNetworks,
     Coverage,
-    Grid,
     PaperBlend,
     Population,
     density_scores,
@@ -26,27 +24,15 @@ from stratlearn_z.model import (
     Probe,
     SourceRecord,
     TargetRecord,
-    expected_scores,
     forecast,
     point_estimates,
 )
 from stratlearn_z.recipes._fields import cosmic_deviation
-from stratlearn_z.recipes._folds import RESERVED
-from stratlearn_z.recipes._settings import Settings
+from stratlearn_z.recipes._settings import RESERVED, Settings
 from stratlearn_z.recipes._shift import Shift
-from stratlearn_z.shift import (
-    POOR_OVERLAP,
-    Placed,
-    Support,
-    ZeroPoints,
-    colour_gap,
-    shifted,
-    source_gap,
-)
+from stratlearn_z.shift import POOR_OVERLAP, Support, ZeroPoints, colour_gap, shifted, source_gap
 
 POOL_ROWS = 1500  # enough for a ratio of widths good to 1%
-
-PROBE_ROWS = 4096  # their means are good to about 2%
 DRAWS = 12  # that stand for a density; they add a twelfth to the variance of a true redshift
 
 
@@ -74,7 +60,6 @@ def examined(
     cosmic = cosmic_deviation(sets, fitted.rows, source.weight, settings.grid.zmax)
     source = replace(source, cosmic_deviation=cosmic)
     target = _target_record(fitted, shift, sets.target_rows, settings, rng)
-    expected = forecast(source, target, expected_scores(source, target.probe))
     return Model(
         recipe=fitted.recipe,
         seed=settings.seed,
@@ -89,15 +74,14 @@ def examined(
         balance=shift.balance,
         source=source,
         target=target,
-        forecast=expected,
+        forecast=forecast(source, target),
         audit=sets.audit,
     )
 
 
 def finished(model: Model, zero_points: ZeroPoints, shift: Shift, settings: Settings) -> Model:
     """With the zero points and the probe's response to them. The user is told the outcome."""
-    photometry = shift.sample[:PROBE_ROWS].galaxies.photometry
-    probe = with_zero_point_shifts(model, photometry, zero_points.modes(), settings.spread)
+    probe = with_zero_point_shifts(model, shift, zero_points.modes(), settings.spread)
     flagged = model.target.outside_share
     log.info(f"{flagged:.1%} of the target gets flag 4, as its answers rest on extrapolation.")
     if max(flagged, shift.support.outside(shift.sample).mean()) > POOR_OVERLAP:
@@ -113,7 +97,6 @@ def _source_record(
     fitted: Fitted, shift: Shift, count: int, settings: Settings, rng: np.random.Generator
 ) -> SourceRecord:
     grid, source, weight = settings.grid, shift.source, shift.weight * fitted.trust
-
     levels = draw_levels(len(source), rng)
 
     def summary(rows: slice) -> Columns:
@@ -150,19 +133,34 @@ def _source_record(
 def _target_record(
     fitted: Fitted, shift: Shift, count: int, settings: Settings, rng: np.random.Generator
 ) -> TargetRecord:
-    grid, blend, probe = settings.grid, fitted.blend, shift.sample[:PROBE_ROWS]
+    grid, blend, population, probe = settings.grid, fitted.blend, fitted.population, shift.probe
 
     def block(rows: slice) -> Floats:
         return grid.closed(blend.grid.resampled(blend.density(probe[rows]), grid))
 
-    own = np.vstack(settings.spread(block, blocks(len(probe), BLOCK_ROWS)))
-    columns, density = probed(
-        probe, own, fitted.population, grid, rng, source_logit=shift.source.logit
-    )
-    flagged = columns["unsupported"] | fitted.support.outside(probe)
-    columns["unsupported"] = flagged.astype(np.int8)
+    density = own = np.vstack(settings.spread(block, blocks(len(probe), BLOCK_ROWS)))
+    share, flagged, others = np.zeros(len(own)), fitted.support.outside(probe), []
+    if population is not None:
+        density, share, rests_on_copies = population.augmented(probe, own)
+        density, flagged = grid.closed(density), flagged | rests_on_copies
+        others = [own, *(grid.closed(fit) for fit, _ in population.each(probe, own))]
+    draws = grid.quantiles(density, draw_levels(len(own), rng))
+    at_draws = np.array([[grid.density_at(one, z) for z in draws.T] for one in (density, *others)])
+    precise = {
+        "propensity": expit(probe.logit),
+        "gap": source_gap(probe.logit, source_logit=shift.source.logit),
+        "share": share,
+        "shift": grid.moments(density)[0] - grid.moments(own)[0],
+        "expected_crps": expected_crps(grid, density),
+        "drawn": grid.quantiles(density, rng.random((len(own), 1)))[:, 0],
+        "draws": draws,
+        "alternatives": (at_draws[1:] / np.maximum(at_draws[0], 1e-30)).transpose(0, 2, 1),
+    }
+    columns: Columns = {name: values.astype(np.float32) for name, values in precise.items()}
+    columns |= point_estimates(grid, density) | {"unsupported": flagged.astype(np.int8)}
     magnitude = shift.sample.galaxies.magnitude[:, shift.features.ref_index].astype(np.float32)
-    columns["colour_gap"] = colour_gap(columns["gap"], magnitude[:PROBE_ROWS])
+    columns["colour_gap"] = colour_gap(columns["gap"], magnitude[: len(probe)])
+    columns["zero_point_shifts"] = np.zeros((0, *draws.shape), "f2")
     return TargetRecord(
         catalogue_rows=count,
         stratum_counts=shift.strata.counts(shift.target.logit),
@@ -176,47 +174,12 @@ def _target_record(
     )
 
 
-def probed(
-    placed: Placed,
-    own: Floats,
-    population: Population | None,
-    grid: Grid,
-    rng: np.random.Generator,
-    *,
-    source_logit: Floats,
-) -> tuple[Columns, Floats]:
-    """The arrays of a `Probe`, and its densities, from those that the source alone gives."""
-    density, share, changed = Augmented(own, np.zeros(len(own)), np.zeros(len(own), bool))
-    others = []
-    if population is not None:
-        density, share, changed = population.augmented(placed, own)
-        others = [own, *(grid.closed(fit) for fit, _ in population.each(placed, own))]
-        density = grid.closed(density)
-    draws = grid.quantiles(density, draw_levels(len(own), rng))
-    at_draws = np.array([[grid.density_at(one, z) for z in draws.T] for one in (density, *others)])
-    columns = {
-        "propensity": expit(placed.logit),
-        "gap": source_gap(placed.logit, source_logit=source_logit),
-        "share": share,
-        "shift": grid.moments(density)[0] - grid.moments(own)[0],
-        "expected_crps": expected_crps(grid, density),
-        "drawn": grid.quantiles(density, rng.random((len(own), 1)))[:, 0],
-        "draws": draws,
-        "alternatives": (at_draws[1:] / np.maximum(at_draws[0], 1e-30)).transpose(0, 2, 1),
-    }
-    columns = {name: values.astype(np.float32) for name, values in columns.items()}
-    columns |= {"unsupported": changed, "zero_point_shifts": np.zeros((0, *draws.shape), "f2")}
-    return columns | point_estimates(grid, density), density
-
-
-def with_zero_point_shifts(
-    model: Model, photometry: Photometry, modes: Floats, spread: Spread
-) -> Probe:
-    """The model's probe, whose `photometry` is estimated again with each mode added.
+def with_zero_point_shifts(model: Model, shift: Shift, modes: Floats, spread: Spread) -> Probe:
+    """The model's probe, whose galaxies are estimated again with each mode added.
 
     A draw keeps its level of the cdf, and moves to where the new density has that level.
     """
-    probe, grid = model.target.probe, model.grid
+    probe, grid, photometry = model.target.probe, model.grid, shift.probe.galaxies.photometry
     assert isinstance(probe, Probe)
     if not len(modes):
         return probe

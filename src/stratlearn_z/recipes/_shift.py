@@ -14,12 +14,11 @@ from sklearn.neural_network import MLPClassifier
 
 from stratlearn_z._errors import log
 from stratlearn_z.base import Bools, Floats, Ints
-from stratlearn_z.catalog import Photometry, TrainingSets
+from stratlearn_z.catalog import TrainingSets
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.shift import (
     Balance,
     Features,
-    Galaxies,
     Placed,
     Propensity,
     Strata,
@@ -31,6 +30,7 @@ from stratlearn_z.shift import (
 )
 
 TARGET_SAMPLE = 10_000
+PROBE_ROWS = 4096  # of that sample; their means are good to about 2%
 
 # A net that is flexible enough for a colour cut, and fits in under a second.
 HIDDEN_UNITS, NETWORK_STEPS, BATCH = 32, 1000, 512
@@ -49,6 +49,7 @@ class Shift:
     target: Placed  # the source itself when there is no target
     sample: Placed  # of the target, in random order
     sample_rows: Ints
+    probe: Placed  # the first of the sample, which the model keeps its estimates of
 
 
 def fit_features(sets: TrainingSets, settings: Settings) -> Features:
@@ -58,40 +59,39 @@ def fit_features(sets: TrainingSets, settings: Settings) -> Features:
 
 
 def measure_shift(
-    features: Features,
+    sets: TrainingSets,
     settings: Settings,
+    features: Features,
+    fit_propensity: Callable[[Floats, Floats], Propensity],
     rng: np.random.Generator,
-    *,
-    source: Galaxies,
-    redshift: Floats,
-    target: Photometry | None,
-    fit_propensity: Callable[[Galaxies], Propensity],
 ) -> Shift:
-    """`fit_propensity` is given the target. With none, all galaxies share one stratum."""
-    schema, theirs = settings.schema, source if target is None else features(target)
-    propensity, count = Propensity([np.zeros((len(schema.bands), 1))], [np.zeros(1)]), 1
-    if target is not None:
-        propensity, count = fit_propensity(theirs), settings.n_strata
-    strata = Strata.fit(
-        *(propensity.logit(own.covariates) for own in (source, theirs)), count=count
-    )
-    ours, wide = (Placed.of(own, propensity, strata) for own in (source, theirs))
+    """`fit_propensity` is given both sets' covariates. With no target there is one stratum."""
+    schema, source = settings.schema, features(sets.source)
+    propensity = Propensity([np.zeros((len(schema.bands), 1))], [np.zeros(1)])
+    target, count = source, 1
+    if sets.target is not None:
+        target = features(sets.target)
+        propensity, count = fit_propensity(source.covariates, target.covariates), settings.n_strata
+    logits = [propensity.logit(own.covariates) for own in (source, target)]
+    strata = Strata.fit(*logits, count=count)
+    ours, theirs = (Placed.of(own, propensity, strata) for own in (source, target))
     names = covariate_names(schema.bands, schema.ref_band)
-    support, rows = Support.fit(ours, rng), rng.permutation(len(wide))[:TARGET_SAMPLE]
+    support, rows = Support.fit(ours, rng), rng.permutation(len(theirs))[:TARGET_SAMPLE]
     shift = Shift(
         features=features,
         propensity=propensity,
         strata=strata,
         support=support,
-        balance=Balance.measure(names, source=ours, target=wide, count=len(strata)),
+        balance=Balance.measure(names, source=ours, target=theirs, count=len(strata)),
         source=ours,
         weight=target_weights(ours.logit),
-        target=wide,
-        sample=wide[rows],
+        target=theirs,
+        sample=theirs[rows],
         sample_rows=rows,
+        probe=theirs[rows[:PROBE_ROWS]],
     )
-    if target is not None:
-        _report(shift, redshift)
+    if sets.target is not None:
+        _report(shift, sets.redshift)
     return shift
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from stratlearn_z.recipes._folds import RESERVED, assign_folds
+from stratlearn_z.recipes._settings import RESERVED, assign_folds
 from stratlearn_z.recipes.adaptive._training import Labels
 from stratlearn_z.recipes.adaptive._wrong_labels import LEVELS, find_mistakes
 from survey import GRID
@@ -25,9 +25,10 @@ def galaxies(rng):
 
 
 def judge(labels, centre, width, rng):
-    mistakes = find_mistakes(labels, norm.ppf(LEVELS, centre[:, None], width[:, None]), 0.015)
+    quantiles = norm.ppf(LEVELS, centre[:, None], width[:, None])
+    share, suspected, acted_on = find_mistakes(labels, quantiles, 0.015)
     density = norm.pdf(GRID.nodes, centre[:, None], width[:, None])
-    return mistakes, *replace(labels, wrong=mistakes.wrong).drawn(GRID, density, rng)
+    return share, acted_on, *suspected.drawn(GRID, density, rng)
 
 
 @pytest.mark.parametrize(
@@ -37,9 +38,9 @@ def test_wrong_labels_of_any_kind_are_counted_and_found(galaxies, rng, mistake):
     centre, width, z = galaxies
     wrong = rng.random(COUNT) < 0.06
     labels = Labels.given(np.where(wrong, mistake(z, rng), z))
-    mistakes, drawn, chance = judge(labels, centre, width, rng)
-    assert mistakes.share == pytest.approx(0.06, abs=0.015)
-    assert mistakes.beyond_natural.any()
+    share, acted_on, drawn, chance = judge(labels, centre, width, rng)
+    assert share == pytest.approx(0.06, abs=0.015)
+    assert acted_on.wrong.any()
     assert np.mean(chance[wrong] > 0.5) > 0.85
     assert np.mean(chance[~wrong] > 0.5) < 0.005
     assert np.std((drawn - centre) / width) == pytest.approx(1, abs=0.06)
@@ -48,8 +49,8 @@ def test_wrong_labels_of_any_kind_are_counted_and_found(galaxies, rng, mistake):
 def test_a_second_mode_of_some_colours_is_no_mistake(galaxies, rng):
     centre, width, z = galaxies
     z = z + 0.7 * (width > 0.04) * (rng.random(COUNT) < 0.2)
-    mistakes, drawn, _ = judge(Labels.given(z), centre, width, rng)
-    assert mistakes.share < 0.002
+    share, _, drawn, _ = judge(Labels.given(z), centre, width, rng)
+    assert share < 0.002
     np.testing.assert_array_equal(drawn, z)
 
 
@@ -66,8 +67,8 @@ def test_draws_undo_label_noise_and_its_hidden_tail(galaxies, rng):
         rng.random(COUNT) < 0.15, rng.normal(-0.1, 0.25, COUNT), rng.normal(0, 0.04, COUNT)
     )
     labels = Labels.given(np.abs(z + noise), error=np.full(COUNT, 0.04))
-    mistakes, drawn, _ = judge(labels, centre, width, rng)
-    assert mistakes.share == pytest.approx(0.15, abs=0.04)
+    share, _, drawn, _ = judge(labels, centre, width, rng)
+    assert share == pytest.approx(0.15, abs=0.04)
     assert np.std((drawn - centre) / width) == pytest.approx(1, abs=0.06)
     assert np.corrcoef(drawn - centre, z - centre)[0, 1] > 0.2  # the labels still count
 

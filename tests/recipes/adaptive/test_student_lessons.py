@@ -4,12 +4,7 @@ from scipy import stats
 
 from stratlearn_z.model import Curves
 from stratlearn_z.model._student import forward
-from stratlearn_z.recipes.adaptive._student_lessons import (
-    FLAG_WEIGHT,
-    Lessons,
-    as_points,
-    student_loss,
-)
+from stratlearn_z.recipes.adaptive._distilling import FLAG_WEIGHT, Lessons, as_points, student_loss
 
 CENTRE, SCALE, USUAL_WIDTH = 50.0, 10.0, 4.0
 

@@ -34,7 +34,7 @@ def test_kernn_chooses_the_lowest_held_out_risk():
     def risk(choice):
         return cde_loss(GRID, literal_kernn(X[~held], Z[~held], X[held], *choice), Z[held]).mean()
 
-    fit = fit_kernn(DATA, paper_params(kernn_neighbours=ks, kernn_bandwidths=hs))
-    assert (fit.whole.k, fit.whole.bandwidth) == min(product(ks, hs), key=risk)
-    assert len(fit.whole.points) == len(X)
-    np.testing.assert_array_equal(fit.without_held.redshift, Z[~held])
+    without_held, _, whole = fit_kernn(DATA, paper_params(kernn_neighbours=ks, kernn_bandwidths=hs))
+    assert (whole.k, whole.bandwidth) == min(product(ks, hs), key=risk)
+    assert len(whole.points) == len(X)
+    np.testing.assert_array_equal(without_held.redshift, Z[~held])

@@ -1,4 +1,4 @@
-"""The fitted parts of older adaptive models: neighbours, the student's inputs, and the copies."""
+"""How older models answer: their neighbours, student's inputs, copies, flags and forecast."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,9 +18,11 @@ from stratlearn_z.density import (
     nearness,
     outputs_of,
     recalibrated,
+    robust_scores,
     source_odds,
     table_row,
 )
+from stratlearn_z.model._records import SourceScores, TargetRecord
 from stratlearn_z.shift import Galaxies, NeighbourSearch, Placed, Support, magnitude_and_colours
 
 # As those releases had them. The docstrings below give their places in the formulae.
@@ -188,3 +190,14 @@ def outside(
             # Its flag does not depend on the source's own densities.
             outside[unsure] |= copies.augmented(placed[unsure], np.zeros((1, 1))).rests_on_copies
     return outside
+
+
+def scores_by_widths(source: SourceScores, target: TargetRecord) -> dict[str, float]:
+    """Format 1's forecast: the weighted source's scores, scaled by the target's widths."""
+    weight = source.weight
+    stretch = target.mean_zstd / np.average(source.zstd, weights=weight)
+    square = np.average((source.zmean - source.redshift) ** 2, weights=weight)
+    return robust_scores(source.zmean, source.redshift, weight) | {
+        "crps_mean": float(stretch * np.average(source.crps, weights=weight)),
+        "rmse": float(stretch * np.sqrt(square)),
+    }

@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from stratlearn_z.density import robust_scores
-from stratlearn_z.model._forecast import forecast
-from stratlearn_z.model._records import ProbePoints, SourceScores, TargetRecord
+from stratlearn_z.model._records import ProbePoints, SourceScores
 from stratlearn_z.model.legacy import _estimators as older
 from stratlearn_z.shift import colour_gap
 
@@ -39,28 +37,9 @@ def migrated(stored: dict[str, Any]) -> dict[str, Any]:
     return stored | {"source": source, "target": target | {"probe": probe}}
 
 
-def completed(parts: dict[str, Any]) -> dict[str, Any]:
-    """`parts` are the model's rebuilt fields. Format 1 has no forecast."""
-    if "forecast" in parts:
-        return parts
-    source, target = parts["source"], parts["target"]
-    return parts | {"forecast": forecast(source, target, _by_widths(source, target))}
-
-
 def _stand_in(source: dict[str, Any]) -> dict[str, Any]:
     """Format 1 has no probe, and no copies for one to describe."""
     points = {name: source[name] for name in ("zmean", "zmode", "zmedian", "zstd", "propensity")}
     zeros = dict.fromkeys(("gap", "share", "shift"), 0 * source["zmean"])
     scores = {"expected_crps": source["crps"], "drawn": source["redshift"], "noisier_source": 0}
     return points | zeros | scores
-
-
-def _by_widths(source: SourceScores, target: TargetRecord) -> dict[str, float]:
-    """The weighted source's scores, scaled by how much wider the target's are."""
-    weight = source.weight
-    stretch = target.mean_zstd / np.average(source.zstd, weights=weight)
-    square = np.average((source.zmean - source.redshift) ** 2, weights=weight)
-    return robust_scores(source.zmean, source.redshift, weight) | {
-        "crps_mean": float(stretch * np.average(source.crps, weights=weight)),
-        "rmse": float(stretch * np.sqrt(square)),
-    }

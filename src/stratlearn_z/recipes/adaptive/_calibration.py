@@ -6,7 +6,7 @@ from numpy.polynomial import legendre
 from stratlearn_z._errors import log
 from stratlearn_z.base import Bools, Floats, Ints, blocks
 from stratlearn_z.density import DEGREE, NORMS, CalibratedNetworks, Grid, recalibrated
-from stratlearn_z.recipes._folds import RESERVED
+from stratlearn_z.recipes._settings import RESERVED
 from stratlearn_z.recipes.adaptive._networks import out_of_fold
 from stratlearn_z.recipes.adaptive._training import Training
 from stratlearn_z.recipes.adaptive._wrong_labels import Judged

@@ -21,10 +21,8 @@ def fit_coverage(
 ) -> Coverage:
     """Over the source, and if a network has met them, over its `dimmed` copies too."""
     shift, variation = training.shift, training.params.variation
-    depth, rows = (
-        training.view.depth.assuming(inputs.noise),
-        rng.integers(len(shift.source), size=ROWS),
-    )
+    depth = training.view.depth.assuming(inputs.noise)
+    rows = rng.integers(len(shift.source), size=ROWS)
     dimming = np.zeros(ROWS)
     if dimmed:
         wanted = rng.choice(shift.sample.galaxies.magnitude[:, inputs.ref_index], ROWS)

@@ -1,8 +1,4 @@
-"""Learn from deep fields in two fits, as docs/deep-fields.md tells it.
-
-The first gives each deep-field galaxy a density from all the bands. The second learns those
-densities from the wide survey's bands, at its depth.
-"""
+"""The training sets of the two fits that learn from deep fields (docs/deep-fields.md)."""
 
 from dataclasses import replace
 
@@ -16,10 +12,7 @@ from stratlearn_z.copies import faint_end
 from stratlearn_z.model import BLOCK_ROWS, Flag
 from stratlearn_z.recipes._examining import DRAWS, draw_levels
 from stratlearn_z.recipes._settings import Settings
-from stratlearn_z.recipes.adaptive._deep_records import with_deep_records
-from stratlearn_z.recipes.adaptive._params import AdaptiveParams
-from stratlearn_z.recipes.adaptive._teaching import Taught, taught
-from stratlearn_z.recipes.adaptive._training import Inferred
+from stratlearn_z.recipes.adaptive._training import Inferred, Taught
 
 PAST_THE_TARGET = 0.3  # magnitudes, from which noise may still scatter a galaxy into the target
 TRIAL_ROWS, SIGNIFICANCE = 6000, 1.0  # of the trial, in which bands of pure noise score below 0
@@ -78,68 +71,49 @@ def trial_significance(sets: TrainingSets, settings: Settings) -> float:
     return float(gain.mean() / (gain.std() + 1e-12) * np.sqrt(len(gain)))
 
 
-def taught_by_deep_fields(
-    sets: TrainingSets, settings: Settings, params: AdaptiveParams, rng: np.random.Generator
-) -> Taught:
-    deep, wide = sets.deep, len(settings.schema.bands)
+def in_all_bands(sets: TrainingSets, settings: Settings) -> tuple[TrainingSets, Settings]:
+    """For the first fit, whose target is the deep fields' galaxies without spectra."""
+    deep, schema, further = sets.deep, settings.schema, settings.schema.deep_bands or []
     assert deep is not None
     log.info(f"First fit: the redshifts of {len(deep.unlabelled):,} deep-field galaxies.")
-    all_bands = replace(
+    sets = replace(
         sets,
         source=deep.labelled,
         target=deep.unlabelled,
         target_rows=deep.unlabelled_rows,
         wavelengths=deep.wavelengths,
     )
-    variation = replace(params.variation, wide_share=params.deep.wide_share, wide_bands=wide)
-    first = taught(all_bands, _in_all_bands(settings), replace(params, variation=variation), rng)
-
-    log.info("Second fit: the deep fields' densities, from the wide survey's bands.")
-    inferred = _inferred(first, deep.unlabelled, rng)
-    everyone = _everyone(sets, first, inferred, rng)
-    # More galaxies than the spectra would otherwise ask for more steps than their densities repay.
-    steps = params.networks.steps * (len(first.training.fold) / len(everyone.source)) ** 0.25
-    params = replace(params, networks=replace(params.networks, steps=round(steps)))
-    second = taught(everyone, settings, params, rng, inferred)
-    return second._replace(teacher=with_deep_records(first, second, sets, settings))
+    schema = Schema(bands=[*schema.bands, *further], err_bands=[], ref_band=schema.ref_band)
+    limits = np.r_[settings.limits, np.full(len(further), np.nan)]
+    return sets, replace(settings, schema=schema, limits=limits)
 
 
-def _in_all_bands(settings: Settings) -> Settings:
-    schema, deep = settings.schema, settings.schema.deep_bands or []
-    return replace(
-        settings,
-        schema=Schema(bands=[*schema.bands, *deep], err_bands=[], ref_band=schema.ref_band),
-        limits=np.r_[settings.limits, np.full(len(deep), np.nan)],
-    )
+def inferred_by(
+    first: Taught, sets: TrainingSets, rng: np.random.Generator
+) -> tuple[TrainingSets, Inferred]:
+    """For the second fit: the deep fields in the wide bands, the galaxies with spectra first.
 
-
-def _inferred(first: Taught, unlabelled: Photometry, rng: np.random.Generator) -> Inferred:
-    """For the galaxies with spectra, and then for the others."""
-    model, levels = first.teacher, draw_levels(len(unlabelled), rng)
-
-    def block(rows: slice) -> Columns:
-        found = model.estimate(unlabelled[rows])
-        return {"z": model.grid.quantiles(found["density"], levels[rows]), "flags": found["flags"]}
-
-    found = joined(first.training.spread(block, blocks(len(unlabelled), 4 * BLOCK_ROWS)))
-    known = model.source.redshift
-    flagged = np.r_[np.zeros(len(known), bool), found["flags"] & Flag.OUTSIDE_SUPPORT > 0]
-    return Inferred(np.vstack([known[:, None].repeat(DRAWS, axis=1), found["z"]]), flagged)
-
-
-def _everyone(
-    sets: TrainingSets, first: Taught, inferred: Inferred, rng: np.random.Generator
-) -> TrainingSets:
-    """The deep fields in the wide bands, each galaxy with one of its draws as its redshift."""
+    Each has one of its `Inferred` draws as its redshift.
+    """
     deep, rows, wide = sets.deep, first.training.view.rows, sets.source.magnitude.shape[1]
     assert deep is not None
+    model, levels = first.teacher, draw_levels(len(deep.unlabelled), rng)
+
+    def block(part: slice) -> Columns:
+        found = model.estimate(deep.unlabelled[part])
+        return {"z": model.grid.quantiles(found["density"], levels[part]), "flags": found["flags"]}
+
+    found = joined(first.training.spread(block, blocks(len(levels), 4 * BLOCK_ROWS)))
+    known = model.source.redshift
+    flagged = np.r_[np.zeros(len(known), bool), found["flags"] & Flag.OUTSIDE_SUPPORT > 0]
+    inferred = Inferred(np.vstack([known[:, None].repeat(DRAWS, axis=1), found["z"]]), flagged)
     parts = [part[:, :wide] for part in vars(deep.unlabelled).values() if part is not None]
     others, ones = Photometry(*parts), np.ones(len(deep.unlabelled))
 
     def both(own: np.ndarray | None, theirs: np.ndarray | None) -> np.ndarray | None:
         return None if own is None or theirs is None else np.concatenate([own[rows], theirs])
 
-    return replace(
+    everyone = replace(
         sets,
         source=sets.source[rows].joined(others),
         redshift=inferred.drawn(rng),
@@ -150,3 +124,4 @@ def _everyone(
         field=both(sets.field, deep.field),
         position=both(sets.position, deep.position),
     )
+    return everyone, inferred

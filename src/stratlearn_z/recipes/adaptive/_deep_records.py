@@ -4,21 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from stratlearn_z.base import Floats, Ints
+from stratlearn_z.base import Columns, Floats, Ints
 from stratlearn_z.catalog import Photometry, TrainingSets
 from stratlearn_z.density import expected_crps
-from stratlearn_z.model import (
-    DeepRecord,
-    Model,
-    Probe,
-    SourceRecord,
-    SourceScores,
-    expected_scores,
-    forecast,
-)
-from stratlearn_z.recipes._examining import PROBE_ROWS, with_zero_point_shifts
+from stratlearn_z.model import DeepRecord, Model, Probe, SourceRecord, forecast
+from stratlearn_z.recipes._examining import with_zero_point_shifts
 from stratlearn_z.recipes._settings import Settings
-from stratlearn_z.recipes.adaptive._teaching import Taught
+from stratlearn_z.recipes._shift import PROBE_ROWS
+from stratlearn_z.recipes.adaptive._training import Taught
 
 VERDICTS = ("good", "care", "unreliable")
 OF_FIRST_FIT = "That is of the fit in all bands, whose target is the deep fields' other galaxies."
@@ -33,7 +26,7 @@ def with_deep_records(
 
     They tested the first fit, so its scores and its verdict stand in the place of the second's.
     """
-    model, target = second.teacher, second.teacher.target
+    model, target, shift = second.teacher, second.teacher.target, second.training.shift
     deep, known = sets.deep, len(first.training.fold)
     assert deep is not None
     probe, rows = _deep_probe(first, second, sets, settings)
@@ -45,17 +38,15 @@ def with_deep_records(
         weight=model.source.weight[rows],
         network=replace(model.networks, nets=model.networks.nets[:1]),
     )
-    shift = second.training.shift
     flagged = model.source.unsupported | record.flagged(shift.source.galaxies)
-    placed = replace(model.source, unsupported=flagged)
-    columns = {name: getattr(placed, name)[rows] for name in OF_WIDE_BANDS}
+    placed = vars(model.source) | {"unsupported": flagged}
+    columns = {name: placed[name][rows] for name in OF_WIDE_BANDS}
     record = replace(record, probe=replace(probe, **columns))
-    flagged = target.probe.unsupported | record.flagged(shift.sample[:PROBE_ROWS].galaxies)
+    flagged = target.probe.unsupported | record.flagged(shift.probe.galaxies)
     wide_probe = replace(target.probe, unsupported=flagged)
     target = replace(target, probe=wide_probe, outside_share=float(flagged.mean()))
     source = _spectra(first, second, placed)
-    scores = expected_scores(source, target.probe)
-    own, theirs = forecast(source, target, scores), first.teacher.forecast
+    own, theirs = forecast(source, target), first.teacher.forecast
     if VERDICTS.index(theirs.verdict) > VERDICTS.index(own.verdict):
         own = replace(own, verdict=theirs.verdict, reason=f"{theirs.reason} {OF_FIRST_FIT}")
     return replace(
@@ -68,7 +59,7 @@ def with_deep_records(
     )
 
 
-def _spectra(first: Taught, second: Taught, placed: SourceScores) -> SourceRecord:
+def _spectra(first: Taught, second: Taught, placed: Columns) -> SourceRecord:
     """Their densities and scores are the first fit's, and their point estimates the second's."""
     scored = first.teacher.source
     assert isinstance(scored, SourceRecord)
@@ -76,12 +67,12 @@ def _spectra(first: Taught, second: Taught, placed: SourceScores) -> SourceRecor
     known = np.flatnonzero(rows < count)
     arrays = {name: part for name, part in vars(scored).items() if np.shape(part)[:1] == (count,)}
     columns = {name: part[rows[known]] for name, part in arrays.items()}
-    columns |= {n: getattr(placed, n)[known] for n in (*OF_WIDE_BANDS, "stratum", "magnitude")}
+    columns |= {n: placed[n][known] for n in (*OF_WIDE_BANDS, "stratum", "magnitude")}
     # The first fit's weights lead to the deep fields, and the second's from there to the target.
     weight = columns["weight"] * second.training.shift.weight[known]
     columns["weight"] = weight / weight.mean()
     reserved = np.flatnonzero(np.isin(rows[known], scored.reserved))
-    columns |= {"reserved": reserved, "cosmic_deviation": placed.cosmic_deviation}
+    columns |= {"reserved": reserved, "cosmic_deviation": placed["cosmic_deviation"]}
     return replace(scored, **columns)
 
 
@@ -91,12 +82,8 @@ def _deep_probe(
     """Those of the first fit's probe that the wide survey would have seen, and their rows in the
     second fit's source."""
     shift, seen = first.training.shift, second.training.view.rows - len(first.training.fold)
-    probe = with_zero_point_shifts(
-        first.teacher,
-        shift.sample[:PROBE_ROWS].galaxies.photometry,
-        _deep_modes(sets, settings),
-        settings.spread,
-    )
+    modes = _deep_modes(sets, settings)
+    probe = with_zero_point_shifts(first.teacher, shift, modes, settings.spread)
     _, own, theirs = np.intersect1d(shift.sample_rows[:PROBE_ROWS], seen, return_indices=True)
     arrays = {name: part for name, part in vars(probe).items() if np.ndim(part)}
     columns = {name: part[:, own] if part.ndim > 2 else part[own] for name, part in arrays.items()}

@@ -21,8 +21,7 @@ from stratlearn_z.density import (
     softened_colours,
 )
 from stratlearn_z.model import WEIGHT_POWER
-from stratlearn_z.recipes._folds import RESERVED
-from stratlearn_z.recipes.adaptive._learning import learned, log_sum_exp, step_count
+from stratlearn_z.recipes._settings import RESERVED
 from stratlearn_z.recipes.adaptive._training import Training
 from stratlearn_z.shift import Galaxies
 
@@ -94,15 +93,16 @@ def networks_from(
     redshifts: Floats,
 ) -> Networks:
     """One net for each set of `allowed` rows. The `redshifts` set the unit in which they work."""
+    from stratlearn_z.recipes.adaptive._trainer import trained
+
     y, params = np.log1p(redshifts), training.params.networks
     centre, scale = float(y.mean()), max(float(y.std()), 1e-3)
-    steps = step_count(params, len(training.fold))
-    nets = learned(
+    nets = trained(
         _loss,
         examples,
         (centre, scale),
         allowed=allowed,
-        steps=steps,
+        steps=params.step_count(len(training.fold)),
         params=params,
         rng=rng,
         spread=training.spread,
@@ -112,7 +112,7 @@ def networks_from(
 
 def copy_count(training: Training) -> int:
     params = training.params
-    return params.copies_per_step * step_count(params.networks, len(training.fold))
+    return params.copies_per_step * params.networks.step_count(len(training.fold))
 
 
 def _fit(training: Training, noise: NoiseModel, count: int, rng: np.random.Generator) -> Networks:
@@ -131,9 +131,8 @@ def _fit(training: Training, noise: NoiseModel, count: int, rng: np.random.Gener
         inferred = training.inferred[rows]
         examples = examples._replace(label=inferred.drawn(rng), kind=2.0 * inferred.flagged - 1)
     allowed = [np.flatnonzero(training.fold[rows] != fold) for fold in range(count)]
-    return networks_from(
-        examples, allowed, inputs, training, rng, redshifts=training.labels.redshift
-    )
+    redshifts = training.labels.redshift
+    return networks_from(examples, allowed, inputs, training, rng, redshifts=redshifts)
 
 
 def _whitened(training: Training, noise: NoiseModel) -> NetworkInputs:
@@ -159,6 +158,11 @@ def _loss(xp: ModuleType, net: Layers, batch: Examples, centre: float, scale: fl
     logits, means, widths = Gaussians.of(outputs, centre, scale, xp)
     spread = xp.sqrt(widths**2 + batch.error[:, None] ** 2)
     terms = logits - ((batch.label[:, None] - means) / spread) ** 2 / 2 - xp.log(spread)
-    log_right = log_sum_exp(xp, terms, 1) - log_sum_exp(xp, logits, 1) - np.log(2 * np.pi) / 2
+    log_right = _log_sum_exp(xp, terms, 1) - _log_sum_exp(xp, logits, 1) - np.log(2 * np.pi) / 2
     sorting = xp.logaddexp(0, -batch.kind * outputs[:, -1])
     return (sorting - xp.logaddexp(log_right, batch.log_wrong)).mean()
+
+
+def _log_sum_exp(xp: ModuleType, values: Floats, axis: int) -> Floats:
+    top = values.max(axis=axis, keepdims=True)
+    return xp.log(xp.exp(values - top).sum(axis=axis)) + top.squeeze(axis)

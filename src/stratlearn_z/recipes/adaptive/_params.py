@@ -1,6 +1,7 @@
 """The adaptive recipe's tunable numbers. benchmarks/ablation.py shows what they earn."""
 
 from dataclasses import dataclass
+from math import sqrt
 from typing import ClassVar
 
 from stratlearn_z.copies import Moves, Variation
@@ -19,6 +20,11 @@ class NetworkParams:
     most_steps: int = 15_000  # bounds the time
     most_epochs: float = 70  # past this, a net learns a small source by heart
     learning_rate: float = 0.04  # at its peak
+
+    def step_count(self, source_rows: int) -> int:
+        wanted = self.steps * sqrt(source_rows / 10_000)
+        wanted = min(wanted, self.most_epochs * source_rows / self.batch)
+        return int(min(max(wanted, self.fewest_steps), self.most_steps))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,13 +78,6 @@ class StudentParams:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DeepParams:
-    most_galaxies: int = 100_000  # without spectra; the networks meet no more than that
-    # Of the first fit's copies lose every deep band, so that it can forecast how it does without.
-    wide_share: float = 0.1
-
-
-@dataclass(frozen=True, kw_only=True)
 class AdaptiveParams:
     max_source: ClassVar[int] = 1_000_000  # for memory
 
@@ -103,5 +102,7 @@ class AdaptiveParams:
     stranger_share: float = 0.015  # of ordinary galaxies get flag 4, so that most strangers do
     moves: Moves = Moves()
     population: PopulationParams | None = PopulationParams()  # None for no redshifted copies
-    deep: DeepParams = DeepParams()
+    most_deep_galaxies: int = 100_000  # without spectra; the networks meet no more than that
+    # Of the deep fit's copies lose every deep band, so that it can forecast how it does without.
+    wide_share: float = 0.1
     student: StudentParams | None = StudentParams()  # None to keep the teacher

@@ -1,7 +1,6 @@
 """Fit the target's population: at each magnitude, how much the source lacks, and at which z."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
@@ -18,6 +17,7 @@ from stratlearn_z.density import (
     outputs_of,
     source_odds,
 )
+from stratlearn_z.recipes._shift import Shift
 from stratlearn_z.recipes.adaptive._mixture import CELL, Mixture
 from stratlearn_z.recipes.adaptive._networks import Examples, copy_count, inputs_of, networks_from
 from stratlearn_z.recipes.adaptive._params import PopulationParams
@@ -28,11 +28,6 @@ from stratlearn_z.shift import source_gap
 COPY_ROWS = 8000  # of each kind, that the fit averages over
 KERNELS = 64  # of the colour weight
 SOURCE_END = 0.999  # the quantile of its redshifts up to which copies are always allowed
-
-
-class _Seen(NamedTuple):
-    x: Floats  # the networks' inputs
-    magnitude: Floats
 
 
 def fit_population(
@@ -55,20 +50,17 @@ def fit_population(
     if examples is None:
         log.info("No redshifted copies are made: no source galaxy has a reliable colour.")
         return None
-    inputs, sample = judged.networks.inputs, shift.sample.galaxies
-    everything = [np.arange(len(examples.x))]
+    inputs, everything = judged.networks.inputs, [np.arange(len(examples.x))]
     network = networks_from(examples, everything, inputs, training, rng, redshifts=examples.label)
-    count = min(len(wanted), COPY_ROWS)
-    some = np.r_[:count, len(wanted) : len(wanted) + count]
-    mixture = _mixture(
-        network,
-        params,
-        target=_Seen(inputs(sample), sample.magnitude[:, inputs.ref_index]),
-        copies=_Seen(examples.x[some], np.tile(wanted[:count], 2)),
-        gap=source_gap(shift.sample.logit, source_logit=shift.source.logit),
-        dimmed_redshift=examples.label[some[count:]],
-    )
-    return _fitted(network, mixture, float(np.quantile(judged.redshift, SOURCE_END)))
+    grid = network.grid
+    cells = np.arange(np.log1p(grid.zmin), np.log1p(grid.zmax) + CELL, CELL)
+    mixture = _mixture(network, params, shift, examples, wanted, cells)
+    end = int(np.searchsorted(cells, np.log1p(float(np.quantile(judged.redshift, SOURCE_END)))))
+    # Photometry cannot tell a colour cut from a gap in redshift, so there is a fit for each.
+    fits = [mixture.fit(colour_cuts=cuts, source_end=end) for cuts in (False, True)]
+    coefficients, share, ratio = (np.array(part, np.float32) for part in zip(*fits, strict=True))
+    on_nodes = ratio @ nearness(np.log1p(grid.nodes), cells).T
+    return Population(network, mixture.knots, mixture.colour_weight, coefficients, share, on_nodes)
 
 
 def _copies(
@@ -83,6 +75,7 @@ def _copies(
     parents, inputs = training.parents(judged.redshift), judged.networks.inputs
     if (moved := parents.moved(wavelengths, wanted, training.grid.zmax, rng)) is None:
         return None
+    moved_flux, moved_z = moved
     # Both kinds take sizes and gaps from the same galaxies, so that only colours tell them apart.
     rows, depth = parents.alike(wanted, rng), training.view.depth.assuming(inputs.noise)
     dimming = (wanted - parents.magnitude[rows])[:, None]
@@ -99,45 +92,47 @@ def _copies(
 
     kind = np.repeat([-1.0, 1.0], len(rows))
     # The dimmed galaxies' labels count as surely wrong, which leaves the density to the moved ones.
-    wrong, x = np.where(kind > 0, 30, -700), np.vstack([x_of(moved.flux), x_of(None)])
-    return Examples(x, np.r_[moved.redshift, judged.redshift[rows]], np.zeros(len(x)), wrong, kind)
+    wrong, x = np.where(kind > 0, 30, -700), np.vstack([x_of(moved_flux), x_of(None)])
+    return Examples(x, np.r_[moved_z, judged.redshift[rows]], np.zeros(len(x)), wrong, kind)
 
 
 def _mixture(
     network: Networks,
     params: PopulationParams,
-    *,
-    target: _Seen,
-    copies: _Seen,
-    gap: Floats,
-    dimmed_redshift: Floats,
+    shift: Shift,
+    examples: Examples,
+    wanted: Floats,
+    cells: Floats,
 ) -> Mixture:
-    """The first half of the `copies` are moved, and the second half dimmed."""
-    low, high = np.quantile(target.magnitude, [0.005, 0.995])
+    """Of the target's sample, and of the first copies of each kind. `cells` are in log(1 + z)."""
+    count, sample = min(len(wanted), COPY_ROWS), shift.sample.galaxies
+    x, magnitude = network.inputs(sample), sample.magnitude[:, network.inputs.ref_index]
+    moved, dimmed = slice(count), slice(len(wanted), len(wanted) + count)
+    copy_x = np.vstack([examples.x[moved], examples.x[dimmed]])
+    low, high = np.quantile(magnitude, [0.005, 0.995])
     knots = np.linspace(low, high + 1e-3, 2 + int((high - low) / params.magnitude_step))
-    near, copy_near = nearness(target.magnitude, knots), nearness(copies.magnitude, knots)
-    theirs, ours = (outputs_of(network.nets[0], seen.x) for seen in (target, copies))
+    near, copy_near = nearness(magnitude, knots), nearness(np.tile(wanted[moved], 2), knots)
+    theirs, ours = (outputs_of(network.nets[0], own) for own in (x, copy_x))
     # The source as the network knows it, or w could gain wherever the network's odds are too high.
     odds = source_odds(ours)
     averaging = _unit(copy_near.T * (odds / (1 + odds)) + np.float32(1e-9))
-    weight = _colour_weight(target.x[:KERNELS, : len(network.inputs.centre)], len(knots), params)
-    weight = replace(weight, means=averaging @ weight.features(copies.x, copy_near).T)
+    weight = _colour_weight(x[:KERNELS, : len(network.inputs.centre)], len(knots), params)
+    weight = replace(weight, means=averaging @ weight.features(copy_x, copy_near).T)
 
-    grid, u, half = network.grid, _cells(network), slice(len(dimmed_redshift))
-    to_cells = nearness(np.log1p(grid.nodes), u) * np.float32(grid.step)
+    to_cells = nearness(np.log1p(network.grid.nodes), cells) * np.float32(network.grid.step)
     return Mixture(
         params=params,
         knots=knots,
         colour_weight=weight,
         near=near,
-        gap=gap,
+        gap=source_gap(shift.sample.logit, source_logit=shift.source.logit),
         odds=source_odds(theirs),
         mass=network.on_grid(theirs) @ to_cells + np.float32(1e-12),
-        features=weight.features(target.x, near),
+        features=weight.features(x, near),
         averaging=averaging.T,
-        copy_features=weight.features(copies.x, copy_near),
-        copies=_unit(copy_near[half].T @ (network.on_grid(ours[half]) @ to_cells) + 1e-6),
-        source=_unit(copy_near[half].T @ nearness(np.log1p(dimmed_redshift), u) + 1e-9),
+        copy_features=weight.features(copy_x, copy_near),
+        copies=_unit(copy_near[moved].T @ (network.on_grid(ours[moved]) @ to_cells) + 1e-6),
+        source=_unit(copy_near[moved].T @ nearness(np.log1p(examples.label[dimmed]), cells) + 1e-9),
     )
 
 
@@ -149,20 +144,6 @@ def _colour_weight(centres: Floats, knots: int, params: PopulationParams) -> Col
     mixing = (modes / np.sqrt(variances + 0.01)).T
     means = np.zeros((knots, sum(centres.shape)))
     return ColourWeight(centres, width, mixing, means, np.array(params.colour_bounds, np.float32))
-
-
-def _fitted(network: Networks, mixture: Mixture, source_end: float) -> Population:
-    """Photometry cannot tell a colour cut from a gap in redshift, so there is a fit for each."""
-    u = _cells(network)
-    end = int(np.searchsorted(u, np.log1p(source_end)))
-    fits = [mixture.fit(colour_cuts=cuts, source_end=end) for cuts in (False, True)]
-    coefficients, share, ratio = (np.array(part, np.float32) for part in zip(*fits, strict=True))
-    on_nodes = ratio @ nearness(np.log1p(network.grid.nodes), u).T
-    return Population(network, mixture.knots, mixture.colour_weight, coefficients, share, on_nodes)
-
-
-def _cells(network: Networks) -> Floats:
-    return np.arange(np.log1p(network.grid.zmin), np.log1p(network.grid.zmax) + CELL, CELL)
 
 
 def _unit(values: Floats) -> Floats:

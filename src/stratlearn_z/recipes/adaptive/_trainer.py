@@ -1,8 +1,12 @@
-"""Train a network with Muon, which needs half of Adam's steps. Only this module needs JAX."""
+"""Train a network with Muon, which needs half of Adam's steps. Only this module needs JAX.
+
+It is imported only when a training begins, as JAX is slow to import.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import jax
@@ -13,6 +17,7 @@ from platformdirs import user_cache_dir
 
 from stratlearn_z.base import Floats, Ints, Spread, check_interrupt
 from stratlearn_z.density import Layers
+from stratlearn_z.recipes.adaptive._params import NetworkParams
 
 # Else JAX starts every back end, and a GPU's takes most of its memory. At this size it would gain
 # nothing. A user who wants it for other work sets JAX_PLATFORMS, or starts it first.
@@ -34,20 +39,27 @@ def trained(
     loss: Callable[..., Any],
     table: tuple[Floats, ...],
     constants: tuple[float, ...],
-    starts: Sequence[tuple[Layers, Ints]],
     *,
-    learning_rate: float,
+    allowed: Sequence[Ints],
+    steps: int,
+    params: NetworkParams,
+    rng: np.random.Generator,
     spread: Spread,
 ) -> list[Layers]:
-    """Minimise loss(jax.numpy, net, batch, *constants) from each start.
+    """For each set of `allowed` rows, a net that minimises loss(jax.numpy, net, batch, *constants).
 
-    A start is a net and its batches, of shape (steps, batch): rows of the named tuple `table`.
+    A batch holds some rows of `table`, a named tuple that begins with the inputs. A net has three
+    outputs for each component of its mixture, and then one logit.
     """
+    starts = [
+        (_initial(table[0].shape[1], params, rng), rng.choice(rows, (steps, params.batch)))
+        for rows in allowed
+    ]
     table = jax.tree.map(lambda column: np.asarray(column, np.float32), table)
-    steps = len(starts[0][1]) // RUN * RUN
+    steps = steps // RUN * RUN
     done = (np.arange(steps, dtype=np.float32).reshape(-1, RUN) + 0.5) / steps
     falling = np.maximum(done - WARM_UP, 0) / (1 - WARM_UP)
-    rates = learning_rate * np.minimum(done / WARM_UP, (1 + np.cos(np.pi * falling)) / 2)
+    rates = params.learning_rate * np.minimum(done / WARM_UP, (1 + np.cos(np.pi * falling)) / 2)
 
     def inputs(batches: Ints, run: int) -> tuple[Any, ...]:
         rows = batches[run * RUN : (run + 1) * RUN]
@@ -80,3 +92,15 @@ def _advance(loss: Any, carry: Any, rates: Floats, batches: Any, constants: Floa
         return (jax.tree.map(lambda old, change: old + rate * change, net, updates), state), None
 
     return jax.lax.scan(step, carry, (rates, batches))[0]
+
+
+def _initial(n_inputs: int, params: NetworkParams, rng: np.random.Generator) -> Layers:
+    count = params.components
+    layers = [
+        [rng.normal(0, fan_in**-0.5, (fan_in, fan_out)), np.zeros(fan_out)]
+        for fan_in, fan_out in pairwise([n_inputs, *params.hidden, 3 * count + 1])
+    ]
+    # Start from equal components spread across the redshifts, so that none is idle.
+    biases = np.r_[np.zeros(count), np.linspace(-1, 1.5, count), np.full(count, -1.0), 0]
+    layers[-1] = [layers[-1][0] / 10, biases]
+    return [[array.astype(np.float32) for array in layer] for layer in layers]

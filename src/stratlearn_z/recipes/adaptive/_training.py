@@ -1,6 +1,7 @@
 """The source as the adaptive recipe learns from it. Its *labels* are its redshifts as given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,12 +10,12 @@ from stratlearn_z.base import Bools, Floats, Ints, Spread
 from stratlearn_z.catalog import Photometry, TrainingSets
 from stratlearn_z.copies import Parents, View, source_view
 from stratlearn_z.density import Grid
+from stratlearn_z.model import Model
 from stratlearn_z.recipes._fields import wall_weights
-from stratlearn_z.recipes._folds import assign_folds
-from stratlearn_z.recipes._settings import Settings
+from stratlearn_z.recipes._settings import Settings, assign_folds
 from stratlearn_z.recipes._shift import Shift, fit_features, fit_flexible, measure_shift
 from stratlearn_z.recipes.adaptive._params import AdaptiveParams
-from stratlearn_z.shift import Galaxies, Propensity
+from stratlearn_z.shift import Propensity
 
 EXACT_ERROR = 0.002  # a label this precise is a spectrum's, and far finer than any photo-z
 
@@ -111,6 +112,11 @@ class Training:
         )
 
 
+class Taught(NamedTuple):
+    teacher: Model
+    training: Training
+
+
 def prepared(
     sets: TrainingSets,
     settings: Settings,
@@ -121,29 +127,22 @@ def prepared(
     """See the source as the target's survey would, and measure the shift that is left."""
     features, target = fit_features(sets, settings), sets.target or sets.source
     view = source_view(source=sets.source, target=target, features=features, rng=rng)
-    source, originals = features(view.photometry), sets.source[view.rows]
+    originals = sets.source[view.rows]
     weight = wall_weights(sets) * (1 if sets.weight is None else sets.weight)
     labels = Labels.given(sets.redshift, error=sets.redshift_err, weight=weight)[view.rows]
 
-    def propensity(_: Galaxies) -> Propensity:
+    def propensity(source: Floats, _: Floats) -> Propensity:
         trust, rows = labels.trust, np.arange(len(source))
         if np.ptp(trust) > 0:
             rows = rng.choice(rows, len(rows), p=trust / trust.sum())
-        return fit_flexible(source.covariates[rows], features(view.target).covariates, rng)
+        return fit_flexible(source[rows], features(view.target).covariates, rng)
 
     galaxy = None if sets.galaxy is None else sets.galaxy[view.rows]
     fold = assign_folds(
         features(originals).covariates, params.folds, rng, galaxy=galaxy, reserve=True
     )
-    shift = measure_shift(
-        features,
-        settings,
-        rng,
-        source=source,
-        redshift=labels.redshift,
-        target=sets.target,
-        fit_propensity=propensity,
-    )
+    seen = replace(sets, source=view.photometry, redshift=labels.redshift)
+    shift = measure_shift(seen, settings, features, propensity, rng)
     return Training(
         view=view,
         originals=originals,

@@ -68,10 +68,7 @@ def judged_networks(training: Training, rng: np.random.Generator) -> Judged:
     quantiles = np.vstack(
         training.spread(lambda rows: grid.quantiles(density(rows), LEVELS), parts)
     )
-    mistakes = find_mistakes(labels, quantiles, training.params.natural_outliers)
-    acted_on, suspected = (
-        replace(labels, wrong=c) for c in (mistakes.beyond_natural, mistakes.wrong)
-    )
+    share, suspected, acted_on = find_mistakes(labels, quantiles, training.params.natural_outliers)
     if acted_on.wrong.any():
         log.info("Fitting the networks again, without the pull of the wrong redshifts.")
         networks = fit_networks(replace(training, labels=acted_on), rng)
@@ -82,21 +79,17 @@ def judged_networks(training: Training, rng: np.random.Generator) -> Judged:
         return np.stack([redshift, suspected[rows].drawn(grid, held_out, own)[1]])
 
     tasks = zip(parts, rng.spawn(len(parts)), strict=True)
-    return Judged(networks, mistakes.share, *np.hstack(training.spread(block, tasks)))
+    return Judged(networks, share, *np.hstack(training.spread(block, tasks)))
 
 
-@dataclass(frozen=True)
-class Mistakes:
-    share: float  # of all labels
-    wrong: Floats  # each label's c; see Labels.wrong
-    beyond_natural: Floats  # the same, but 0 where the share is too small to act on
+def find_mistakes(
+    labels: Labels, quantiles: Floats, natural: float
+) -> tuple[float, Labels, Labels]:
+    """The share of wrong labels, and the labels with their `wrong`: as suspected, and as acted on.
 
-
-def find_mistakes(labels: Labels, quantiles: Floats, natural: float) -> Mistakes:
-    """`quantiles` (galaxies, LEVELS) are of out-of-fold densities learned from these labels.
-
-    Exact and rough labels are counted apart: what is wrong among the rough ones is the tail that
-    their quoted errors hide. A share that is not clearly above `natural` is not acted on.
+    `quantiles` (galaxies, LEVELS) are of out-of-fold densities learned from these labels. Exact and
+    rough labels are counted apart: what is wrong among the rough ones is the tail that their quoted
+    errors hide. A share that is not clearly above `natural` is not acted on.
     """
     wrong, acted_on = np.zeros((2, len(quantiles)))
     total = 0.0
@@ -110,7 +103,7 @@ def find_mistakes(labels: Labels, quantiles: Floats, natural: float) -> Mistakes
         wrong[rows] = density * share / (1 - share)
         acted_on[rows] = wrong[rows] * notable
         total += share * rows.mean()
-    return Mistakes(total, wrong, acted_on)
+    return total, replace(labels, wrong=wrong), replace(labels, wrong=acted_on)
 
 
 def _fit(labels: Labels, quantiles: Floats) -> tuple[float, float, Floats]:

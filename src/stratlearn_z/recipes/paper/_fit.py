@@ -11,18 +11,10 @@ from stratlearn_z.density import Grid, PaperBlend, by_group
 from stratlearn_z.model import Model
 from stratlearn_z.recipes._examining import Fitted, examined, finished
 from stratlearn_z.recipes._fields import wall_weights
-from stratlearn_z.recipes._folds import assign_folds
-from stratlearn_z.recipes._settings import Settings, checked
+from stratlearn_z.recipes._settings import Settings, assign_folds, checked
 from stratlearn_z.recipes._shift import Shift, fit_features, fit_logistic, measure_shift
 from stratlearn_z.recipes._zero_points import on_target_system
-from stratlearn_z.recipes.paper._tuning import (
-    NODES,
-    PaperParams,
-    Stratum,
-    best_gamma,
-    fit_kernn,
-    fit_series,
-)
+from stratlearn_z.recipes.paper._tuning import NODES, PaperParams, Stratum, fit_stratum
 
 REDSHIFT_MARGIN = 0.3  # how far the grid reaches past the source
 MAX_PER_STRATUM = 12_000  # Series holds a square matrix as large as the stratum
@@ -38,17 +30,8 @@ def fit_paper(sets: TrainingSets, settings: Settings, params: PaperParams) -> Mo
         warn("The paper's recipe learns from spectra alone. recipe='adaptive' uses deep_bands.")
     sets, zero_points = on_target_system(checked(sets, settings.grid), settings, correct=False)
     features, rng = fit_features(sets, settings), np.random.default_rng(settings.seed)
-    source = features(sets.source)
-    assign_folds(source.covariates, 2, rng)  # refuses a source that cannot be halved
-    shift = measure_shift(
-        features,
-        settings,
-        rng,
-        source=source,
-        redshift=sets.redshift,
-        target=sets.target,
-        fit_propensity=lambda target: fit_logistic(source.covariates, target.covariates),
-    )
+    assign_folds(features(sets.source).covariates, 2, rng)  # refuses a source too small to halve
+    shift = measure_shift(sets, settings, features, fit_logistic, rng)
     fitted = _fit_strata(shift, sets.redshift, settings, params, rng)
     # Its densities stay the paper's, but n(z) is corrected by spectra without clusters or walls.
     fitted = replace(fitted, trust=wall_weights(sets))
@@ -60,7 +43,7 @@ def _fit_strata(
 ) -> Fitted:
     """Each stratum learns from its own source galaxies, unweighted."""
     grid = Grid(max(0.0, z.min() - REDSHIFT_MARGIN), z.max() + REDSHIFT_MARGIN, NODES)
-    source, fold, series, kernn, gamma = shift.source, np.zeros(len(z), int), [], [], []
+    source, fold, fits = shift.source, np.zeros(len(z), int), []
     for j in range(len(shift.strata)):
         rows = np.flatnonzero(source.stratum == j)
         log.info(f"Fitting stratum {j + 1}: {len(rows):,} source galaxies.")
@@ -80,9 +63,8 @@ def _fit_strata(
             grid=grid,
             spread=settings.spread,
         )
-        series.append(fit_series(stratum, params))
-        kernn.append(fit_kernn(stratum, params))
-        gamma.append(best_gamma(series[j].without_held, kernn[j].without_held, stratum))
+        fits.append(fit_stratum(stratum, params))
+    series, kernn, gamma = zip(*fits, strict=True)
     *halves, whole = (
         PaperBlend(grid, [own[k] for own in series], [own[k] for own in kernn], np.array(gamma))
         for k in range(3)
@@ -91,13 +73,12 @@ def _fit_strata(
     def held_out(rows: slice) -> Floats:
         return by_group(grid, fold[rows], lambda f, own: halves[f].density(source[rows][own]))
 
-    rows = np.arange(len(z))
     return Fitted(
         recipe="paper",
         blend=whole,
         support=shift.support,
         held_out=held_out,
-        rows=rows,
+        rows=np.arange(len(z)),
         fold=fold,
         redshift=z,
     )

@@ -19,18 +19,11 @@ SMALLEST_PIVOT = 1e-4
 SMALLEST_EIGENVALUE = 3e-7  # over the largest
 
 
-@dataclass(frozen=True)
-class Eigenbasis:
-    """Eigenfunctions psi of the kernel, each with unit mean square over the training points."""
+def eigenbasis(points: Floats, epsilon: float, count: int) -> tuple[Floats, Ints, Floats]:
+    """Up to `count` leading eigenfunctions psi of the kernel, each of unit mean square.
 
-    values: Floats  # (functions,), falling
-    at_points: Floats  # (points, functions)
-    anchors: Ints  # the rows of the points that were pivots
-    nystrom: Floats  # (anchors, functions): psi(x) = gram(x, points[anchors]) @ nystrom
-
-
-def eigenbasis(points: Floats, epsilon: float, count: int) -> Eigenbasis:
-    """Up to `count` leading eigenfunctions, for `points` of shape (n, covariates).
+    Returns psi at the `points`, the rows of the points that are *anchors*, and the matrix
+    `nystrom`, such that psi(x) = gram(x, points[anchors]) @ nystrom.
 
     A pivoted Cholesky factor L, of shape (n, rank), has L L' close to the Gram matrix. That
     reduces the eigenproblem to the smaller L' L v_j = lambda_j v_j. With s_j = sqrt(n / lambda_j),
@@ -52,7 +45,7 @@ def eigenbasis(points: Floats, epsilon: float, count: int) -> Eigenbasis:
     at_points = np.empty((len(points), len(keep)), dtype=np.float32)
     at_points[pivots - 1] = factor @ scaled
     nystrom = linalg.solve_triangular(factor[:rank], scaled, lower=True, trans="T")
-    return Eigenbasis(values[keep], at_points, pivots[:rank] - 1, nystrom)
+    return at_points, pivots[:rank] - 1, nystrom
 
 
 @dataclass(frozen=True)
@@ -73,9 +66,9 @@ class Spectrum:
 
         `x` is (source, covariates), `z` is (source,), and `terms` is the largest (J, I).
         """
-        psi = eigenbasis(x, epsilon, terms[0])
-        beta = psi.at_points.T @ fourier_basis(grid, z, terms[1]) / len(x)
-        return cls(grid, x[psi.anchors], epsilon, psi.nystrom, beta)
+        psi, anchors, nystrom = eigenbasis(x, epsilon, terms[0])
+        beta = psi.T @ fourier_basis(grid, z, terms[1]) / len(x)
+        return cls(grid, x[anchors], epsilon, nystrom, beta)
 
     def risks(self, x: Floats, z: Floats) -> Floats:
         """The L2 risk in u (eq. 2) of every truncation: [j, i] keeps j + 1 and i + 1 terms.
@@ -85,9 +78,8 @@ class Spectrum:
             R = sum over i, j, k of beta_ij beta_ik mean(psi_j psi_k)
                 - 2 sum over i, j of beta_ij mean(phi_i psi_j).
         """
-        psi = (
-            gram(x.astype(np.float32), self.points.astype(np.float32), self.epsilon) @ self.nystrom
-        )
+        kernel = gram(x.astype(np.float32), self.points.astype(np.float32), self.epsilon)
+        psi = kernel @ self.nystrom
         products = (psi.T @ psi).astype(np.float64) / len(x)
         held_beta = psi.T @ fourier_basis(self.grid, z, self.beta.shape[1]) / len(x)
         # Term j adds its own square, and twice its product with each earlier term.
@@ -96,7 +88,6 @@ class Spectrum:
 
     def truncated(self, n_eigen: int, n_fourier: int) -> Series:
         """The series with J = `n_eigen` and I = `n_fourier`."""
+        n_eigen = min(n_eigen, len(self.beta))
         projection = self.nystrom[:, :n_eigen] @ self.beta[:n_eigen, :n_fourier]
-        return Series(
-            self.grid, self.points, self.epsilon, min(n_eigen, len(self.beta)), projection
-        )
+        return Series(self.grid, self.points, self.epsilon, n_eigen, projection)

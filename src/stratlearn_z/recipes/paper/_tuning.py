@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,7 +16,6 @@ NODES = 201  # of the redshift grid, which the paper does not give
 MAX_EIGEN = 3000  # for memory and time
 
 ROWS_AT_ONCE = 512  # bounds the memory
-Estimator = TypeVar("Estimator")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,14 +41,12 @@ class PaperParams:
             "kernn_bandwidths": (1e-8, 1),
         }
         for option, (low, high) in ranges.items():
-            values = np.atleast_1d(getattr(self, option))
-            kinds = "iu" if isinstance(high, int) and low == 1 else "iuf"
-            if not (
-                values.size and values.dtype.kind in kinds and all(low <= v <= high for v in values)
-            ):
+            values, whole = np.atleast_1d(getattr(self, option)), low == 1
+            numbers = values.size and values.dtype.kind in ("iu" if whole else "iuf")
+            if not (numbers and all(low <= value <= high for value in values)):
                 raise StratLearnError(
-                    f"{option}={getattr(self, option)}: give "
-                    f"{'whole ' * (kinds == 'iu')}numbers from {low:g} to {high:g}."
+                    f"{option}={getattr(self, option)}: give {'whole ' * whole}numbers from "
+                    f"{low:g} to {high:g}."
                 )
 
 
@@ -63,13 +60,13 @@ class Stratum:
     spread: Spread = in_turn
 
 
-class Refits(NamedTuple, Generic[Estimator]):
-    without_held: Estimator
-    on_held: Estimator
-    whole: Estimator
+def fit_stratum(stratum: Stratum, params: PaperParams) -> tuple[list[Series], list[KerNN], float]:
+    """Both estimators, each fitted without the held half, on it, and on both; and their gamma."""
+    series, kernn = fit_series(stratum, params), fit_kernn(stratum, params)
+    return series, kernn, best_gamma(series[0], kernn[0], stratum)
 
 
-def fit_series(stratum: Stratum, params: PaperParams) -> Refits[Series]:
+def fit_series(stratum: Stratum, params: PaperParams) -> list[Series]:
     """Choose epsilon, J, I and then delta."""
     x, z, grid, held = stratum.source.covariates, stratum.redshift, stratum.grid, stratum.held
 
@@ -81,10 +78,8 @@ def fit_series(stratum: Stratum, params: PaperParams) -> Refits[Series]:
         return risk[j, i], spectrum.truncated(int(j) + 1, int(i) + 1)
 
     _, half = min(stratum.spread(best_at, params.series_epsilons), key=lambda result: result[0])
-    bumpy, terms = (
-        as_density(grid, half.expansion(x[held])),
-        (half.n_eigen, half.projection.shape[1]),
-    )
+    bumpy = as_density(grid, half.expansion(x[held]))
+    terms = half.n_eigen, half.projection.shape[1]
     deltas = params.series_deltas
     delta = min(deltas, key=lambda d: cde_loss(grid, without_bumps(grid, bumpy, d), z[held]).mean())
 
@@ -92,10 +87,10 @@ def fit_series(stratum: Stratum, params: PaperParams) -> Refits[Series]:
         return Spectrum.fit(grid, x[rows], z[rows], half.epsilon, terms).truncated(*terms)
 
     fits = [half, *stratum.spread(refit, [held, slice(None)])]
-    return Refits(*(replace(series, delta=delta) for series in fits))
+    return [replace(series, delta=delta) for series in fits]
 
 
-def fit_kernn(stratum: Stratum, params: PaperParams) -> Refits[KerNN]:
+def fit_kernn(stratum: Stratum, params: PaperParams) -> list[KerNN]:
     """Choose k and h."""
     x, z, grid, held = stratum.source.covariates, stratum.redshift, stratum.grid, stratum.held
     counts, bandwidths = params.kernn_neighbours, params.kernn_bandwidths
@@ -107,7 +102,7 @@ def fit_kernn(stratum: Stratum, params: PaperParams) -> Refits[KerNN]:
 
     h, k = divmod(int(np.argmin(stratum.spread(risks, bandwidths))), len(counts))
     parts = ~held, held, slice(None)
-    return Refits(*(KerNN(grid, x[p], z[p], int(counts[k]), float(bandwidths[h])) for p in parts))
+    return [KerNN(grid, x[p], z[p], int(counts[k]), float(bandwidths[h])) for p in parts]
 
 
 def best_gamma(series: Series, kernn: KerNN, stratum: Stratum) -> float:

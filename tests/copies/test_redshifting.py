@@ -60,7 +60,7 @@ def test_a_copy_has_the_absorption_of_its_new_redshift_and_not_its_parents(paren
         magnitude=seen[:, 3],
         redshift=z,
         weight=np.ones(300),
-        trust=np.ones(300),
+        label_weight=np.ones(300),
         ref_index=3,
         moves=Moves(),
     )

@@ -9,7 +9,8 @@ from catalog.reading import silence
 from stratlearn_z import StratLearnWarning
 from stratlearn_z.catalog import AuditRecord, Catalog
 from stratlearn_z.model import check_target, from_plain
-from stratlearn_z.shift import plainly_alike, shifted
+from stratlearn_z.shift import shifted
+from stratlearn_z.shift.zero_points._locus import plainly_alike
 
 
 @pytest.fixture(scope="module")

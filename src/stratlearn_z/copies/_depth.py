@@ -43,7 +43,7 @@ class Depth:
     donor_excess: Floats  # (donors, bands)
     own_factor: Floats  # see `excess_in_target`
     donor_factor: Floats
-    detection: Floats  # the least signal-to-noise ratio of a detection in the target
+    least_snr: Floats  # the least signal-to-noise ratio of a detection in the target
     shallower: Bools  # whether the target is noisier than the source, or a notable part of it
     lists_faint_fluxes: bool  # whether the target gives the fluxes of its non-detections
 
@@ -68,7 +68,7 @@ class Depth:
             donor_excess=theirs.excess(target)[order],
             own_factor=np.zeros(len(limits)),
             donor_factor=np.ones(len(limits)),
-            detection=_detection(target if known.any() else pooled, theirs),
+            least_snr=_least_snr(target if known.any() else pooled, theirs),
             shallower=known,
             lists_faint_fluxes=target.faint_flux is not None,
         )
@@ -119,7 +119,7 @@ def _brightness(photometry: Photometry, ref_index: int) -> Floats:
     return np.nan_to_num(photometry.magnitude[:, ref_index], nan=np.inf)
 
 
-def _detection(photometry: Photometry, noise: NoiseModel) -> Floats:
+def _least_snr(photometry: Photometry, noise: NoiseModel) -> Floats:
     flux = 10 ** (-0.4 * photometry.magnitude)
     ratio = flux / (noise.flux_error(np.nan_to_num(flux)) * np.exp(noise.excess(photometry)))
     ratio[:, np.isnan(ratio).all(axis=0)] = NO_CUT  # a band without errors

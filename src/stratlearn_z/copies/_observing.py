@@ -65,7 +65,7 @@ def observed(
     variance = np.maximum(wanted**2 - carried**2, 0) + (variation.extra_noise * wanted) ** 2
     flux = flux + np.sqrt(np.nan_to_num(variance)) * rng.standard_normal(flux.shape)
 
-    faintest = np.nan_to_num(depth.detection * wanted)
+    faintest = np.nan_to_num(depth.least_snr * wanted)
     detected = flux > np.where(photometry.undetected, np.fmax(faintest, carried), faintest)
     # A brightened copy quotes the target's error: else its error would give it away as a copy.
     factor *= np.fmax(1, np.minimum(own, carried) / wanted)
@@ -101,7 +101,7 @@ class View:
     photometry: Photometry
     depth: Depth
     target: Photometry  # at the source's noise, where that is the larger
-    noisier: bool  # whether most of the source's bands are noisier than the target's
+    noisier_source: bool  # whether most of the source's bands are noisier than the target's
 
 
 def source_view(

@@ -26,7 +26,7 @@ class Moves:
     """Where copies go, and which galaxies they are made from."""
 
     # A parent's chance falls by e for each of these: a short move keeps its colours true.
-    stretch: float = 0.12  # in log(1 + z)
+    redshift_scale: float = 0.12  # in log(1 + z)
     luminosity_change: float = 0.7  # in magnitudes
     # Before the target is seen, galaxies of luminosity L, in units of L*, number
     # L^faint_slope / (1 + L^bright_slope) per volume and magnitude. This is the usual shape of a
@@ -34,7 +34,7 @@ class Moves:
     faint_slope: float = -0.25
     bright_slope: float = 2.5
     brighter_share: float = 0.06  # of the parents are above L*
-    alike: float = 0.4  # magnitudes, by which a dimmed copy is usually moved
+    dimming: float = 0.4  # magnitudes, by which a dimmed copy is usually moved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,19 +45,21 @@ class Parents:
     magnitude: Floats  # in the reference band, gaps filled
     redshift: Floats
     weight: Floats  # toward the target
-    trust: Floats
+    label_weight: Floats
     ref_index: int
     moves: Moves
 
-    def alike(self, wanted: Floats, rng: np.random.Generator) -> Ints:
-        """For each `wanted` magnitude a galaxy of like brightness, drawn by (1 + (d / alike)^2)^-2.
+    def like_in_magnitude(self, wanted: Floats, rng: np.random.Generator) -> Ints:
+        """For each `wanted` magnitude a galaxy of like brightness, drawn by (1 + (d / dimming)^2)^-2.
 
         Far past the source's end, its slow fall in the distance d still admits many galaxies, which
         a net could not learn by heart.
         """
-        rows, cells = np.empty(len(wanted), int), np.rint(2 * wanted / self.moves.alike)
+        rows, cells = np.empty(len(wanted), int), np.rint(2 * wanted / self.moves.dimming)
         for cell in np.unique(cells):
-            chance = self.trust / (1 + (self.magnitude / self.moves.alike - cell / 2) ** 2) ** 2
+            chance = (
+                self.label_weight / (1 + (self.magnitude / self.moves.dimming - cell / 2) ** 2) ** 2
+            )
             count = np.sum(cells == cell)
             rows[cells == cell] = rng.choice(len(chance), count, p=chance / chance.sum())
         return rows
@@ -77,7 +79,9 @@ class Parents:
         rows, table = found
         brightness = table[:, :, self.ref_index]
         knee = np.quantile(brightness, moves.brighter_share, axis=0)
-        far = (np.abs(u - np.log1p(self.redshift[rows])[:, None]) / moves.stretch).astype("f4")
+        far = (np.abs(u - np.log1p(self.redshift[rows])[:, None]) / moves.redshift_scale).astype(
+            "f4"
+        )
         pick, cells = np.empty(len(wanted), int), np.rint(wanted / MAGNITUDE_STEP)
         for cell in np.unique(cells):
             magnitude = np.float32(cell * MAGNITUDE_STEP)
@@ -104,11 +108,13 @@ class Parents:
         absorbed = absorption(wavelengths, z)
         unreliable = (error > LARGEST_ERROR) | (absorbed > LARGEST_ABSORPTION)
         emitted = np.where(unreliable, np.nan, self.photometry.magnitude - absorbed)
-        chance = self.weight**WEIGHT_POWER * self.trust * (np.isfinite(emitted).sum(axis=1) > 1)
+        chance = (
+            self.weight**WEIGHT_POWER * self.label_weight * (np.isfinite(emitted).sum(axis=1) > 1)
+        )
         if not chance.any():
             return None
         # Rare redshifts show wavelengths that no others do, so they count for more.
-        cell = (np.log1p(z.clip(0)) / self.moves.stretch).astype(int)
+        cell = (np.log1p(z.clip(0)) / self.moves.redshift_scale).astype(int)
         chance /= np.sqrt(np.bincount(cell, chance) + 30 * chance.mean())[cell]
         rows = rng.choice(len(z), PARENTS, p=chance / chance.sum())
         some = np.unique(rows[:SPECTRA_ROWS])

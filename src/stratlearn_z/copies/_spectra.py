@@ -22,8 +22,8 @@ ERROR_FLOOR = 0.02  # magnitudes; stands for emission lines and the bands' true 
 NO_MEASUREMENT = 5.0  # the error that makes a band count for nothing
 # Before any data a spectrum wanders like a random walk, by this much over a factor e in
 # wavelength. Where the source shows nothing, as far in the ultraviolet, it stays that way.
-WANDER = 0.7
-WANDER_GALAXIES = 5.0  # for which a type's covariance goes halfway from that to its own
+PRIOR_SCATTER = 0.7
+HALFWAY_GALAXIES = 5.0  # for which a type's covariance goes halfway from that to its own
 BRIGHTNESS_SPREAD = 10.0  # magnitudes; leaves c free
 
 
@@ -41,7 +41,7 @@ class Spectra:
         bands = np.log(wavelengths)
         nodes = np.arange(np.log(SHORTEST), bands.max() + 3 * NODE_STEP, NODE_STEP)
         distance = np.abs(nodes - nodes[:, None])
-        prior = WANDER**2 * (distance.max() - distance) / 2
+        prior = PRIOR_SCATTER**2 * (distance.max() - distance) / 2
         slopes = -np.linspace(0.5, 2.5, TYPES)[:, None]  # from blue to red
         means = slopes * (np.maximum(nodes, np.log(250)) - nodes.mean())
         spectra = cls(bands, nodes, np.full(TYPES, 1 / TYPES), means, np.stack(TYPES * [prior]))
@@ -111,7 +111,7 @@ class Spectra:
             learned = response.reshape(-1, count).T @ weighted.reshape(-1, count)
             step = share @ moved
             new = old - old @ learned @ old + ((moved - step).T * share) @ (moved - step)
-            trust = member.sum() / (member.sum() + WANDER_GALAXIES)
+            trust = member.sum() / (member.sum() + HALFWAY_GALAXIES)
             means.append(mean + step)
             covariances.append(trust * (new + new.T) / 2 + (1 - trust) * prior)
         return Spectra(

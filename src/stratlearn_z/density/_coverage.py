@@ -37,12 +37,12 @@ class Coverage:
     whitening: Floats
     log_heights: Floats  # (Gaussians,) h_k
     depth: DepthRange
-    # Noise carries a galaxy further from the rest, so the least familiarity falls with the depth.
+    # Noise carries a galaxy further from the rest, so the least log_density falls with the depth.
     losses: Floats
     floors: Floats
 
-    def familiarity(self, x: Floats) -> Floats:
-        """max over k of h_k - |A_k (x, 1)|^2 / 2: about the log of the mixture's density."""
+    def log_density(self, x: Floats) -> Floats:
+        """max over k of h_k - |A_k (x, 1)|^2 / 2: the likeliest Gaussian stands for the sum."""
         count, bands, _ = self.whitening.shape
         rows = self.whitening.reshape(-1, bands + 1)
         normal = product(rows[:, :-1], x[:, :bands].T, rows[:, -1]).reshape(count, bands, -1)
@@ -55,7 +55,7 @@ class Coverage:
         loss = self.depth.loss(placed.galaxies.photometry)
         floor = np.interp(mean_loss(loss), self.losses, self.floors)
         too_shallow = (loss > self.depth.largest_loss).any(axis=1)
-        return too_shallow | (self.familiarity(x) < floor)
+        return too_shallow | (self.log_density(x) < floor)
 
 
 def mean_loss(loss: Floats) -> Floats:

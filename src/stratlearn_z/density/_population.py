@@ -81,10 +81,10 @@ class Population:
         for coefficients, a, r in zip(
             self.coefficients, self.source_share, self.ratio, strict=True
         ):
-            alike = (near * a).sum(axis=1) * self.colour_weight(coefficients, features)
+            source_term = (near * a).sum(axis=1) * self.colour_weight(coefficients, features)
             moved = copies * product(near, r)
             area = network.grid.integral(moved)
-            total = area + alike * odds
+            total = area + source_term * odds
             share = area / total
             fits.append(((1 - share[:, None]) * own + moved / total[:, None], share))
         return fits

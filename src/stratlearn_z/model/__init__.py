@@ -7,13 +7,11 @@ from stratlearn_z.model._later_target import check_target
 from stratlearn_z.model._model import BLOCK_ROWS, STUDENT_ROWS, Flag, Model, flag_counts
 from stratlearn_z.model._records import (
     COSMIC_STEP,
-    SMOOTH,
+    SMOOTH_WIDTH,
     DeepRecord,
     Distillation,
     Probe,
-    ProbePoints,
     SourceRecord,
-    SourceScores,
     Suspects,
     TargetRecord,
     cosmic_modes,

@@ -7,18 +7,8 @@ import numpy as np
 from stratlearn_z.base import Floats
 from stratlearn_z.catalog import AuditWarning, Catalog, Photometry, audit_target
 from stratlearn_z.model._model import Model
-from stratlearn_z.shift import (
-    HARMFUL,
-    IRRECONCILABLE,
-    LARGE,
-    USUAL_ERROR,
-    fit_offsets,
-    plainly_alike,
-    shifted,
-    thinned,
-)
+from stratlearn_z.shift import HARMFUL, LARGE, later_offsets, shifted
 
-SAMPLE_ROWS = 8000
 TRIAL_ROWS, BINS = 2000, 5  # for how far the bins move
 
 
@@ -39,20 +29,15 @@ def _offsets(model: Model, sample: Photometry, catalog: Catalog) -> str | None:
     else:
         return None
     reference = Photometry(magnitude.astype(float), error, np.zeros(magnitude.shape, bool))
-    errors = np.maximum(model.schema.zero_point_errors[: magnitude.shape[1]], USUAL_ERROR)
-    few = thinned(sample, SAMPLE_ROWS)
-    if plainly_alike(reference, few, model.schema.ref_index):  # which spares the slow fit
-        return None
-    found = fit_offsets(reference, few, model.schema, errors)
-    if found.irreconcilable:
-        return f"The colours of {catalog.label} differ from those of the fit, and {IRRECONCILABLE}"
-    if not found.stand_out(smallest):
-        return None
+    found = later_offsets(reference, sample, model.schema)
+    against = "those that the model was fitted for"
+    message = found.warning(catalog.label, against, catalog.bands.names, smallest)
+    if not message or found.irreconcilable:
+        return message
+    move = _largest_move(model, sample, found.mean)
     return (
-        f"The magnitudes of {catalog.label} are offset from those that the model was fitted for: "
-        f"{found.listed(catalog.bands.names)}. {found.advice} Nothing is corrected, so the mean "
-        f"redshifts of its bins may move by {_largest_move(model, sample, found.mean):.3f}. "
-        "Fit again with this catalogue as the target."
+        f"{message} Nothing is corrected, so the mean redshifts of its bins may move by "
+        f"{move:.3f}. Fit again with this catalogue as the target."
     )
 
 

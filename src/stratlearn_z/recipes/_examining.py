@@ -47,7 +47,7 @@ class Fitted:
     rows: Ints  # of the training sets
     fold: Ints
     redshift: Floats  # each label, or a draw in its place where it is in doubt
-    trust: Floats | float = 1.0
+    label_weight: Floats | float = 1.0
     label_error: Floats | float = 0.0
     population: Population | None = None
     noisier_source: bool = False
@@ -96,7 +96,7 @@ def finished(model: Model, zero_points: ZeroPoints, shift: Shift, settings: Sett
 def _source_record(
     fitted: Fitted, shift: Shift, count: int, settings: Settings, rng: np.random.Generator
 ) -> SourceRecord:
-    grid, source, weight = settings.grid, shift.source, shift.weight * fitted.trust
+    grid, source, weight = settings.grid, shift.source, shift.weight * fitted.label_weight
     levels = draw_levels(len(source), rng)
 
     def summary(rows: slice) -> Columns:

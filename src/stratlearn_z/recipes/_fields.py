@@ -7,7 +7,7 @@ from stratlearn_z._errors import log, warn
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog import TrainingSets
 from stratlearn_z.copies import comoving, expansion
-from stratlearn_z.model import COSMIC_STEP, SMOOTH
+from stratlearn_z.model import COSMIC_STEP, SMOOTH_WIDTH
 
 CELL, WALL_WIDTH = 0.002, 0.004  # in log(1 + z): a cell, and the deviation of a wall
 THICKNESS = 3.5 * WALL_WIDTH  # of the box that has as much shot noise as a wall
@@ -61,9 +61,9 @@ def _without_clusters(counts: Floats) -> Floats:
 
 
 def _without_walls(counts: Floats, k: Floats) -> Floats:
-    smooth = _blurred(counts, SMOOTH)
+    smooth = _blurred(counts, SMOOTH_WIDTH)
     # Once more on what is left, or the peak of n(z) would pass for a wall.
-    smooth *= _blurred(counts, SMOOTH) / _blurred(smooth, SMOOTH)
+    smooth *= _blurred(counts, SMOOTH_WIDTH) / _blurred(smooth, SMOOTH_WIDTH)
     others = _blurred(counts, WALL_WIDTH) - THICKNESS / (WALL_WIDTH * np.sqrt(2 * np.pi))
     return (smooth + k) / (others.clip(0) + k)
 

@@ -13,7 +13,6 @@ from stratlearn_z.catalog import AuditWarning, Photometry, TrainingSets
 from stratlearn_z.recipes._settings import Settings
 from stratlearn_z.shift import (
     HARMFUL,
-    IRRECONCILABLE,
     LARGE,
     USUAL_ERROR,
     Offsets,
@@ -141,15 +140,10 @@ def _warned(
     sets: TrainingSets, found: Offsets, bands: list[str], smallest: float, outcome: str
 ) -> TrainingSets:
     """A warning joins the audits' findings, which the model keeps and the report shows."""
-    if found.irreconcilable:
-        message = f"The colours of the target differ from the source's, and {IRRECONCILABLE}"
-    elif found.stand_out(smallest):
-        message = (
-            f"The magnitudes of the target are offset from the source's: {found.listed(bands)}. "
-            f"{found.advice} {outcome}"
-        )
-    else:
+    if not (message := found.warning("the target", "the source's", bands, smallest)):
         return sets
+    if not found.irreconcilable:
+        message += f" {outcome}"
     warnings.warn(message, AuditWarning, stacklevel=2)
     if sets.audit is None:
         return sets

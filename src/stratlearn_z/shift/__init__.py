@@ -21,15 +21,14 @@ from stratlearn_z.shift._strata import (
     target_weights,
 )
 from stratlearn_z.shift._support import POOR_OVERLAP, NeighbourSearch, Support
-from stratlearn_z.shift.zero_points._locus import plainly_alike
 from stratlearn_z.shift.zero_points._pair import in_bands, shifted
 from stratlearn_z.shift.zero_points._posterior import (
     HARMFUL,
-    IRRECONCILABLE,
     LARGE,
     USUAL_ERROR,
     Offsets,
     ZeroPoints,
     fit_offsets,
+    later_offsets,
     thinned,
 )

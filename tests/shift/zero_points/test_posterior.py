@@ -118,7 +118,7 @@ def test_few_galaxies_raise_no_alarm(rows):
     source, target = halves(1000)
     for pair in ((source[:rows], target), (source, target[:rows])):
         found = fitted(*pair)
-        assert not (found.stand_out(HARMFUL) or found.irreconcilable)
+        assert not found.warning("one", "the other", SCHEMA.bands, HARMFUL)
         assert np.abs(found.mean).max() < 0.01
 
 

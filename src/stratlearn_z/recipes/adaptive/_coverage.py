@@ -27,7 +27,7 @@ def fit_coverage(
     if dimmed:
         wanted = rng.choice(shift.sample.galaxies.magnitude[:, inputs.ref_index], ROWS)
         parents = training.parents(training.labels.redshift)
-        alike = parents.alike(wanted, rng)
+        alike = parents.like_in_magnitude(wanted, rng)
         rows, dimming = np.r_[rows, alike], np.r_[dimming, wanted - parents.magnitude[alike]]
     blurred, own, shallow = (
         observed(depth, training.originals[rows], rng, change, shift=dimming[:, None])
@@ -58,8 +58,8 @@ def fit_coverage(
         floors=np.zeros(DEPTHS),
     )
     tried = own.joined(shallow)
-    familiarity = coverage.familiarity(inputs(shift.features(tried)))
+    log_density = coverage.log_density(inputs(shift.features(tried)))
     nearest = np.abs(mean_loss(depths.loss(tried))[:, None] - coverage.losses).argmin(axis=1)
-    groups = (familiarity[nearest == k] if k in nearest else familiarity for k in range(DEPTHS))
-    floors = [np.quantile(group, training.params.stranger_share) for group in groups]
+    groups = (log_density[nearest == k] if k in nearest else log_density for k in range(DEPTHS))
+    floors = [np.quantile(group, training.params.false_alarm_share) for group in groups]
     return replace(coverage, floors=np.minimum.accumulate(floors))

@@ -61,10 +61,10 @@ def _taught(
         rows=training.view.rows,
         fold=training.fold,
         redshift=judged.redshift,
-        trust=training.labels.trust,
+        label_weight=training.labels.weight,
         label_error=training.labels.error,
         population=population,
-        noisier_source=training.view.noisier,
+        noisier_source=training.view.noisier_source,
     )
     teacher = examined(fitted, training.shift, sets, settings, rng)
     if inferred is None:

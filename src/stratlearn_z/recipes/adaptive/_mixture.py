@@ -30,10 +30,10 @@ from stratlearn_z.recipes.adaptive._params import PopulationParams
 CELL = 0.025  # in log(1 + z), well below the smoothness of f
 STEPS = 80  # of L-BFGS; twice as many change no score
 SHORT_CUT = 4  # cells: after so short a cut, fitting again would change nothing
-ONE_DEVIATION = 0.5  # in log likelihood
+TOLERANCE = 0.5  # in log likelihood: one standard deviation
 
 
-class Fit(NamedTuple):
+class PopulationFit(NamedTuple):
     coefficients: Floats  # of w
     source_share: Floats  # a / Z, of shape (k,)
     ratio: Floats  # r, of shape (k, c)
@@ -54,7 +54,7 @@ class Mixture:
     copies: Floats  # (k, c): the moved copies' p(z | m)
     source: Floats  # (k, c): the dimmed copies' p(z | m)
 
-    def fit(self, *, colour_cuts: bool, source_end: int) -> Fit:
+    def fit(self, *, colour_cuts: bool, source_end: int) -> PopulationFit:
         """With the copies cut off where the target ends, but not before the cell `source_end`."""
         fit = self._maximum(colour_cuts)
         beyond = self.mass.shape[1] - max(self._target_end(fit), source_end) - 1
@@ -71,7 +71,7 @@ class Mixture:
     def _tempering(self) -> float:
         return min(self.params.effective_galaxies / len(self.odds), 1)
 
-    def _maximum(self, colour_cuts: bool) -> Fit:
+    def _maximum(self, colour_cuts: bool) -> PopulationFit:
         mean, in_magnitude, in_redshift = self._prior()
         shape, weight = (in_magnitude.shape[1], in_redshift.shape[1]), self.colour_weight
         linear = np.arange(len(self.features)) < weight.centres.shape[1]
@@ -80,7 +80,7 @@ class Mixture:
         galaxies = self.near.sum(axis=0) + 1e-3
         # The fourth power confines the preference to knots where the source is nearly complete.
         complete = ((1 - self.gap) @ self.near / galaxies) ** 4
-        preferred = tempering * self.params.preference * galaxies * complete
+        preferred = tempering * self.params.source_prior * galaxies * complete
 
         def unpacked(theta: Floats) -> tuple[Floats, Floats, Floats]:
             f = mean + in_magnitude @ theta[:count].reshape(shape) @ in_redshift.T
@@ -104,13 +104,15 @@ class Mixture:
             w, levelling = weights(coefficients, self.features)
             of_copies, copy_levelling = weights(coefficients, self.copy_features)
             norm, odds = of_copies @ self.averaging, w * self.odds
-            alike = odds * (self.near @ (a / norm).astype(np.float32))
-            likelihood = alike + np.einsum("jk,jk->j", self.near, self.mass @ r.T.astype("f4"))
+            source_term = odds * (self.near @ (a / norm).astype(np.float32))
+            likelihood = source_term + np.einsum(
+                "jk,jk->j", self.near, self.mass @ r.T.astype("f4")
+            )
             pull = self.near.T * (tempering / likelihood)
             # The expected counts of target galaxies that are missing, and that are like the source.
             missing, present = r * (pull @ self.mass), a / norm * (pull @ odds)
             by_f = missing - (missing.sum(axis=1) + present + preferred)[:, None] * r * self.copies
-            by_w = slope(self.features, levelling, tempering * alike / likelihood)
+            by_w = slope(self.features, levelling, tempering * source_term / likelihood)
             expected = of_copies * (self.averaging @ (present / norm))
             by_w -= slope(self.copy_features, copy_levelling, expected)
             gradient = np.r_[(in_magnitude.T @ by_f @ in_redshift).ravel(), spread * by_w]
@@ -121,7 +123,7 @@ class Mixture:
         best = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": STEPS})
         coefficients, a, r = unpacked(best.x)
         norm = weight(coefficients, self.copy_features) @ self.averaging
-        return Fit(coefficients, a / norm, r)
+        return PopulationFit(coefficients, a / norm, r)
 
     def _prior(self) -> tuple[Floats, Floats, Floats]:
         """The mean of f, and roots of its covariance in magnitude and in redshift.
@@ -134,22 +136,22 @@ class Mixture:
             gaussian_filter1d(part, 2, mode="nearest") for part in (self.copies, self.source)
         )
         mean = params.log_missing_odds + np.log(copies / (copies + source))
-        wiggles = params.wiggle * _root(u, params.redshift_scale)
-        trend = params.tilt * (u - np.average(u, weights=self.copies.sum(axis=0)))
-        in_redshift = np.column_stack([wiggles, trend, np.full(len(u), params.level)])
+        wiggles = params.wiggle_sigma * _root(u, params.redshift_scale)
+        trend = params.trend_sigma * (u - np.average(u, weights=self.copies.sum(axis=0)))
+        in_redshift = np.column_stack([wiggles, trend, np.full(len(u), params.level_sigma)])
         return mean, _root(self.knots, params.magnitude_scale), in_redshift
 
-    def _target_end(self, fit: Fit) -> int:
+    def _target_end(self, fit: PopulationFit) -> int:
         """The first cell past which the copies are few, and raise the likelihood by less than its
         own noise. A larger tail that the colours cannot rule out is left to the prior."""
         weight = self.colour_weight(fit.coefficients, self.features)
-        alike = weight * self.odds * (self.near @ fit.source_share)
-        found = alike[:, None] + np.cumsum(self.near @ fit.ratio * self.mass, axis=1)
+        source_term = weight * self.odds * (self.near @ fit.source_share)
+        found = source_term[:, None] + np.cumsum(self.near @ fit.ratio * self.mass, axis=1)
         missing = np.cumsum(fit.ratio * self.copies, axis=1)
         total = self.near @ (1 - missing[:, -1:] + missing)
         likelihood = self._tempering * np.log(found / total).sum(axis=0)
         few = 1 - total.mean(axis=0) < self.params.negligible_tail
-        return int(np.argmax(few & (likelihood > likelihood[few].max() - ONE_DEVIATION)))
+        return int(np.argmax(few & (likelihood > likelihood[few].max() - TOLERANCE)))
 
 
 def _root(x: Floats, scale: float) -> Floats:

@@ -37,14 +37,14 @@ class PopulationParams:
 
     magnitude_step: float = 0.7  # between the knots
     effective_galaxies: float = 1000  # that the target counts as: more would fit the copies' faults
-    preference: float = 0.15  # n over the count of target galaxies, where the source is complete
+    source_prior: float = 0.15  # n over the count of target galaxies, where the source is complete
     negligible_tail: float = 0.003  # of the target, that is dropped unless its colours ask for it
 
     # f is a constant, a trend and wiggles in log(1 + z). These are its mean and their deviations.
     log_missing_odds: float = -1.5
-    level: float = 2.0
-    tilt: float = 1.5
-    wiggle: float = 0.7
+    level_sigma: float = 2.0
+    trend_sigma: float = 1.5
+    wiggle_sigma: float = 0.7
     redshift_scale: float = 0.12  # over which the wiggles are correlated
     magnitude_scale: float = 1.5  # over which all three are
 
@@ -99,7 +99,7 @@ class AdaptiveParams:
     # blends. The target has them too, so a share that is not clearly larger stays in the densities.
     natural_outliers: float = 0.015
     largest_recalibration: float = 1.5  # of a term; one beyond it would follow a few galaxies
-    stranger_share: float = 0.015  # of ordinary galaxies get flag 4, so that most strangers do
+    false_alarm_share: float = 0.015  # of ordinary galaxies get flag 4, so that most strangers do
     moves: Moves = Moves()
     population: PopulationParams | None = PopulationParams()  # None for no redshifted copies
     most_deep_galaxies: int = 100_000  # without spectra; the networks meet no more than that

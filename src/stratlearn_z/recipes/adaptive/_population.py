@@ -77,7 +77,7 @@ def _copies(
         return None
     moved_flux, moved_z = moved
     # Both kinds take sizes and gaps from the same galaxies, so that only colours tell them apart.
-    rows, depth = parents.alike(wanted, rng), training.view.depth.assuming(inputs.noise)
+    rows, depth = parents.like_in_magnitude(wanted, rng), training.view.depth.assuming(inputs.noise)
     dimming = (wanted - parents.magnitude[rows])[:, None]
     variation = replace(
         training.params.variation, brightness=params.brightness, extra_noise=params.extra_noise

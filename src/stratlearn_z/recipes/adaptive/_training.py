@@ -41,7 +41,7 @@ class Labels:
 
     redshift: Floats  # as given
     error: Floats  # quoted; 0 for an exact one
-    trust: Floats  # the user's weight times that against sample variance, mean 1
+    weight: Floats  # the user's weight times that against sample variance, mean 1
     wrong: Floats  # c: the label's density if it is wrong, times the prior odds that it is
 
     @classmethod
@@ -53,7 +53,7 @@ class Labels:
         return cls(redshift, error, zeros + 1 if weight is None else weight / weight.mean(), zeros)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Labels":
-        return Labels(self.redshift[rows], self.error[rows], self.trust[rows], self.wrong[rows])
+        return Labels(self.redshift[rows], self.error[rows], self.weight[rows], self.wrong[rows])
 
     def drawn(self, grid: Grid, density: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """A true redshift for each galaxy, and the probability that its label is wrong.
@@ -97,7 +97,7 @@ class Training:
     spread: Spread
 
     def weight(self, power: float) -> Floats:
-        return self.shift.weight**power * self.labels.trust
+        return self.shift.weight**power * self.labels.weight
 
     def parents(self, redshift: Floats) -> Parents:
         features = self.shift.features
@@ -106,7 +106,7 @@ class Training:
             magnitude=features(self.originals).magnitude[:, features.ref_index],
             redshift=redshift,
             weight=self.shift.weight,
-            trust=self.labels.trust,
+            label_weight=self.labels.weight,
             ref_index=features.ref_index,
             moves=self.params.moves,
         )
@@ -132,9 +132,9 @@ def prepared(
     labels = Labels.given(sets.redshift, error=sets.redshift_err, weight=weight)[view.rows]
 
     def propensity(source: Floats, _: Floats) -> Propensity:
-        trust, rows = labels.trust, np.arange(len(source))
-        if np.ptp(trust) > 0:
-            rows = rng.choice(rows, len(rows), p=trust / trust.sum())
+        chance, rows = labels.weight, np.arange(len(source))
+        if np.ptp(chance) > 0:
+            rows = rng.choice(rows, len(rows), p=chance / chance.sum())
         return fit_flexible(source[rows], features(view.target).covariates, rng)
 
     galaxy = None if sets.galaxy is None else sets.galaxy[view.rows]

@@ -34,7 +34,7 @@ def fit_paper(sets: TrainingSets, settings: Settings, params: PaperParams) -> Mo
     shift = measure_shift(sets, settings, features, fit_logistic, rng)
     fitted = _fit_strata(shift, sets.redshift, settings, params, rng)
     # Its densities stay the paper's, but n(z) is corrected by spectra without clusters or walls.
-    fitted = replace(fitted, trust=wall_weights(sets))
+    fitted = replace(fitted, label_weight=wall_weights(sets))
     return finished(examined(fitted, shift, sets, settings, rng), zero_points, shift, settings)
 
 

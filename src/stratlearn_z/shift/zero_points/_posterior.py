@@ -9,6 +9,7 @@ from scipy.stats import multivariate_normal
 
 from stratlearn_z.base import Bools, Floats
 from stratlearn_z.catalog import Photometry, Schema
+from stratlearn_z.shift.zero_points._locus import plainly_alike
 from stratlearn_z.shift.zero_points._measuring import measure_in_groups
 
 USUAL_ERROR = 0.01  # mag; the prior under which offsets are looked for, if none is to be fitted
@@ -27,12 +28,7 @@ WIDER = {0.02: 0.03, 0.05: 0.01, 0.15: 0.003, 0.5: 0.001}
 UNKNOWN_CAUSE = (
     "Check the zero points and apertures, the filters and their order, dust, and Vega against AB."
 )
-IRRECONCILABLE = (
-    "no offsets make them agree, so nothing is corrected. Either the two were selected to hold "
-    "different galaxies, or their filters differ: check the bands and their order."
-)
-
-REFERENCE_ROWS = 5000
+REFERENCE_ROWS, LATER_ROWS = 5000, 8000  # of the sample that a model keeps, and of a later target
 
 
 @dataclass(frozen=True)
@@ -60,10 +56,18 @@ class Offsets:
     def unmeasured(cls, errors: Floats) -> "Offsets":
         return cls(0 * errors, np.diag(errors**2), np.zeros(len(errors), bool))
 
-    def stand_out(self, smallest: float) -> bool:
-        """Whether they are beyond doubt, and move some colour by more than `smallest`."""
-        certain = self.chance_of_none < BEYOND_DOUBT
-        return certain and bool(np.ptp(self.mean[self.measured]) > smallest)
+    def warning(self, of: str, against: str, bands: list[str], smallest: float) -> str:
+        """Empty unless they are irreconcilable, or surely move a colour by more than `smallest`."""
+        if self.irreconcilable:
+            return (
+                f"The colours of {of} differ from {against}, and no offsets make them agree, so "
+                "nothing is corrected. Either the two were selected to hold different galaxies, or "
+                "their filters differ: check the bands and their order."
+            )
+        if not (self.chance_of_none < BEYOND_DOUBT and np.ptp(self.mean[self.measured]) > smallest):
+            return ""
+        sizes = self.listed(bands)
+        return f"The magnitudes of {of} are offset from {against}: {sizes}. {self.advice}"
 
     def listed(self, bands: list[str]) -> str:
         """Such as "g +0.021 +- 0.005, r -0.002 +- 0.004"."""
@@ -101,6 +105,14 @@ def fit_offsets(source: Photometry, target: Photometry, schema: Schema, errors: 
     apart, measured = means[best] - mean, abs(to_colours).sum(axis=0) > 0
     covariance = covariances[best] + (1 - chances[0]) * np.outer(apart, apart)
     return Offsets(mean, covariance, measured, float(chances[0]), causes[best].advice)
+
+
+def later_offsets(reference: Photometry, later: Photometry, schema: Schema) -> Offsets:
+    """Of a later target from a model's `reference`. A quick test mostly spares the slow fit."""
+    errors = np.maximum(schema.zero_point_errors[: reference.magnitude.shape[1]], USUAL_ERROR)
+    if plainly_alike(reference, few := thinned(later, LATER_ROWS), schema.ref_index):
+        return Offsets.unmeasured(errors)
+    return fit_offsets(reference, few, schema, errors)
 
 
 def _causes(errors: Floats, schema: Schema) -> list[Cause]:

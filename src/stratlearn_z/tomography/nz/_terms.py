@@ -101,7 +101,8 @@ def copy_abundance(bin_: Bin, probe: Members[Probe], params: NzParams) -> Floats
 def colour_selection(bin_: Bin, probe: Members[Probe], params: NzParams) -> Floats:
     """Where the source lacks galaxies of some colours, they may have been lost for their redshifts.
 
-    The part `colour_gap` of the source's own density then gives way to the copies' density.
+    A density p changes by g (1 - c) (q - p), where g is the galaxy's `colour_gap`, c the copies'
+    share of p, and q their own density. Below LEAST_SHARE, the change falls in proportion to c.
     """
     record, rows = probe.record, probe.rows
     share, gap = record.share[rows, None], record.colour_gap[rows, None]

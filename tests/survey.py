@@ -11,7 +11,7 @@ from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.recipes import AdaptiveParams, PaperParams, Settings
 from stratlearn_z.recipes.adaptive._training import prepared
-from stratlearn_z.recipes.paper._tuning import Stratum
+from stratlearn_z.recipes.paper._fit import Stratum
 from stratlearn_z.shift._features import Features
 from stratlearn_z.stages._informing import PAPER_GRIDS
 

@@ -45,21 +45,20 @@ class Parents:
     magnitude: Floats  # in the reference band, gaps filled
     redshift: Floats
     weight: Floats  # toward the target
-    label_weight: Floats
+    label_weight: Floats  # the user's, times that against sample variance
     ref_index: int
     moves: Moves
 
     def like_in_magnitude(self, wanted: Floats, rng: np.random.Generator) -> Ints:
-        """For each `wanted` magnitude a galaxy of like brightness, drawn by (1 + (d / dimming)^2)^-2.
+        """A galaxy for each `wanted` magnitude, drawn by (1 + (d / dimming)^2)^-2.
 
-        Far past the source's end, its slow fall in the distance d still admits many galaxies, which
-        a net could not learn by heart.
+        Far past the source's end, its slow fall with the difference d in magnitude still admits
+        many galaxies, which a net could not learn by heart.
         """
         rows, cells = np.empty(len(wanted), int), np.rint(2 * wanted / self.moves.dimming)
         for cell in np.unique(cells):
-            chance = (
-                self.label_weight / (1 + (self.magnitude / self.moves.dimming - cell / 2) ** 2) ** 2
-            )
+            apart = self.magnitude / self.moves.dimming - cell / 2
+            chance = self.label_weight / (1 + apart**2) ** 2
             count = np.sum(cells == cell)
             rows[cells == cell] = rng.choice(len(chance), count, p=chance / chance.sum())
         return rows
@@ -79,9 +78,8 @@ class Parents:
         rows, table = found
         brightness = table[:, :, self.ref_index]
         knee = np.quantile(brightness, moves.brighter_share, axis=0)
-        far = (np.abs(u - np.log1p(self.redshift[rows])[:, None]) / moves.redshift_scale).astype(
-            "f4"
-        )
+        parent_u = np.log1p(self.redshift[rows])[:, None]
+        far = (np.abs(u - parent_u) / moves.redshift_scale).astype("f4")
         pick, cells = np.empty(len(wanted), int), np.rint(wanted / MAGNITUDE_STEP)
         for cell in np.unique(cells):
             magnitude = np.float32(cell * MAGNITUDE_STEP)

@@ -3,6 +3,7 @@
 from stratlearn_z.density._blends import (
     DEGREE,
     NORMS,
+    Blend,
     CalibratedNetworks,
     PaperBlend,
     by_group,

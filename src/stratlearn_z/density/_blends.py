@@ -69,6 +69,9 @@ class CalibratedNetworks:
         return {"networks": np.ones(len(self.calibration) // 2)}
 
 
+Blend = CalibratedNetworks | PaperBlend
+
+
 def table_row(placed: Placed, table: Floats) -> Ints:
     """A table has a row per stratum, then another per stratum for galaxies that lack a band."""
     return placed.stratum + len(table) // 2 * placed.galaxies.photometry.unobserved.any(axis=1)

@@ -37,7 +37,7 @@ class Coverage:
     whitening: Floats
     log_heights: Floats  # (Gaussians,) h_k
     depth: DepthRange
-    # Noise carries a galaxy further from the rest, so the least log_density falls with the depth.
+    # Noise carries a galaxy further from the rest, so the least log density falls with the depth.
     losses: Floats
     floors: Floats
 

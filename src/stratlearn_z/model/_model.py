@@ -10,14 +10,7 @@ from scipy.special import expit
 
 from stratlearn_z.base import Bools, Columns, Floats, Ints, Spread, blocks, in_turn
 from stratlearn_z.catalog import AuditRecord, Photometry, Schema
-from stratlearn_z.density import (
-    CalibratedNetworks,
-    Coverage,
-    Grid,
-    Networks,
-    PaperBlend,
-    Population,
-)
+from stratlearn_z.density import Blend, CalibratedNetworks, Coverage, Grid, Networks, Population
 from stratlearn_z.model._finishing import POINT_NAMES, closed, point_estimates, resampled
 from stratlearn_z.model._records import (
     DeepRecord,
@@ -61,7 +54,7 @@ class Model:
     propensity: Propensity
     strata: Strata
     support: Support | Coverage
-    blend: CalibratedNetworks | PaperBlend | older.AdaptiveBlend
+    blend: Blend | older.AdaptiveBlend
     balance: Balance
     source: SourceScores
     target: TargetRecord

@@ -174,7 +174,5 @@ def cosmic_modes(deviation: Floats, z: Floats) -> Floats:
     centres = step * np.arange(0.5, 2 * len(deviation))
     size = np.interp(centres, COSMIC_STEP * np.arange(len(deviation)), deviation) * np.sqrt(2)
     distance = np.log1p(z) - centres[:, None]
-    kernel = 2 * norm.pdf(distance, 0, SMOOTH_WIDTH) - norm.pdf(
-        distance, 0, SMOOTH_WIDTH * np.sqrt(2)
-    )
-    return size[:, None] * step * kernel
+    once, twice = (norm.pdf(distance, 0, SMOOTH_WIDTH * np.sqrt(times)) for times in (1, 2))
+    return size[:, None] * step * (2 * once - twice)

@@ -9,14 +9,7 @@ from scipy.special import expit
 from stratlearn_z._errors import log, warn
 from stratlearn_z.base import Columns, Floats, Ints, Spread, blocks, joined
 from stratlearn_z.catalog import TrainingSets
-from stratlearn_z.density import (
-    CalibratedNetworks,
-    Coverage,
-    PaperBlend,
-    Population,
-    density_scores,
-    expected_crps,
-)
+from stratlearn_z.density import Blend, Coverage, Population, density_scores, expected_crps
 from stratlearn_z.model import (
     BLOCK_ROWS,
     WEIGHT_POWER,
@@ -41,7 +34,7 @@ class Fitted:
     """What a recipe has learned. Arrays have one value for each source galaxy."""
 
     recipe: str
-    blend: CalibratedNetworks | PaperBlend
+    blend: Blend
     support: Support | Coverage
     held_out: Callable[[slice], Floats]  # out-of-fold densities of these source rows
     rows: Ints  # of the training sets
@@ -139,7 +132,8 @@ def _target_record(
         return grid.closed(blend.grid.resampled(blend.density(probe[rows]), grid))
 
     density = own = np.vstack(settings.spread(block, blocks(len(probe), BLOCK_ROWS)))
-    share, flagged, others = np.zeros(len(own)), fitted.support.outside(probe), []
+    share: Floats = np.zeros(len(own))
+    flagged, others = fitted.support.outside(probe), []
     if population is not None:
         density, share, rests_on_copies = population.augmented(probe, own)
         density, flagged = grid.closed(density), flagged | rests_on_copies

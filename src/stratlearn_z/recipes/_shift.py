@@ -108,9 +108,8 @@ def _report(shift: Shift, redshift: Floats) -> None:
 
 
 def fit_logistic(source: Floats, target: Floats) -> Propensity:
-    with warnings.catch_warnings():
-        # It cannot converge on sets that do not overlap; the overlap check names that cause.
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    # It cannot converge on sets that do not overlap; the overlap check names that cause.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         fit = LogisticRegression(C=np.inf, tol=1e-6, max_iter=300).fit(*_labelled(source, target))
     return Propensity([fit.coef_.T.copy()], [fit.intercept_])
 
@@ -133,9 +132,8 @@ def fit_flexible(source: Floats, target: Floats, rng: np.random.Generator) -> Pr
         max_iter=min(100, 1 + NETWORK_STEPS * BATCH // len(x)),
         random_state=int(rng.integers(2**31)),
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the number of steps is fixed
-        network.fit(x[~held_out], in_source[~held_out])
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        network.fit(x[~held_out], in_source[~held_out])  # for a fixed number of steps
     flexible = Propensity(network.coefs_, [network.intercepts_[0], network.intercepts_[1] + offset])
 
     def loss(model: Propensity) -> Floats:

@@ -25,7 +25,7 @@ from stratlearn_z.density import (
 from stratlearn_z.model._records import SourceScores, TargetRecord
 from stratlearn_z.shift import Galaxies, NeighbourSearch, Placed, Support, magnitude_and_colours
 
-# As those releases had them. The docstrings below give their places in the formulae.
+# As those releases had them.
 DOUBT_GAIN, LARGEST_DOUBT = 3.0, 0.6
 INCOMPLETE, EMPTY, MOST_SHARE = 0.7, 0.005, 0.75
 NEIGHBOURS = 24

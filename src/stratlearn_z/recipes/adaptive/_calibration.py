@@ -34,9 +34,8 @@ def calibrated(judged: Judged, training: Training, rng: np.random.Generator) -> 
 
     def terms(rows: Ints, galaxies: Galaxies) -> Floats:
         def block(part: slice) -> Floats:
-            return grid.closed(
-                out_of_fold(judged.networks, galaxies[part], training.fold[rows[part]])
-            )
+            fold = training.fold[rows[part]]
+            return grid.closed(out_of_fold(judged.networks, galaxies[part], fold))
 
         return fit_recalibration(
             grid,
@@ -53,9 +52,8 @@ def calibrated(judged: Judged, training: Training, rng: np.random.Generator) -> 
     hidden = rng.choice(hidden, len(rows)) & ~gapped[rows, None]
     with_gaps = terms(rows, training.shift.features(photometry[rows].without(hidden)))
     complete = drawn(usable & ~gapped, limit)
-    whole = (
-        terms(complete, source.galaxies[complete]) if len(complete) > len(rows) / 10 else with_gaps
-    )
+    enough = len(complete) > len(rows) / 10
+    whole = terms(complete, source.galaxies[complete]) if enough else with_gaps
     return CalibratedNetworks(judged.networks, np.vstack([whole, with_gaps]))
 
 

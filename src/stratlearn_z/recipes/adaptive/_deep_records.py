@@ -1,10 +1,11 @@
 """Carry the doubt of the fit in all bands into the records of the wide survey's model."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from stratlearn_z.base import Columns, Floats, Ints
+from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog import Photometry, TrainingSets
 from stratlearn_z.density import expected_crps
 from stratlearn_z.model import DeepRecord, Model, Probe, SourceRecord, forecast
@@ -29,7 +30,7 @@ def with_deep_records(
     model, target, shift = second.teacher, second.teacher.target, second.training.shift
     deep, known = sets.deep, len(first.training.fold)
     assert deep is not None
-    probe, rows = _deep_probe(first, second, sets, settings)
+    probe, rows = _deep_probe(first, second, _deep_modes(sets, settings))
     record = DeepRecord(
         catalogue_rows=deep.unlabelled_rows,
         inferred_galaxies=int(np.sum(second.training.view.rows >= known)),
@@ -39,7 +40,7 @@ def with_deep_records(
         network=replace(model.networks, nets=model.networks.nets[:1]),
     )
     flagged = model.source.unsupported | record.flagged(shift.source.galaxies)
-    placed = vars(model.source) | {"unsupported": flagged}
+    placed: dict[str, Any] = vars(model.source) | {"unsupported": flagged}
     columns = {name: placed[name][rows] for name in OF_WIDE_BANDS}
     record = replace(record, probe=replace(probe, **columns))
     flagged = target.probe.unsupported | record.flagged(shift.probe.galaxies)
@@ -59,7 +60,7 @@ def with_deep_records(
     )
 
 
-def _spectra(first: Taught, second: Taught, placed: Columns) -> SourceRecord:
+def _spectra(first: Taught, second: Taught, placed: dict[str, Any]) -> SourceRecord:
     """Their densities and scores are the first fit's, and their point estimates the second's."""
     scored = first.teacher.source
     assert isinstance(scored, SourceRecord)
@@ -76,14 +77,11 @@ def _spectra(first: Taught, second: Taught, placed: Columns) -> SourceRecord:
     return replace(scored, **columns)
 
 
-def _deep_probe(
-    first: Taught, second: Taught, sets: TrainingSets, settings: Settings
-) -> tuple[Probe, Ints]:
+def _deep_probe(first: Taught, second: Taught, modes: Floats) -> tuple[Probe, Ints]:
     """Those of the first fit's probe that the wide survey would have seen, and their rows in the
-    second fit's source."""
+    second fit's source. `modes` are the errors of the deep bands' zero points."""
     shift, seen = first.training.shift, second.training.view.rows - len(first.training.fold)
-    modes = _deep_modes(sets, settings)
-    probe = with_zero_point_shifts(first.teacher, shift, modes, settings.spread)
+    probe = with_zero_point_shifts(first.teacher, shift, modes, first.training.spread)
     _, own, theirs = np.intersect1d(shift.sample_rows[:PROBE_ROWS], seen, return_indices=True)
     arrays = {name: part for name, part in vars(probe).items() if np.ndim(part)}
     columns = {name: part[:, own] if part.ndim > 2 else part[own] for name, part in arrays.items()}
@@ -102,11 +100,8 @@ def _deep_modes(sets: TrainingSets, settings: Settings) -> Floats:
     if sets.field is None or deep.field is None:
         return bands[:0]
     count = max(sets.field.max(), deep.field.max()) + 1
-
-    def shares(field: Ints) -> Floats:
-        return np.bincount(field, minlength=count) / len(field)
-
-    size = max(errors) * np.linalg.norm(shares(sets.field) - shares(deep.field))
+    spectra, others = (np.bincount(f, minlength=count) / len(f) for f in (sets.field, deep.field))
+    size = max(errors) * np.linalg.norm(spectra - others)
     return size * bands if size else bands[:0]
 
 

@@ -105,9 +105,8 @@ class Mixture:
             of_copies, copy_levelling = weights(coefficients, self.copy_features)
             norm, odds = of_copies @ self.averaging, w * self.odds
             source_term = odds * (self.near @ (a / norm).astype(np.float32))
-            likelihood = source_term + np.einsum(
-                "jk,jk->j", self.near, self.mass @ r.T.astype("f4")
-            )
+            copy_term = np.einsum("jk,jk->j", self.near, self.mass @ r.T.astype("f4"))
+            likelihood = source_term + copy_term
             pull = self.near.T * (tempering / likelihood)
             # The expected counts of target galaxies that are missing, and that are like the source.
             missing, present = r * (pull @ self.mass), a / norm * (pull @ odds)

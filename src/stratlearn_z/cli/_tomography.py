@@ -75,7 +75,7 @@ def write_ensemble(ensemble: Any, path: Path) -> None:
     """As qp would. But with qp's writer, a full disk is a traceback or a crash inside HDF5."""
     tables = ensemble.build_tables(encode=True, ext="hdf5")
     arrays = {f"{group}/{name}": own[name] for group, own in tables.items() for name in own}
-    RowFile.create(path, 0, {}, arrays).sync()
+    RowFile(path, 0, {}, arrays).sync()
 
 
 def write_sacc(single_nz: Any, realisations: Any, path: Path) -> None:

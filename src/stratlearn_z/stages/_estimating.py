@@ -58,7 +58,7 @@ class Estimation:
             ids = dict.fromkeys(id_names(self.catalog.id_column), one_id)
             like = _in_groups(data=data, ancil=ancil | ids | copied.like)
             metadata = _in_groups(meta=self.plan.representation.metadata())
-            return RowFile.create(path, len(self.catalog), like, metadata)
+            return RowFile(path, len(self.catalog), like, metadata)
 
         def write(start: int, data: Columns, ancil: Columns) -> None:
             encoded = {name: encode_ids(values) for name, values in ancil.items()}

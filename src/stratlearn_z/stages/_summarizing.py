@@ -69,7 +69,7 @@ def _store_bins(stage: RailStage, estimates: StoredEstimates, bins: OwnBins) -> 
     parts = ((rows, estimates.ids(rows) | {"tomo_bin_index": j}) for rows, j in bins.assignments())
     if writes_files(stage):
         like = estimates.id_types() | {"tomo_bin_index": np.empty(1, np.int64)}
-        file = RowFile.create(Path(stage.get_output("tomography_bins")), len(estimates), like, {})
+        file = RowFile(Path(stage.get_output("tomography_bins")), len(estimates), like, {})
         for rows, part in parts:
             file.write(rows.start, {name: encode_ids(values) for name, values in part.items()})
         file.sync()

@@ -1,10 +1,6 @@
-"""A file's bytes or lines, whatever its compression and encoding, with any damage named.
-
-The standard library decodes. No detector of code pages is used, since numbers are the same in all.
-"""
+"""A file's bytes or lines, whatever its compression and encoding, with any damage named."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -30,7 +26,7 @@ _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
 BATCH_CHARACTERS = 1 << 20  # a choice: thousands of rows for each call of Arrow, in little memory
 _READ_ON = 1 << 20  # to finish a batch's last line; more than any line may have
 # From Python's escape for an undecodable byte to that byte in Windows' superset of Latin-1.
-_LATIN_1 = {
+LATIN_1 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 
@@ -88,10 +84,8 @@ def damaged(label: str, kind: str, detail: str) -> StratLearnError:
 
 
 class TextFile:
-    def __init__(self, path: Path, label: str) -> None:
-        self._path, self.label = path, label
-        with open_bytes(path, label) as stream:
-            self._encoding = detect_encoding(stream.read(1024))
+    def __init__(self, path: Path, label: str, encoding: str) -> None:
+        self._path, self.label, self._encoding = path, label, encoding
         self._warned: set[str] = set()
 
     def warn_once(self, fault: str, detail: str = "") -> None:
@@ -116,7 +110,7 @@ class TextFile:
                     )
                 text = (text + file.readline(_READ_ON)).removesuffix("\x1a")  # DOS's end mark
                 # Bytes that are not UTF-8 may first appear anywhere, so the head cannot tell.
-                if not text.isascii() and (repaired := text.translate(_LATIN_1)) != text:
+                if not text.isascii() and (repaired := text.translate(LATIN_1)) != text:
                     text = repaired
                     self.warn_once(
                         f"Reading {self.label} as Latin-1, since it is not UTF-8. Numbers are not "
@@ -126,16 +120,3 @@ class TextFile:
                 check_limit(max(map(len, lines)), "characters", self.label)
                 check_growth(stream, self.label)
                 yield lines
-
-
-def detect_encoding(head: bytes) -> str:
-    # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # Without a mark, UTF-16 shows by the zero byte in nearly every character.
-    for encoding, high, low in (("le", head[1::2], head[::2]), ("be", head[::2], head[1::2])):
-        if high.count(0) > len(head) / 4 and 0 not in low:
-            return f"utf-16-{encoding}"
-    return "utf-8-sig"

@@ -8,7 +8,6 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -29,42 +28,28 @@ Source: TypeAlias = Path | h5py.Group | h5py.Dataset
 _ASTROPY_META = ".__table_column_meta__"  # the dataset in which astropy describes a table
 
 
-class GroupTable(Table):
-    """One dataset for each column."""
+class Hdf5Table(Table):
+    """A group with one dataset for each column, or a dataset of records as astropy writes."""
 
-    def __init__(
-        self, label: str, source: Source, group: h5py.Group, lengths: Mapping[str, int]
-    ) -> None:
+    def __init__(self, label: str, source: Source, node: Any, lengths: Mapping[str, int]) -> None:
         # Files keep filter names and the like beside the columns. Only reading those is an error.
         super().__init__(label, lengths, Counter(lengths.values()).most_common(1)[0][0])
-        self._source, self._node, self._lengths = source, group.name, lengths
-        self._units = {name.strip(): attribute_unit(group[name].attrs) for name in lengths}
-
-    def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
-        names = {field: self._names[field] for field in roles}
-        usual = next(name for name, length in self._lengths.items() if length == len(self))
-        one_length(((name, self._lengths[name]) for name in (usual, *names.values())), self.label)
-        with _open(self._source, self.label) as root:
-            datasets = {field: root[self._node][name] for field, name in names.items()}
-            for span in spans(start, stop):
-                yield {field: _stored(dataset[span]) for field, dataset in datasets.items()}
-
-
-class CompoundTable(Table):
-    """One dataset of records, as astropy and PyTables write."""
-
-    def __init__(self, label: str, source: Source, dataset: h5py.Dataset) -> None:
-        super().__init__(label, dataset.dtype.names, len(dataset))
-        self._source, self._node = source, dataset.name
-        if lines := dataset.file.get(dataset.name + _ASTROPY_META):
+        self._source, self._node, self._lengths = source, node.name, lengths
+        if isinstance(node, h5py.Group):
+            self._units = {name.strip(): attribute_unit(node[name].attrs) for name in lengths}
+        elif lines := node.file.get(node.name + _ASTROPY_META):
             self._units = astropy_units(b"\n".join(lines))
 
     def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
+        names = [self._names[field] for field in roles]
+        usual = next(name for name, length in self._lengths.items() if length == len(self))
+        one_length(((name, self._lengths[name]) for name in (usual, *names)), self.label)
         with _open(self._source, self.label) as root:
-            dataset = root[self._node].fields([self._names[field] for field in roles])
+            node = root[self._node]
+            datasets = {name: node[name] for name in names} if isinstance(node, h5py.Group) else {}
             for span in spans(start, stop):
-                records = dataset[span]
-                yield {field: _stored(records[self._names[field]]) for field in roles}
+                rows = {n: own[span] for n, own in datasets.items()} or node.fields(names)[span]
+                yield {field: _stored(rows[self._names[field]]) for field in roles}
 
 
 class PandasTable(Table):
@@ -94,7 +79,10 @@ def hdf5_tables(source: Source, label: str) -> dict[str, Table]:
     def find(node: Any, key: str, parents: tuple[h5py.Group, ...]) -> Iterator[tuple[str, Table]]:
         if isinstance(node, h5py.Dataset):
             if node.dtype.names and node.ndim == 1:
-                yield key, CompoundTable(label, source, node)
+                yield (
+                    key,
+                    Hdf5Table(label, source, node, dict.fromkeys(node.dtype.names, len(node))),
+                )
         elif node.attrs.get("pandas_type") in (b"frame", b"frame_table", "frame", "frame_table"):
             yield key, PandasTable(label, node)
         elif node not in parents:  # links can form a loop
@@ -106,7 +94,7 @@ def hdf5_tables(source: Source, label: str) -> dict[str, Table]:
                 elif isinstance(child, h5py.Group | h5py.Dataset):
                     yield from find(child, f"{key}/{name}".strip("/"), (*parents, node))
             if lengths:
-                yield key, GroupTable(label, source, node, lengths)
+                yield key, Hdf5Table(label, source, node, lengths)
 
     with _open(source, label) as file:
         return dict(find(file if isinstance(source, Path) else source, ROOT, ()))
@@ -131,7 +119,6 @@ def _stored(values: np.ndarray) -> Stored:
     return values.astype(bytes) if h5py.check_string_dtype(values.dtype) else values
 
 
-@dataclass(frozen=True)
 class RowFile:
     """A file whose rows many processes can write at once, with any build of h5py.
 
@@ -139,18 +126,13 @@ class RowFile:
     datasets are plain byte ranges, so each process writes its own rows without the HDF5 library.
     """
 
-    path: Path
-    offsets: dict[str, int]
-    dtypes: dict[str, np.dtype]
-
-    @classmethod
-    def create(cls, path: Path, rows: int, like: Columns, fixed: Columns) -> "RowFile":
+    def __init__(self, path: Path, rows: int, like: Columns, fixed: Columns) -> None:
         """Make room for `rows` rows shaped and typed as in `like`; store `fixed` as it is."""
         if path.suffix != ".hdf5":  # RAIL and qp choose their reader by the suffix
             raise StratLearnError(
                 f"The output is HDF5, so its name must end in .hdf5, not {path.suffix!r}."
             )
-        offsets = {}
+        self.path, self._places = path, {}  # each dataset's first byte, and its dtype
         with _writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.unlink(missing_ok=True)  # what a killed run left
@@ -164,14 +146,13 @@ class RowFile:
                     dataset = file.create_dataset(
                         name, shape, values.dtype, dcpl=layout, fill_time="never"
                     )
-                    offsets[name] = dataset.id.get_offset()
-        return cls(path, offsets, {name: values.dtype for name, values in like.items()})
+                    self._places[name] = dataset.id.get_offset(), values.dtype
 
     def write(self, start: int, columns: Columns) -> None:
         with _writing(self.path), self.path.open("r+b") as stream:
-            for name, dtype in self.dtypes.items():
+            for name, (offset, dtype) in self._places.items():
                 values = np.ascontiguousarray(columns[name], dtype=dtype)
-                stream.seek(self.offsets[name] + start * values[:1].nbytes)
+                stream.seek(offset + start * values[:1].nbytes)
                 stream.write(values.view(np.uint8).data)
 
     def sync(self) -> None:

@@ -42,15 +42,27 @@ class MemoryTable(Table):
         return frame
 
 
-def memory_tables(data: object, label: str) -> dict[str, Table]:
-    groups = dict(_find_groups(data, ROOT, label))
-    if not groups and not isinstance(data, Mapping):
+def memory_tables(data: object, label: str, path: str = ROOT) -> dict[str, Table]:
+    """Every table in `data`, by its path: a dict may hold tables, and further dicts."""
+    tables: dict[str, Table] = {}
+    if (columns := _table_columns(data)) is None and isinstance(data, Mapping):
+        columns = []
+        for name, values in data.items():
+            if isinstance(values, Mapping) or _table_columns(values) is not None:
+                tables |= memory_tables(values, label, f"{path}/{name}".strip("/"))
+            elif np.isscalar(values) or getattr(values, "ndim", 1) == 0 or values is None:
+                columns.append((str(name), [values]))  # a single galaxy
+            else:
+                columns.append((str(name), values))
+    if columns is None:
         raise StratLearnError(
             f"Cannot read {label} from an object of type {type(data).__name__}: it has no named "
             "columns. Give a path, a dict of columns, a record array, or a pandas, astropy or "
             "pyarrow table."
         )
-    return groups
+    if columns:
+        tables[path] = MemoryTable(label, columns, _declared_units(data, columns))
+    return tables
 
 
 def one_length(columns: Iterable[tuple[str, int]], label: str) -> int:
@@ -103,20 +115,6 @@ def _declared_units(data: Any, columns: NamedValues) -> Mapping[str, object]:
     }
 
 
-def _find_groups(data: object, path: str, label: str) -> Iterator[tuple[str, Table]]:
-    if (columns := _table_columns(data)) is None and isinstance(data, Mapping):
-        columns = []
-        for name, values in data.items():
-            if isinstance(values, Mapping) or _table_columns(values) is not None:
-                yield from _find_groups(values, f"{path}/{name}".strip("/"), label)
-            elif np.isscalar(values) or getattr(values, "ndim", 1) == 0 or values is None:
-                columns.append((str(name), [values]))  # a single galaxy
-            else:
-                columns.append((str(name), values))
-    if columns:
-        yield path, MemoryTable(label, columns, _declared_units(data, columns))
-
-
 def is_lsdb(data: object) -> bool:
     """Whoever holds such a catalogue has imported LSDB; others need not have it."""
     return isinstance(data, getattr(sys.modules.get("lsdb"), "Catalog", ()))
@@ -145,7 +143,8 @@ class LsdbTable(Table):
         still as it was opened is opened again, with fewer.
         """
         info = self.catalog.hc_structure.catalog_info
-        wanted = {info.ra_column, info.dec_column, *self.holding(names)}
+        held = {self._fields[self._locate(column)[0]] for column in self.match(names).values()}
+        wanted = {info.ra_column, info.dec_column, *held, *(f"{name}.mask" for name in held)}
         columns = [name for name in self.catalog.columns if name in wanted]
         return self._opened(columns) if self._is_as_opened else self.catalog[columns]
 

@@ -5,10 +5,11 @@ Units are those that writers leave in a file's metadata, or beside a column's na
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from difflib import SequenceMatcher
-from functools import lru_cache
+from functools import cache, lru_cache
+from heapq import nlargest
 from typing import Any
 from xml.etree import ElementTree
 
@@ -16,6 +17,7 @@ import pyarrow as pa
 
 from stratlearn_z._errors import StratLearnError
 
+Names = Collection[str]  # of columns
 _OTHER_BANDS = frozenset("ugriy")  # LSST's, but for z
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
 # A hyphen after a lone letter is a minus sign: g-r is a colour, and no spelling of g_r.
@@ -34,17 +36,15 @@ _MAGNITUDE = re.compile(r"(ab|mag(nitude)?s?|[\W_])+", re.IGNORECASE)  # as in "
 _WITH_UNIT = re.compile(r"(?=.*[\])]\Z)(.*?\S)\s*[\[(](.+)[\])]")
 
 
-def match_names(
-    columns: Sequence[str], required: Sequence[str], optional: Sequence[str], label: str
-) -> dict[str, str]:
+def match_names(columns: Names, required: Names, optional: Names, label: str) -> dict[str, str]:
     """Map asked names to columns: the exact name, else the only one that is spelled alike."""
     asked = list(dict.fromkeys([*required, *optional]))
-    columns = _with_elements(columns, asked)
+    columns = dict.fromkeys(_with_elements(columns, asked))
     exact = {name: name.strip() for name in asked if name.strip() in columns}
-    free = [column for column in dict.fromkeys(columns) if column not in exact.values()]
-    found = exact | {
-        n: c for n in asked if n not in exact and (c := _spelled_alike(n, free, label))
-    }
+    taken = set(exact.values())
+    free = [column for column in columns if column not in taken]
+    loose = {name: _spelled_alike(name, free, label) for name in asked if name not in exact}
+    found = exact | {name: column for name, column in loose.items() if column}
     owners: dict[str, str] = {}
     for name, column in found.items():
         if owners.setdefault(column, name) != name:
@@ -71,10 +71,16 @@ def match_names(
 
     for name in required:
         if name not in found:
-            raise missing_column(name, columns, label)
+            ratio = {c: SequenceMatcher(None, name.lower(), c.lower()).ratio() for c in columns}
+            closest = ", ".join(map(repr, nlargest(5, ratio, key=ratio.__getitem__))) or "none"
+            raise StratLearnError(
+                f"There is no column {name!r} in {label}. The closest names are {closest}. "
+                "Give the name as the table has it."
+            )
     return {name: found[name] for name in asked if name in found}
 
 
+@cache
 def plain_name(name: str) -> str:
     """Return the spelling by which names are compared: `Mag g` and `MAG-G [AB]` are `mag_g`."""
     return _WORD_BREAK.sub("_", split_unit(name)[0].strip().casefold())
@@ -86,26 +92,17 @@ def split_element(name: str) -> tuple[str, int | None]:
     return (found[1], int(found[2])) if found else (name, None)
 
 
-def count_held(columns: Sequence[str], needs: Sequence[str]) -> int:
+def count_held(columns: Names, needs: Names) -> int:
     """Count the needed names that are among the columns, however they are spelled."""
     names = set(map(plain_name, _with_elements(columns, needs)))
     return sum(plain_name(name) in names for name in needs)
-
-
-def missing_column(name: str, columns: Sequence[str], label: str) -> StratLearnError:
-    likeness = {c: SequenceMatcher(None, name.casefold(), c.casefold()).ratio() for c in columns}
-    closest = sorted(likeness, key=lambda column: -likeness[column])[:5]
-    return StratLearnError(
-        f"There is no column {name!r} in {label}. The closest names are "
-        f"{', '.join(map(repr, closest)) or 'none'}. Give the name as the table has it."
-    )
 
 
 def _bare(name: str) -> str:
     return split_unit(name)[0].strip()
 
 
-def _with_elements(columns: Sequence[str], asked: Sequence[str]) -> list[str]:
+def _with_elements(columns: Names, asked: Names) -> list[str]:
     """Add the elements that the asked names could mean. A column named `MAG[2]` comes first."""
     held = set(map(plain_name, columns))
     elements = {split_element(name) for name in asked if plain_name(name) not in held}
@@ -118,7 +115,7 @@ def _with_elements(columns: Sequence[str], asked: Sequence[str]) -> list[str]:
     ]
 
 
-def _spelled_alike(name: str, columns: Sequence[str], label: str) -> str | None:
+def _spelled_alike(name: str, columns: Names, label: str) -> str | None:
     if unit := split_unit(name)[1]:  # "g (AB)" does not mean "g (Vega)"
         columns = [c for c in columns if (split_unit(c)[1] or unit).casefold() == unit.casefold()]
     for spell, difference in ((str.casefold, "letter case"), (plain_name, "spacing or unit")):
@@ -133,7 +130,7 @@ def _spelled_alike(name: str, columns: Sequence[str], label: str) -> str | None:
     return None
 
 
-def _z_may_change_case(column: str, peers: Mapping[str, str], columns: Sequence[str]) -> bool:
+def _z_may_change_case(column: str, peers: Mapping[str, str], columns: Names) -> bool:
     """Whether the table spells the names asked beside z in the same other case as z."""
     bands = {name: found for name, found in peers.items() if name.lower() in _OTHER_BANDS}
     if not bands and any(other.lower() in _OTHER_BANDS for other in columns):
@@ -197,7 +194,9 @@ def unit_ratio(unit: str, other: str) -> float | None:
         return 1.0
     from astropy.units import Unit, UnitBase, UnitsError  # slow to import
 
-    with suppress(UnitsError, ValueError, TypeError):
-        if isinstance(ratio := Unit(unit) / Unit(other), UnitBase):  # and not a logarithm
-            return float(ratio.to(""))
+    for style in ("generic", "cds"):
+        with suppress(UnitsError, ValueError, TypeError):
+            ratio = Unit(unit, format=style) / Unit(other, format=style)
+            if isinstance(ratio, UnitBase):  # and not a logarithm
+                return float(ratio.to(""))
     return None

@@ -1,20 +1,21 @@
 """Recognise a container by its content, open it, and choose one of the tables in it."""
 
+import codecs
 import io
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import h5py
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import expanded
-from stratlearn_z.tables._files import damaged, detect_encoding, open_bytes
+from stratlearn_z.tables._files import damaged, open_bytes
 from stratlearn_z.tables._folders import open_folder
 from stratlearn_z.tables._hdf5 import hdf5_tables
 from stratlearn_z.tables._memory import LsdbTable, is_lsdb, memory_tables
-from stratlearn_z.tables._names import count_held
+from stratlearn_z.tables._names import Names, count_held
 from stratlearn_z.tables._parquet import PARQUET_MAGIC, ParquetTable
 from stratlearn_z.tables._table import ROOT, Table
 from stratlearn_z.tables.text._formats import open_text
@@ -41,11 +42,7 @@ _UNNAMED = (ROOT, "__astropy_table__")  # where a table lies if its writer named
 
 
 def open_table(
-    data: object,
-    *,
-    group: str | None = None,
-    needs: Sequence[str] = (),
-    label: str = "the catalogue",
+    data: object, *, group: str | None = None, needs: Names = (), label: str = "the catalogue"
 ) -> Table:
     """Open a path or a table in memory, reading headers only.
 
@@ -66,7 +63,7 @@ def open_table(
     return _choose(memory_tables(data, label), group, needs, label)
 
 
-def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) -> Table:
+def _open_path(path: Path, group: str | None, needs: Names, label: str) -> Table:
     if path.is_dir():
         return open_folder(path, label)
     if path.exists() and not path.is_file():
@@ -94,63 +91,60 @@ def _open_path(path: Path, group: str | None, needs: Sequence[str], label: str) 
         tables = fits_tables(path, label)
         group = next((name for name in tables if str(tables[name].number) == group), group)
         return _choose(tables, group, needs, label)
-    if _VOTABLE.match(head.decode(detect_encoding(head), "ignore")):
+    encoding = _encoding(head[:1024])
+    if _VOTABLE.match(head.decode(encoding, "ignore")):
         from stratlearn_z.tables._votable import vo_tables
 
-        return _choose(vo_tables(path, label), group, needs, label)
+        return _choose(vo_tables(path, label, encoding), group, needs, label)
     for kind, magic in _UNSUPPORTED.items():
         if re.match(magic, head):
             raise StratLearnError(
                 f"Cannot read {label}: it is {kind}. "
                 "Give a parquet, HDF5, FITS, VOTable or CSV file."
             )
-    return open_text(path, needs, label)
+    return open_text(path, needs, label, encoding)
 
 
-def _choose(
-    tables: Mapping[str, Table], group: str | None, needs: Sequence[str], label: str
-) -> Table:
+def _choose(tables: Mapping[str, Table], group: str | None, needs: Names, label: str) -> Table:
+    """The table that `group` names, or else the one below it that holds most of the `needs`."""
     if not tables:
         raise StratLearnError(f"There is no table in {label}. Check that it is the catalogue.")
     if len(tables) == 1 and (name := next(iter(tables))) in _UNNAMED:
         return tables[name]  # whatever group was asked for
     held = {name: count_held(table.columns, needs) for name, table in tables.items()}
-    if (chosen := _choose_group(held, group, needs, label)) != ROOT:
-        tables[chosen].label = f"{label}, group {chosen!r}"
+    remedy = f"Set hdf5_groupname to one of {_listed(held)}."
+    hint = (group or ROOT).strip("/")
+    within = [n for n in held if hint and f"{n}/".casefold().startswith(f"{hint}/".casefold())]
+    if hint in held and (hint or group == "/" or (group == ROOT and held[ROOT] == len(needs))):
+        within = [hint]
+    if not within and hint not in (ROOT, _RAIL_DEFAULT):
+        raise StratLearnError(f"There is no group {group!r} in {label}. {remedy}")
+
+    # A group that only comes closest is returned too: matching then names the missing column.
+    most = max(held[name] for name in within or held)
+    chosen, *rivals = (name for name in within or held if held[name] == most)
+    if rivals:
+        cause = f"Several groups of {label} could be the catalogue: {_listed([chosen, *rivals])}"
+        if most < len(needs):
+            cause = f"No group of {label} holds all of {_listed(needs)}: check those names"
+        raise StratLearnError(f"{cause}. {remedy}")
+    tables[chosen].label = f"{label}, group {chosen!r}" if chosen else label
     return tables[chosen]
 
 
-def _choose_group(held: dict[str, int], group: str | None, needs: Sequence[str], label: str) -> str:
-    """`held` counts the needed columns in each group."""
-    hint = (group or ROOT).strip("/")
-    if hint in held and (hint != ROOT or group == "/"):
-        return hint
-    if group == ROOT and held.get(ROOT) == len(needs):
-        return ROOT
-
-    within = f"{hint}/".casefold()
-    candidates = [name for name in held if hint and f"{name}/".casefold().startswith(within)]
-    if not candidates and hint not in (ROOT, _RAIL_DEFAULT):
-        raise StratLearnError(
-            f"There is no group {group!r} in {label}. Set hdf5_groupname to one of {_listed(held)}."
-        )
-    candidates = candidates or list(held)
-
-    # A group that only comes closest is returned too: matching then names the missing column.
-    most = max(held[name] for name in candidates)
-    best = [name for name in candidates if held[name] == most]
-    if len(best) == 1:
-        return best[0]
-    if most < len(needs):
-        raise StratLearnError(
-            f"No group of {label} holds all of the columns {_listed(needs)}. Check their names, "
-            f"and set hdf5_groupname to one of {_listed(held)}."
-        )
-    raise StratLearnError(
-        f"Several groups of {label} could be the catalogue: {_listed(best)}. "
-        "Set hdf5_groupname to the one to read."
-    )
-
-
-def _listed(names: Iterable[str]) -> str:
+def _listed(names: Names) -> str:
     return ", ".join(repr(name or "/") for name in names)
+
+
+def _encoding(head: bytes) -> str:
+    """No detector of code pages is used, since numbers are the same in all."""
+    # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # Without a mark, UTF-16 shows by the zero byte in nearly every character.
+    for encoding, high, low in (("le", head[1::2], head[::2]), ("be", head[::2], head[1::2])):
+        if high.count(0) > len(head) / 4 and 0 not in low:
+            return f"utf-16-{encoding}"
+    return "utf-8-sig"

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.tables._files import naming_damage
 from stratlearn_z.tables._names import arrow_units, unit_ratio
-from stratlearn_z.tables._stored import Stored, to_numpy
+from stratlearn_z.tables._stored import to_numpy
 from stratlearn_z.tables._table import BLOCK_ROWS, Block, Roles, Table, overlapping
 from stratlearn_z.tables._values import Role, is_marker, is_missing
 
@@ -89,7 +89,10 @@ class ParquetTable(Table):
         for part, rows in overlapping(((part.rows, part) for part in self._parts), start, stop):
             scales = {field: self._scale(part, name) for field, name in names.items()}
             for block in part.read(names, rows):
-                yield {field: _scaled(values, scales[field]) for field, values in block.items()}
+                for field in (field for field in block if scales[field] != 1):
+                    values = to_numpy(block[field])
+                    block[field] = values * np.where(is_marker(values, _MARKERS), 1, scales[field])
+                yield block
 
     def _scale(self, part: _Part, name: str) -> float:
         """Return the factor from a file's own unit to the first that any file declares."""
@@ -122,13 +125,6 @@ class ParquetTable(Table):
                 f"The ids in column {name!r} of {self.label} are {found}. "
                 "Write them with one type in every file."
             )
-
-
-def _scaled(values: Stored, scale: float) -> Stored:
-    if scale == 1:
-        return values
-    numbers = to_numpy(values)
-    return numbers * np.where(is_marker(numbers, _MARKERS), 1, scale)
 
 
 def _dtype_kind(kind: pa.DataType) -> str:

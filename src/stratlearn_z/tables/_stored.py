@@ -12,6 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from stratlearn_z.tables._files import LATIN_1
+
 # A numpy array, masked or not, or an Arrow array.
 Stored: TypeAlias = "np.ndarray | pa.Array"
 TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
@@ -67,14 +69,11 @@ def to_numpy(stored: Stored) -> np.ndarray:
         try:
             data = data.astype(str)
         except UnicodeDecodeError:
-            data = np.array([_decode(value) for value in data.flat]).reshape(data.shape)
+            text = [cell.decode(errors="surrogateescape").translate(LATIN_1) for cell in data.flat]
+            data = np.array(text).reshape(data.shape)
     elif not data.dtype.isnative:
         data = data.astype(data.dtype.newbyteorder("="))
     return np.ma.MaskedArray(data, np.ma.getmask(stored)) if np.ma.isMA(stored) else data
-
-
-def with_mask(stored: Stored, mask: Stored) -> np.ndarray:
-    return np.ma.MaskedArray(to_numpy(stored), mask=to_numpy(mask).astype(bool))
 
 
 def _from_arrow(array: pa.Array) -> np.ndarray:
@@ -95,13 +94,6 @@ def _from_arrow(array: pa.Array) -> np.ndarray:
     else:
         data = array.to_numpy(zero_copy_only=False)
     return np.ma.MaskedArray(data, missing) if array.null_count else data
-
-
-def _decode(value: bytes) -> str:
-    try:
-        return value.decode()
-    except UnicodeDecodeError:
-        return value.decode("latin-1")
 
 
 def _from_objects(values: Sequence[Any]) -> pa.Array:

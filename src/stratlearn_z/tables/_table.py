@@ -1,21 +1,20 @@
 """The one face that every container shows: named columns, read in chunks of rows."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Columns
-from stratlearn_z.tables._names import match_names, missing_column, split_element, split_unit
-from stratlearn_z.tables._stored import Stored, to_series, with_mask
+from stratlearn_z.base import Columns, joined
+from stratlearn_z.tables._names import Names, match_names, split_element, split_unit
+from stratlearn_z.tables._stored import Stored, to_numpy, to_series
 from stratlearn_z.tables._values import Place, Role, convert, element, is_missing, too_short
 
 ROOT = ""  # the name of a container's top group
 Block = dict[int, Stored]
-Names = Collection[str]
 Roles = Mapping[int, Role]  # the fields to read, and what each is for
 # Rows that a container reads at a time: enough to hide Python's cost per call, and few enough
 # that a column of doubles (256 kB) stays in the processor's cache.
@@ -28,7 +27,8 @@ class Table:
 
     A container gives its field names and implements `_blocks`, and `_count_rows` if its header
     lacks the `rows`. Fields go by position, because a file may repeat a name or pad it with spaces.
-    Wherever a column is named, `MAG[2]` is element 2, from 0, of the vector column `MAG`.
+    A column is read by any name that `match` takes for it, such as `MAG[2]` for element 2, from 0,
+    of the vector column `MAG`.
     """
 
     def __init__(self, label: str, fields: Iterable[object], rows: int | None = None) -> None:
@@ -63,9 +63,7 @@ class Table:
             self._length = self._count_rows()
         return self._length
 
-    def match(
-        self, required: Sequence[str], optional: Sequence[str] = (), *, remedy: str = ""
-    ) -> dict[str, str]:
+    def match(self, required: Names, optional: Names = (), *, remedy: str = "") -> dict[str, str]:
         """Map each asked name to its column. Optional names without one are left out."""
         try:
             found = match_names(self.columns, required, optional, self.label)
@@ -77,14 +75,14 @@ class Table:
 
     def unit(self, name: str) -> str | None:
         """Return the unit that the container declares for a column, as it is spelled there."""
-        column = self._fields[self._locate(name)[0]]
+        column = self._fields[self._locate(self.match([name])[name])[0]]
         unit = str(self._units.get(column)).strip()
         return split_unit(column)[1] if is_missing(unit) else unit
 
     def chunks(
         self,
-        columns: Sequence[str],
-        size: int,
+        columns: Names,
+        size: int | None,
         *,
         start: int = 0,
         stop: int | None = None,
@@ -92,36 +90,35 @@ class Table:
         verbatim: Names = (),
         masked: bool = False,
     ) -> Iterator[Columns]:
-        """Yield rows start..stop in order, `size` at a time but for the last chunk.
+        """Yield rows start..stop in order, as copies, `size` at a time but for the last chunk.
 
+        With no size, yield views of the container's own blocks, of which there is at least one.
         Columns in `numeric` come as float64, with NaN where a value is missing. Those in
         `verbatim` are ids, and come exactly. Other integers and booleans with gaps come as floats,
-        or if `masked` as masked arrays, which are exact. Every array is the caller's to change.
+        or if `masked` as masked arrays, which are exact.
         """
-        if size < 1 or start < 0 or (stop is not None and stop < 0):
+        for name in {*columns} & {*numeric} & {*verbatim}:
             raise StratLearnError(
-                f"Cannot read rows {start} to {stop} of {self.label} in chunks of {size}. "
-                "Give a chunk size of at least 1, and count rows from 0."
+                f"Column {name!r} of {self.label} is named both as the id and as a measurement. "
+                "Name another column for one of them."
             )
-        return _rechunk(self._pieces(columns, numeric, verbatim, start, stop, masked), size)
+        roles = dict.fromkeys(numeric, Role.NUMBER) | dict.fromkeys(verbatim, Role.ID)
+        roles = {name: roles.get(name, Role.PLAIN) for name in columns}
+        pieces = (
+            {n: convert(block[n], roles[n], Place(self.label, n, row), masked) for n in roles}
+            for row, block in self._selected(roles, start, stop)
+        )
+        return pieces if size is None else _rechunk(pieces, size)
 
-    def read(
-        self, columns: Names | None = None, *, numeric: Names = (), verbatim: Names = ()
-    ) -> Columns:
-        """Return all rows at once, converted as by `chunks`."""
-        columns = self.columns if columns is None else columns
-        return join(list(self._pieces(columns, numeric, verbatim, 0, None, False)))
+    def read(self, columns: Names = (), *, numeric: Names = (), verbatim: Names = ()) -> Columns:
+        """Return all rows of these columns, or else of all, converted as by `chunks`."""
+        parts = list(self.chunks(columns or self.columns, None, numeric=numeric, verbatim=verbatim))
+        return joined(parts) if parts else {}
 
     def stored(self, columns: Sequence[str], start: int) -> Iterator[dict[str, Stored]]:
         """Yield the rows from `start` on in blocks, unconverted, as bytes must be."""
         blocks = self._selected(dict.fromkeys(columns, Role.PLAIN), start, None)
         return (block for _, block in blocks)
-
-    def holding(self, names: Sequence[str]) -> list[str]:
-        """Return the fields that must be read for these columns: whole vectors, and masks too."""
-        fields = [self._locate(name)[0] for name in names]
-        fields += [self._masks[field] for field in fields if field in self._masks]
-        return [self._fields[field] for field in fields]
 
     def to_frame(self) -> pd.DataFrame:
         """Return every column with its values and dtype, and masks as pandas' missing values."""
@@ -131,8 +128,6 @@ class Table:
     def _locate(self, name: str) -> tuple[int, int | None]:
         """Return the field that holds a column, and which element of it, if not the whole."""
         column, index = (name, None) if name in self._position else split_element(name)
-        if column not in self._position:
-            raise missing_column(name, self.columns, self.label)
         if (count := self._repeats[column]) > 1:
             raise StratLearnError(
                 f"{count} columns of {self.label} are named {column!r}. "
@@ -148,7 +143,7 @@ class Table:
         self, roles: Mapping[str, Role], start: int, stop: int | None
     ) -> Iterator[tuple[int, dict[str, Stored]]]:
         """Yield blocks of columns as they are stored, each with its first row."""
-        if not (places := {name: self._locate(name) for name in roles}):
+        if not (places := {n: self._locate(column) for n, column in self.match(roles).items()}):
             return
         wanted = {field: roles[name] for name, (field, _) in places.items()}
         for field, index in places.values():
@@ -164,24 +159,11 @@ class Table:
                 if index is not None:
                     place = Place(self.label, self._fields[field], row)
                     parts = [element(part, index, place) for part in parts]
-                columns[name] = with_mask(*parts) if field in self._masks else parts[0]
+                if field in self._masks:
+                    parts = [np.ma.MaskedArray(to_numpy(parts[0]), to_numpy(parts[1]).astype(bool))]
+                columns[name] = parts[0]
             yield row, columns
             row += len(parts[0])
-
-    def _pieces(
-        self, names: Names, numeric: Names, ids: Names, start: int, stop: int | None, masked: bool
-    ) -> Iterator[Columns]:
-        for name in {*names} & {*numeric} & {*ids}:
-            raise StratLearnError(
-                f"Column {name!r} of {self.label} is named both as the id and as a measurement. "
-                "Name another column for one of them."
-            )
-        roles = dict.fromkeys(numeric, Role.NUMBER) | dict.fromkeys(ids, Role.ID)
-        roles = {name: roles.get(name, Role.PLAIN) for name in names}
-        return (
-            {n: convert(block[n], roles[n], Place(self.label, n, row), masked) for n in roles}
-            for row, block in self._selected(roles, start, stop)
-        )
 
 
 def spans(start: int, stop: int, step: int = BLOCK_ROWS) -> Iterator[slice]:
@@ -204,13 +186,6 @@ def overlapping(
             return
 
 
-def join(pieces: Sequence[Columns]) -> Columns:
-    """Concatenate, which also copies: no chunk is a view of the caller's table."""
-    names = pieces[0] if pieces else ()
-    parts = {name: [piece[name] for piece in pieces] for name in names}
-    return {n: (np.ma if any(map(np.ma.isMA, p)) else np).concatenate(p) for n, p in parts.items()}
-
-
 def _rechunk(pieces: Iterable[Columns], size: int) -> Iterator[Columns]:
     held, room = [], size
     for piece in pieces:
@@ -218,10 +193,10 @@ def _rechunk(pieces: Iterable[Columns], size: int) -> Iterator[Columns]:
             held.append({name: values[:room] for name, values in piece.items()})
             piece = {name: values[room:] for name, values in piece.items()}
             if (room := room - rows) <= 0:
-                yield join(held)
+                yield joined(held)
                 held, room = [], size
     if held:
-        yield join(held)
+        yield joined(held)
 
 
 class Cursor:

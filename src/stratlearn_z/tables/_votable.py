@@ -18,14 +18,7 @@ from astropy.io import votable
 from astropy.io.votable import exceptions
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.tables._files import (
-    check_growth,
-    check_limit,
-    damaged,
-    detect_encoding,
-    naming_damage,
-    open_bytes,
-)
+from stratlearn_z.tables._files import check_growth, check_limit, damaged, naming_damage, open_bytes
 from stratlearn_z.tables._stored import Stored, to_stored
 from stratlearn_z.tables._table import ROOT, Block, Roles, Table, spans
 
@@ -98,7 +91,7 @@ class VoTable(Table):
             return votable.parse_single_table(source, verify="warn").array
 
 
-def vo_tables(path: Path, label: str) -> dict[str, Table]:
+def vo_tables(path: Path, label: str, encoding: str) -> dict[str, Table]:
     """By name, or by number if they have none of their own. A lone table is the root."""
     content, errors = bytearray(), (LookupError, UnicodeError, ElementTree.ParseError)
     with open_bytes(path, label) as stream, naming_damage(label, "VOTable", *errors):
@@ -106,7 +99,7 @@ def vo_tables(path: Path, label: str) -> dict[str, Table]:
             content += block
             check_growth(stream, label)
         declared = _DECLARED_ENCODING.match(content)
-        encoding = declared[1].decode() if declared else detect_encoding(bytes(content[:128]))
+        encoding = declared[1].decode() if declared else encoding
         text = content.decode(encoding, "replace").encode()  # descriptions are often miscoded
         # Without namespaces' prefixes. The odd pieces are data, and the even ones their outline.
         pieces = re.split(rb"</?DATA\s*>", re.sub(rb"(</?)\w+:", rb"\1", text))

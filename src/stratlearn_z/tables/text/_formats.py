@@ -18,12 +18,15 @@ import pyarrow as pa
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._files import TextFile, damaged, naming_damage
-from stratlearn_z.tables._names import count_held
+from stratlearn_z.tables._names import Names, count_held
 from stratlearn_z.tables._table import Table
 from stratlearn_z.tables.text._header import MOST_HEAD_LINES, find_layout, read_head, with_subheader
 from stratlearn_z.tables.text._layout import Dialect, FixedWidth, Layout, is_comment, is_rule
 from stratlearn_z.tables.text._text import TextTable
 
+# The standard's booleans, integers and floats, under their names. Any other type is kept as text.
+_ECSV_TYPES = {np.dtype(code).name: pa.from_numpy_dtype(code) for code in "?bhiqBHIQefd"}
+_ECSV_TYPES |= {"int": pa.int64(), "float": pa.float64(), "double": pa.float64()}  # as people write
 _CDS_SECTION = re.compile(r"Byte-by-byte Description(?: of file:?(.*))?", re.IGNORECASE)
 _NUMBERED_NAME = re.compile(r"#\s*(\d{1,4})\s+[A-Za-z_][-\w]*(\s|$)")  # as in "#  3 MAG_AUTO"
 _CDS_RULE = re.compile(r"(-{20,}|={20,})\s*")  # CDS draws 80; no value has 20
@@ -47,8 +50,8 @@ _DECORATION = re.compile(
 )
 
 
-def open_text(path: Path, needs: Sequence[str], label: str) -> Table:
-    file = TextFile(path, label)
+def open_text(path: Path, needs: Names, label: str, encoding: str) -> Table:
+    file = TextFile(path, label, encoding)
     head = read_head(file)
     if head and head[0].startswith("# %ECSV"):
         return TextTable(file, _ecsv_layout(head, label))
@@ -56,13 +59,13 @@ def open_text(path: Path, needs: Sequence[str], label: str) -> Table:
         lines = list(islice(chain.from_iterable(file.batches()), MOST_HEAD_LINES))
         return TextTable(file, _cds_layout(lines, label))
     if any(map(_LATEX_OPENING.match, head)):
-        file = LatexFile(path, label)
+        file = LatexFile(path, label, encoding)
         head = read_head(file)
     layout = _readme_layout(path, head, label) or _ipac_layout(head)
     return TextTable(file, layout or _plain_layout(head, needs, label))
 
 
-def _plain_layout(head: Sequence[str], needs: Sequence[str], label: str) -> Layout:
+def _plain_layout(head: Sequence[str], needs: Names, label: str) -> Layout:
     """Comments that number the columns are the header, unless they only explain another."""
     if (numbered := _sextractor_layout(head)) is None:
         return with_subheader(find_layout(head, needs, label), head)
@@ -95,7 +98,7 @@ def _ecsv_layout(head: Sequence[str], label: str) -> Layout:
             f"it names {names}. Make them agree, or write the file again."
         )
     units = [column.get("unit") for column in columns]
-    types = dict(enumerate(_arrow_type(column.get("datatype", "string")) for column in columns))
+    types = {f: _ECSV_TYPES.get(str(c.get("datatype")), pa.string()) for f, c in enumerate(columns)}
     vectors = [field for field, column in enumerate(columns) if "subtype" in column]
     return Layout(dialect, names, number, declared=True, units=units, types=types, json=vectors)
 
@@ -193,14 +196,6 @@ def _fixed_layout(columns: Sequence[Any], header_line: int, **checks: Any) -> La
         nulls={field: getattr(column, "null", "") for field, column in enumerate(columns)},
         types={f: pa.string() for f, c in enumerate(columns) if issubclass(c.type, StrType)},
     )
-
-
-def _arrow_type(datatype: str) -> pa.DataType:
-    try:
-        dtype = np.dtype(datatype)
-        return pa.from_numpy_dtype(dtype) if dtype.kind in "iufb" else pa.string()
-    except (TypeError, ValueError, SyntaxError, pa.ArrowNotImplementedError):
-        return pa.string()
 
 
 class LatexFile(TextFile):

@@ -12,7 +12,7 @@ from itertools import chain, islice
 
 from stratlearn_z._errors import StratLearnError
 from stratlearn_z.tables._files import TextFile
-from stratlearn_z.tables._names import count_held, is_unit
+from stratlearn_z.tables._names import Names, count_held, is_unit
 from stratlearn_z.tables._values import is_missing, is_number
 from stratlearn_z.tables.text._layout import (
     DIALECTS,
@@ -44,7 +44,7 @@ def read_head(file: TextFile) -> list[str]:
     return head
 
 
-def find_layout(head: Sequence[str], needs: Sequence[str], label: str) -> Layout:
+def find_layout(head: Sequence[str], needs: Names, label: str) -> Layout:
     """Take the delimiter that reveals the most numbers, and the header that fits its rows."""
 
     def merit(layout: Layout) -> tuple[int, ...]:
@@ -93,7 +93,7 @@ class _Reading:
         self.width = widths.most_common(1)[0][0] if widths else 0
         self.numbers = sum(numbers[n] for n, row in self.rows.items() if len(row) == self.width)
 
-    def layout(self, needs: Sequence[str]) -> Layout | None:
+    def layout(self, needs: Names) -> Layout | None:
         def merit(layout: Layout) -> tuple[int, ...]:
             names = {name for name in layout.names if _NAME.search(name) and not is_number(name)}
             return (

@@ -24,7 +24,8 @@ def test_every_container_gives_the_same_galaxies(form, tables, tmp_path):
     catalog = Catalog(FORMS[form](frame, tmp_path), SCHEMA, "the source", labelled=True)
     chunks = list(catalog.chunks(100))
     assert_same_photometry(chunks[2].photometry, photometry(frame[200:300]))
-    assert_same_photometry(catalog.sample(np.arange(len(frame))).photometry, photometry(frame))
+    (whole,) = catalog.samples(np.arange(len(frame)), [catalog.bands])
+    assert_same_photometry(whole.photometry, photometry(frame))
     np.testing.assert_allclose(chunks[1].redshift, frame.redshift[100:200], rtol=1e-6)
     assert np.concatenate([chunk.ids for chunk in chunks]).tolist() == frame.object_id.tolist()
 
@@ -54,6 +55,8 @@ def test_a_sample_spans_a_sorted_file_and_ignores_its_container(form, tmp_path, 
     catalog = Catalog(FORMS[form](frame, tmp_path), SCHEMA, "the target")
     rows = draw_rows(4000, 200, np.random.default_rng(0))
     np.testing.assert_allclose(
-        catalog.sample(rows).photometry.magnitude, frame[BANDS].iloc[rows], rtol=1e-6
+        catalog.samples(rows, [catalog.bands])[0].photometry.magnitude,
+        frame[BANDS].iloc[rows],
+        rtol=1e-6,
     )
     assert np.bincount(rows // 1000).tolist() == [50] * 4

@@ -104,7 +104,11 @@ def test_magnitudes_that_only_a_later_field_has_are_not_taken_for_fluxes():
 
 @pytest.mark.parametrize(
     ("bands", "message"),
-    [(["K"], "no column 'K'.*deep_bands"), (["J", "void"], "void is empty"), (["i"], "i is named")],
+    [
+        (["K"], "no column 'K'.*deep_bands"),
+        (["J", "void"], "void is measured for 0.*empty"),
+        (["i"], "i is named"),
+    ],
 )
 def test_refusals(field, bands, message):
     with pytest.raises(StratLearnError, match=message):

@@ -1,20 +1,19 @@
 """The columns that hold one table's photometry, and how they turn into clean magnitudes."""
 
 import re
-from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stratlearn_z.base import Bools, Columns, Floats
+from stratlearn_z.base import Columns, Floats
 from stratlearn_z.catalog._markers import BEYOND_ANY_SURVEY, PILE_RADIUS, Markers, find_pile
 from stratlearn_z.catalog._names import INVERSE_VARIANCE, plain
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import HEAD_ROWS, head, refuse_empty
 from stratlearn_z.catalog._schema import Schema
-from stratlearn_z.catalog._surveys import Dust, find_dust, unit_zero_point, vega_offset, zero_points
+from stratlearn_z.catalog._surveys import find_dust, unit_zero_point, vega_offset, zero_points
 from stratlearn_z.tables import PAST_LIMIT, Table, open_table
 
 # 1/nanomaggy^2, nJy**-2, nJy-2 and the like.
@@ -28,47 +27,41 @@ ERROR_AT_DEPTH = 0.15  # mag; no survey lists a limit where it would measure thi
 FEWEST_TO_OVERRULE = 20  # brighter values without errors, for a later target to overrule the fit
 
 
-@dataclass(frozen=True)
 class Bands:
-    names: list[str]  # as the table spells them
-    errors: list[str]  # one for each band, or none
-    markers: Markers
-    zero_points: Floats | None  # None for magnitudes
-    inverse_variance: Bools  # for each column of errors
-    error_scale: Floats  # from each error's unit to its band's
-    dust: Dust | None
-    to_ab: Floats  # added to each band's magnitudes
-    limits_begin: list[float] | None = None  # None for fluxes, and without errors
+    """The columns `names`, as the table spells them, and `errors`: one for each, or none.
 
-    @classmethod
-    def of(
-        cls, table: Table, names: list[str], errors: list[str], schema: Schema, start: int = 0
-    ) -> "Bands":
-        """`start` is the first one's place among the schema's bands and then its deep ones."""
+    `start` is the first one's place among the schema's bands and then its deep ones.
+    """
+
+    def __init__(
+        self, table: Table, names: list[str], errors: list[str], schema: Schema, start: int = 0
+    ) -> None:
         part, deep = slice(start, start + len(names)), start > 0
-        points = zero_points(table, names, schema, deep)
-        inverse, scale = np.zeros(len(errors), bool), np.ones(len(errors))
+        self.names, self.errors = names, errors
+        self.markers = Markers(schema.nondetect_val, schema.nonobserved_val)
+        self.zero_points = zero_points(table, names, schema, deep)  # None for magnitudes
+        self.inverse_variance = np.zeros(len(errors), bool)
+        self.error_scale = np.ones(len(errors))  # from each error's unit to its band's
         for index, name in enumerate(errors):
             unit = table.unit(name) or ""
             if INVERSE_VARIANCE.search(plain(name)) or _INVERSE_SQUARE.fullmatch(unit):
-                inverse[index] = True
-            elif points is not None:
+                self.inverse_variance[index] = True
+            elif self.zero_points is not None:
                 own, of_band = unit_zero_point(unit), unit_zero_point(table.unit(names[index]))
                 if own is not None and of_band is not None:
-                    scale[index] = 10 ** (0.4 * (of_band - own))
-        dust = find_dust(table, names, schema, start)
-        to_ab = (schema.ab_offsets or [])[part] or [
-            vega_offset(table, name, index, schema) if points is None else 0.0
+                    self.error_scale[index] = 10 ** (0.4 * (of_band - own))
+        self.dust = find_dust(table, names, schema, start)
+        offsets = (schema.ab_offsets or [])[part] or [
+            vega_offset(table, name, index, schema) if self.zero_points is None else 0.0
             for index, name in enumerate(names, start)
         ]
-        bands = cls(names, errors, schema.markers, points, inverse, scale, dust, np.array(to_ab))
-        if points is not None or not errors:
-            return bands
-        magnitude, error = bands.read(head(table, [*names, *errors], HEAD_ROWS, deep=deep))
-        assert error is not None
-        remembered = (schema.limits_begin or [])[part] or repeat(None)
-        found = map(_limits_begin, schema.markers.measured(magnitude).T, error.T, remembered)
-        return replace(bands, limits_begin=list(found))
+        self.to_ab = np.array(offsets)  # added to each band's magnitudes
+        self.limits_begin: list[float] | None = None  # stays None for fluxes, and without errors
+        if self.zero_points is None and errors:
+            magnitude, error = self.read(head(table, [*names, *errors], HEAD_ROWS, deep=deep))
+            remembered = (schema.limits_begin or [])[part] or repeat(None)
+            bands = self.markers.measured(magnitude).T, np.asarray(error).T, remembered
+            self.limits_begin = list(map(_limits_begin, *bands))
 
     @property
     def columns(self) -> list[str]:
@@ -142,10 +135,9 @@ def read_for_split(
 ) -> tuple[pd.DataFrame, Floats]:
     """Every column untouched, and one band's magnitudes with NaN for its markers."""
     table = open_table(data, group=group, needs=[band])
-    column = table.match([band])[band]
+    values = table.read([band], numeric=[band])[band]
     refuse_empty(table)
-    values = table.read([column], numeric=[column])[column]
-    markers.inspect(values[:, None], [column], table.label)
+    markers.inspect(values[:, None], [band], table.label)
     # Even an undeclared marker must not set the range that magnitudes are rescaled by.
     magnitude = markers.measured(values)
     magnitude[magnitude >= BEYOND_ANY_SURVEY] = np.nan

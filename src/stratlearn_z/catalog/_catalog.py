@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -20,15 +20,11 @@ from stratlearn_z.tables import LsdbTable, count_held, open_table
 
 # Tried after the options: the usual name, and RAIL's default for `object_id_col`.
 FALLBACK_IDS = ("id", "objectid")
-_SOURCE_REMEDY = (
-    "The options bands, err_bands and redshift_col name the columns; err_bands=[] says that there "
-    "are no errors."
-)
+_SOURCE_REMEDY = "The options bands, err_bands and redshift_col name the columns"
 _TARGET_REMEDY = (
-    "The model needs {} or the same filters under other names. The options bands, err_bands and, "
-    "in a fit, target_bands and target_err_bands name the columns in that order; err_bands=[] "
-    "says that there are no errors. If a band was not observed, add its columns filled with -99, "
-    "or fit again without it."
+    "The model needs {} or the same filters under other names. If a band was not observed, add its "
+    "columns filled with -99, or fit again without it. The options bands, err_bands and, in a fit, "
+    "target_bands and target_err_bands name the columns in that order"
 )
 
 
@@ -52,6 +48,16 @@ class Sample:
         fluxes = bands.zero_points is not None
         bands.markers.inspect(self.values, bands.names, catalog.label, fluxes)
         self.photometry = bands.photometry(self.values, self.errors, columns)
+
+    def refuse_empty_bands(self, rows: Bools, options: str) -> None:
+        """`rows` are the source's that a fit learns from, and `options` name the bands."""
+        measured = np.isfinite(self.photometry.magnitude[rows]).sum(axis=0)
+        for band, count in zip(self.bands.names, measured, strict=True):
+            if count < 2:
+                raise StratLearnError(
+                    f"{band} is measured for {count} galaxies of {self.catalog.label} that have a "
+                    f"redshift, so it is as good as empty. Take it out of {options}."
+                )
 
 
 class Catalog:
@@ -83,12 +89,13 @@ class Catalog:
             refuse_repeats([*required, *own.label_columns])
         (required if labelled else optional).append(own.redshift_col)
         remedy = _SOURCE_REMEDY if labelled else _TARGET_REMEDY.format(", ".join(own.bands))
+        remedy += "; err_bands=[] says that there are no errors."
         found = self.table.match(required, optional, remedy=remedy)
         refuse_empty(self.table)
         self.cut = Cut.of(own, "source_cut" if labelled else "target_cut")
-        self.cut_columns = list(self.cut.columns(self.table).values()) if self.cut else []
+        self.cut_columns = self.cut.columns(self.table) if self.cut else []
         names, errors = ([found[name] for name in part] for part in (own.bands, own.err_bands))
-        self.bands = bands or Bands.of(self.table, names, errors, own)
+        self.bands = bands or Bands(self.table, names, errors, own)
         # By the header alone, since a fit never reads the target's redshifts.
         self.redshift_name = None if (name := found.get(own.redshift_col)) in names else name
         self._id_name = found.get(own.id_col) or found.get(own.object_id_col or "")
@@ -131,7 +138,7 @@ class Catalog:
         names, errors = ([found[name] for name in part] for part in (names, errors))
         start = len(self.schema.bands)
         return [
-            Bands.of(self.table, [name], errors[index : index + 1], self.schema, start + index)
+            Bands(self.table, [name], errors[index : index + 1], self.schema, start + index)
             for index, name in enumerate(names)
         ]
 
@@ -155,12 +162,8 @@ class Catalog:
         """Those of these rows, which must be in order, that pass the cut."""
         return self.cut.among(self.table, rows) if self.cut else rows
 
-    def sample(self, rows: Ints) -> Sample:
-        """These rows, which must be in order."""
-        return self.samples(rows, [self.bands])[0]
-
     def samples(self, rows: Ints, sets: list[Bands]) -> list[Sample]:
-        """As `sample`, for several sets of bands in one pass over the table."""
+        """These rows, which must be in order, in each set of bands; in one pass over the table."""
         names = list(dict.fromkeys(name for bands in sets for name in bands.columns))
         columns = take(self.table, rows, numeric=names) if names else {}
         return [Sample(self, rows, bands, columns) for bands in sets]
@@ -169,13 +172,10 @@ class Catalog:
         """A fixed-width type that holds every id; text is stored as UTF-8."""
         if self.id_column is None:
             return np.dtype(np.int64)
-        width = 1
-        for chunk in self.table.chunks([self.id_column], SCAN_ROWS, verbatim=[self.id_column]):
-            ids = chunk[self.id_column]
-            if ids.dtype.kind not in "OSU":
-                return ids.dtype
-            width = max(width, encode_ids(ids).itemsize)
-        return np.dtype(f"S{width}")
+        chunks = self.table.chunks([self.id_column], SCAN_ROWS, verbatim=[self.id_column])
+        types = (encode_ids(chunk[self.id_column]).dtype for chunk in chunks)
+        first = next(types)
+        return reduce(np.promote_types, types, first) if first.kind == "S" else first
 
 
 def log_marker_counts(counts: Ints, bands: list[str], label: str) -> None:

@@ -1,19 +1,37 @@
-"""Complete a schema from the columns that a source and a target hold."""
+"""Complete a schema from the columns that a source and a target hold, and say what is left."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from stratlearn_z._errors import StratLearnError, log, warn
-from stratlearn_z.catalog._leftovers import tell_unused, with_deep_bands
-from stratlearn_z.catalog._names import id_candidates, parsed, redshift_candidates, same_name
-from stratlearn_z.catalog._recognise import FEWEST_BANDS, counterparts, error_columns, families
-from stratlearn_z.catalog._rows import sound_ids
+from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.catalog._markers import is_blank, look_like_magnitudes
+from stratlearn_z.catalog._names import BandName, parsed, redshift_candidates, same_name
+from stratlearn_z.catalog._recognise import (
+    FEWEST_BANDS,
+    colour_rank,
+    counterparts,
+    error_columns,
+    families,
+    one_per_passband,
+    paired_errors,
+    translated,
+)
+from stratlearn_z.catalog._rows import HEAD_ROWS, choose_id, draw_rows, some_values
 from stratlearn_z.catalog._schema import Schema
+from stratlearn_z.catalog._source import MIN_SOURCE, all_redshifts, passing_cut
+from stratlearn_z.catalog._surveys import stated_zero_point
 from stratlearn_z.tables import Table, count_held, plain_name
 
 MANY_BAND = "redshift_manyband"  # as DESC's data challenges call it
+FEWEST_UNLABELLED = 0.1  # of the source's rows; fewer do not repay a second fit
+LEAST_CORRELATION = 0.85  # of ranks, with a band; only photometry and its errors reach it
+MOST_COLUMNS = 200  # whose values are read
 
 
 def choose_schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
@@ -69,22 +87,6 @@ def _schema(source: Table, target: Table, given: dict[str, Any]) -> Schema:
     return schema
 
 
-def choose_id(table: Table, partner: Table | None = None) -> str | None:
-    """The safest usual column of ids that does not repeat, and that a `partner` has too."""
-    usual = id_candidates(table.columns)
-    shared = [name for name in usual if partner is not None and same_name(name, partner.columns)]
-    ids = {name: sound_ids(table, name) for name in shared or usual}
-    sound = {name: own.astype(str) for name, own in ids.items() if own is not None}
-    if chosen := next((name for name, own in sound.items() if len(set(own)) == len(own)), None):
-        return chosen
-    if first := next(iter(sound), None):
-        warn(
-            f"The ids in {first} of {table.label} repeat, so they do not tell its galaxies "
-            "apart. Name a better column with id_col, or match the estimates by their rows' order."
-        )
-    return first
-
-
 def _reference_band(bands: list[str]) -> str:
     named = {parsed(band).letter: band for band in reversed(bands)}
     usual = (named[wanted] for wanted in ("i", "r", "vis") if wanted in named)
@@ -127,14 +129,6 @@ def _bands(
     )
 
 
-def translated(bands: list[str], columns: Sequence[str]) -> list[str] | None:
-    """The same filters under these columns' names, if they are all there."""
-    for family in families(columns):
-        if len(pairs := counterparts(list(map(parsed, bands)), family)) == len(bands):
-            return list(pairs.values())
-    return None
-
-
 def _redshift(source: Table, taken: list[str]) -> str:
     if not (candidates := redshift_candidates(source.columns, taken)):
         raise StratLearnError(
@@ -151,3 +145,88 @@ def _redshift(source: Table, taken: list[str]) -> str:
 
 def _listed(columns: Sequence[str]) -> str:
     return ", ".join(columns[:30]) + (f" and {len(columns) - 30} more" if len(columns) > 30 else "")
+
+
+def with_deep_bands(schema: Schema, source: Table, target: Table) -> Schema:
+    """With the source's best column for each filter that the target lacks, if they can help."""
+    errors, stem = paired_errors(source.columns), parsed(schema.bands[0]).stem
+    known = [*map(parsed, schema.bands), *_named_as_bands(target, schema.as_target().bands)]
+    named = _named_as_bands(source, schema.bands)
+    further = [band for band in named if not any(map(band.same_passband, known))]
+    if not further:
+        return schema
+    catalog = Catalog(source, schema, source.label, labelled=True)
+    rows = np.flatnonzero(np.isfinite(all_redshifts(catalog)) & passing_cut(catalog))
+    if len(source) - len(rows) < max(MIN_SOURCE, FEWEST_UNLABELLED * len(source)):
+        return schema
+    rows = rows[draw_rows(len(rows), HEAD_ROWS, np.random.default_rng(0))]
+    values, usable = some_values(source, [band.column for band in further], rows), []
+    for band in sorted(further, key=lambda band: (band.stem != stem, colour_rank(band))):
+        own = values[band.column]
+        fluxes = {schema.flux_zero_point, stated_zero_point(source, band.column)} != {None}
+        # A lone y or z may be a pixel or a redshift.
+        readable = look_like_magnitudes(own) or (fluxes and len(band.column) > 1)
+        if readable and len(np.unique(own)) > MIN_SOURCE:
+            usable.append(band)
+    names = [band.column for band in one_per_passband(usable)]
+    paired = [name for name in names if name in errors]
+    deep_errors = [errors[name] for name in paired] or None
+    return replace(schema, deep_bands=paired or names or None, deep_err_bands=deep_errors)
+
+
+def tell_unused(schema: Schema, source: Table, target: Table, *, aloud: bool) -> None:
+    own, theirs = _unused(source, schema), _unused(target, schema.as_target())
+    places = {
+        "in both files": [name for name in own if name in theirs],
+        "in the source alone": [name for name in own if name not in theirs],
+        "in the target alone": [name for name in theirs if name not in own],
+    }
+    if listed := [f"{place}, {', '.join(names[:30])}" for place, names in places.items() if names]:
+        (warn if aloud else log.info)(
+            f"Some columns look like photometry, but are not used: {'; '.join(listed)}. To use "
+            "them, set bands and err_bands, and target_bands if the target's names differ. Nothing "
+            "is gained from a band that only the source has, unless it is among deep_bands and "
+            "many of the source's galaxies have no redshift."
+        )
+
+
+def _named_as_bands(table: Table, bands: list[str]) -> list[BandName]:
+    """The columns that have a known filter, and are named as a brightness or as the `bands` are."""
+    stem = parsed(bands[0]).stem
+    return [
+        name
+        for name in map(parsed, table.columns)
+        if name.wavelength and not name.is_error and name.is_observed
+        if name.stem != name.aperture or name.stem == stem
+    ]
+
+
+def _unused(table: Table, schema: Schema) -> list[str]:
+    """Columns that are named as bands, or rise and fall with one, but no band's other aperture."""
+    if count_held(table.columns, schema.bands) < len(schema.bands) or len(table) < MIN_SOURCE:
+        return []
+    bands = list(table.match(schema.bands).values())
+    used = [*bands, *schema.err_bands, *schema.label_columns, *(schema.deep_bands or ())]
+    known = [parsed(name) for name in (*bands, *(schema.deep_bands or ()))]
+    others = [
+        name.column
+        for name in map(parsed, table.columns)
+        if not count_held(used, [name.column]) and name.is_observed
+        if (name.is_error and not schema.err_bands)
+        or not (name.is_error or any(map(name.same_passband, known)))
+    ][:MOST_COLUMNS]
+    values = some_values(table, [*bands, *others])
+    measured = {name: pd.Series(own).mask(is_blank(own)) for name, own in values.items()}
+    ranks = pd.DataFrame(measured).rank()
+    correlation = ranks.corr(min_periods=MIN_SOURCE)[bands].abs().max(axis=1)
+    named = {
+        band.column
+        for band in _named_as_bands(table, bands)
+        if len(band.column) > 1 or look_like_magnitudes(values.get(band.column, np.empty(0)))
+    }
+    return [
+        name
+        for name in others
+        if ranks[name].nunique() > MIN_SOURCE
+        if name in named or correlation[name] > LEAST_CORRELATION
+    ]

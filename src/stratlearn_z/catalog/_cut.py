@@ -40,8 +40,7 @@ _NO_TEXT = ("", "nan", "null", "na", "n/a", "--")
 class Cut:
     text: str
     option: str  # that gave it
-    tree: ast.expr  # in which the name `c3` stands for names[3]
-    names: list[str]
+    tree: ast.expr  # whose names are those of columns, as `quoted` spells them
 
     @classmethod
     def of(cls, schema: Schema, option: str) -> "Cut | None":
@@ -50,21 +49,24 @@ class Cut:
 
     @classmethod
     def parse(cls, text: str, option: str = "source_cut") -> "Cut":
-        names: list[str] = []
+        names: dict[str, str] = {}  # by their stand-ins, since Python may not take them
 
         def respelled(token: re.Match[str]) -> str:
             if token[0].lower() in _SPELLINGS:
                 return f" {_SPELLINGS[token[0].lower()]} "
             if token[0][0] in "'\"<>=!":
                 return token[0]
-            names.append(token[0].strip("`"))
-            return f"c{len(names) - 1}"
+            names[stand_in := f"c{token.start()}"] = quoted(token[0].strip("`"))
+            return stand_in
 
         try:
             source = " ".join(_TOKEN.sub(respelled, text).splitlines()).strip()
             with catch_warnings(action="ignore"):  # Python's, of such as 0and
-                cut = cls(text, option, ast.parse(source, mode="eval").body, names)
-            cut.judge({name: np.empty(0, int) for name in names})
+                cut = cls(text, option, ast.parse(source, mode="eval").body)
+            for node in ast.walk(cut.tree):
+                if isinstance(node, ast.Name):
+                    node.id = names[node.id]
+            cut.judge({name: np.empty(0, int) for name in cut.names})
         except (SyntaxError, ValueError, TypeError, LookupError, RecursionError, MemoryError):
             raise StratLearnError(
                 f"Cannot understand {option}={text!r}. Compare columns with constants, and join "
@@ -75,39 +77,32 @@ class Cut:
         return cut
 
     @property
-    def used(self) -> list[str]:
-        """The names in the tree, which for a clause are only some."""
+    def names(self) -> list[str]:
+        """Of the columns, in the order of the text."""
         nodes = (node for node in ast.walk(self.tree) if isinstance(node, ast.Name))
-        return [self.names[index] for index in sorted(int(node.id[1:]) for node in nodes)]
+        return [node.id.strip("`") for node in sorted(nodes, key=lambda node: node.col_offset)]
 
-    def columns(self, table: Table) -> dict[str, str]:
-        """The table's column for each of the names."""
-        said = f"It is named in {self.option}={self.text!r}."
-        return table.match(self.used, remedy=f"{said} To go without a cut, set {self.option}=none.")
+    def columns(self, table: Table) -> list[str]:
+        """The table's columns of these names."""
+        remedy = f"It is named in {self.option}={self.text!r}. For no cut, set {self.option}=none."
+        return list(table.match(self.names, remedy=remedy).values())
 
     def passes(
         self, table: Table, size: int = SCAN_ROWS, *, start: int = 0, stop: int | None = None
     ) -> Iterator[Bools]:
         """Chunk by chunk, the rows for which it is true."""
-        found = self.columns(table)
-        for chunk in table.chunks(list(found.values()), size, start=start, stop=stop, masked=True):
-            yield self.judge({name: chunk[column] for name, column in found.items()})[0]
+        for chunk in table.chunks(self.names, size, start=start, stop=stop, masked=True):
+            yield self.judge(chunk)[0]
 
     def among(self, table: Table, rows: Ints) -> Ints:
         """Those of these rows, which must be in order, for which it is true."""
-        found = self.columns(table)
-        taken = take(table, rows, list(found.values()))
-        return rows[self.judge({name: taken[column] for name, column in found.items()})[0]]
+        return rows[self.judge(take(table, rows, self.names))[0]]
 
     def clauses(self) -> dict[str, "Cut"]:
         """The parts that `and` joins, by their text."""
         tree = self.tree
         parts = tree.values if isinstance(tree, ast.BoolOp) and type(tree.op) is ast.And else [tree]
-        spelled = {f"c{index}": quoted(name) for index, name in enumerate(self.names)}
-        return {
-            _TOKEN.sub(lambda t: spelled.get(t[0], t[0]), ast.unparse(p)): replace(self, tree=p)
-            for p in parts
-        }
+        return {ast.unparse(part): replace(self, tree=part) for part in parts}
 
     def judge(self, columns: Columns, node: ast.expr | None = None) -> tuple[Bools, Bools]:
         """Where it is true, and where it is false. A missing value is neither, as in SQL."""
@@ -136,7 +131,7 @@ class Cut:
         constant = ast.literal_eval(right)
         if not isinstance(left, ast.Name) or not isinstance(constant, str | int | float):
             raise ValueError(left)
-        name = self.names[int(left.id[1:])]
+        name = left.id.strip("`")
         given, gaps = np.ma.getdata(columns[name]), np.ma.getmaskarray(columns[name])
         values = self._comparable(name, given, constant, empty=bool((gaps | pd.isna(given)).all()))
         known = ~pd.isna(values) & ~gaps

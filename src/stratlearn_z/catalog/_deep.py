@@ -7,7 +7,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from stratlearn_z._errors import StratLearnError, log, warn
+from stratlearn_z._errors import log, warn
 from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample
 from stratlearn_z.catalog._cut import Cut
@@ -49,7 +49,7 @@ def without_spectra(source: Catalog, placeholders: Floats) -> Ints:
     for text, clause in _clauses_on_photometry(source, np.flatnonzero(blank)):
         log.info(f"Deep-field galaxies must pass {text} too.")
         rows = clause.among(source.table, rows)
-        stated |= set(clause.columns(source.table).values())
+        stated |= set(clause.columns(source.table))
     stars = np.full(len(rows), False)
     for cut, fails in marked_as_stars(source.table, rows):
         if cut.names[0] not in stated:
@@ -66,11 +66,7 @@ def read_deep_fields(
     """With the rows of its unlabelled galaxies. `labelled` has the wide bands, then each deep."""
     source, schema = labelled[0].catalog, labelled[0].catalog.schema
     for sample in labelled[1:]:
-        if (count := np.isfinite(sample.photometry.magnitude[keep]).sum()) < 2:
-            raise StratLearnError(
-                f"The deep band {sample.bands.names[0]} is empty: it is measured for {count} of "
-                f"the galaxies of {source.label} that have a redshift. Take it out of deep_bands."
-            )
+        sample.refuse_empty_bands(keep, "deep_bands")
     rows = candidates[draw_rows(len(candidates), MOST_UNLABELLED, rng)]
     wide, *deep = others = source.samples(rows, [sample.bands for sample in labelled])
     usable = wide.photometry.usable
@@ -125,9 +121,9 @@ def _clauses_on_photometry(source: Catalog, blank: Ints) -> Iterator[tuple[str, 
     exempt = [*source.bands.names, *source.bands.errors, *schema.label_columns]
     for cut in filter(None, [source.cut, Cut.of(schema, "target_cut")]):
         for text, clause in cut.clauses().items():
-            names = [bare(name) for name in clause.used]
-            absent = count_held(table.columns, clause.used) < len(names)
-            if absent or count_held(exempt, clause.used):
+            names = [bare(name) for name in clause.names]
+            absent = count_held(table.columns, clause.names) < len(names)
+            if absent or count_held(exempt, clause.names):
                 continue
             if not any(map(_OF_SPECTRA.fullmatch, names)) and (
                 cut is not source.cut

@@ -1,5 +1,6 @@
 """Open a fit's two catalogues. A list of redshifts is matched to the target, which is streamed."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -66,7 +67,8 @@ def _joined_source(labels: Table, target: Catalog) -> Catalog:
     names, errors = ([apart.get(name, name) for name in part] for part in measured)
     own |= {apart.get(name, name): values[repeat] for name, values in photometry.items()}
     schema = replace(target.schema.renamed(names, errors), id_col=column or Schema.id_col)
-    bands = replace(target.bands, names=names, errors=errors)
+    bands = copy(target.bands)
+    bands.names, bands.errors = names, errors
     table = MemoryTable(labels.label, list(own.items()), units)
     return Catalog(table, schema, labels.label, labelled=True, bands=bands)
 

@@ -186,3 +186,11 @@ def one_per_passband(bands: Iterable[BandName]) -> Family:
         if not any(map(band.same_passband, chosen)):
             chosen.append(band)
     return sorted(chosen, key=lambda band: band.wavelength or 0)
+
+
+def translated(bands: list[str], columns: Sequence[str]) -> list[str] | None:
+    """The same filters under these columns' names, if they are all there."""
+    for family in families(columns):
+        if len(pairs := counterparts(list(map(parsed, bands)), family)) == len(bands):
+            return list(pairs.values())
+    return None

@@ -1,14 +1,14 @@
 """Read chosen rows of a table without ever holding the others, and the ids that name them."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import Columns, Ints
-from stratlearn_z.tables import LsdbTable, Table, join
+from stratlearn_z.base import Columns, Ints, joined
+from stratlearn_z.catalog._names import id_candidates, same_name
+from stratlearn_z.tables import LsdbTable, Names, Table
 
 SCAN_ROWS = 50_000  # read at a time; a few megabytes
 # A later target is judged by its first rows, so that the checks cost the same at any size.
@@ -24,38 +24,30 @@ def head(table: Table, names: list[str], count: int = FIRST_ROWS, *, deep: bool 
 
 
 def take(
-    table: Table,
-    rows: Ints,
-    plain: Sequence[str] = (),
-    *,
-    numeric: Sequence[str] = (),
-    verbatim: Sequence[str] = (),
+    table: Table, rows: Ints, plain: Names = (), *, numeric: Names = (), verbatim: Names = ()
 ) -> Columns:
     """Some columns at these rows, which must be in order. `plain` integers keep their masks."""
     names, parts = [*plain, *numeric, *verbatim], []
     if isinstance(table, LsdbTable) and names and len(rows):
         table, rows = table.subset(rows, names), np.arange(len(rows))
-    stop = int(rows.max(initial=0)) + 1
-    for number, chunk in enumerate(
-        table.chunks(names, SCAN_ROWS, stop=stop, numeric=numeric, verbatim=verbatim, masked=True)
-    ):
-        first, last = np.searchsorted(rows, np.array([number, number + 1]) * SCAN_ROWS)
-        own = rows[first:last] - number * SCAN_ROWS
-        parts.append({name: values[own] for name, values in chunk.items()})
-    return join(parts)
+    first, stop = 0, int(rows.max(initial=0)) + 1
+    blocks = table.chunks(names, None, stop=stop, numeric=numeric, verbatim=verbatim, masked=True)
+    for block in blocks:
+        end = first + len(block[names[0]])
+        own = rows[slice(*np.searchsorted(rows, [first, end]))] - first
+        parts.append({name: values[own] for name, values in block.items()})
+        first = end
+    return joined(parts)
 
 
 def some_values(table: Table, names: list[str], rows: Ints | None = None) -> Columns:
     """Each column at these rows, or else in the first. A column of text gives no values."""
     try:
-        found = table.match(names)
-        columns = list(found.values())
-        values = head(table, columns) if rows is None else take(table, rows, numeric=columns)
+        return head(table, names) if rows is None else take(table, rows, numeric=names)
     except StratLearnError:
         if (half := len(names) // 2) == 0:  # if it is chosen, reading it will say what is wrong
             return {names[0]: np.empty(0)}
         return some_values(table, names[:half], rows) | some_values(table, names[half:], rows)
-    return {name: values[column] for name, column in found.items()}
 
 
 def draw_rows(count: int, limit: int, rng: np.random.Generator) -> Ints:
@@ -86,10 +78,8 @@ def ids_as_text(ids: NDArray[Any]) -> NDArray[np.str_]:
 def sound_ids(table: Table, column: str, rows: Ints | None = None) -> NDArray[Any] | None:
     """Ids that can be done without, at these rows or the first: None, with a warning, if ruined."""
     try:
-        if rows is not None:
-            return take(table, rows, verbatim=[column])[column]
-        chunks = table.chunks([column], SCAN_ROWS, stop=SCAN_ROWS, verbatim=[column])
-        return next(chunks, {column: np.empty(0)})[column]
+        rows = np.arange(min(len(table), SCAN_ROWS)) if rows is None else rows
+        return take(table, rows, verbatim=[column])[column]
     except StratLearnError as error:
         warn(
             f"{error} Meanwhile the galaxies go by another id than {column}, or their row numbers."
@@ -100,3 +90,19 @@ def sound_ids(table: Table, column: str, rows: Ints | None = None) -> NDArray[An
 def refuse_empty(table: Table) -> None:
     if len(table) == 0:
         raise StratLearnError(f"There are no rows in {table.label}: it is empty. Check its cuts.")
+
+
+def choose_id(table: Table, partner: Table | None = None) -> str | None:
+    """The safest usual column of ids that does not repeat, and that a `partner` has too."""
+    usual = id_candidates(table.columns)
+    shared = [name for name in usual if partner is not None and same_name(name, partner.columns)]
+    ids = {name: sound_ids(table, name) for name in shared or usual}
+    sound = {name: own.astype(str) for name, own in ids.items() if own is not None}
+    if chosen := next((name for name, own in sound.items() if len(set(own)) == len(own)), None):
+        return chosen
+    if first := next(iter(sound), None):
+        warn(
+            f"The ids in {first} of {table.label} repeat, so they do not tell its galaxies "
+            "apart. Name a better column with id_col, or match the estimates by their rows' order."
+        )
+    return first

@@ -122,10 +122,6 @@ class Schema(PairOptions):
         return list(filter(None, named))
 
     @property
-    def markers(self) -> Markers:
-        return Markers(self.nondetect_val, self.nonobserved_val)
-
-    @property
     def wavelengths(self) -> list[float] | None:
         """The bands' wavelengths in nm: as given, else from usual names."""
         return self.band_wavelengths or usual_wavelengths(self.bands)

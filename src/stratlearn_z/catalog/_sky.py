@@ -93,8 +93,7 @@ def _labels(source: Catalog, rows: Ints) -> Ints | None:
     """`field_col` as numbers from 0, where `GOODS-S` and `goods s ` are the same."""
     if not (name := source.schema.field_col):
         return None
-    column = source.table.match([name])[name]
-    text = pd.Index(ids_as_text(take(source.table, rows, [column])[column])).str.casefold()
+    text = pd.Index(ids_as_text(take(source.table, rows, [name])[name])).str.casefold()
     label = pd.factorize(text.str.replace(r"(?<=[^\W\d])[\W_]+", "", regex=True))[0]
     if (count := label.max() + 1) > len(rows) / 2:
         raise StratLearnError(

@@ -33,6 +33,7 @@ class SourceSample(Sample):
     """At most `limit` rows that pass the cut and have a redshift, each with its labels.
 
     `redshift_err`, `weight` and `position` are None if it has none. `ids` may be row numbers.
+    The audits fill in `doubt` and `galaxy`.
     """
 
     def __init__(self, source: Catalog, limit: int, rng: np.random.Generator) -> None:
@@ -48,22 +49,23 @@ class SourceSample(Sample):
             )
         rows = rows[draw_rows(len(rows), limit, rng)]
         options = schema.redshift_err_col, schema.weight_col
-        found = source.table.match(list(filter(None, options)))
-        names = [*source.bands.columns, *_redshift_columns(source), *found.values()]
+        names = [*source.bands.columns, *_redshift_columns(source), *filter(None, options)]
         columns = take(source.table, rows, numeric=names)
         super().__init__(source, rows, source.bands, columns)
         redshift, many_band = _redshifts(source, columns)
-        error, self.weight = (columns[found[name]] if name else None for name in options)
+        error, self.weight = (columns[name] if name else None for name in options)
         if many_band.any():
             log.info(f"{many_band.sum():,} source redshifts come from {schema.many_band_col}.")
             error = many_band * MANY_BAND_ERROR * (1 + redshift) if error is None else error
         # Single precision, as for the photometry, so that every container gives the same fit.
         self.redshift, self.redshift_err = redshift.astype(np.float32).astype(np.float64), error
         self.ids, self.position = _ids(source, rows), positions(source.table, rows)
+        self.doubt = np.full(len(rows), "", object)  # for a row to leave out, what it is, in a word
+        self.galaxy: Ints | None = None  # rows with the same number are one galaxy
 
-    def usable_rows(self, doubted: Bools) -> Bools:
-        """Which rows to fit. The audits have already counted the `doubted` ones for the user."""
-        source, schema = self.catalog, self.catalog.schema
+    def usable_rows(self) -> Bools:
+        """Which rows to fit. The audits have already counted the doubted ones for the user."""
+        source, schema, doubted = self.catalog, self.catalog.schema, self.doubt != ""
         unlabelled = 0 if schema.deep_bands else self.unlabelled  # else they are learned from
         negative = ~doubted & (self.redshift < 0)
         keep = ~doubted & ~negative & self.photometry.usable
@@ -73,7 +75,7 @@ class SourceSample(Sample):
             "with no measured band": np.sum(~doubted & ~negative & ~keep),
         }
         if self.weight is not None and keep.any():
-            _check_weights(self.weight[keep], str(schema.weight_col), source.label)
+            _check_labels(self.weight[keep], _are_markers(self.weight[keep]), "weight_col", source)
             reasons[f"whose {schema.weight_col} is 0"] = np.sum(self.weight[keep] == 0)
             keep &= self.weight > 0
         left_out = ", and ".join(f"{count:,} {why}" for why, count in reasons.items() if count)
@@ -84,7 +86,8 @@ class SourceSample(Sample):
             hint = hint if unlabelled > MIN_SOURCE else ""
             warn(f"Left out {counts} source galaxies: {left_out}.{hint}")
         if self.redshift_err is not None and schema.redshift_err_col:
-            _check_errors(self.redshift_err[keep], schema.redshift_err_col, source.label)
+            errors = self.redshift_err[keep]
+            _check_labels(errors, errors >= LARGEST_REDSHIFT_ERROR, "redshift_err_col", source)
         return keep
 
     def _refuse_unlearnable(self, keep: Bools, left_out: str) -> None:
@@ -100,13 +103,7 @@ class SourceSample(Sample):
                 f"Every {source.redshift_column} in {source.label} is {redshift[0]:g}. "
                 "Set redshift_col to the column of true redshifts."
             )
-        measured = np.isfinite(self.photometry.magnitude[keep]).sum(axis=0)
-        for band, count in zip(source.schema.bands, measured, strict=True):
-            if count < 2:
-                raise StratLearnError(
-                    f"{band} is measured for {count} galaxies of {source.label}, so nothing can be "
-                    "learned from it. Take it out of bands and err_bands."
-                )
+        self.refuse_empty_bands(keep, "bands and err_bands")
 
 
 def passing_cut(source: Catalog) -> Bools:
@@ -140,8 +137,7 @@ def all_redshifts(source: Catalog) -> Floats:
 
 
 def _redshift_columns(source: Catalog) -> list[str]:
-    many_band = source.table.match(list(filter(None, [source.schema.many_band_col])))
-    return [str(source.redshift_column), *many_band.values()]
+    return list(filter(None, [source.redshift_column, source.schema.many_band_col]))
 
 
 def _redshifts(source: Catalog, columns: Columns) -> tuple[Floats, Bools]:
@@ -166,37 +162,27 @@ def valid_redshifts(redshift: Floats, schema: Schema, lowest: float = 0.0) -> Fl
     return np.where(valid, redshift, np.nan)
 
 
-def _check_errors(error: Floats, column: str, label: str) -> None:
-    most, where = LARGEST_REDSHIFT_ERROR, f"redshift_err_col {column!r} in {label}"
-    remedy = "Give each redshift its error, with 0 for a spectrum"
-    cut = f"{column} >= 0 and {column} < {most:g}"
-    _refuse(error, {f"markers, or {most:g} or more": error >= most}, where, remedy, cut)
-    if not error.any():
-        raise StratLearnError(
-            f"All {len(error):,} values of {where} are zero, so it was never filled in. Name the "
-            "column of errors, or leave redshift_err_col out if every redshift is spectroscopic."
-        )
-
-
-def _check_weights(weight: Floats, column: str, label: str) -> None:
+def _are_markers(weight: Floats) -> Bools:
     nines = np.isclose(weight[:, None], NINES, rtol=1e-6).any(axis=1)
     others = weight[~nines & np.isfinite(weight)]
-    marked = (weight >= PAST_LIMIT) | (nines & (weight > MARKER_GAP * others.max(initial=0)))
-    below = f" and {column} < {min(weight[marked].min(), 1e30):g}" if marked.any() else ""
-    where = f"weight_col {column!r} in {label}"
-    remedy = "Give each galaxy a weight, with 0 for one to leave out"
-    _refuse(weight, {"markers": marked}, where, remedy, f"{column} >= 0{below}")
-    if not weight.any():
-        raise StratLearnError(
-            f"All {len(weight):,} values of {where} are zero, which leaves no galaxy. Name the "
-            "column of weights, or leave weight_col out."
-        )
+    return (weight >= PAST_LIMIT) | (nines & (weight > MARKER_GAP * others.max(initial=0)))
 
 
-def _refuse(values: Floats, markers: dict[str, Bools], column: str, remedy: str, cut: str) -> None:
-    faults = {"NaN or missing": np.isnan(values), "negative": values < 0, **markers}
+def _check_labels(values: Floats, marked: Bools, option: str, source: Catalog) -> None:
+    """Refuse the redshifts' errors, or the weights, if some are impossible or all are zero."""
+    column, is_weight = getattr(source.schema, option), option == "weight_col"
+    where = f"values of {option} {column!r} in {source.label}"
+    zero = "a galaxy to leave out" if is_weight else "a spectrum"
+    faults = {"NaN or missing": np.isnan(values), "negative": values < 0, "markers": marked}
     if found := [f"{rows.sum():,} are {fault}" for fault, rows in faults.items() if rows.any()]:
+        bound = values[marked].min(initial=1e30) if is_weight else LARGEST_REDSHIFT_ERROR
+        cut = f"{column} >= 0" + f" and {column} < {bound:g}" * bool(marked.any())
         raise StratLearnError(
-            f"Of the values of {column}, {' and '.join(found)}. {remedy}, or leave those rows out "
-            f'with source_cut="{cut}".'
+            f"Of the {where}, {' and '.join(found)}. Give each galaxy its value, with 0 for "
+            f'{zero}, or leave those rows out with source_cut="{cut}".'
+        )
+    if not values.any():
+        raise StratLearnError(
+            f"All {len(values):,} {where} are zero, which stands for {zero}. Name a column that "
+            f"has been filled in, or leave {option} out."
         )

@@ -12,7 +12,7 @@ from stratlearn_z.catalog._markers import FEWEST_TO_JUDGE, look_like_magnitudes
 from stratlearn_z.catalog._names import EUCLID_FLUX, WAVELENGTHS, parsed, plain, same_name
 from stratlearn_z.catalog._rows import head
 from stratlearn_z.catalog._schema import NO_DUST, Schema
-from stratlearn_z.tables import Table
+from stratlearn_z.tables import Table, unit_ratio
 
 # AB zero points: m = 8.9 - 2.5 log10(flux in Jy), and a nanomaggy is 22.5 by definition.
 JANSKY = 8.9
@@ -110,16 +110,10 @@ def unit_zero_point(unit: str | None) -> float | None:
         return NANOMAGGY if maggies[1] else 0.0
     if not text or "mag" in text.lower():
         return None
-    from astropy import units  # slow to import
-
     for word, letter in _PREFIXES.items():
         text = re.sub(f"{word}[ -]?", letter, text, flags=re.IGNORECASE)
-    text = re.sub("janskys?|janskies|jy", "Jy", text, flags=re.IGNORECASE)
-    for spelling in ("generic", "cds"):
-        known = units.Unit(text, format=spelling, parse_strict="silent")
-        if known.is_equivalent(units.Jy):
-            return round(JANSKY - 2.5 * float(np.log10(known.to(units.Jy))), 6)
-    return None
+    janskys = unit_ratio(re.sub("janskys?|janskies|jy", "Jy", text, flags=re.IGNORECASE), "Jy")
+    return round(JANSKY - 2.5 * float(np.log10(janskys)), 6) if janskys else None
 
 
 def _zero_point(table: Table, band: str, schema: Schema) -> float | None:

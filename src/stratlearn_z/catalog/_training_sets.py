@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError, log, warn
-from stratlearn_z.base import Floats, Ints
+from stratlearn_z.base import Columns, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample, log_marker_counts
 from stratlearn_z.catalog._deep import DeepFields, read_deep_fields, without_spectra
 from stratlearn_z.catalog._names import parsed, usual_wavelengths
@@ -16,12 +16,20 @@ from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows
 from stratlearn_z.catalog._schema import NO_DUST, Schema
 from stratlearn_z.catalog._sky import source_fields
 from stratlearn_z.catalog._source import SourceSample
-from stratlearn_z.catalog.audits._findings import AuditRecord, tell
-from stratlearn_z.catalog.audits._readings import audit_readings
+from stratlearn_z.catalog.audits._readings import audit_readings, tell
 from stratlearn_z.catalog.audits._redshifts import audit_redshifts
 from stratlearn_z.catalog.audits._twins import leakage, repeats
 
 MOST_DRAWS = 50  # rows that are tried against the target's cut, for each that is wanted
+
+
+@dataclass(frozen=True)
+class AuditRecord:
+    findings: list[str]  # one message each, as the user was warned
+    # In models from before `ZeroPoints`: source galaxies' magnitudes, to check later targets with.
+    reference: Floats | None = None
+    # The `id` and `redshift` of the source's rows that they left out, by the reason.
+    left_out: dict[str, Columns] | None = None
 
 
 @dataclass(frozen=True)
@@ -117,15 +125,12 @@ def read_training_sets(
     findings = [*audit_redshifts(sample), *repeats(sample), *leakage(sample, theirs)]
     findings += audit_readings([sample, *in_deep], theirs)
     tell(findings)
-    ids, reasons = sample.ids, np.full(len(sample.rows), "", object)
-    for finding in findings:
-        reasons[False if finding.doubted is None else finding.doubted] = finding.reason
+    ids, reasons = sample.ids, sample.doubt
     left_out = {
         reason: {"id": ids[reasons == reason], "redshift": sample.redshift[reasons == reason]}
         for reason in sorted(set(reasons) - {""})
     }
-    galaxy = next((finding.galaxy for finding in findings if finding.galaxy is not None), None)
-    keep = sample.usable_rows(reasons != "")
+    keep = sample.usable_rows()
     wavelengths = source.schema.wavelengths or (target.schema.wavelengths if target else None)
     deep, others = None, sample.rows[:0]
     if in_deep:
@@ -143,9 +148,9 @@ def read_training_sets(
         redshift_err=None if sample.redshift_err is None else sample.redshift_err[keep],
         weight=None if sample.weight is None else sample.weight[keep],
         ids=ids[keep],
-        galaxy=None if galaxy is None else galaxy[keep],
+        galaxy=None if sample.galaxy is None else sample.galaxy[keep],
         wavelengths=np.array(wavelengths) if wavelengths else None,
-        audit=AuditRecord([f.message for f in findings if f.notable], left_out=left_out or None),
+        audit=AuditRecord(findings, left_out=left_out or None),
         field=field,
         position=None if sample.position is None else sample.position[keep],
         deep=deep,
@@ -166,7 +171,7 @@ def _draw_target(target: Catalog, limit: int, rng: np.random.Generator) -> Sampl
     if len(rows) < len(target):
         which = ", which pass target_cut" if target.cut else ", drawn at random"
         log.info(f"Using {len(rows):,} of the {len(target):,} rows of {target.label}{which}.")
-    sample = target.sample(rows)
+    (sample,) = target.samples(rows, [target.bands])
     log_marker_counts(marker_counts(sample.photometry), target.schema.bands, target.label)
     if not sample.photometry.usable.any():
         raise StratLearnError(

@@ -1,1 +1,1 @@
-"""A sample of a catalogue in; findings out, each a likely fault with its remedy."""
+"""A sample of a catalogue in; a message out for each likely fault, with its size and remedy."""

@@ -1,12 +1,13 @@
 """Photometry that is not what it seems: Vega, limits, unknown dust, odd errors, or stars."""
 
 import re
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, product
 
 import numpy as np
 
-from stratlearn_z._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError, StratLearnWarning
 from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample
 from stratlearn_z.catalog._cut import Cut, quoted
@@ -14,7 +15,6 @@ from stratlearn_z.catalog._names import bare
 from stratlearn_z.catalog._photometry import Photometry
 from stratlearn_z.catalog._rows import HEAD_ROWS, take
 from stratlearn_z.catalog._surveys import convention
-from stratlearn_z.catalog.audits._findings import Finding, tell
 from stratlearn_z.tables import PAST_LIMIT, Table
 
 FEWEST_ROWS, MOST_ROWS = 100, 5000
@@ -44,16 +44,25 @@ _EXTENDED = {
 }
 
 
+class AuditWarning(StratLearnWarning):
+    """A likely fault in a catalogue."""
+
+
+def tell(findings: Iterable[str]) -> None:
+    for finding in findings:
+        warnings.warn(finding, AuditWarning, stacklevel=2)
+
+
 def audit_target(target: Catalog) -> Photometry | None:
     """Audit the first rows of a catalogue that is to be estimated, and return their photometry."""
     if not len(rows := target.passing(np.arange(min(len(target), HEAD_ROWS)))):
         return None
-    sample = target.sample(rows)
+    (sample,) = target.samples(rows, [target.bands])
     tell(audit_readings([], sample))
     return sample.photometry
 
 
-def audit_readings(source: list[Sample], target: Sample | None) -> Iterator[Finding]:
+def audit_readings(source: list[Sample], target: Sample | None) -> Iterator[str]:
     """`source` has the wide bands and then each deep one. A later target is audited alone."""
     samples = [*source, target] if target else source
     if target and not target.catalog.schema.target_cut:
@@ -64,9 +73,9 @@ def audit_readings(source: list[Sample], target: Sample | None) -> Iterator[Find
     yield from _reddening(list(filter(None, [*source[:1], target])))
 
 
-def _point_sources(sample: Sample) -> Iterator[Finding]:
+def _point_sources(sample: Sample) -> Iterator[str]:
     for cut, fails in islice(marked_as_stars(sample.catalog.table, sample.rows), 1):
-        yield Finding(
+        yield (
             f"{cut.names[0]} marks {fails.sum():,} of the {len(fails):,} rows read from "
             f"{sample.catalog.label} as point sources, and they are taken for galaxies. Check "
             "what the survey means by this column; stars are usually set aside with "
@@ -74,7 +83,7 @@ def _point_sources(sample: Sample) -> Iterator[Finding]:
         )
 
 
-def _vega(samples: list[Sample]) -> Iterator[Finding]:
+def _vega(samples: list[Sample]) -> Iterator[str]:
     found = {
         f"{name} {offset:+g}": None
         for sample in samples
@@ -82,17 +91,17 @@ def _vega(samples: list[Sample]) -> Iterator[Finding]:
         if offset and not sample.catalog.schema.ab_offsets
     }
     if found:
-        yield Finding(
+        yield (
             "By their units or names these are Vega magnitudes, and they are converted to AB: "
             f"{', '.join(found)}. To add other amounts, or none, set ab_offsets."
         )
 
 
-def _upper_limits(sample: Sample) -> Iterator[Finding]:
+def _upper_limits(sample: Sample) -> Iterator[str]:
     if sample.bands.zero_points is None and (limit := sample.values == PAST_LIMIT).any():
         counts = zip(sample.bands.names, limit.sum(axis=0), strict=True)
         each = ", ".join(f"{band} {count:,}" for band, count in counts if count)
-        yield Finding(
+        yield (
             f"{limit.sum():,} magnitudes in the {len(sample.rows):,} rows read from "
             f"{sample.catalog.label} are upper limits, and are read as non-detections: {each}. "
             "They follow a >, or lie near the band's limit without an error. If they are "
@@ -100,27 +109,27 @@ def _upper_limits(sample: Sample) -> Iterator[Finding]:
         )
 
 
-def _reddening(samples: list[Sample]) -> Iterator[Finding]:
+def _reddening(samples: list[Sample]) -> Iterator[str]:
     some_dereddened = any(sample.bands.dust for sample in samples)
     for sample in samples:
         catalog, bands = sample.catalog, sample.bands
         wanted = convention(bands.names[0], catalog.table.columns).ebv_col
         if bands.dust is not None:
             if count := np.isnan(bands.dust.extinction(sample.columns)).all(axis=1).sum():
-                yield Finding(
+                yield (
                     f"{count:,} of the {len(sample.rows):,} rows read from {catalog.label} have "
                     f"NaN or a marker in {', '.join(bands.dust.columns)}, so they cannot be "
                     "dereddened and count as not observed. Fill in their extinction."
                 )
         elif some_dereddened and not catalog.schema.ebv_col and wanted:
-            yield Finding(
+            yield (
                 f"The other catalogue is dereddened, but {catalog.label} has no column "
                 f"{wanted!r}, and its survey publishes these fluxes behind dust. Add that column, "
                 "unless you have dereddened them."
             )
 
 
-def _odd_errors(sample: Sample) -> Iterator[Finding]:
+def _odd_errors(sample: Sample) -> Iterator[str]:
     if sample.errors is None:
         return
     bands, stride = sample.bands, 1 + len(sample.rows) // MOST_ROWS
@@ -133,7 +142,7 @@ def _odd_errors(sample: Sample) -> Iterator[Finding]:
         if known.sum() >= FEWEST_ROWS and (fault := judge(value[known], error[known])):
             faults.setdefault(fault, []).append(name)
     for fault, names in faults.items():
-        yield Finding(
+        yield (
             f"In {sample.catalog.label}, the values of {', '.join(names)} {fault}. Convert "
             "them to standard errors, or set err_bands=[] to go without. A column with ivar "
             "in its name is read as an inverse variance."

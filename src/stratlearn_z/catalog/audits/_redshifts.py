@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Bools, Floats
-from stratlearn_z.catalog._cut import quoted
+from stratlearn_z._errors import StratLearnError, log
+from stratlearn_z.base import Floats
+from stratlearn_z.catalog._cut import Cut, quoted
 from stratlearn_z.catalog._markers import look_like_velocities
 from stratlearn_z.catalog._names import GRADE_NAME, ZWARN_NAME, bare, sure_redshifts
 from stratlearn_z.catalog._rows import SCAN_ROWS, head, some_values
 from stratlearn_z.catalog._source import STELLAR_LIMIT, SourceSample, valid_redshifts
-from stratlearn_z.catalog.audits._findings import Finding
 
 SPEED_OF_LIGHT = 299_792.458  # km/s
 NOTABLE_VELOCITIES = 0.01  # fewer such values than this may be a catalogue's own markers
@@ -36,12 +35,12 @@ HIGHEST_GRADE = 50  # beyond it, up to 100, the values are percentages
 NOTABLE_DOUBTFUL = 0.005  # of the source
 
 
-def audit_redshifts(sample: SourceSample) -> list[Finding]:
+def audit_redshifts(sample: SourceSample) -> list[str]:
     audits = _velocities, _placeholders, _stars, _rival_redshifts, _quality
     return [finding for audit in audits for finding in audit(sample)]
 
 
-def _velocities(sample: SourceSample) -> Iterator[Finding]:
+def _velocities(sample: SourceSample) -> Iterator[str]:
     """Refuses a source that is mostly velocities, and points out one that is partly so."""
     source = sample.catalog
     column = str(source.redshift_column)
@@ -56,7 +55,7 @@ def _velocities(sample: SourceSample) -> Iterator[Finding]:
     )
     if fast.sum() > np.sum(values > 0) / 2:
         raise StratLearnError(message)
-    yield Finding(f"{message} They are left out.")
+    yield f"{message} They are left out."
 
 
 def far_placeholders(redshift: Floats) -> Floats:
@@ -69,7 +68,7 @@ def far_placeholders(redshift: Floats) -> Floats:
     return values[last][beyond & ((values % 1 == 0) | (counts > SPIKE_FACTOR))[last]]
 
 
-def _placeholders(sample: SourceSample) -> Iterator[Finding]:
+def _placeholders(sample: SourceSample) -> Iterator[str]:
     """A spike at one value, which stands for "no redshift"."""
     redshift, source = sample.redshift, sample.catalog
     # One galaxy that is listed many times makes no spike.
@@ -95,16 +94,16 @@ def _placeholders(sample: SourceSample) -> Iterator[Finding]:
         if abs(value - round(value, 2)) < 1e-6 or value in (values[0], values[-1], *far):
             meaning = '"none"' if value else '"none" or a star'
             fate = "Those values are ignored" if source.schema.deep_bands else "They are left out"
-            message = f"{found}, which must stand for {meaning}. {fate}."
-            yield Finding(message, doubted=rows, reason="placeholder")
+            sample.doubt[rows] = "placeholder"
+            yield f"{found}, which must stand for {meaning}. {fate}."
         elif rows.mean() > NOTABLE_SPIKE:
-            yield Finding(
+            yield (
                 f'{found}. If that stands for "none", leave them out with '
                 f'source_cut="{source.redshift_column} != {value:.7g}".'
             )
 
 
-def _stars(sample: SourceSample) -> Iterator[Finding]:
+def _stars(sample: SourceSample) -> Iterator[str]:
     z = np.abs(sample.redshift)
     pile = z[(z > 0) & (z < FASTEST_STAR)]  # exactly 0 is the audit of placeholders' to judge
     beside = np.sum((z >= FASTEST_STAR) & (z < 2 * FASTEST_STAR))
@@ -116,10 +115,14 @@ def _stars(sample: SourceSample) -> Iterator[Finding]:
         f"{rows.sum():,} of the {len(z):,} redshifts of {sample.catalog.label} pile up within "
         f"{reach:.2g} of zero, so they are stars. They are left out, and listed among the suspects."
     )
-    yield Finding(message, notable=rows.mean() > NOTABLE_STARS, doubted=rows, reason="star")
+    sample.doubt[rows] = "star"
+    if rows.mean() > NOTABLE_STARS:
+        yield message
+    else:
+        log.info(message)
 
 
-def _rival_redshifts(sample: SourceSample) -> Iterator[Finding]:
+def _rival_redshifts(sample: SourceSample) -> Iterator[str]:
     """A column of spectroscopic redshifts that disagrees with the one in use."""
     source, table = sample.catalog, sample.catalog.table
     rivals = sure_redshifts(table.columns)
@@ -131,14 +134,14 @@ def _rival_redshifts(sample: SourceSample) -> Iterator[Finding]:
         known = np.flatnonzero(sure > 0)
         gap = np.abs(sample.redshift[known] - sure[known]) / (1 + sure[known])
         if len(gap) >= FEWEST_PAIRS and np.median(gap) > DISAGREEMENT:
-            yield Finding(
+            yield (
                 f"{source.redshift_column} in {source.label} is taken as the true redshift, but "
                 f"differs from {rival} by typically {np.median(gap):.3f} (1 + z), as a "
                 f"photometric estimate would. If it is one, set redshift_col={rival}."
             )
 
 
-def _quality(sample: SourceSample) -> Iterator[Finding]:
+def _quality(sample: SourceSample) -> Iterator[str]:
     source = sample.catalog
     applied = [source.schema.weight_col or "", *source.cut_columns]
     # Beside a band called z, `z_flag` may be about the photometry, as `i_flag` then is.
@@ -152,40 +155,32 @@ def _quality(sample: SourceSample) -> Iterator[Finding]:
         values = some_values(source.table, [column], sample.rows)[column]
         if len(values) == 0 or (name == "q" and np.any(values % 1 > 0)):  # text, or an axis ratio
             continue
-        good, rule = _secure(name, values)
-        cut = rule.format(quoted(column))
-        bad = ~good & np.isfinite(values)
+        cut = _secure_cut(column, values[values >= 0])
+        good, bad = Cut.parse(cut).judge({column: values.astype(np.float32)})
         if bad.mean() > NOTABLE_DOUBTFUL and good.any():
-            yield Finding(
+            yield (
                 f"{column} marks {bad.sum():,} of the {len(bad):,} redshifts of {source.label} as "
                 "doubtful, and they are all used. Check what the survey means by this column; "
                 f'the secure ones are usually those with source_cut="{cut}".'
             )
 
 
-def _secure(name: str, values: np.ndarray) -> tuple[Bools, str]:
-    """The rows that such a column usually calls secure, and the cut for a column {0}."""
-    known = values[values >= 0]
-    if ZWARN_NAME.fullmatch(name) or len(known) == 0:
-        return values == 0, "{0} == 0"
-    if np.isin(known, (0, 1)).all():  # either may mean good, but most redshifts are
-        usual = round(float(known.mean()))
-        return values == usual, f"{{0}} == {usual}"
-    if known.max() <= 1:
-        least: float = SECURE_CONFIDENCE
-    elif np.median(known) > HIGHEST_GRADE:
-        least = 100 * SECURE_CONFIDENCE
-    elif np.median(known) == 0:  # a mask of warnings under another name
-        return values == 0, "{0} == 0"
-    elif known.max() > 10 and np.isin(np.floor(known) % 10, VVDS_GRADES).mean() > 0.95:
-        return _by_units_digit(values)
-    else:
-        least = SECURE_GRADE
-    return values.astype(np.float32) >= least, f"{{0}} >= {least:g}"
-
-
-def _by_units_digit(values: np.ndarray) -> tuple[Bools, str]:
-    """VVDS, zCOSMOS and VIPERS add 10 for broad lines, and 20 for a second object in the slit."""
-    good = (values > 0) & np.isin(np.floor(values) % 10, (SECURE_GRADE, SECURE_GRADE + 1))
-    tens = np.unique(values[good] // 10 * 10)
-    return good, " or ".join(f"{ten + SECURE_GRADE:g} <= {{0}} < {ten + 5:g}" for ten in tens)
+def _secure_cut(column: str, values: Floats) -> str:
+    """The cut for the rows that such a column usually calls secure. `values` are not negative."""
+    name, units_digit = quoted(column), np.floor(values) % 10
+    if ZWARN_NAME.fullmatch(bare(column)) or len(values) == 0:
+        return f"{name} == 0"
+    if np.isin(values, (0, 1)).all():  # either may mean good, but most redshifts are
+        return f"{name} == {round(float(values.mean()))}"
+    if values.max() <= 1:
+        return f"{name} >= {SECURE_CONFIDENCE:g}"
+    if np.median(values) > HIGHEST_GRADE:
+        return f"{name} >= {100 * SECURE_CONFIDENCE:g}"
+    if np.median(values) == 0:  # a mask of warnings under another name
+        return f"{name} == 0"
+    # VVDS, zCOSMOS and VIPERS add 10 for broad lines, and 20 for a second object in the slit.
+    if values.max() > 10 and np.isin(units_digit, VVDS_GRADES).mean() > 0.95:
+        secure = values[np.isin(units_digit, (SECURE_GRADE, SECURE_GRADE + 1))]
+        tens = sorted({*(secure // 10 * 10)} or {0})
+        return " or ".join(f"{ten + SECURE_GRADE:g} <= {name} < {ten + 5:g}" for ten in tens)
+    return f"{name} >= {SECURE_GRADE}"

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from stratlearn_z._errors import StratLearnError
+from stratlearn_z._errors import StratLearnError, log
 from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Sample
 from stratlearn_z.catalog._rows import encode_ids, ids_as_text, take
 from stratlearn_z.catalog._sky import linked_groups, unit_vectors
 from stratlearn_z.catalog._source import SourceSample
-from stratlearn_z.catalog.audits._findings import Finding
 
 SAME_PLACE = np.radians(0.5 / 3600)  # closer than ground-based images can separate two galaxies
 SAME_REDSHIFT = 0.01
@@ -29,7 +28,7 @@ TWIN_LIKENESS = 0.5
 FEWEST_PAIRS, TWIN_DIFFERENCE = 10, 0.1
 
 
-def repeats(sample: SourceSample) -> Iterator[Finding]:
+def repeats(sample: SourceSample) -> Iterator[str]:
     """The same galaxy in several rows of the source."""
     if len(sample.rows) < 2:
         return
@@ -49,7 +48,11 @@ def repeats(sample: SourceSample) -> Iterator[Finding]:
         f"galaxy is repeated up to {np.bincount(galaxy).max():,} times. Its rows are kept in one "
         "fold, so that none is scored on its twin, but each counts. Keep one row for each galaxy."
     )
-    yield Finding(message, notable=distinct < (1 - NOTABLE_REPEATS) * count, galaxy=galaxy)
+    sample.galaxy = galaxy
+    if distinct < (1 - NOTABLE_REPEATS) * count:
+        yield message
+    else:
+        log.info(message)
 
 
 def _equal_pairs(keys: NDArray[Any]) -> Ints:
@@ -74,13 +77,13 @@ def _close_pairs(position: Floats | None) -> Ints:
     return rows[np.hstack([_equal_pairs(group.ravel()), neighbours])]
 
 
-def leakage(source: SourceSample, target: Sample | None) -> Iterator[Finding]:
+def leakage(source: SourceSample, target: Sample | None) -> Iterator[str]:
     """Source galaxies inside a target that will be scored against its true redshifts."""
     if target is None or not target.catalog.redshift_name:
         return
     count = max(_same_magnitudes(source, target), _same_ids(source, target))
     if count > NOTABLE_LEAK * len(target.rows):
-        yield Finding(
+        yield (
             f"{count:,} of the {len(target.rows):,} galaxies read from {target.catalog.label} are "
             "also in the source. The model has learned their redshifts, so scores on this target "
             "are too good. For fair scores, take the source's galaxies out of it."

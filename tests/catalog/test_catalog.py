@@ -50,7 +50,8 @@ def test_a_band_under_the_redshifts_name_is_not_scored_against(target):
 
 @pytest.mark.parametrize("form", ["parquet folder", "hdf5 flat", "fits", "csv"])
 def test_a_sample_spans_a_sorted_file_and_ignores_its_container(form, tmp_path, monkeypatch):
-    monkeypatch.setattr("stratlearn_z.catalog._rows.SCAN_ROWS", 333)
+    monkeypatch.setattr("stratlearn_z.tables._files.BATCH_CHARACTERS", 1 << 15)
+    monkeypatch.setattr("stratlearn_z.tables._fits._BLOCK_BYTES", 1 << 15)
     frame = galaxies(4000).sort_values("i")
     catalog = Catalog(FORMS[form](frame, tmp_path), SCHEMA, "the target")
     rows = draw_rows(4000, 200, np.random.default_rng(0))

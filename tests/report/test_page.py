@@ -10,7 +10,7 @@ import pytest
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
 from stratlearn_z import StratLearnError, StratLearnWarning, report
 from stratlearn_z.catalog._catalog import Catalog
-from stratlearn_z.catalog._training_sets import AuditRecord
+from stratlearn_z.catalog._source import AuditRecord
 from stratlearn_z.model._format import from_plain
 from stratlearn_z.model._model import Flag
 from stratlearn_z.model._records import DeepRecord, Suspects

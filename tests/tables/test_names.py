@@ -52,3 +52,9 @@ def test_spaces_and_hyphens_stand_for_underscores():
     table = open_table({name: [1.0] for name in ("Mag  G", "mag-r", "mag_i", "mag i", "g-r")})
     found = table.match(["mag_g", "mag r", "MAG_I"], ["g_r"])
     assert found == {"mag_g": "Mag  G", "mag r": "mag-r", "MAG_I": "mag_i"}
+
+
+def test_values_and_units_are_read_by_any_name_that_matches():
+    table = open_table({"FLUX_G [nJy]": [1.0, 2.0]})
+    assert table.read(["flux_g"])["flux_g"].tolist() == [1, 2]
+    assert table.unit("flux_g") == "nJy"

@@ -14,16 +14,12 @@ from stratlearn_z.catalog._schema import NO_CUT, NO_DUST, Schema
 from stratlearn_z.catalog._source import (
     HIGHEST_REDSHIFT,
     MIN_SOURCE,
+    AuditRecord,
     all_redshifts,
     passing_cut,
     removed_by_cut,
     valid_redshifts,
 )
-from stratlearn_z.catalog._training_sets import (
-    AuditRecord,
-    TrainingSets,
-    fitted_schema,
-    read_training_sets,
-)
+from stratlearn_z.catalog._training_sets import TrainingSets, fitted_schema, read_training_sets
 from stratlearn_z.catalog.audits._readings import AuditWarning, audit_target, point_source_columns
 from stratlearn_z.catalog.audits._redshifts import far_placeholders

@@ -181,10 +181,8 @@ def _by_position(position: Floats, target: Catalog) -> Ints:
         f"{said}. Their median separation is {median:.2f} arcsec, and 95% are within {most:.2f}. "
         f"About {min(false, chance):,.0f} are chance matches. {len(ambiguous):,} are ambiguous"
     )
-    if len(ambiguous):
-        message += (
-            f", such as row {ambiguous[0] + 1:,}: of several neighbours, the nearest is taken"
-        )
+    for first in ambiguous[:1]:
+        message += f", such as row {first + 1:,}: of several neighbours, the nearest is taken"
     if max(len(ambiguous), min(false, chance)) > NOTABLE_CHANCE * found.sum():
         warn(f"{message}. A smaller match_radius gives fewer wrong matches.")
     else:

@@ -1,6 +1,7 @@
 """Choose the source galaxies that a fit can learn from, and count those that it cannot."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,15 @@ LARGEST_REDSHIFT_ERROR = 9.0
 # A weight this many times any other, at a marker's value, is that marker.
 MARKER_GAP = 3.0
 NINES = (99.0, 99.9, 99.99, 999.0, 9999.0, 99999.0)
+
+
+@dataclass(frozen=True)
+class AuditRecord:
+    findings: list[str]  # one message each, as the user was warned
+    # In models from before `ZeroPoints`: source galaxies' magnitudes, to check later targets with.
+    reference: Floats | None = None
+    # The `id` and `redshift` of the source's rows that they left out, by the reason.
+    left_out: dict[str, Columns] | None = None
 
 
 class SourceSample(Sample):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError, log, warn
-from stratlearn_z.base import Columns, Floats, Ints
+from stratlearn_z.base import Floats, Ints
 from stratlearn_z.catalog._catalog import Catalog, Sample, log_marker_counts
 from stratlearn_z.catalog._deep import DeepFields, read_deep_fields, without_spectra
 from stratlearn_z.catalog._names import parsed, usual_wavelengths
@@ -15,21 +15,12 @@ from stratlearn_z.catalog._photometry import Photometry, marker_counts
 from stratlearn_z.catalog._rows import SCAN_ROWS, draw_rows
 from stratlearn_z.catalog._schema import NO_DUST, Schema
 from stratlearn_z.catalog._sky import source_fields
-from stratlearn_z.catalog._source import SourceSample
+from stratlearn_z.catalog._source import AuditRecord, SourceSample
 from stratlearn_z.catalog.audits._readings import audit_readings, tell
 from stratlearn_z.catalog.audits._redshifts import audit_redshifts
 from stratlearn_z.catalog.audits._twins import leakage, repeats
 
 MOST_DRAWS = 50  # rows that are tried against the target's cut, for each that is wanted
-
-
-@dataclass(frozen=True)
-class AuditRecord:
-    findings: list[str]  # one message each, as the user was warned
-    # In models from before `ZeroPoints`: source galaxies' magnitudes, to check later targets with.
-    reference: Floats | None = None
-    # The `id` and `redshift` of the source's rows that they left out, by the reason.
-    left_out: dict[str, Columns] | None = None
 
 
 @dataclass(frozen=True)

@@ -183,14 +183,11 @@ class LsdbTable(Table):
         return int(self._edges[-1])
 
     def _blocks(self, roles: Roles, start: int, stop: int) -> Iterator[Block]:
-        names = {field: self._fields[field] for field in roles}
-        narrowed = self.narrowed(list(names.values()))
-        if start >= stop:
-            yield {field: to_stored(narrowed.meta[name]) for field, name in names.items()}
-        shards = zip(np.diff(self._edges), self.pixels, strict=True)
-        for pixel, rows in overlapping(shards, start, stop):
-            frame = self.shard(narrowed, pixel).iloc[rows]
-            yield {field: to_stored(frame[name]) for field, name in names.items()}
+        narrowed = self.narrowed([self._fields[field] for field in roles])
+        shards = overlapping(zip(np.diff(self._edges), self.pixels, strict=True), start, stop)
+        frames = (self.shard(narrowed, pixel).iloc[rows] for pixel, rows in shards)
+        for frame in frames if start < stop else [narrowed.meta]:
+            yield {field: to_stored(frame[self._fields[field]]) for field in roles}
 
     def _computed(self, catalog: Any, shard: str = "") -> pd.DataFrame:
         label = f"the shard {shard} of {self.label}" if shard else f"a shard of {self.label}"

@@ -166,12 +166,9 @@ class Table:
             row += len(parts[0])
 
 
-def spans(start: int, stop: int, step: int = BLOCK_ROWS) -> Iterator[slice]:
+def spans(start: int, stop: int, step: int = BLOCK_ROWS) -> list[slice]:
     """Cut rows start..stop of a table into slices. No rows give one empty slice."""
-    if start >= stop:
-        yield slice(0, 0)
-    for first in range(start, stop, step):
-        yield slice(first, min(first + step, stop))
+    return [slice(row, min(row + step, stop)) for row in range(start, stop, step)] or [slice(0, 0)]
 
 
 def overlapping(

@@ -155,8 +155,9 @@ def _quality(sample: SourceSample) -> Iterator[str]:
         values = some_values(source.table, [column], sample.rows)[column]
         if len(values) == 0 or (name == "q" and np.any(values % 1 > 0)):  # text, or an axis ratio
             continue
-        cut = _secure_cut(column, values[values >= 0])
-        good, bad = Cut.parse(cut).judge({column: values.astype(np.float32)})
+        rule = _secure_cut(name, values[np.isfinite(values) & (values >= 0)])
+        good, bad = Cut.parse(rule).judge({"flag": values.astype(np.float32)})
+        cut = rule.replace("flag", quoted(column))
         if bad.mean() > NOTABLE_DOUBTFUL and good.any():
             yield (
                 f"{column} marks {bad.sum():,} of the {len(bad):,} redshifts of {source.label} as "
@@ -165,22 +166,22 @@ def _quality(sample: SourceSample) -> Iterator[str]:
             )
 
 
-def _secure_cut(column: str, values: Floats) -> str:
-    """The cut for the rows that such a column usually calls secure. `values` are not negative."""
-    name, units_digit = quoted(column), np.floor(values) % 10
-    if ZWARN_NAME.fullmatch(bare(column)) or len(values) == 0:
-        return f"{name} == 0"
+def _secure_cut(name: str, values: Floats) -> str:
+    """The cut, on a column `flag`, that keeps what a column of this name usually calls secure."""
+    if ZWARN_NAME.fullmatch(name) or len(values) == 0:
+        return "flag == 0"
     if np.isin(values, (0, 1)).all():  # either may mean good, but most redshifts are
-        return f"{name} == {round(float(values.mean()))}"
+        return f"flag == {round(float(values.mean()))}"
     if values.max() <= 1:
-        return f"{name} >= {SECURE_CONFIDENCE:g}"
+        return f"flag >= {SECURE_CONFIDENCE:g}"
     if np.median(values) > HIGHEST_GRADE:
-        return f"{name} >= {100 * SECURE_CONFIDENCE:g}"
+        return f"flag >= {100 * SECURE_CONFIDENCE:g}"
     if np.median(values) == 0:  # a mask of warnings under another name
-        return f"{name} == 0"
+        return "flag == 0"
     # VVDS, zCOSMOS and VIPERS add 10 for broad lines, and 20 for a second object in the slit.
+    units_digit = np.floor(values) % 10
     if values.max() > 10 and np.isin(units_digit, VVDS_GRADES).mean() > 0.95:
         secure = values[np.isin(units_digit, (SECURE_GRADE, SECURE_GRADE + 1))]
         tens = sorted({*(secure // 10 * 10)} or {0})
-        return " or ".join(f"{ten + SECURE_GRADE:g} <= {name} < {ten + 5:g}" for ten in tens)
-    return f"{name} >= {SECURE_GRADE}"
+        return " or ".join(f"{ten + SECURE_GRADE:g} <= flag < {ten + 5:g}" for ten in tens)
+    return f"flag >= {SECURE_GRADE}"

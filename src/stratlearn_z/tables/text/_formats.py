@@ -24,9 +24,6 @@ from stratlearn_z.tables.text._header import MOST_HEAD_LINES, find_layout, read_
 from stratlearn_z.tables.text._layout import Dialect, FixedWidth, Layout, is_comment, is_rule
 from stratlearn_z.tables.text._text import TextTable
 
-# The standard's booleans, integers and floats, under their names. Any other type is kept as text.
-_ECSV_TYPES = {np.dtype(code).name: pa.from_numpy_dtype(code) for code in "?bhiqBHIQefd"}
-_ECSV_TYPES |= {"int": pa.int64(), "float": pa.float64(), "double": pa.float64()}  # as people write
 _CDS_SECTION = re.compile(r"Byte-by-byte Description(?: of file:?(.*))?", re.IGNORECASE)
 _NUMBERED_NAME = re.compile(r"#\s*(\d{1,4})\s+[A-Za-z_][-\w]*(\s|$)")  # as in "#  3 MAG_AUTO"
 _CDS_RULE = re.compile(r"(-{20,}|={20,})\s*")  # CDS draws 80; no value has 20
@@ -98,7 +95,7 @@ def _ecsv_layout(head: Sequence[str], label: str) -> Layout:
             f"it names {names}. Make them agree, or write the file again."
         )
     units = [column.get("unit") for column in columns]
-    types = {f: _ECSV_TYPES.get(str(c.get("datatype")), pa.string()) for f, c in enumerate(columns)}
+    types = dict(enumerate(_arrow_type(column.get("datatype", "string")) for column in columns))
     vectors = [field for field, column in enumerate(columns) if "subtype" in column]
     return Layout(dialect, names, number, declared=True, units=units, types=types, json=vectors)
 
@@ -196,6 +193,14 @@ def _fixed_layout(columns: Sequence[Any], header_line: int, **checks: Any) -> La
         nulls={field: getattr(column, "null", "") for field, column in enumerate(columns)},
         types={f: pa.string() for f, c in enumerate(columns) if issubclass(c.type, StrType)},
     )
+
+
+def _arrow_type(datatype: str) -> pa.DataType:
+    try:
+        dtype = np.dtype(datatype)
+        return pa.from_numpy_dtype(dtype) if dtype.kind in "iufb" else pa.string()
+    except (TypeError, ValueError, SyntaxError, pa.ArrowNotImplementedError):
+        return pa.string()
 
 
 class LatexFile(TextFile):

@@ -38,6 +38,13 @@ def test_points_keep_a_density_s_mean_width_and_faint_second_mode():
     np.testing.assert_allclose((mass * (position > 200)).sum(axis=1), 0.005, rtol=0.25)
 
 
+def test_equal_densities_share_no_points_that_a_student_could_learn_as_spikes():
+    density = np.tile(stats.norm.pdf(np.arange(301), 150, 40), (200, 1)).astype(np.float32)
+    position, mass = as_points(density)
+    pooled, edges = np.histogram(position, np.arange(90.25, 211, 4), weights=mass / 200)
+    np.testing.assert_allclose(pooled, np.diff(stats.norm.cdf(edges, 150, 40)), rtol=0.25)
+
+
 def test_the_loss_is_its_formula_for_the_network_that_is_stored():
     rng = np.random.default_rng(1)
     position, mass = rng.normal(CENTRE, SCALE, (7, 5)), rng.dirichlet(np.ones(5), 7)

@@ -5,6 +5,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
+from scipy.constants import golden
 
 from stratlearn_z._errors import log
 from stratlearn_z.base import Columns, Floats, Spread, blocks, joined
@@ -29,8 +30,8 @@ FEWEST_TARGET = 256  # a smaller target is joined by the source, or it could not
 SOURCE_SHARE = 0.04  # of the lessons, so that a later target may be as bright
 RATE_POWER = 0.3  # a longer training does best at a lower learning rate
 
-POINTS = 16  # that stand for a density
-EVEN_PART = 0.4  # keeps a run under a quarter of the grid, so that none joins two far modes
+POINTS = 28  # that stand for a density; with 16, the eight curves can learn them as spikes
+EVEN_PART = 0.4  # keeps a run under an eighth of the grid, so that none joins two far modes
 FLAG_WEIGHT = 0.3  # the densities matter more
 NOVELTY_ROWS = 10_000  # a hundred for each unit whose moments are measured
 RIDGE = 1e-4  # of the units' mean square, so that a unit that never varied can be inverted
@@ -155,13 +156,15 @@ def as_points(density: Floats) -> tuple[Floats, Floats]:
 
     The nodes are cut into runs with equal sums of sqrt(p) + a constant, so faint second modes get
     their own points. Each run becomes its mass at its centre of mass, which keeps the mean exactly.
+    The cuts are offset from row to row, so that like galaxies do not share their points.
     """
     rows, size = density.shape
     root = np.sqrt(density)
     root += EVEN_PART * root.mean(axis=1, keepdims=True)
     running = np.cumsum(root, axis=1)
-    run = ((running - root / 2) * (POINTS / running[:, -1:])).astype(np.intp).clip(0, POINTS - 1)
-    flat = (run + POINTS * np.arange(rows)[:, None]).ravel()
+    offset = np.arange(rows)[:, None] * golden % 1
+    run = ((running - root / 2) * ((POINTS - 1) / running[:, -1:]) + offset).astype(np.intp)
+    flat = (run.clip(0, POINTS - 1) + POINTS * np.arange(rows)[:, None]).ravel()
     mass, moment = (
         np.bincount(flat, values.ravel(), rows * POINTS).reshape(rows, POINTS)
         for values in (density, density * np.arange(size))

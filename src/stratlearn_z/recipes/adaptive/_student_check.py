@@ -27,6 +27,7 @@ COPIES_SLACK = 3
 # past the last, a student gains too little.
 REFERRED_SHARES = (0.01, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.3)
 BRIEF_REFERRAL = 0.05  # if a brief training needs more, a longer one repays its time
+MOST_SLACK = 4  # however random the teacher is, the limits grow no more than this
 YARDSTICK_NETS = 2  # of five; they differ from all five nearly as a second teacher would
 PIT_LEVELS = np.linspace(0.05, 0.95, 19)
 BINS = 5  # as in LSST's weak-lensing analysis
@@ -54,7 +55,8 @@ class Check:
         student = student.narrowed(self._differences(student, 0).sharpness)
         limits, most = self._limits, BRIEF_REFERRAL
         if last:
-            limits, most = {k: max(v, limits[k]) for k, v in self._randomness().items()}, 1.0
+            found, most = self._randomness(), 1.0
+            limits = {k: float(np.clip(found[k], v, MOST_SLACK * v)) for k, v in limits.items()}
         both = (self._differences(student, sample) for sample in range(2))
         verdict, limit = verdict_on(*both, limits=limits, most_referred=most)
         passed = verdict.chosen == "student"

@@ -10,7 +10,7 @@ from faults import measured
 from jwst import transmission
 
 from stratlearn_z.catalog import Catalog
-from stratlearn_z.comparison import Scorecard, as_markdown, read_photometry
+from stratlearn_z.comparison import Scorecard, as_markdown
 from stratlearn_z.model import Flag, Model
 from stratlearn_z.recipes import AdaptiveParams
 
@@ -85,7 +85,8 @@ def depth_scores(case: Case, stored: Model, rng: np.random.Generator) -> list[li
 
 
 def _estimates(model: Model, frame: pd.DataFrame) -> dict[str, np.ndarray]:
-    return model.estimate(read_photometry(Catalog(frame, model.schema, "the target"), 1))
+    (rows,) = Catalog(frame, model.schema, "the target").chunks(len(frame))
+    return model.estimate(rows.photometry)
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from rail.core.stage import RailStage
 # ceci imports only a stage's own module, so these imports are what lets a pipeline find them.
 from rail.evaluation.metrics import crps, stratlearn_point
 from rail.evaluation.single_evaluator import SingleEvaluator
-from stratlearn_z.stages import Evaluation, Inputs, Ranks, StageMixin
+from stratlearn_z.stages import Inputs, Ranks, StageMixin, evaluated
 
 __all__ = ["StratLearnEvaluator"]
 
@@ -63,6 +63,6 @@ class StratLearnEvaluator(StageMixin, SingleEvaluator):
     def _work(self, inputs: Inputs) -> None:
         self._cached_metrics: dict[str, Any] = {}
         self._build_config_dict()
-        evaluation = Evaluation(inputs, self._cached_metrics, self.config)
-        for tag, table in evaluation.results(Ranks(self.comm, self.rank, self.size)).items():
+        ranks = Ranks(self.comm, self.rank, self.size)
+        for tag, table in evaluated(inputs, self._cached_metrics, self.config, ranks).items():
             self.add_data(tag, table)

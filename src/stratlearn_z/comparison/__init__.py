@@ -1,7 +1,6 @@
 """Estimates and true redshifts in; scorecards out, for us and for RAIL's other estimators."""
 
-from stratlearn_z.comparison._on_target import read_photometry, read_sample, scorecards
-from stratlearn_z.comparison._peers import INSTALL_HINT, PEERS, Peer, find_peers
+from stratlearn_z.comparison._peers import INSTALL_HINT, PEERS, Peer, Problem, find_peers, run_peer
 from stratlearn_z.comparison._scorecard import TITLES, Scorecard, as_markdown, tabulated
 from stratlearn_z.comparison.paper._tables import TABLE_2_SCORES, Results, tables
 from stratlearn_z.comparison.paper._trials import EDGES, METHODS, Trial, buzzard, run_trial

@@ -1,11 +1,9 @@
 """One estimator's densities, however qp stores them, scored against the true redshifts."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import qp
-from qp.parameterizations.packed_interp.packing_utils import PackingType, unpack_array
 
 from stratlearn_z.base import Floats, blocks, joined
 from stratlearn_z.density import (
@@ -73,25 +71,15 @@ class Scorecard:
 def tabulated(ensemble: qp.Ensemble, zmax: float | None = None) -> tuple[Grid, Floats]:
     """Any ensemble's densities on an even grid: its own, if it has one."""
     kind, stored = ensemble.gen_class.name, ensemble.dist
-    if kind in ("interp", "packed_interp") and (own := Grid.through(stored.xvals)):
-        return own, np.atleast_2d(stored.yvals) if kind == "interp" else _unpacked(own, stored)
+    has_values = kind in ("interp", "packed_interp") and stored.yvals is not None
+    if has_values and (own := Grid.through(stored.xvals)):
+        return own, np.atleast_2d(stored.yvals)
     zmax = zmax or float(np.nanquantile(ensemble.ppf(0.99), 0.999)) + 0.5
     grid = Grid(0.0, zmax, round(zmax / FINE_STEP) + 1)
     density = np.empty((ensemble.npdf, grid.size), dtype=np.float32)
     for part in blocks(grid.size, max(2, VALUES_AT_ONCE // ensemble.npdf)):
         density[:, part] = np.reshape(ensemble.pdf(grid.nodes[part]), (ensemble.npdf, -1))
     return grid, density
-
-
-def _unpacked(grid: Grid, packed: Any) -> Floats:
-    """qp leaves `yvals` empty until it is asked for a value, and rounding changes the area."""
-    density = unpack_array(
-        PackingType(np.ravel(packed.packing_type)[0]),
-        np.atleast_2d(packed.ypacked),
-        row_max=np.reshape(packed.ymax, (-1, 1)),
-        log_floor=np.ravel(packed.log_floor)[0],
-    )
-    return grid.normalised(density)
 
 
 def as_markdown(rows: list[list[str]]) -> str:

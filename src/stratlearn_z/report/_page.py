@@ -3,11 +3,9 @@
 import base64
 import io
 import os
-import tempfile
 from collections.abc import Callable, Mapping
 from functools import partial
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any, cast
 
 import jinja2
@@ -21,7 +19,7 @@ from stratlearn_z.model import Flag
 from stratlearn_z.report import _accuracy_plots, _model_plots, _output_plots, _text
 from stratlearn_z.report._findings import Findings
 from stratlearn_z.report._sky import SkyMaps, draw_sky
-from stratlearn_z.stages import DepthWatch, ShallowRows, as_ensemble, load_model, unwrapped
+from stratlearn_z.stages import DepthWatch, ShallowRows, load_model, unwrapped
 
 DOTS_PER_INCH = 170  # our own choice: about two dots to a pixel at the width of a phone
 TEMPLATES = jinja2.Environment(
@@ -50,18 +48,8 @@ def write_report(
     source, target = open_pair(source, target, model.schema)
     watch = DepthWatch(model)
     watch.add(*(ShallowRows.of(chunk, model) for chunk in target.chunks(SCAN_ROWS)))
-    with tempfile.TemporaryDirectory() as scratch:
-        if not (ensemble := as_path(estimates)):
-            as_ensemble(estimates).write_to(str(ensemble := Path(scratch) / "pz.hdf5"))
-        findings = Findings(
-            model,
-            source,
-            target,
-            names=names,
-            ensemble=ensemble,
-            tomography=tomography,
-            warnings=watch.findings("the target"),
-        )
+    given: dict[str, Any] = {"names": names, "ensemble": estimates, "tomography": tomography}
+    findings = Findings(model, source, target, warnings=watch.findings("the target"), **given)
     expanded(path).write_text(render(findings), encoding="utf-8")
 
 

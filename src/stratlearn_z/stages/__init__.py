@@ -3,7 +3,7 @@
 from stratlearn_z.stages._copied_columns import MASK, CopiedColumns, copied_columns
 from stratlearn_z.stages._estimating import Estimation
 from stratlearn_z.stages._estimator_plan import Plan, id_names
-from stratlearn_z.stages._evaluating import Evaluation
+from stratlearn_z.stages._evaluating import evaluated
 from stratlearn_z.stages._flag_warnings import DepthWatch, ShallowRows, flag_shares, report_flags
 from stratlearn_z.stages._informing import INFORMER_OPTIONS, informed
 from stratlearn_z.stages._options import ESTIMATOR_OPTIONS, parameters, placeholders_as_none
@@ -12,7 +12,9 @@ from stratlearn_z.stages._safeguards import writes_files
 from stratlearn_z.stages._stage import Inputs, Ranks, StageMixin
 from stratlearn_z.stages._stored_estimates import (
     GRID_ENDS,
+    StoredEnsemble,
     density_columns,
+    open_ensemble,
     open_estimates,
     rows_as_ensemble,
 )

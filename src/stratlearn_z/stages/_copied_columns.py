@@ -66,10 +66,7 @@ def copied_columns(catalog: Catalog, keep_cols: list[str]) -> dict[str, str]:
     names, table = [name for name in keep_cols if name], catalog.table
     if names[1:] and max(map(len, names)) == 1 and len(table.match([], names)) < len(set(names)):
         raise StratLearnError("keep_cols must be a list of column names, not one string.")
-    try:
-        found = table.match(list(dict.fromkeys(names)))
-    except StratLearnError as error:
-        raise StratLearnError(f"{error} Correct keep_cols, which names it.") from None
+    found = table.match(list(dict.fromkeys(names)), remedy="Correct keep_cols, which names it.")
     already = dict.fromkeys(id_names(catalog.id_column), catalog.id_column)
     already |= {"redshift": catalog.redshift_column} if "redshift" in found else {}
     found = {name: column for name, column in found.items() if already.get(name) != column}

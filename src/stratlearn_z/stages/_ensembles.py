@@ -14,9 +14,9 @@ from stratlearn_z.density import Grid
 
 FEWEST_QUANTILES, MOST_QUANTILES = 5, 1000  # beyond these, an option is surely a slip
 OUTERMOST_LEVEL = 1e-5  # stands for 0 and 1, which would be the ends of the grid
-LOG_FROM_ROW_MAXIMUM = 1  # qp's `PackingType.log_from_rowmax`
 # qp's default, -3, would drop the faint second modes. With five decades a step is 4.6%.
 LOG_FLOOR = -5.0
+PACKING = {"packing_type": 1, "log_floor": LOG_FLOOR}  # 1 is qp's `PackingType.log_from_rowmax`
 TOP_CODE = 255
 CODES_PER_OCTAVE = np.float32(-TOP_CODE * np.log10(2) / LOG_FLOOR)
 FRACTION_BITS = 23  # of a float32; its exponent lies above them
@@ -67,12 +67,11 @@ class Representation:
 
     def ensemble(self, data: Columns, ancil: Columns) -> qp.Ensemble:
         nodes = {"xvals": self.grid.nodes}
-        packing = {"packing_type": LOG_FROM_ROW_MAXIMUM, "log_floor": LOG_FLOOR}
         # Normalising or padding would turn float32 into float64. To `warn` of improper densities,
         # which ours never are, qp would read them all four times.
         forms: dict[str, tuple[Any, dict[str, Any]]] = {
             "points": (qp.stats.norm, {}),
-            "packed": (qp.packed_interp, nodes | packing),
+            "packed": (qp.packed_interp, nodes | PACKING),
             "interp": (qp.interp, nodes | {"norm": False, "warn": False}),
             "quant": (qp.quant, {"quants": self.levels, "ensure_extent": False}),
         }

@@ -3,20 +3,26 @@
 RAIL's own loop keeps only a rank's last chunk, needs an MPI build of h5py, and fails on one row.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from math import ceil
 from typing import Any
 
 import numpy as np
 import qp
 from ceci.config import StageConfig
+from numpy.typing import NDArray
+from pandas.util import hash_array
 from qp.metrics import MetricInputType, MetricOutputType
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns
-from stratlearn_z.stages._scored_inputs import EnsembleRows, RowOrder, Truth
+from stratlearn_z.catalog import HIGHEST_REDSHIFT, encode_ids
 from stratlearn_z.stages._stage import Inputs, Ranks
+from stratlearn_z.stages._stored_estimates import StoredEnsemble, is_hdf5_ensemble, open_ensemble
+from stratlearn_z.tables import Table, open_table
 
 FEWEST_ROWS = 10  # in a chunk: qp fails on PIT values that are all equal
 PER_GALAXY = MetricOutputType.one_value_per_distribution
@@ -25,13 +31,31 @@ OUTPUT_TAGS = {
     MetricOutputType.single_value: "summary",
     MetricOutputType.single_distribution: "single_distribution_summary",
 }
+LOWEST_REDSHIFT = -0.1  # spectra of nearby objects can give slightly negative redshifts
+
+
+def evaluated(
+    inputs: Inputs, metrics: dict[str, Any], config: StageConfig, ranks: Ranks
+) -> dict[str, dict[str, Any]]:
+    """Each output's table under its tag on rank 0, and nothing on the others."""
+    with ExitStack() as files:
+        ensemble, truth = files.enter_context(open_ensemble(inputs["input"])), inputs["truth"]
+        if isinstance(truth, qp.Ensemble) or is_hdf5_ensemble(truth):
+            truth = files.enter_context(open_ensemble(truth))
+        else:
+            group, redshifts = config.hdf5_groupname, list(config.truth_point_estimates)
+            truth = open_table(truth, group=group, needs=redshifts, label="the truth")
+        return Evaluation(ensemble, truth, metrics, config).results(ranks)
 
 
 class Evaluation:
-    def __init__(self, inputs: Inputs, metrics: dict[str, Any], config: StageConfig) -> None:
+    """`truth` is a table, or an ensemble for the metrics between distributions."""
+
+    def __init__(
+        self, ensemble: StoredEnsemble, truth: Any, metrics: dict[str, Any], config: StageConfig
+    ) -> None:
+        self.ensemble, self.truth = ensemble, truth
         self.metrics, self.config, self._order = metrics, config, RowOrder()
-        self.ensemble = EnsembleRows(inputs["input"])
-        self.truth = Truth(inputs["truth"], config, self.ensemble.ancil)
         self._whole = config.force_exact or len(self.ensemble) < FEWEST_ROWS
         if len(self.ensemble) != len(self.truth):
             raise StratLearnError(
@@ -48,7 +72,6 @@ class Evaluation:
             )
 
     def results(self, ranks: Ranks) -> dict[str, dict[str, Any]]:
-        """Each output's table under its tag on rank 0, and nothing on the others."""
         shares = ranks.gathered([(self._parts(self._own_chunks(ranks)), self._order)])
         if not shares:
             return {}
@@ -73,10 +96,13 @@ class Evaluation:
 
     def _parts(self, chunks: list[slice]) -> dict[tuple[str, ...], list[Any]]:
         """Each chunk's part of each result, under the names of the metric and its columns."""
-        parts = defaultdict(list)
-        for rows, (columns, true) in zip(chunks, self.truth.read(chunks), strict=True):
-            estimate, count = self.ensemble[rows], rows.stop - rows.start
-            for name in columns.keys() & self.ensemble.ancil:
+        parts, of_table = defaultdict(list), isinstance(self.truth, Table)
+        held = self._true_columns(chunks[0].start, chunks[-1].stop) if of_table and chunks else {}
+        for rows in chunks:
+            first, count = rows.start - chunks[0].start, rows.stop - rows.start
+            columns = {name: values[first : first + count] for name, values in held.items()}
+            estimate, true = self.ensemble[rows], None if of_table else self.truth[rows]
+            for name in columns.keys() & set(self.ensemble.ancil):
                 self._order.add(name, estimate.ancil[name], columns[name])
             if count == 1:  # qp needs two rows, and scoring the only one twice changes no score
                 estimate = qp.concatenate([estimate] * 2)
@@ -91,6 +117,23 @@ class Evaluation:
                 for names, arguments in calls:
                     parts[name, *names].append(self._part(metric, arguments, count))
         return parts
+
+    def _true_columns(self, start: int, stop: int) -> Columns:
+        """The redshifts, and what the ancil has too. They fit in memory where densities may not."""
+        table, redshifts = self.truth, list(self.config.truth_point_estimates)
+        remedy = "Set truth_point_estimates, or hdf5_groupname if it is in a group."
+        found = table.match(redshifts, remedy=remedy)
+        columns = {name: name for name in table.columns if name in self.ensemble.ancil} | found
+        wanted, numeric = list(dict.fromkeys(columns.values())), list(found.values())
+        read = next(table.chunks(wanted, stop - start, start=start, stop=stop, numeric=numeric), {})
+        held = {name: read[column] for name, column in columns.items()}
+        for name in redshifts:  # RAIL would score markers as redshifts
+            if bad := np.sum(~((held[name] > LOWEST_REDSHIFT) & (held[name] < HIGHEST_REDSHIFT))):
+                raise StratLearnError(
+                    f"{bad} values of {name!r} in the truth are NaN or markers. "
+                    "Remove those rows from both the truth and the ensemble."
+                )
+        return held
 
     def _obstacle(self, metric: Any) -> str | None:
         kind = metric.metric_output_type
@@ -127,3 +170,39 @@ class Evaluation:
         result = parts[0] if self._whole else metric.finalize(parts)
         single = metric.metric_output_type == MetricOutputType.single_value
         return np.array([result]) if single else result
+
+
+@dataclass
+class RowOrder:
+    """Notices that two tables, which are paired row by row, hold the same rows in another order.
+
+    A column is shuffled if it differs somewhere though its values' hashes sum to the same.
+    """
+
+    differing: Counter[str] = field(default_factory=Counter)
+    balance: Counter[str] = field(default_factory=Counter)
+
+    def add(self, name: str, ours: Any, theirs: Any) -> None:
+        """The same rows of a column that both tables have."""
+        first, second = _hashed(np.ravel(ours)), _hashed(np.ravel(theirs))
+        self.differing[name] += int(np.sum(first != second))
+        self.balance[name] += int(first.sum()) - int(second.sum())
+
+    def merge(self, other: "RowOrder") -> None:
+        self.differing.update(other.differing)
+        self.balance.update(other.balance)
+
+    def check(self, table: str) -> None:
+        """Once every row has been added."""
+        if shuffled := [name for name in sorted(+self.differing) if not self.balance[name] % 2**64]:
+            raise StratLearnError(
+                f"By their {shuffled[0]!r}, the rows of {table} are in another order than the "
+                "ensemble's. Put them in the order in which they were estimated."
+            )
+
+
+def _hashed(values: NDArray[Any]) -> NDArray[np.uint64]:
+    """The same for equal values, whatever their width or encoding."""
+    if values.dtype.kind in "biuf":
+        return hash_array(values.astype(float if values.dtype.kind == "f" else np.int64))
+    return hash_array(encode_ids(values).astype(object), categorize=False)

@@ -8,8 +8,8 @@ import numpy as np
 
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Floats, as_path, blocks
-from stratlearn_z.stages._scored_inputs import RowOrder
-from stratlearn_z.stages._stored_estimates import SCAN_ROWS, StoredEstimates
+from stratlearn_z.stages._evaluating import RowOrder
+from stratlearn_z.stages._stored_estimates import SCAN_ROWS, StoredEnsemble
 from stratlearn_z.tables import Table, open_table
 
 COLUMNS = ("class_id", "tomo_bin_index")  # in RAIL's order of preference
@@ -17,7 +17,7 @@ _REMEDY = "In its place give a column tomo_bin_index, counted from 0, with -1 fo
 
 
 class GivenBins:
-    def __init__(self, data: Any, group: str, estimates: StoredEstimates) -> None:
+    def __init__(self, data: Any, group: str, estimates: StoredEnsemble) -> None:
         self._data, (self.table, name) = data, _opened(data, group)
         if len(self.table) != len(estimates):
             raise StratLearnError(

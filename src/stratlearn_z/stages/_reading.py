@@ -30,14 +30,15 @@ def unwrapped(data: Any) -> Any:
 
 def as_ensemble(data: Any) -> qp.Ensemble:
     data = data() if isinstance(data, DataHandle) else data
-    if not (path := as_path(data)):
-        return data
-    try:
-        return qp.read(str(path))
-    except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
-        raise StratLearnError(
-            f"{path} is missing or holds no ensemble. Pass the file that a stage wrote."
-        ) from error
+    remedy = "Pass the ensemble that an estimator or a summarizer made."
+    if path := as_path(data):
+        try:
+            return qp.read(str(path))
+        except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
+            raise StratLearnError(f"{path} is missing, damaged or no ensemble. {remedy}") from error
+    if not isinstance(data, qp.Ensemble):
+        raise StratLearnError(f"The input is a {type(data).__name__}, not an ensemble. {remedy}")
+    return data
 
 
 def load_model(model: Any) -> Model:

@@ -1,10 +1,10 @@
-"""The estimator's output read back in chunks, from memory, its HDF5 file or a HATS catalogue.
+"""Ensembles read back in chunks, from memory, an HDF5 file or the estimator's HATS catalogue.
 
 In the last, a row holds its packed density and names its grid, so any rows can be read alone.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -19,14 +19,9 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Columns, Floats, as_path, blocks
 from stratlearn_z.catalog import encode_ids, refuse_empty
 from stratlearn_z.density import Grid
-from stratlearn_z.stages._ensembles import (
-    LOG_FLOOR,
-    LOG_FROM_ROW_MAXIMUM,
-    Representation,
-    unpacked_shapes,
-)
+from stratlearn_z.stages._ensembles import PACKING, Representation, unpacked_shapes
 from stratlearn_z.stages._estimator_plan import OWN_ANCIL, POINT_ESTIMATES
-from stratlearn_z.stages._reading import FINGERPRINT
+from stratlearn_z.stages._reading import FINGERPRINT, as_ensemble
 from stratlearn_z.tables import BLOCK_ROWS, Cursor, Table, is_lsdb, open_table
 
 CODES, PEAK = "ypacked", "ymax"  # qp's names
@@ -37,22 +32,43 @@ _REMEDY = "Pass the ensemble that StratLearnEstimator wrote."
 
 
 @dataclass(frozen=True)
-class StoredEstimates:
-    grid: Grid
-    values: Any  # an array, or what can be sliced like one
+class StoredEnsemble:
+    """qp's three tables. The last two hold arrays, or columns that are read as they are sliced."""
+
+    meta: Mapping[str, Any]
+    data: Mapping[str, Any]
     ancil: Mapping[str, Any]
-    levels: Floats | None = None  # of the quantiles, if that is how the densities are stored
-    log_floor: float | None = None  # of the codes, if they are packed
+    default_grid: Grid | None = None  # where `meta` has no nodes, as for quantiles
+    whole: qp.Ensemble | None = None  # if it is in memory
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(next(iter(self.data.values()))) if self.whole is None else self.whole.npdf
+
+    def __getitem__(self, rows: slice) -> qp.Ensemble:
+        if self.whole is not None:  # qp's slices are copies, and fail on one density
+            return self.whole if len(range(len(self))[rows]) == len(self) else self.whole[rows]
+        data, ancil = ({name: own[name][rows] for name in own} for own in (self.data, self.ancil))
+        return qp.from_tables({"meta": self.meta, "data": data, "ancil": ancil})
+
+    @cached_property
+    def grid(self) -> Grid:
+        if "xvals" not in self.meta and self.default_grid:
+            return self.default_grid
+        nodes = np.ravel(self.meta["xvals"])
+        return Grid(nodes[0], nodes[-1], len(nodes))
 
     def column(self, name: str, rows: slice) -> Any:
         """Flat, though `qp.concatenate` gives every column the shape (N, 1)."""
         return np.ravel(self.ancil[name][rows])
 
     def check(self, fingerprint: int, needs: Sequence[str]) -> None:
-        """Refuse estimates that lack some ancil, or name another model. Older ones name none."""
+        """Refuse what cannot be stacked, or names another model. Older estimates name none."""
+        if not {"locs", "yvals", CODES} & set(self.data):
+            raise StratLearnError(
+                f"The input lacks densities. {_REMEDY} Its qp_representation must not be 'points'."
+            )
+        if CODES in self.data and np.ravel(self.meta["packing_type"])[0] != PACKING["packing_type"]:
+            raise StratLearnError(f"The input's densities are packed linearly. {_REMEDY}")
         if lacking := sorted({"zmean", "zstd", "flags", "id", *needs} - set(self.ancil)):
             raise StratLearnError(f"The input lacks {', '.join(lacking)}. {_REMEDY}")
         for rows in blocks(len(self) if FINGERPRINT in self.ancil else 0, SCAN_ROWS):
@@ -81,52 +97,44 @@ class StoredEstimates:
         return first | {name: encode_ids(self.column(name, slice(None)))[:1] for name in text}
 
     def densities(self, rows: slice) -> Floats:
-        values = self.values[rows]
-        if self.log_floor is not None:
-            return self.grid.normalised(unpacked_shapes(values, self.log_floor))
-        if self.levels is None:
-            return values
-        return self.grid.histogram((values[:, 1:] + values[:, :-1]) / 2, np.diff(self.levels))
+        """On `grid`, of estimates that have passed `check`."""
+        if "yvals" in self.data:
+            return self.data["yvals"][rows]
+        if CODES in self.data:
+            log_floor = np.ravel(self.meta["log_floor"])[0]
+            return self.grid.normalised(unpacked_shapes(self.data[CODES][rows], log_floor))
+        z, levels = self.data["locs"][rows], np.ravel(self.meta["quants"])
+        return self.grid.histogram((z[:, 1:] + z[:, :-1]) / 2, np.diff(levels))
 
 
 @contextmanager
-def open_estimates(data: Any, default_grid: Grid) -> Iterator[StoredEstimates]:
-    """`default_grid` is for quantiles, which have none."""
-    path = as_path(data)
-    if isinstance(data, qp.Ensemble):
-        # qp drops the rows' axis from an ensemble of one density.
-        values = {name: np.atleast_2d(rows) for name, rows in data.objdata.items()}
-        ancil = {name: np.atleast_1d(rows) for name, rows in (data.ancil or {}).items()}
-        yield _from_tables({"meta": data.metadata, "data": values, "ancil": ancil}, default_grid)
-    elif path.is_dir() if path else is_lsdb(data) or "zmean" in getattr(data, "columns", ()):
-        grid, codes, columns = _read_rows(open_table(data, label="the estimates"))
-        yield StoredEstimates(grid, codes, columns, log_floor=LOG_FLOOR)
-    elif path is None:
-        raise StratLearnError(f"The input is a {type(data).__name__}, not an ensemble. {_REMEDY}")
+def open_ensemble(data: Any, default_grid: Grid | None = None) -> Iterator[StoredEnsemble]:
+    """Any estimator's. Of an HDF5 file, only the rows that are asked for are read."""
+    if is_hdf5_ensemble(data):
+        with h5py.File(as_path(data)) as file:
+            meta = {name: values[()] for name, values in file["meta"].items()}
+            yield StoredEnsemble(meta, file["data"], file.get("ancil", {}), default_grid)
     else:
-        try:
-            file = h5py.File(path)
-        except OSError as error:
-            raise StratLearnError(f"{data} is missing, truncated or not HDF5. {_REMEDY}") from error
-        with file:
-            yield _from_tables(file, default_grid)
+        whole = as_ensemble(data)
+        # qp drops the rows' axis from an ensemble of one density.
+        values = {name: np.atleast_2d(rows) for name, rows in whole.objdata.items()}
+        ancil = {name: np.atleast_1d(rows) for name, rows in (whole.ancil or {}).items()}
+        yield StoredEnsemble(whole.metadata, values, ancil, default_grid, whole)
 
 
-def _from_tables(tables: Any, default_grid: Grid) -> StoredEstimates:
-    meta, data, ancil = (tables.get(group, {}) for group in ("meta", "data", "ancil"))
-    if not {"locs", "yvals", "ypacked"} & set(data):
-        raise StratLearnError(
-            f"The input lacks densities. {_REMEDY} Its qp_representation must not be 'points'."
-        )
-    if "locs" in data:
-        return StoredEstimates(default_grid, data["locs"], ancil, levels=np.ravel(meta["quants"]))
-    nodes = np.ravel(meta["xvals"])
-    grid = Grid(nodes[0], nodes[-1], len(nodes))
-    if "yvals" in data:
-        return StoredEstimates(grid, data["yvals"], ancil)
-    if np.ravel(meta["packing_type"])[0] != LOG_FROM_ROW_MAXIMUM:
-        raise StratLearnError(f"The input's densities are packed linearly. {_REMEDY}")
-    return StoredEstimates(grid, data["ypacked"], ancil, log_floor=np.ravel(meta["log_floor"])[0])
+def is_hdf5_ensemble(data: Any) -> bool:
+    if path := as_path(data):
+        with suppress(OSError), h5py.File(path) as file:
+            return "meta/pdf_name" in file and "data" in file
+    return False
+
+
+def open_estimates(data: Any, default_grid: Grid) -> AbstractContextManager[StoredEnsemble]:
+    """As `open_ensemble`, but the estimator's HATS catalogue or some of its rows serve too."""
+    path = as_path(data)
+    if path.is_dir() if path else is_lsdb(data) or "zmean" in getattr(data, "columns", ()):
+        return nullcontext(_from_rows(open_table(data, label="the estimates")))
+    return open_ensemble(data, default_grid)
 
 
 def density_columns(data: Columns, grid: Grid) -> dict[str, Any]:
@@ -138,14 +146,14 @@ def density_columns(data: Columns, grid: Grid) -> dict[str, Any]:
 
 
 def rows_as_ensemble(table: Table) -> qp.Ensemble:
-    grid, codes, others = _read_rows(table)
-    data = {CODES: codes[:].copy(), PEAK: others.pop(PEAK)[:][:, None]}
-    ancil = {n: own[:][:, None] if n in POINT_ESTIMATES else own[:] for n, own in others.items()}
-    return Representation("packed", grid).ensemble(data, ancil)
+    stored = _from_rows(table)
+    ancil = {n: c[:][:, None] if n in POINT_ESTIMATES else c[:] for n, c in stored.ancil.items()}
+    data = {CODES: stored.data[CODES][:].copy(), PEAK: ancil.pop(PEAK)[:, None]}
+    return Representation("packed", stored.grid).ensemble(data, ancil)
 
 
-def _read_rows(table: Table) -> tuple[Grid, Cursor, dict[str, Cursor]]:
-    """The grid, the codes of shape (rows, nodes), and the other columns but for the grid's ends."""
+def _from_rows(table: Table) -> StoredEnsemble:
+    """The peaks stay in the ancil, since `densities` needs only the codes."""
     if lacking := [name for name in DENSITY_COLUMNS if name not in table.columns]:
         raise StratLearnError(
             f"There are no densities in {table.label}: it lacks {', '.join(lacking)}. Keep those "
@@ -158,8 +166,8 @@ def _read_rows(table: Table) -> tuple[Grid, Cursor, dict[str, Cursor]]:
     grid = Grid(float(first[GRID_ENDS[0]][0]), float(first[GRID_ENDS[1]][0]), nodes)
 
     names = [name for name in table.columns if name not in (CODES, *GRID_ENDS)]
-    others = {name: column_cursor(table, name) for name in names}
-    return grid, Cursor(partial(_codes, table, grid), len(table)), others
+    data = {CODES: Cursor(partial(_codes, table, grid), len(table))}
+    return StoredEnsemble(PACKING, data, {name: column_cursor(table, name) for name in names}, grid)
 
 
 def column_cursor(table: Table, name: str, **options: Any) -> Cursor:

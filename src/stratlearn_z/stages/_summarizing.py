@@ -22,7 +22,7 @@ from stratlearn_z.stages._given_bins import GivenBins
 from stratlearn_z.stages._reading import load_fingerprinted
 from stratlearn_z.stages._safeguards import writes_files
 from stratlearn_z.stages._stage import Inputs
-from stratlearn_z.stages._stored_estimates import StoredEstimates, column_cursor, open_estimates
+from stratlearn_z.stages._stored_estimates import StoredEnsemble, column_cursor, open_estimates
 from stratlearn_z.tables import RowFile
 from stratlearn_z.tomography import MAX_BINS, SHARED_COLUMNS, Binning, OwnBins, Summary, Tally
 
@@ -57,7 +57,7 @@ def summarize_given_bins(stage: RailStage, inputs: Inputs) -> None:
 
 
 @contextmanager
-def _opened(inputs: Inputs, needs: Sequence[str]) -> Iterator[tuple[StoredEstimates, Model]]:
+def _opened(inputs: Inputs, needs: Sequence[str]) -> Iterator[tuple[StoredEnsemble, Model]]:
     """The work within has one thread, so that no result depends on the cores."""
     model, fingerprint = load_fingerprinted(inputs["model"])
     with workers(1), open_estimates(inputs["input"], model.grid) as estimates:
@@ -65,7 +65,7 @@ def _opened(inputs: Inputs, needs: Sequence[str]) -> Iterator[tuple[StoredEstima
         yield estimates, model
 
 
-def _store_bins(stage: RailStage, estimates: StoredEstimates, bins: OwnBins) -> None:
+def _store_bins(stage: RailStage, estimates: StoredEnsemble, bins: OwnBins) -> None:
     parts = ((rows, estimates.ids(rows) | {"tomo_bin_index": j}) for rows, j in bins.assignments())
     if writes_files(stage):
         like = estimates.id_types() | {"tomo_bin_index": np.empty(1, np.int64)}
@@ -78,9 +78,7 @@ def _store_bins(stage: RailStage, estimates: StoredEstimates, bins: OwnBins) -> 
         stage.add_data("tomography_bins", joined([part for _, part in parts]))
 
 
-def _stacked(
-    config: StageConfig, estimates: StoredEstimates, labels: list[int], bins: Any
-) -> Tally:
+def _stacked(config: StageConfig, estimates: StoredEnsemble, labels: list[int], bins: Any) -> Tally:
     """The sums of the densities in each of the given `bins`: a table, a path or None."""
     chunks, given = blocks(len(estimates), config.chunk_size), None
     indices: Iterator[Floats] = (np.zeros(rows.stop - rows.start) for rows in chunks)
@@ -112,7 +110,7 @@ def _protect_foreign_bins(stage: RailStage) -> None:
 
 
 def _tally(
-    config: StageConfig, estimates: StoredEstimates, labels: Sequence[int], bins: GivenBins | None
+    config: StageConfig, estimates: StoredEnsemble, labels: Sequence[int], bins: GivenBins | None
 ) -> Tally:
     weights = _weights(config.phot_weightcol, estimates, bins)
     return Tally(estimates, labels, weights=weights, n_samples=config.n_samples, seed=config.seed)
@@ -152,7 +150,7 @@ def _selected(first: int, count: int, have_bins: bool) -> list[int]:
 
 
 def _weights(
-    name: str, estimates: StoredEstimates, bins: GivenBins | None
+    name: str, estimates: StoredEnsemble, bins: GivenBins | None
 ) -> Callable[[slice], Any] | None:
     """What reads any rows' weights: from the table of bins, or else from the ancil."""
     if not name:

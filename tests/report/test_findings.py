@@ -4,11 +4,20 @@ import qp
 from qp.parameterizations.packed_interp.packing_utils import PackingType
 from scipy.stats import norm
 
-from stratlearn_z import report
-from stratlearn_z.comparison._on_target import read_sample
+from stratlearn_z import StratLearnWarning, report
+from stratlearn_z.catalog._catalog import Catalog
+from stratlearn_z.comparison._peers import Peer
+from stratlearn_z.model._format import from_plain
+from stratlearn_z.report._findings import read_sample, scorecards
+from stratlearn_z.stages import open_ensemble
 from survey import GRID, estimate
 
 MEANS = np.linspace(0.5, 1.5, 9)
+
+
+def sampled(path):
+    with open_ensemble(path) as estimates:
+        return read_sample(estimates, GRID)
 
 
 def write(kind):
@@ -27,9 +36,9 @@ def write(kind):
 
 @pytest.mark.parametrize("kind", ["interp", "packed", "quant"])
 def test_every_nth_density_is_read_however_it_is_stored(kind, monkeypatch):
-    monkeypatch.setattr("stratlearn_z.comparison._on_target.SAMPLE_VALUES", 5 * GRID.size)
+    monkeypatch.setattr("stratlearn_z.report._findings.SAMPLE_VALUES", 5 * GRID.size)
     write(kind)
-    sample, stride = read_sample("pz.hdf5", GRID)
+    sample, stride = sampled("pz.hdf5")
     assert stride == 2
     np.testing.assert_array_equal(sample.ancil["zmean"].ravel(), MEANS[::2])
     mean, std = GRID.moments(sample.objdata["yvals"])
@@ -38,9 +47,9 @@ def test_every_nth_density_is_read_however_it_is_stored(kind, monkeypatch):
 
 
 def test_one_packed_row_is_read(monkeypatch):
-    monkeypatch.setattr("stratlearn_z.comparison._on_target.SAMPLE_VALUES", GRID.size)
+    monkeypatch.setattr("stratlearn_z.report._findings.SAMPLE_VALUES", GRID.size)
     write("packed")
-    density = np.atleast_2d(read_sample("pz.hdf5", GRID)[0].objdata["yvals"])
+    density = np.atleast_2d(sampled("pz.hdf5")[0].objdata["yvals"])
     assert GRID.moments(density)[0] == pytest.approx([0.5], abs=0.001)
 
 
@@ -56,7 +65,28 @@ def test_the_plots_take_a_packed_file():
 def test_the_estimators_own_packed_output_is_read(paper_model, target):
     pz = estimate(paper_model, target[:50], qp_representation="packed", output_mode="default")
     zmean = pz.ancil["zmean"].ravel()
-    sample, _ = read_sample("output.hdf5", GRID)
+    sample, _ = sampled("output.hdf5")
     np.testing.assert_allclose(GRID.moments(sample.objdata["yvals"])[0], zmean, atol=0.005)
     z, nz = report.plot_nz(pz).axes[0].lines[0].get_data()
     assert np.average(z, weights=nz) == pytest.approx(zmean.mean(), abs=0.001)
+
+
+def cards(stored, source, target, peers=()):
+    model = from_plain(stored)
+    labelled = Catalog(source, model.schema, "the source", labelled=True)
+    unlabelled = Catalog(target, model.schema, "the target")
+    (rows,) = unlabelled.chunks(len(target))
+    pz = estimate(stored, target)
+    return scorecards(model, pz, rows.photometry, labelled, unlabelled, list(peers))
+
+
+@pytest.mark.parametrize("placeholder", [-99.0, 0.0])
+def test_placeholders_are_not_scored_against(paper_model, source, target, placeholder):
+    with pytest.warns(StratLearnWarning, match="too few redshifts"):
+        assert cards(paper_model, source, target[:20].assign(redshift=placeholder)) == {}
+
+
+def test_a_failing_peer_costs_only_its_own_column(paper_model, source, target):
+    with pytest.warns(StratLearnWarning, match="Broken failed on these files.*no_such_module"):
+        result = cards(paper_model, source, target[:20], [Peer("Broken", "no_such_module", "X")])
+    assert list(result) == ["StratLearn-z"]

@@ -4,7 +4,7 @@ from stratlearn_z.base._arrays import Bools, Columns, Floats, Ints, joined, room
 from stratlearn_z.base._compiled import compiled
 from stratlearn_z.base._paths import as_path, expanded
 from stratlearn_z.base._product import product
-from stratlearn_z.base._progress import progress
+from stratlearn_z.base._progress import progress, relayed_log
 from stratlearn_z.base._threads import (
     Abandoned,
     Spread,

@@ -1,5 +1,6 @@
-"""Progress: a bar on a terminal, and plain log lines anywhere else."""
+"""Showing the log, and progress: a bar on a terminal, and plain log lines anywhere else."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -35,3 +36,17 @@ def progress(total: int, title: str, *, bar: bool = True) -> Iterator[Callable[[
     style = {"total": total, "desc": title, "unit": " galaxies", "unit_scale": True}
     with tqdm(**style) if on_terminal else nullcontext() as shown:
         yield advance
+
+
+@contextmanager
+def relayed_log(show: Callable[[str], object]) -> Iterator[None]:
+    """Give each line of the package's log to `show`."""
+    level, relay = log.level, logging.Handler()
+    relay.emit = lambda record: show(record.getMessage())  # type: ignore[method-assign, assignment]
+    log.setLevel(logging.INFO)
+    log.addHandler(relay)
+    try:
+        yield
+    finally:
+        log.removeHandler(relay)
+        log.setLevel(level)

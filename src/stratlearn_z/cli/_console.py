@@ -1,6 +1,5 @@
 """A command's dealings with its terminal: signals, and plain errors, warnings and log lines."""
 
-import logging
 import os
 import signal
 import sys
@@ -14,7 +13,7 @@ from typing import Any
 
 import click
 
-from stratlearn_z._errors import StratLearnError, StratLearnWarning, log
+from stratlearn_z._errors import StratLearnError, StratLearnWarning
 from stratlearn_z.cli._flags import with_flags
 from stratlearn_z.cli._results import held
 
@@ -111,19 +110,6 @@ def console(*, quiet: bool = False) -> Iterator[list[str]]:
     finally:
         structlog.configure(**before)
         sys.unraisablehook = hook
-
-
-@contextmanager
-def echoed_log() -> Iterator[None]:
-    """Show the package's own log, where no stage is running to relay it."""
-    level, handler = log.level, logging.StreamHandler(sys.stdout)
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
 
 
 def _of_the_target(text: str) -> str:

@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.base import blocks
+from stratlearn_z.base import blocks, relayed_log
 from stratlearn_z.catalog import Schema, choose_id, error_columns, translated
 from stratlearn_z.cli import _results
-from stratlearn_z.cli._console import console, echoed_log
+from stratlearn_z.cli._console import console
 from stratlearn_z.hats._estimate import require_extra
 from stratlearn_z.stages import MASK, load_model
 from stratlearn_z.tables import Table, count_held, open_table
@@ -55,7 +55,7 @@ def estimate_hats(
     from stratlearn_z.hats._writing import open_hats, write_estimates
 
     options["densities"] |= options.pop("qp_representation", None) == "packed"
-    with console(), echoed_log():
+    with console(), relayed_log(click.echo):  # no stage is running to show the log
         opened = open_hats(catalog)
         options |= recognised_bands(open_table(opened), load_model(model).schema, options)
         write_estimates(opened, model, out, options, **job)

@@ -1,7 +1,6 @@
 """RAIL's options and handles in; qp ensembles out. The first layer that may import RAIL."""
 
-from stratlearn_z.stages._copied_columns import MASK, CopiedColumns, copied_columns
-from stratlearn_z.stages._estimating import Estimation
+from stratlearn_z.stages._estimating import MASK, CopiedColumns, Estimation, copied_columns
 from stratlearn_z.stages._estimator_plan import Plan, id_names
 from stratlearn_z.stages._evaluating import evaluated
 from stratlearn_z.stages._flag_warnings import DepthWatch, ShallowRows, flag_shares, report_flags

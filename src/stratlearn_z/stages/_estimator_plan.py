@@ -10,7 +10,7 @@ from rail.core.common_params import SHARED_PARAMS
 from rail.core.enums import DistributionType
 from stratlearn_z._errors import StratLearnError, log, warn
 from stratlearn_z._options import READING
-from stratlearn_z.base import Columns, Floats
+from stratlearn_z.base import Columns
 from stratlearn_z.catalog import NO_DUST, Catalog, Chunk, Schema
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Flag, Model, check_target
@@ -20,14 +20,15 @@ from stratlearn_z.stages._options import (
     FROM_MODEL,
     RAILS,
     band_limits,
+    chosen_grid,
     given_options,
     tagged_id,
 )
 from stratlearn_z.stages._reading import FINGERPRINT, load_fingerprinted
 
 POINT_ESTIMATES = ("zmean", "zmode", "zmedian", "zstd")
-OF_MODEL = (*POINT_ESTIMATES, "stratum", "propensity", "flags")
-OWN_ANCIL = (*OF_MODEL, "redshift", "distribution_type", FINGERPRINT)
+MARKS = ("stratum", "propensity", "flags")
+OWN_ANCIL = (*POINT_ESTIMATES, *MARKS, "redshift", "distribution_type", FINGERPRINT)
 CALCULATED = ("zmean", "zmode", "zmedian", "zbest", "mean", "mode", "median")
 # Under RAIL's names, the odd last one included.
 SUMMARY_LEVELS = {"z_q2p5": 0.025, "z_q16": 0.16, "z_median": 0.5, "z_q84": 0.84, "z_97p5": 0.975}
@@ -51,7 +52,8 @@ class Plan:
     @classmethod
     def of(cls, stored: Any, config: StageConfig) -> "Plan":
         model, fingerprint = load_fingerprinted(stored)
-        model, grid = _overridden(model, config)
+        model, grid = _overridden(model, config), chosen_grid(config, model.grid)
+        _check_grid(grid, model)
         representation = Representation(config.qp_representation, grid, config.n_quantiles)
         if representation.name == "quant":
             warn(
@@ -63,8 +65,6 @@ class Plan:
                 f"calculated_point_estimates names {sorted(unknown)}: choose among zmean, zmode "
                 "and zmedian, which are always written, and zbest."
             )
-        if config.use_teacher:
-            model = replace(model, student=None)
         return cls(model, fingerprint, representation, config)
 
     @property
@@ -88,14 +88,16 @@ class Plan:
     def columns(self, chunk: Chunk, id_column: str | None) -> tuple[Columns, Columns]:
         """A chunk's estimates, as qp's data and ancil."""
         estimates = self.model.estimate(chunk.photometry, self.representation.grid)
-        ancil = {name: estimates[name] for name in OF_MODEL}
-        ancil |= {name: self._shaped(ancil[name]) for name in POINT_ESTIMATES}
+        ancil = {name: estimates[name] for name in POINT_ESTIMATES} | self._on_request(estimates)
+        if not self.config.flat_ancil:  # RAIL's own estimators give these the shape (N, 1)
+            ancil = {name: points[:, None] for name, points in ancil.items()}
+        ancil |= {name: estimates[name] for name in MARKS}
         if chunk.passes is not None:
             ancil["flags"][~chunk.passes] |= Flag.FAILS_CUT.value
         ancil["distribution_type"] = np.full(len(chunk.ids), DistributionType.ad_hoc.value, np.int8)
         if chunk.redshift is not None:
             ancil["redshift"] = chunk.redshift
-        ancil |= dict.fromkeys(id_names(id_column), chunk.ids) | self._on_request(estimates)
+        ancil |= dict.fromkeys(id_names(id_column), chunk.ids)
         ancil[FINGERPRINT] = np.full(len(chunk.ids), self.fingerprint, np.uint32)
         return self.representation.data(estimates), ancil
 
@@ -114,11 +116,7 @@ class Plan:
             quantiles = grid.quantiles(density, np.array(list(SUMMARY_LEVELS.values())))
             extra |= dict(zip(SUMMARY_LEVELS, quantiles.T, strict=True))
             extra |= {f"z_{name}": estimates[f"z{name}"] for name in ("mode", "mean", "std")}
-        return {name: self._shaped(values.astype(np.float32)) for name, values in extra.items()}
-
-    def _shaped(self, points: Floats) -> Floats:
-        """RAIL's own estimators give point estimates the shape (N, 1)."""
-        return points if self.config.flat_ancil else points[:, None]
+        return {name: values.astype(np.float32) for name, values in extra.items()}
 
 
 def id_names(id_column: str | None) -> list[str]:
@@ -141,19 +139,15 @@ def _check_ids(catalog: Catalog, config: StageConfig) -> None:
     warn(f"The model's id_col {wanted!r} is not in {catalog.label}, so the ids are {stand_in}.")
 
 
-def _overridden(model: Model, config: StageConfig) -> tuple[Model, Grid]:
-    """The model under the options that the estimator was given, and the output's grid."""
+def _overridden(model: Model, config: StageConfig) -> Model:
+    """The model under the options that the estimator was given."""
     given = given_options(config, [*FROM_MODEL])
     schema = _overridden_schema(model.schema, given, config)
     limits = band_limits(schema.bands, given.get("mag_limits", {}), schema.target_bands)
     limits = np.where(np.isnan(limits), model.features.limits, limits)
-    grid = Grid.from_options(
-        given.get("zmin", model.grid.zmin),
-        given.get("zmax", model.grid.zmax),
-        given.get("nzbins", model.grid.size),
-    )
-    _check_grid(grid, model)
-    return replace(model, schema=schema, features=replace(model.features, limits=limits)), grid
+    features = replace(model.features, limits=limits)
+    student = None if config.use_teacher else model.student
+    return replace(model, schema=schema, features=features, student=student)
 
 
 def _overridden_schema(schema: Schema, given: dict[str, Any], config: StageConfig) -> Schema:

@@ -78,14 +78,12 @@ class DepthWatch:
             "may be too narrow. Fit again with that field as the target."
         ]
 
-    @property
-    def share_warned_of(self) -> float:
-        return self._shallow / self._rows if self._warned else 0.0
-
-    def warn_once(self, label: str) -> None:
+    def warn_once(self, label: str) -> float:
+        """Returns the share of the rows that this warning, or the earlier one, accounts for."""
         for message in [] if self._warned else self.findings(label):
             self._warned = True
             warn(message)
+        return self._shallow / self._rows if self._warned else 0.0
 
 
 def flag_shares(counts: Ints, rows: int) -> dict[Flag, float]:
@@ -100,15 +98,14 @@ def report_flags(counts: Ints, rows: int, label: str, watch: DepthWatch) -> None
     share = flag_shares(counts, rows)
     believed = round(rows * (1 - share[Flag.FAILS_CUT]))
     log.info("Flags: " + ", ".join(f"{flag.value} on {share[flag]:.1%}" for flag in Flag) + ".")
-    watch.warn_once(label)
+    shallow = watch.warn_once(label)  # those rows have another remedy
     if believed == 0:
         warn(
             f"target_cut keeps no row of {label}, so every row has flag 16 and none can be binned. "
             "The cut names the rows to use: loosen it, or give target_cut=none."
         )
     lost = share[Flag.OUTSIDE_SUPPORT] + share[Flag.NO_PHOTOMETRY]
-    unexplained = lost - watch.share_warned_of  # shallow rows have another remedy
-    if unexplained > POOR_OVERLAP and believed >= FEWEST_TO_JUDGE_OVERLAP:
+    if lost - shallow > POOR_OVERLAP and believed >= FEWEST_TO_JUDGE_OVERLAP:
         warn(
             f"{lost:.0%} of {label} rests on extrapolation (flag 4) or has no "
             "photometry (flag 8), so it barely overlaps the source. Check that its bands, their "

@@ -14,6 +14,7 @@ from rail.utils import catalog_utils
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z._options import N_QUANTILES, OUTPUT, PAIR, READING, Option
 from stratlearn_z.catalog import NO_CUT, NO_DUST, Schema
+from stratlearn_z.density import Grid
 from stratlearn_z.shift import given_limits
 
 BAND_COLUMNS = ("bands", "err_bands", "ref_band")
@@ -69,6 +70,12 @@ def placeholders_as_none(config: StageConfig, declared: dict[str, Any]) -> Itera
 def source_schema(config: StageConfig) -> Schema:
     given = given_options(config, [*_KINDS])
     return Schema(**given, object_id_col=tagged_id(config["object_id_col"]), vega_offsets={})
+
+
+def chosen_grid(config: StageConfig, default: Grid) -> Grid:
+    """That of the options, with `default`'s values for those that are None."""
+    own = {"zmin": default.zmin, "zmax": default.zmax, "nzbins": default.size}
+    return Grid.from_options(**own | given_options(config, [*own]))
 
 
 def band_limits(

@@ -1,13 +1,12 @@
 """Around a stage's work: check its options, protect its inputs, log, and clean up on failure."""
 
 import difflib
-import logging
 import os
 import sys
 import time
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -18,8 +17,8 @@ from ceci.pipeline.templates import read_and_apply_template
 from rail.core.common_params import SHARED_PARAMS
 from rail.core.data import DataHandle
 from rail.core.stage import RailStage
-from stratlearn_z._errors import StratLearnError, log, warn
-from stratlearn_z.base import as_path
+from stratlearn_z._errors import StratLearnError, warn
+from stratlearn_z.base import as_path, relayed_log
 
 # Not slips: RAIL's shared options, and what ceci, Rubin, TXPipe and rail.interactive pass.
 _OF_HOSTS = {
@@ -34,11 +33,6 @@ _OF_HOSTS = {
 @contextmanager
 def safeguarded(stage: RailStage, inputs: Iterable[Any]) -> Iterator[None]:
     """Relay the science's log to the stage's. On failure leave nothing, and end every rank."""
-    level, relay = log.level, logging.Handler()
-    relay.emit = lambda record: stage.log.info(record.getMessage())  # type: ignore[method-assign]
-    log.setLevel(logging.INFO)
-    if stage.rank == 0:
-        log.addHandler(relay)
     for tag in stage.output_tags():  # RAIL refuses to replace the outputs of an earlier call
         stage.data_store.pop(stage.get_aliased_tag(tag), None)
     unfinished = []
@@ -48,7 +42,8 @@ def safeguarded(stage: RailStage, inputs: Iterable[Any]) -> Iterator[None]:
             _protect_inputs(stage, inputs)
             # ceci renames these once the stage has succeeded.
             unfinished = [Path(stage.get_output(tag)) for tag in stage.output_tags()]
-        yield
+        with relayed_log(stage.log.info) if stage.rank == 0 else nullcontext():
+            yield
     except BaseException:
         for path in unfinished:
             with suppress(OSError):
@@ -59,9 +54,6 @@ def safeguarded(stage: RailStage, inputs: Iterable[Any]) -> Iterator[None]:
             time.sleep(1)  # for mpiexec to pass the message on
             stage.comm.Abort(1)
         raise
-    finally:
-        log.removeHandler(relay)
-        log.setLevel(level)
 
 
 def writes_files(stage: RailStage) -> bool:

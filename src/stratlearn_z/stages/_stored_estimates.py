@@ -123,7 +123,7 @@ def open_ensemble(data: Any, default_grid: Grid | None = None) -> Iterator[Store
 
 
 def is_hdf5_ensemble(data: Any) -> bool:
-    if path := as_path(data):
+    if (path := as_path(data)) and path.is_file():
         with suppress(OSError), h5py.File(path) as file:
             return "meta/pdf_name" in file and "data" in file
     return False

@@ -1,10 +1,9 @@
 """The summarizers' work: bins, ours or given, to RAIL's table of bins and its n(z) ensembles."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -19,6 +18,7 @@ from stratlearn_z.density import Grid
 from stratlearn_z.model import Model
 from stratlearn_z.stages._ensembles import Representation
 from stratlearn_z.stages._given_bins import GivenBins
+from stratlearn_z.stages._options import chosen_grid
 from stratlearn_z.stages._reading import load_fingerprinted
 from stratlearn_z.stages._safeguards import writes_files
 from stratlearn_z.stages._stage import Inputs
@@ -36,24 +36,31 @@ def summarize_own_bins(stage: RailStage, inputs: Inputs) -> None:
     plain = config.bin_by == "zmean" and not config.phot_weightcol
     with _opened(inputs, needs=() if plain else SHARED_COLUMNS) as (estimates, model):
         binning = Binning(config.n_bins, config.bin_edges, config.bin_by)
-        bins = OwnBins(
-            _tally(config, estimates, range(binning.count), None),
-            binning,
-            exclude_unsupported=config.exclude_unsupported,
-            chunk_size=config.chunk_size,
-        )
+        tally = _tally(config, estimates, range(binning.count), None)
+        options = {name: config[name] for name in ("exclude_unsupported", "chunk_size")}
+        bins = OwnBins(tally, binning, **options)
         _store_bins(stage, estimates, bins)
         _store_nz(stage, bins.summary(model), estimates.grid, estimates.grid)
 
 
 def summarize_given_bins(stage: RailStage, inputs: Inputs) -> None:
-    config, bins = stage.config, inputs.get("tomography_bins")
+    config, table = stage.config, inputs.get("tomography_bins")
     with _opened(inputs, needs=SHARED_COLUMNS) as (estimates, model):
-        labels = _selected(config.selected_bin, config.n_tomo_bins, bins is not None)
-        grid = estimates.grid
-        own: dict[str, Any] = {"zmin": grid.zmin, "zmax": grid.zmax, "nzbins": grid.size}
-        wanted = Grid.from_options(*(own[n] if config[n] is None else config[n] for n in own))
-        _store_nz(stage, _stacked(config, estimates, labels, bins).summary(model), grid, wanted)
+        labels = _selected(config.selected_bin, config.n_tomo_bins, table is not None)
+        wanted = chosen_grid(config, estimates.grid)
+        chunks, given = blocks(len(estimates), config.chunk_size), None
+        indices: Iterator[Floats] = (np.zeros(rows.stop - rows.start) for rows in chunks)
+        if labels != [TOMOGRAPHY_NONE]:
+            given = GivenBins(table, config.hdf5_groupname, estimates)
+            indices = given.indices(config.chunk_size)
+        tally = _tally(config, estimates, labels, given)
+        with progress(len(estimates), "Stacking") as advance:
+            for rows, index in zip(chunks, indices, strict=True):
+                members = index[:, None] == labels if labels[0] >= 0 else index[:, None] >= 0
+                weight = tally.weights(rows, binned=index >= 0)
+                tally.add(rows, density=estimates.densities(rows), members=members, weight=weight)
+                advance(len(index))
+        _store_nz(stage, tally.summary(model), estimates.grid, wanted)
 
 
 @contextmanager
@@ -78,23 +85,6 @@ def _store_bins(stage: RailStage, estimates: StoredEnsemble, bins: OwnBins) -> N
         stage.add_data("tomography_bins", joined([part for _, part in parts]))
 
 
-def _stacked(config: StageConfig, estimates: StoredEnsemble, labels: list[int], bins: Any) -> Tally:
-    """The sums of the densities in each of the given `bins`: a table, a path or None."""
-    chunks, given = blocks(len(estimates), config.chunk_size), None
-    indices: Iterator[Floats] = (np.zeros(rows.stop - rows.start) for rows in chunks)
-    if labels != [TOMOGRAPHY_NONE]:
-        given = GivenBins(bins, config.hdf5_groupname, estimates)
-        indices = given.indices(config.chunk_size)
-    tally = _tally(config, estimates, labels, given)
-    with progress(len(estimates), "Stacking") as advance:
-        for rows, index in zip(chunks, indices, strict=True):
-            members = index[:, None] == labels if labels[0] >= 0 else index[:, None] >= 0
-            weight = tally.weights(rows, binned=index >= 0)
-            tally.add(rows, density=estimates.densities(rows), members=members, weight=weight)
-            advance(len(index))
-    return tally
-
-
 def _protect_foreign_bins(stage: RailStage) -> None:
     """`tomography_bins` is an output of our first summarizer, but an input of the masked ones."""
     path = Path(stage.get_output("tomography_bins", final_name=True))
@@ -112,7 +102,19 @@ def _protect_foreign_bins(stage: RailStage) -> None:
 def _tally(
     config: StageConfig, estimates: StoredEnsemble, labels: Sequence[int], bins: GivenBins | None
 ) -> Tally:
-    weights = _weights(config.phot_weightcol, estimates, bins)
+    """Its weights are read from the table of bins, or else from the ancil."""
+    name, weights = config.phot_weightcol, None
+    if name and bins is not None and (column := bins.weight_column(name)):
+        log.info(f"The weights are {column} in {bins.table.label}.")
+        weights = column_cursor(bins.table, column, numeric=[column]).__getitem__
+    elif name and name in estimates.ancil:
+        weights = partial(estimates.column, name)
+    elif name:  # TXPipe names the column whether or not there is one, so this cannot be an error
+        warn(
+            f"phot_weightcol={name!r} is no column of the estimates' ancil or of given bins, so "
+            f"n(z) is unweighted. Give the estimator keep_cols=[{name!r}], or add the column to "
+            "the bins."
+        )
     return Tally(estimates, labels, weights=weights, n_samples=config.n_samples, seed=config.seed)
 
 
@@ -147,22 +149,3 @@ def _selected(first: int, count: int, have_bins: bool) -> list[int]:
     if first == TOMOGRAPHY_NONE and have_bins:
         warn(f"selected_bin={first} ignores tomography_bins and takes every row. Select a bin.")
     return list(range(first, first + count))
-
-
-def _weights(
-    name: str, estimates: StoredEnsemble, bins: GivenBins | None
-) -> Callable[[slice], Any] | None:
-    """What reads any rows' weights: from the table of bins, or else from the ancil."""
-    if not name:
-        return None
-    if bins is not None and (column := bins.weight_column(name)):
-        log.info(f"The weights are {column} in {bins.table.label}.")
-        return column_cursor(bins.table, column, numeric=[column]).__getitem__
-    if name in estimates.ancil:
-        return partial(estimates.column, name)
-    # TXPipe names the column whether or not there is one, so this cannot be an error.
-    warn(
-        f"phot_weightcol={name!r} is no column of the estimates' ancil or of given bins, so n(z) "
-        f"is unweighted. Give the estimator keep_cols=[{name!r}], or add the column to the bins."
-    )
-    return None

@@ -73,10 +73,9 @@ class StratLearnEstimator(StageMixin, CatEstimator):
     interactive_function = "stratlearn_estimator"
     works_on_every_rank = True
     config_options = CatEstimator.config_options | ESTIMATOR_OPTIONS
-
-    def __init__(self, args: Any, **kwargs: Any) -> None:
-        super().__init__(args, **kwargs)
-        self._initialize_run()
+    # Of the catalogue that a host is feeding to `_process_chunk`.
+    _planned: tuple[Any, Plan, DepthWatch] | None = None
+    _rows_done = 0
 
     def load_configs(self, args: Any) -> None:
         with placeholders_as_none(self.config, self.config_options):
@@ -115,8 +114,7 @@ class StratLearnEstimator(StageMixin, CatEstimator):
     def _initialize_run(self) -> None:
         """RAIL's hook: a host is about to feed a new catalogue to `_process_chunk`."""
         super()._initialize_run()
-        self._planned: tuple[Any, Plan, DepthWatch] | None = None
-        self._rows_done = 0
+        self._planned, self._rows_done = None, 0
 
     def _process_chunk(self, start: int, end: int, data: TableLike, first: bool) -> None:
         """RAIL's hook for `PZFactory`, which calls every chunk the first and writes no file."""

@@ -12,7 +12,6 @@ from rail.core.data import DataHandle, Hdf5Handle, ModelHandle, QPHandle, TableH
 from rail.estimation.summarizer import PZSummarizer
 from stratlearn_z._options import BINNING, PHOT_WEIGHTCOL
 from stratlearn_z.stages import (
-    Inputs,
     StageMixin,
     parameters,
     summarize_given_bins,
@@ -26,11 +25,6 @@ _OF_BOTH = parameters(PHOT_WEIGHTCOL) | {
     "n_samples": Param(int, 1000, msg="Number of realisations of each bin's n(z)"),
     "seed": Param(int, 0, msg="Random seed of the realisations"),
 }
-_GRID = {
-    "zmin": (float, "Lowest redshift"),
-    "zmax": (float, "Highest redshift"),
-    "nzbins": (int, "Number of nodes"),
-}
 # TXPipe passes on each option that a summarizer's class declares, and then this one again. So the
 # masked summarizer takes it as any other, but only its instances declare it.
 _GROUP = Param(str, "", msg="The bins' HDF5 group (default: found by its columns)")
@@ -42,6 +36,7 @@ class StratLearnSummarizer(StageMixin, PZSummarizer):
     name = "StratLearnSummarizer"
     entrypoint_function = "summarize"
     interactive_function = "stratlearn_summarizer"
+    _work = summarize_own_bins
     outputs = [("output", QPHandle), ("single_NZ", QPHandle), ("tomography_bins", Hdf5Handle)]
     config_options = PZSummarizer.config_options | {
         **parameters(*BINNING),
@@ -68,9 +63,6 @@ class StratLearnSummarizer(StageMixin, PZSummarizer):
             outputs["tomography_bins"].read()
         return outputs
 
-    def _work(self, inputs: Inputs) -> None:
-        summarize_own_bins(self, inputs)
-
 
 class StratLearnMaskedSummarizer(StageMixin, PZSummarizer):
     """Estimate n(z) with errors for bins that were made elsewhere."""
@@ -78,6 +70,7 @@ class StratLearnMaskedSummarizer(StageMixin, PZSummarizer):
     name = "StratLearnMaskedSummarizer"
     entrypoint_function = "summarize"
     interactive_function = "stratlearn_masked_summarizer"
+    _work = summarize_given_bins
     inputs = [("model", ModelHandle), ("input", QPHandle), ("tomography_bins", TableHandle)]
     outputs = [("output", QPHandle), ("single_NZ", QPHandle)]
     config_options = PZSummarizer.config_options | {
@@ -88,10 +81,9 @@ class StratLearnMaskedSummarizer(StageMixin, PZSummarizer):
             f"galaxies together; {TOMOGRAPHY_NONE} for every row, binned or not",
         ),
         "n_tomo_bins": Param(int, 1, msg="Number of bins to summarize, from selected_bin on"),
-        **{
-            name: Param(kind, None, required=False, msg=f"{what} of n(z) (default: the estimates')")
-            for name, (kind, what) in _GRID.items()
-        },
+        "zmin": Param(float, required=False, msg="Lowest redshift (default: the estimates')"),
+        "zmax": Param(float, required=False, msg="Highest redshift (default: the estimates')"),
+        "nzbins": Param(int, required=False, msg="Number of nodes (default: the estimates')"),
         **_OF_BOTH,
     }
 
@@ -126,6 +118,3 @@ class StratLearnMaskedSummarizer(StageMixin, PZSummarizer):
         """
         outputs = self._outputs_for(input=input_data, tomography_bins=tomo_bins)
         return outputs["output"] if writes_files(self) else outputs
-
-    def _work(self, inputs: Inputs) -> None:
-        summarize_given_bins(self, inputs)

@@ -9,7 +9,7 @@ import survey
 from rail.estimation.algos.stratlearn_nz import StratLearnMaskedSummarizer, StratLearnSummarizer
 from stratlearn_z import StratLearnError, StratLearnWarning, hats, report
 from stratlearn_z.catalog._rows import take
-from stratlearn_z.hats._shards import Parcel
+from stratlearn_z.hats._estimate import Parcel
 from stratlearn_z.tables._open import open_table
 
 ANSWERS = ["zmean", "zmode", "zmedian", "zstd", "stratum", "propensity", "flags", "id", "object_id"]
@@ -107,8 +107,8 @@ def test_a_changed_catalogue_is_estimated_as_changed(catalog, adaptive_model, ro
 
 
 def test_a_process_opens_the_model_once():
-    sent = pickle.dumps(Parcel(pickle.dumps(["a job"]), "its digest"))
-    assert pickle.loads(sent).open() is pickle.loads(sent).open()
+    sent = pickle.dumps(Parcel(pickle.dumps(["a job"])))
+    assert pickle.loads(sent).job is pickle.loads(sent).job
 
 
 def test_mistakes_are_named(lsdb, survey_path, catalog, adaptive_model, sky):

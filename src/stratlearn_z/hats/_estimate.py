@@ -1,25 +1,46 @@
-"""An LSDB catalogue in, a lazy LSDB catalogue of estimates out; and its rows as an ensemble."""
+"""An LSDB catalogue in, a lazy one of estimates out, shard by shard. And back to qp."""
 
 import difflib
+import hashlib
+import pickle
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from importlib.util import find_spec
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import qp
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z.catalog import HEAD_ROWS, Catalog, id_candidates, point_source_columns
-from stratlearn_z.hats._shards import Job, Parcel
-from stratlearn_z.stages import DepthWatch, Plan, ShallowRows, copied_columns, rows_as_ensemble
-from stratlearn_z.tables import LsdbTable, is_lsdb, open_table
+from stratlearn_z.base import workers
+from stratlearn_z.catalog import (
+    HEAD_ROWS,
+    Bands,
+    Catalog,
+    Chunk,
+    id_candidates,
+    point_source_columns,
+)
+from stratlearn_z.stages import (
+    DepthWatch,
+    Plan,
+    ShallowRows,
+    copied_columns,
+    density_columns,
+    id_names,
+    rows_as_ensemble,
+)
+from stratlearn_z.tables import LsdbTable, is_lsdb, open_table, shard_name
 
 # Our own choice: enough that a first shard of one row does not decide, and few enough to be quick.
 HEAD_SHARDS = 4
 _NOT_OPTIONS = ("output_mode", "qp_representation", "n_quantiles")
+MOST_JOBS = 4  # held in a process; our own choice, for a graph that compares a few models
 
 
 def estimate(catalog: Any, model: Any, *, densities: bool = False, **options: Any) -> Any:
@@ -51,11 +72,11 @@ def estimate(catalog: Any, model: Any, *, densities: bool = False, **options: An
             "lsdb.open_catalog, or use StratLearnEstimator."
         )
     narrowed, parcel, head = prepared(catalog, model, densities=densities, **options)
-    plan = parcel.open().plan
+    plan = parcel.job.plan
     watch = DepthWatch(plan.model)
     watch.add(*(ShallowRows.of(own, plan.model) for own in head.chunks(plan.config.chunk_size)))
     watch.warn_once("the catalogue's first shards")
-    return narrowed.map_partitions(parcel, include_pixel=True, meta=parcel.open().empty)
+    return narrowed.map_partitions(parcel, include_pixel=True, meta=parcel.job.empty)
 
 
 def to_ensemble(rows: Any) -> qp.Ensemble:
@@ -86,8 +107,10 @@ def require_extra() -> None:
 
 def prepared(
     catalog: Any, model: Any, *, densities: bool, **options: Any
-) -> tuple[Any, Parcel, Catalog]:
+) -> tuple[Any, "Parcel", Catalog]:
     """The catalogue with only the needed columns, what estimates each shard, and its first rows."""
+    import cloudpickle
+
     form = "packed" if densities else "points"
     plan, table = _plan(model, form, options), LsdbTable("the catalogue", catalog)
     header = _header(table, plan)
@@ -105,8 +128,8 @@ def prepared(
     plan = replace(plan, config=SimpleNamespace(**plan.config.to_dict()))  # ceci's does not pickle
     positions = [info.ra_column, info.dec_column]
     job = Job(plan, head.bands, id_column, head.redshift_column, positions, copied)
-    one_row, _ = job.estimates(first_rows.iloc[:1], table.label)
-    return narrowed, Parcel.of(replace(job, empty=one_row.iloc[:0])), head
+    one_row, _ = job.estimates(first_rows.iloc[:1], None)
+    return narrowed, _received(cloudpickle.dumps(replace(job, empty=one_row.iloc[:0]))), head
 
 
 def _plan(model: Any, form: str, options: dict[str, Any]) -> Plan:
@@ -147,3 +170,78 @@ def _first_rows(table: LsdbTable, narrowed: Any) -> pd.DataFrame:
     if not parts:
         raise problem
     return pd.concat(parts)
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that is settled once for a catalogue, so that no shard is read in a way of its own."""
+
+    plan: Plan
+    bands: Bands
+    id_column: str | None
+    redshift_column: str | None
+    positions: list[str]
+    copied: dict[str, str]  # each further column to copy, under its name in the output
+    empty: pd.DataFrame | None = None  # the output's columns, with no rows
+
+    def estimates(self, shard: pd.DataFrame, pixel: Any) -> tuple[pd.DataFrame, list[ShallowRows]]:
+        """The output's rows, and each chunk's count of shallow ones."""
+        if len(shard) == 0:
+            return self.empty, []
+        shard = pd.DataFrame(shard)  # not LSDB's subclass
+        label = "the first shards" if pixel is None else f"the shard {shard_name(pixel)}"
+        catalog = Catalog(shard, self.plan.model.schema, label, bands=self.bands)
+        catalog.id_column, catalog.redshift_column = self.id_column, self.redshift_column
+        with workers(1):
+            chunks = catalog.chunks(self.plan.chunk_rows)
+            parts = [(self._table(own), ShallowRows.of(own, self.plan.model)) for own in chunks]
+        table, shallow = pa.concat_tables(own for own, _ in parts), [own for _, own in parts]
+        columns = dict.fromkeys(id_names(self.id_column), self._ids(shard))
+        columns |= {name: shard[name].array for name in self.positions}
+        for name, column in self.copied.items():  # a vector's element is no column of the shard
+            own = shard if column in shard else catalog.table.read([column])
+            columns[name] = pd.Series(own[column]).array
+        columns |= {name: pd.arrays.ArrowExtensionArray(table[name]) for name in table.column_names}
+        return pd.DataFrame(columns, index=shard.index, copy=False), shallow
+
+    def _ids(self, shard: pd.DataFrame) -> Any:
+        """A row's number in its shard would name nothing, so the spatial index stands in."""
+        if self.id_column:
+            return shard[self.id_column].array
+        from hats.pixel_math import compute_spatial_index
+
+        index = compute_spatial_index(*(shard[name].to_numpy(float) for name in self.positions))
+        return pd.arrays.ArrowExtensionArray(pa.array(index, pa.int64()))
+
+    def _table(self, chunk: Chunk) -> pa.Table:
+        (data, ancil), representation = self.plan.columns(chunk, None), self.plan.representation
+        del ancil["id"], ancil["distribution_type"]
+        columns = {name: np.ravel(values) for name, values in ancil.items()}
+        if representation.name == "packed":
+            columns |= density_columns(data, representation.grid)
+        return pa.table(columns)
+
+
+class Parcel:
+    """A pickled job as it travels in Dask's tasks. A process keeps one copy, and opens it once."""
+
+    def __init__(self, payload: bytes) -> None:
+        self._payload, self._digest = payload, hashlib.sha256(payload).hexdigest()
+
+    @cached_property
+    def job(self) -> Job:
+        return pickle.loads(self._payload)
+
+    def __call__(self, shard: pd.DataFrame, pixel: Any) -> pd.DataFrame:
+        return self.job.estimates(shard, pixel)[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _received, (self._payload,)
+
+    def __dask_tokenize__(self) -> str:
+        return self._digest
+
+
+@lru_cache(MOST_JOBS)
+def _received(payload: bytes) -> Parcel:
+    return Parcel(payload)

@@ -69,12 +69,10 @@ class Folder:
         return Path(hats.io.pixel_catalog_file(self.work, pixel).path)
 
     def is_done(self, pixel: Any) -> bool:
-        return self.shard(pixel).exists() or self._empty_mark(pixel).exists()
+        """HATS has no file for an empty shard, so its note, of no chunks, says that it is done."""
+        return self.shard(pixel).exists() or self.shallow(pixel) == []
 
     def write(self, rows: pd.DataFrame, pixel: Any) -> None:
-        if len(rows) == 0:  # HATS has no empty shards
-            self._empty_mark(pixel).touch()
-            return
         table = pa.Table.from_pandas(rows, preserve_index=rows.index.name is not None)
         scratch, path = self.work / f".{uuid.uuid4().hex}", self.shard(pixel)
         with scratch.open("wb") as file:
@@ -94,11 +92,11 @@ class Folder:
         """Before the shard is written, for a job that resumes: the output holds no photometry."""
         self._shallow_note(pixel).write_text(json.dumps([vars(chunk) for chunk in chunks]))
 
-    def shallow(self, pixel: Any) -> list[ShallowRows]:
+    def shallow(self, pixel: Any) -> list[ShallowRows] | None:
         try:
             return [ShallowRows(**own) for own in json.loads(self._shallow_note(pixel).read_text())]
         except (OSError, ValueError):  # lost in a crash, which must not cost the shard
-            return []
+            return None
 
     def publish(self, pixels: list[Any], like: Any, counts: Ints) -> None:
         """`like` is the input's properties, and `counts` the rows in each cell of the sky map."""
@@ -130,6 +128,3 @@ class Folder:
 
     def _shallow_note(self, pixel: Any) -> Path:
         return self.work / f".shallow-{pixel.order}-{pixel.pixel}"
-
-    def _empty_mark(self, pixel: Any) -> Path:
-        return self.work / f".empty-{pixel.order}-{pixel.pixel}"

@@ -21,9 +21,8 @@ from hats.pixel_math.healpix_shim import order2npix, radec2pix
 
 from stratlearn_z._errors import StratLearnError, log
 from stratlearn_z.base import Ints, progress, visible_cores
-from stratlearn_z.hats._estimate import prepared
+from stratlearn_z.hats._estimate import Parcel, prepared
 from stratlearn_z.hats._folder import SKYMAP_ORDER, Folder
-from stratlearn_z.hats._shards import Parcel
 from stratlearn_z.model import Flag, flag_counts
 from stratlearn_z.stages import DepthWatch, report_flags
 from stratlearn_z.tables import refuse_unfinished, shard_name
@@ -85,7 +84,7 @@ def write_estimates(
         log.info(f"{out} is already whole.")
         return
     counts, flagged = np.zeros(order2npix(SKYMAP_ORDER), np.int64), np.zeros(len(Flag), np.int64)
-    positions, done = parcel.open().positions, set(filter(folder.is_done, pixels))
+    positions, done = parcel.job.positions, set(filter(folder.is_done, pixels))
     log.info(f"{len(done):,} of {len(pixels):,} shards are already done.")
 
     def add(tally: ShardTally) -> int:
@@ -104,9 +103,9 @@ def write_estimates(
             for tally in _finishing(client, tallies, folder, done):
                 if rows := add(tally):
                     advance(rows)
-    watch = DepthWatch(parcel.open().plan.model)
+    watch = DepthWatch(parcel.job.plan.model)
     for pixel in pixels:
-        watch.add(*folder.shallow(pixel))
+        watch.add(*folder.shallow(pixel) or ())
     folder.publish(pixels, info, counts)
     report_flags(flagged, int(counts.sum()), "the catalogue", watch)
 
@@ -149,10 +148,11 @@ def _finishing(
 
 
 def _write(shard: pd.DataFrame, pixel: Any, parcel: Parcel, folder: Folder) -> pd.DataFrame:
-    rows, shallow = parcel.estimates(shard, pixel)
+    rows, shallow = parcel.job.estimates(shard, pixel)
     folder.note_shallow(shallow, pixel)
-    folder.write(rows, pixel)
-    return pd.DataFrame({"tally": [ShardTally.of(rows, parcel.open().positions)]})
+    if len(rows):
+        folder.write(rows, pixel)
+    return pd.DataFrame({"tally": [ShardTally.of(rows, parcel.job.positions)]})
 
 
 def _tally_file(path: Path, positions: list[str]) -> ShardTally:

@@ -22,7 +22,7 @@ from stratlearn_z.cli._console import console
 from stratlearn_z.cli._demo import dc2_galaxies
 from stratlearn_z.comparison._peers import Problem
 from stratlearn_z.comparison._scorecard import Scorecard
-from stratlearn_z.comparison.paper._trials import buzzard
+from stratlearn_z.comparison._trials import buzzard
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.model import Model, from_plain
 from stratlearn_z.recipes import AdaptiveParams, Settings, fit_adaptive

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from clustered import inputs, write_yaw
 from stratlearn_z.cli._main import main
-from stratlearn_z.report._clustering import plot_clustering
+from stratlearn_z.report._output_plots import plot_clustering
 from stratlearn_z.tomography import with_clustering
 from survey import densities
 

@@ -5,8 +5,8 @@ from scipy.stats import beta
 
 from rail.creation.degraders.beta_r_band import BetaRBandDegrader
 from stratlearn_z import StratLearnError, StratLearnWarning
-from stratlearn_z.comparison.paper._tables import PUBLISHED_STRATA
-from stratlearn_z.comparison.paper._trials import SCENARIOS, buzzard
+from stratlearn_z.comparison._trials import SCENARIOS, buzzard
+from stratlearn_z.report._reproduction import PUBLISHED_STRATA
 from survey import galaxies
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from stratlearn_z.cli._console import console
-from stratlearn_z.comparison import Results, buzzard, find_peers, run_trial, tables
-from stratlearn_z.report._paper_figures import figures
+from stratlearn_z.comparison import buzzard, find_peers, run_trial
+from stratlearn_z.report._reproduction import Results, figures, tables
 
 
 def reproduce(

@@ -11,7 +11,9 @@ from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.cli import _results
 from stratlearn_z.cli._console import console
 from stratlearn_z.comparison import as_markdown
-from stratlearn_z.report._clustering import clustering_page, clustering_rows
+from stratlearn_z.report._output_plots import plot_clustering
+from stratlearn_z.report._page import clustering_page
+from stratlearn_z.report._text import clustering_rows
 from stratlearn_z.stages import as_ensemble
 from stratlearn_z.tables import RowFile
 from stratlearn_z.tomography import BIAS_ERR, require_sacc, to_sacc, with_clustering
@@ -65,9 +67,10 @@ def combine(
             write_ensemble(ensemble, staged.folder / name)
         if sacc:
             write_sacc(*after, staged.folder / _results.SACC)
-        page = clustering_page(before, after, given, bias_err, warnings)
+        rows = clustering_rows(before, after[0])
+        page = clustering_page(rows, plot_clustering(before, after, given), bias_err, warnings)
         (staged.folder / _results.REPORT).write_text(page, encoding="utf-8")
-    click.echo(as_markdown(clustering_rows(before, after[0])))
+    click.echo(as_markdown(rows))
     click.echo(f"The n(z) is {out / ENSEMBLES[0]}. Open {out / _results.REPORT} for the report.")
 
 

@@ -2,5 +2,4 @@
 
 from stratlearn_z.comparison._peers import INSTALL_HINT, PEERS, Peer, Problem, find_peers, run_peer
 from stratlearn_z.comparison._scorecard import TITLES, Scorecard, as_markdown, tabulated
-from stratlearn_z.comparison.paper._tables import TABLE_2_SCORES, Results, tables
-from stratlearn_z.comparison.paper._trials import EDGES, METHODS, Trial, buzzard, run_trial
+from stratlearn_z.comparison._trials import EDGES, METHODS, SCENARIOS, Trial, buzzard, run_trial

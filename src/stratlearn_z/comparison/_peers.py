@@ -4,8 +4,8 @@ import importlib
 import importlib.util
 import io
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Mapping
+from contextlib import ExitStack, redirect_stdout
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -96,7 +96,10 @@ def run_peer(peer: Peer, problem: Problem) -> PeerResult:
     source = _table(problem.source, bands, problem.limits, peer.unobserved)
     source["redshift"] = problem.redshift.copy()
     target = _table(problem.target, bands, problem.limits, peer.unobserved)
-    with redirect_stdout(io.StringIO()), _global_seed(problem.seed):
+    with redirect_stdout(io.StringIO()), ExitStack() as afterwards:
+        # GPz draws its validation split from NumPy's global generator.
+        afterwards.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        np.random.seed(problem.seed)  # noqa: NPY002
         start = time.perf_counter()
         model = stage("Informer").inform(source)
         fitted = time.perf_counter()
@@ -117,14 +120,3 @@ def _table(photometry: Photometry, bands: list[str], limits: Floats, unobserved:
     magnitude[photometry.unobserved] = unobserved
     columns = {band: magnitude[:, i].copy() for i, band in enumerate(bands)}
     return columns | {f"{band}_err": error[:, i].copy() for i, band in enumerate(bands)}
-
-
-@contextmanager
-def _global_seed(seed: int) -> Iterator[None]:
-    """GPz draws its validation split from NumPy's global generator."""
-    state = np.random.get_state()  # noqa: NPY002
-    np.random.seed(seed)  # noqa: NPY002
-    try:
-        yield
-    finally:
-        np.random.set_state(state)  # noqa: NPY002

@@ -132,13 +132,9 @@ def _bins(x: Floats, weight: Floats) -> Iterator[tuple[float, Bools]]:
     edges = np.quantile(x[usable], BIN_LEVELS[1:], weights=weight[usable], method="inverted_cdf")
     for edge in edges:
         own, rest = usable & (x <= edge), usable & (x > edge)
-        if not _enough(weight[rest]):
+        if effective_count(weight[rest]) < FEWEST_PER_BIN:
             break
-        if _enough(weight[own]):
+        if effective_count(weight[own]) >= FEWEST_PER_BIN:
             yield float(np.average(x[own], weights=weight[own])), own
             usable = rest
     yield float(np.average(x[usable], weights=weight[usable])), usable
-
-
-def _enough(weight: Floats) -> bool:
-    return len(weight) > 0 and effective_count(weight) >= FEWEST_PER_BIN

@@ -4,11 +4,10 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import logit
 
-from stratlearn_z.base import Bools, Floats
+from stratlearn_z.base import Floats
 from stratlearn_z.model import Probe
 from stratlearn_z.report._style import (
     SOURCE_COLOUR,
@@ -98,49 +97,34 @@ def plot_population(model: Any) -> Figure:
     source, probe, grid = model.source, model.target.probe, model.grid
     end = grid.quantiles(model.target.nz[None], np.array([0.998]))[0, 0]
     edges = np.linspace(grid.zmin, end, REDSHIFT_EDGES)
-    if not isinstance(probe, Probe):
-        figure, axes = panels()
-        below = grid.cdf_at(np.tile(model.target.nz, (REDSHIFT_EDGES, 1)), edges)
-        _draw_population(
-            axes[0], edges, np.diff(below), source=source.redshift, title="All magnitudes"
-        )
-    else:
+    cuts, titles = np.empty(0), ["All magnitudes"]
+    if isinstance(probe, Probe):
         magnitude = model.target.magnitude[: len(probe.zmean)]
         cuts = np.unique(np.quantile(magnitude, MAGNITUDE_CUTS).round(1))
         inner = (f"Magnitude {low:.1f} to {high:.1f}" for low, high in pairwise(cuts))
         titles = [f"Brighter than {cuts[0]:.1f}", *inner, f"Fainter than {cuts[-1]:.1f}"]
-        figure, axes = panels(len(titles), height=1.25)
-        for j, (ax, title) in enumerate(zip(axes, titles, strict=True)):
-            of_source, of_probe = (np.digitize(m, cuts) == j for m in (source.magnitude, magnitude))
-            whole, copied = _stack_shares(probe, of_probe, edges)
-            _draw_population(ax, edges, whole, source=source.redshift[of_source], title=title)
-            if copied is not None:
-                style: dict[str, Any] = {"color": colour(3), "hatch": "////", "zorder": 1.5}
-                ax.stairs(copied / np.diff(edges), edges, label="Its part from copies", **style)
+    figure, axes = panels(len(titles), height=1.25 if len(cuts) else None)
+
+    def n_of_z(z: Floats, weight: Floats | None = None) -> Floats:
+        return np.histogram(z, edges, weights=weight)[0] / max(z.size, 1) / np.diff(edges)
+
+    for j, (ax, title) in enumerate(zip(axes, titles, strict=True)):
+        own = source.redshift[np.digitize(source.magnitude, cuts) == j]
+        ax.stairs(n_of_z(own), edges, color=SOURCE_COLOUR, fill=True, alpha=0.5, label="Source")
+        if isinstance(probe, Probe):
+            rows = np.digitize(magnitude, cuts) == j
+            fitted = n_of_z(probe.draws[rows])
+        else:
+            below = grid.cdf_at(np.tile(model.target.nz, (REDSHIFT_EDGES, 1)), edges)
+            fitted = np.diff(below) / np.diff(edges)
+        ax.stairs(fitted, edges, color=TARGET_COLOUR, lw=1.5, zorder=2, label="Target, fitted")
+        if isinstance(probe, Probe) and probe.has_copies:
+            copied = n_of_z(probe.draws[rows], probe.copies_part[rows])
+            style: dict[str, Any] = {"color": colour(3), "hatch": "////", "zorder": 1.5}
+            ax.stairs(copied, edges, label="Its part from copies", **style)
+        ax.set_title(f"{title}: {len(own):,} of the source", fontsize="medium")
+        ax.set(xlim=edges[[0, -1]], yticks=[], ylabel="n(z)")
     axes[-1].set_xlabel("Redshift")
     handles = axes[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside upper center", ncols=3, frameon=False, fontsize="small")
     return figure
-
-
-def _stack_shares(probe: Probe, rows: Bools, edges: Floats) -> tuple[Floats, Floats | None]:
-    """Of these galaxies' stack between each two edges: all of it, and what the copies gave."""
-    draws = probe.draws[rows]
-    whole, copied = (
-        np.histogram(draws, edges, weights=part)[0] / max(draws.size, 1)
-        for part in (None, probe.copies_part[rows])
-    )
-    return whole, copied if probe.has_copies else None
-
-
-def _draw_population(
-    ax: Axes, edges: Floats, fitted: Floats, *, source: Floats, title: str
-) -> None:
-    """`fitted` holds shares between the edges, and `source` redshifts."""
-    own = np.histogram(source, edges)[0] / max(len(source), 1)
-    widths = np.diff(edges)
-    ax.stairs(own / widths, edges, color=SOURCE_COLOUR, fill=True, alpha=0.5, label="Source")
-    line: dict[str, Any] = {"color": TARGET_COLOUR, "linewidth": 1.5, "zorder": 2}
-    ax.stairs(fitted / widths, edges, label="Target, fitted", **line)
-    ax.set_title(f"{title}: {len(source):,} of the source", fontsize="medium")
-    ax.set(xlim=edges[[0, -1]], yticks=[], ylabel="n(z)")

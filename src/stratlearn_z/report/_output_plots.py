@@ -12,13 +12,16 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Floats
 from stratlearn_z.comparison import tabulated
 from stratlearn_z.density import Grid
-from stratlearn_z.report._style import SOURCE_COLOUR, TARGET_COLOUR, colour, panels
+from stratlearn_z.report._style import PAGE_WIDTH, SOURCE_COLOUR, TARGET_COLOUR, colour, panels
 from stratlearn_z.stages import as_ensemble, load_model
+from stratlearn_z.tomography import BinnedNz, read_measurements
 
 # Both chosen by eye.
 EXAMPLE_PERCENTILES = (5, 25, 50, 75, 90, 99)
 HISTOGRAM_EDGES = 60
 DEEPEST = 1e-3  # of a bin's peak: where the log axis ends
+
+NzPair = tuple[qp.Ensemble, qp.Ensemble]  # a summarizer's single_NZ and output
 
 
 def plot_examples(ensemble: Any) -> Figure:
@@ -140,4 +143,25 @@ def plot_tails(single_nz: qp.Ensemble, samples: qp.Ensemble) -> Figure:
         ax.set(yscale="log", ylim=(DEEPEST * nz.max(), 2 * nz.max()), xlim=(grid.zmin, grid.zmax))
         ax.set_title(f"Bin {j}", fontsize="medium")
     figure.supxlabel("Redshift", fontsize="medium")
+    return figure
+
+
+def plot_clustering(before: NzPair, after: NzPair, measurements: Any) -> Figure:
+    """A panel for each bin. A measurement is divided by its fitted amplitude, if it has one."""
+    old, new, ancil = BinnedNz.of(*before), BinnedNz.of(*after), after[0].ancil
+    measured = read_measurements(measurements, old.labels)
+    figure, axes = panels(len(old.labels), 2, width=PAGE_WIDTH, height=3.0)
+    for j, (ax, label) in enumerate(zip(axes, old.labels, strict=True)):
+        for nz, shade, name in ((old, SOURCE_COLOUR, "Before"), (new, TARGET_COLOUR, "After")):
+            band = np.quantile(nz.drawn[j], (0.16, 0.84), axis=0)
+            ax.fill_between(nz.z, *band, color=shade, alpha=0.3, linewidth=0)
+            ax.plot(nz.z, nz.best[j], color=shade, linewidth=1, label=name)
+        if own := measured.get(label):
+            scale = np.ravel(ancil["clustering_amplitude"])[j]
+            if np.isnan(scale):
+                scale = np.max(np.abs(own.nz) + own.nz_err) / old.best[j].max()
+            style: dict[str, Any] = {"fmt": "k.", "markersize": 3, "linewidth": 0.6}
+            ax.errorbar(own.z, own.nz / scale, own.nz_err / scale, label="Clustering", **style)
+        ax.set(title=f"Bin {label}", xlabel="Redshift", ylabel="n(z)")
+        ax.legend(frameon=False, fontsize="small")
     return figure

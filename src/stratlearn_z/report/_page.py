@@ -1,4 +1,4 @@
-"""The report: one HTML file that needs no other."""
+"""The reports of a run and of `combine`. Each is one HTML file that needs no other."""
 
 import base64
 import io
@@ -20,6 +20,7 @@ from stratlearn_z.report import _accuracy_plots, _model_plots, _output_plots, _t
 from stratlearn_z.report._findings import Findings
 from stratlearn_z.report._sky import SkyMaps, draw_sky
 from stratlearn_z.stages import DepthWatch, ShallowRows, load_model, unwrapped
+from stratlearn_z.tomography import TENSION
 
 DOTS_PER_INCH = 170  # our own choice: about two dots to a pixel at the width of a phone
 TEMPLATES = jinja2.Environment(
@@ -75,6 +76,15 @@ def render(findings: Findings) -> str:
         bin_errors=_text.bin_error_rows(nz[0], cosmic=cosmic) if nz else None,
         cosmic=cosmic,
         version=version("pz-rail-stratlearn"),
+    )
+
+
+def clustering_page(
+    rows: _text.TextRows, figure: Figure, bias_err: float, warnings: list[str]
+) -> str:
+    """The report of `stratlearn-z combine`: each bin's test, and its n(z) before and after."""
+    return TEMPLATES.get_template("clustering.html.jinja").render(
+        rows=rows, image=data_uri(figure), bias_err=bias_err, level=TENSION, warnings=warnings
     )
 
 

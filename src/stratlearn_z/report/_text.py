@@ -1,7 +1,7 @@
 """The findings as text: a summary for the terminal, and the tables that the page shows too."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import qp
@@ -10,7 +10,7 @@ from stratlearn_z.base import Columns
 from stratlearn_z.comparison import TITLES, as_markdown
 from stratlearn_z.model import Flag, Model, Suspects
 from stratlearn_z.report._findings import Findings
-from stratlearn_z.tomography import CAUSES
+from stratlearn_z.tomography import CAUSES, TENSION, BinnedNz
 
 TextRows = list[list[str]]  # a header row, and then the others
 
@@ -24,6 +24,13 @@ FLAG_MEANINGS = {
     Flag.OUTSIDE_SUPPORT: "The answer rests on extrapolation",
     Flag.NO_PHOTOMETRY: "No usable photometry",
     Flag.FAILS_CUT: "Fails the target's cut",
+}
+# A bin's test, from the columns of the ancil whose names begin with "clustering_".
+CLUSTERING_TESTS = {
+    "χ² / dof": "{chi2:.1f} / {dof:.0f}",
+    "Shift": "{shift:+.3f} ± {shift_err:.3f}",
+    "Bump": "{bump:.1f}",
+    "Probability": "{probability:.2g}",
 }
 
 
@@ -201,3 +208,22 @@ def _cells(values: Iterable[float], spec: str) -> list[str]:
 
 def _cell(value: float, spec: str) -> str:
     return format(value, spec) if np.isfinite(value) else "-"
+
+
+def clustering_rows(before: Sequence[qp.Ensemble], single_nz: qp.Ensemble) -> TextRows:
+    """Each bin's test against clustering redshifts. `before` is a single_NZ and its output."""
+    old, stated, new = BinnedNz.of(*before), bin_columns(before[0]), bin_columns(single_nz)
+    mean = stated.get("zmean", old.moments(old.best)[0])
+    error = stated.get("zmean_err", old.moments(old.drawn)[0].std(axis=1, ddof=1))
+    rows = [["Bin", "Test", *CLUSTERING_TESTS, "Mean before", "Mean after", "Trusted"]]
+    for j, label in enumerate(old.labels):
+        own = {name.removeprefix("clustering_"): values[j] for name, values in new.items()}
+        used = own["used"]
+        outcome = "tension" if own["probability"] < TENSION else "agrees" if used else "too weak"
+        test = [outcome, *(cell.format(**own) for cell in CLUSTERING_TESTS.values())]
+        if np.isnan(own["chi2"]):
+            test = ["not measured", *[""] * len(CLUSTERING_TESTS)]
+        after = f"{own['zmean']:.4f} ± {own['zmean_err']:.4f}" if used else "unchanged"
+        trusted = "yes" if own["trusted"] else "no"
+        rows.append([str(label), *test, f"{mean[j]:.4f} ± {error[j]:.4f}", after, trusted])
+    return rows

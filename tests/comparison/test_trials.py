@@ -3,7 +3,7 @@ import pytest
 
 from stratlearn_z import StratLearnError, StratLearnWarning
 from stratlearn_z.comparison._peers import PeerResult
-from stratlearn_z.comparison.paper._trials import BANDS, run_gpz
+from stratlearn_z.comparison._trials import BANDS, run_gpz
 from survey import galaxies
 
 FRAME = galaxies(900, bands=BANDS)
@@ -18,7 +18,7 @@ def stand_in_for_gpz(monkeypatch, fails):
             raise np.linalg.LinAlgError
         return PeerResult(problem.grid, problem.target.magnitude, 0, 0)
 
-    monkeypatch.setattr("stratlearn_z.comparison.paper._trials.run_peer", run_peer)
+    monkeypatch.setattr("stratlearn_z.comparison._trials.run_peer", run_peer)
 
 
 def test_strata_come_back_in_the_targets_order_after_a_second_seed(monkeypatch):

@@ -4,7 +4,7 @@ import pytest
 
 from rail.estimation.algos.stratlearn import StratLearnEstimator, StratLearnInformer
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
-from stratlearn_z.cli._flags import OF_RUN, given
+from stratlearn_z._options import OF_RUN, given
 from stratlearn_z.cli._main import main
 from stratlearn_z.stages._options import source_schema
 

@@ -14,7 +14,7 @@ from catalog.reading import SCHEMA, as_rubin, renamed
 from stratlearn_z.catalog import Catalog
 from stratlearn_z.cli._console import console
 from stratlearn_z.cli._main import main
-from stratlearn_z.cli._side_files import write_pipeline, write_suspects
+from stratlearn_z.cli._run import write_pipeline, write_suspects
 from stratlearn_z.model._format import from_plain
 from stratlearn_z.model._records import Suspects
 from stratlearn_z.tables._open import open_table

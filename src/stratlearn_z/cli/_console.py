@@ -1,6 +1,7 @@
 """A command's dealings with its terminal: signals, and plain errors, warnings and log lines."""
 
 import os
+import re
 import signal
 import sys
 import threading
@@ -8,13 +9,13 @@ import traceback
 import warnings
 from _thread import interrupt_main
 from collections.abc import Iterator, MutableMapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import click
 
 from stratlearn_z._errors import StratLearnError, StratLearnWarning
-from stratlearn_z.cli._flags import with_flags
+from stratlearn_z._options import OF_RUN
 from stratlearn_z.cli._results import held
 
 # How a scheduler, a closed terminal and a limit on CPU time end a job.
@@ -24,6 +25,18 @@ _NOT_SHOWN = ("Inserting handle", "Process ", "Verdict: ")
 # Another library's warning concerns the user's data if it arises while these packages read them.
 _READERS = ("stratlearn_z.tables.", "stratlearn_z.catalog.")
 _ABOUT_CODE = (FutureWarning, ImportWarning, ResourceWarning)  # as is any kind of deprecation
+# A name without an underscore, such as `bands`, is a plain word too, so only its phrases change.
+_FLAGS = {option.name: option.flag for option in OF_RUN if "_" in option.name}
+_PHRASES = {"The options bands,": "The options --bands,", "Raise zmax": "Raise --zmax"}
+_OPTION = re.compile(rf"(?<!\S)({'|'.join(_FLAGS)})\b(=\[\]|=)?")
+_VALUES = {None: "", "=": " ", "=[]": " none"}
+
+
+def with_flags(message: str) -> str:
+    """A stage's message, with the flags in place of its options."""
+    for phrase, flagged in _PHRASES.items():
+        message = message.replace(phrase, flagged)
+    return _OPTION.sub(lambda found: _FLAGS[found[1]] + _VALUES[found[2]], message)
 
 
 class Command(click.Command):
@@ -59,14 +72,12 @@ def _endings_as_interrupts(received: list[int]) -> Iterator[None]:
             raise KeyboardInterrupt(number)
 
     in_main = threading.current_thread() is threading.main_thread()
-    taken = [own for own in _ENDINGS if in_main and signal.getsignal(own) is signal.SIG_DFL]
-    for number in taken:
-        signal.signal(number, interrupt)
-    try:
+    with ExitStack() as afterwards:
+        for number in _ENDINGS:
+            if in_main and signal.getsignal(number) is signal.SIG_DFL:
+                afterwards.callback(signal.signal, number, signal.SIG_DFL)
+                signal.signal(number, interrupt)
         yield
-    finally:
-        for number in taken:
-            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager

@@ -1,13 +1,13 @@
 """The commands and their options. Each imports its work only when run, so --help is instant."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from stratlearn_z._options import MAG_LIMITS, OUTPUT, READING
-from stratlearn_z.cli._console import Command
-from stratlearn_z.cli._flags import OF_RUN, Names, flags, given
+from stratlearn_z._options import MAG_LIMITS, OF_RUN, OUTPUT, READING, Option, given
+from stratlearn_z.cli._console import Command, with_flags
 
 _INPUT = click.Path(exists=True, path_type=Path)
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -15,6 +15,74 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 _out = click.option("--out", type=_FOLDER, required=True, help="Folder for the results.")
 _force = click.option("--force", is_flag=True, help="Replace the results already in the folder.")
+
+
+class Names(click.ParamType):
+    name = "a,b,c"
+
+    def __init__(self, choices: tuple[str, ...] = ()) -> None:
+        self._choices = choices
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[str]:
+        names = [name.strip() for name in value.split(",") if name.strip()]
+        if not self._choices:
+            return [] if names == ["none"] else names
+        if not names or set(names) - set(self._choices):
+            self.fail(f"choose among {','.join(self._choices)}.", param, ctx)
+        return [choice for choice in self._choices if choice in names]
+
+
+def _numbers(text: str) -> list[float]:
+    return [click.FLOAT(number) for number in text.split(",")]
+
+
+def _one_or_more(text: str) -> float | list[float]:
+    return _numbers(text) if "," in text else float(click.FLOAT(text))
+
+
+def _by_name(text: str) -> dict[str, float]:
+    pairs = [pair.rpartition("=")[::2] for pair in text.split(",")]
+    found = {name.strip(): click.FLOAT(number) for name, number in pairs}
+    if "" in found or len(found) < len(pairs):
+        raise click.BadParameter("name each band once, as in mag_g=27.4,mag_r=27.5.")
+    return found
+
+
+_SETTINGS: dict[Any, dict[str, Any]] = {
+    bool: {"is_flag": True},
+    int: {"type": click.IntRange(0), "metavar": "N"},
+    list[str]: {"type": Names()},
+    list[float]: {"type": _numbers, "metavar": "1,2,3"},
+    float | list[float]: {"type": _one_or_more, "metavar": "1[,2,3]"},
+    dict[str, float]: {"type": _by_name, "metavar": "A=1,B=2"},
+}
+
+
+def flags(*options: Option, from_model: bool = False) -> Callable[[Any], Any]:
+    """A decorator. A flag that is not given is None, so that the command can tell."""
+
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            spellings = [option.flag]
+            if option.default is True:
+                spellings = [f"{option.flag}/--no-{option.flag[2:]}"]
+            elif from_model and option.name == "hdf5_groupname":
+                spellings.append("--target-group")
+            kind = click.Choice(option.choices) if option.choices else option.kind
+            text = with_flags(option.bare_meaning if from_model else _with_default(option))
+            settings = _SETTINGS.get(kind, {"type": kind})
+            flag = click.option(*spellings, option.name, default=None, help=f"{text}.", **settings)
+            command = flag(command)
+        return command
+
+    return decorate
+
+
+def _with_default(option: Option) -> str:
+    default = option.default
+    if option.meaning != option.bare_meaning or default in (None, "", []) or default is False:
+        return option.meaning
+    return f"{option.meaning} (default: {'yes' if default is True else default})"
 
 
 def _some_of(flag: str, choices: str, text: str) -> Any:
@@ -135,6 +203,6 @@ def reproduce(gpz_in_strata: bool, methods: list[str], **options: Any) -> None:
 
     Needs the extra `paper`. After an interruption, the same command carries on where it stopped.
     """
-    from stratlearn_z.cli._reproduce import reproduce
+    from stratlearn_z.cli._demo import reproduce
 
     reproduce(methods=methods + ["gpz-strata"] * gpz_in_strata, **options)

@@ -10,7 +10,7 @@ import numpy as np
 
 from rail.estimation.algos.stratlearn_nz import StratLearnSummarizer
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z._options import BINNING, FIT, PAIR, PHOT_WEIGHTCOL, Option
+from stratlearn_z._options import BINNING, FIT, PAIR, PHOT_WEIGHTCOL, Option, given
 from stratlearn_z.catalog import (
     SCAN_ROWS,
     Catalog,
@@ -22,10 +22,9 @@ from stratlearn_z.catalog import (
     passing_cut,
     same_name,
 )
-from stratlearn_z.cli._flags import given
 from stratlearn_z.density import MAX_NODES, Grid
 from stratlearn_z.model import Model
-from stratlearn_z.stages import CopiedColumns, id_names
+from stratlearn_z.stages import CopiedColumns
 from stratlearn_z.tables import Table, open_table
 from stratlearn_z.tomography import Binning, check_size, checked_weights, require_sacc
 
@@ -99,7 +98,6 @@ class Request:
                 f"--compare scores against true redshifts, but {target.label} has no column "
                 f"{target.schema.redshift_col!r}. Add it, or leave --compare out."
             )
-        id_names(target.id_column)
         target.id_dtype()
         if binning:
             _check_grid(binning, grid)
@@ -193,16 +191,14 @@ def _check_grid(binning: dict[str, Any], grid: Grid) -> None:
 def _check_weights(target: Catalog, binning: dict[str, Any]) -> None:
     """Only the rows that can be binned need a weight: those with photometry that pass the cut."""
     name, wanted = binning["phot_weightcol"], 1 if binning["bin_edges"] else binning["n_bins"]
-    try:
-        columns = list(target.table.match([name] if name else []).values())
-    except StratLearnError as error:
-        raise StratLearnError(f"{error} Correct phot_weightcol, or leave it out.") from None
+    remedy = "Correct phot_weightcol, or leave it out."
+    columns = list(target.table.match([name] if name else [], remedy=remedy).values())
     weights = target.table.chunks(columns, SCAN_ROWS, numeric=columns)
     count, total = 0, 0.0
     for number, chunk in enumerate(target.chunks(SCAN_ROWS)):
         needed = chunk.photometry.usable & (True if chunk.passes is None else chunk.passes)
-        given = next(weights)[columns[0]] if name else np.ones(len(needed))
-        weight = checked_weights(given, needed, number * SCAN_ROWS)
+        listed = next(weights)[columns[0]] if name else np.ones(len(needed))
+        weight = checked_weights(listed, needed, number * SCAN_ROWS)
         count, total = count + int(np.count_nonzero(weight)), total + weight.sum()
         if count >= wanted and not name:
             return

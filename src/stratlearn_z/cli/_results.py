@@ -112,7 +112,18 @@ def staging(
     The command must hold `out`. A stored `model` is copied to the scratch folder, so it may be
     among the files that are replaced.
     """
-    existing = _replaced(out, names, inputs, model, force=force)
+    existing = [out / name for name in names if (out / name).exists()]
+    for path in inputs:
+        if any(path.samefile(other) for other in (*existing, out)):
+            raise StratLearnError(
+                f"The results would overwrite or join {path}. Choose another --out."
+            )
+    existing = [path for path in existing if not (model and model.samefile(path))]
+    if existing and not force:
+        raise StratLearnError(
+            f"{out} already holds {', '.join(path.name for path in existing)}. "
+            "Choose another --out, or add --force to replace them."
+        )
     results, stored = Staging(out / SCRATCH), model.read_bytes() if model else None
     if (results.folder / MODEL).exists():  # left by a run that was killed, as for want of memory
         Staging(results.folder, [MODEL]).publish(out / PARTIAL, OF_RUN)
@@ -152,22 +163,3 @@ def staging(
         results.publish(out, names)
     finally:
         shutil.rmtree(results.folder, ignore_errors=True)
-
-
-def _replaced(
-    out: Path, names: tuple[str, ...], inputs: list[Path], model: Path | None, *, force: bool
-) -> list[Path]:
-    """The earlier results that would be lost, if that is allowed."""
-    existing = [out / name for name in names if (out / name).exists()]
-    for path in inputs:
-        if any(path.samefile(other) for other in (*existing, out)):
-            raise StratLearnError(
-                f"The results would overwrite or join {path}. Choose another --out."
-            )
-    existing = [path for path in existing if not (model and model.samefile(path))]
-    if existing and not force:
-        raise StratLearnError(
-            f"{out} already holds {', '.join(path.name for path in existing)}. "
-            "Choose another --out, or add --force to replace them."
-        )
-    return existing

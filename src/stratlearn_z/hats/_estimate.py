@@ -1,4 +1,4 @@
-"""An LSDB catalogue in, a lazy one of estimates out, shard by shard. And back to qp."""
+"""An LSDB catalogue in, a lazy one of estimates out: the checks, and each shard's work."""
 
 import difflib
 import hashlib
@@ -96,82 +96,6 @@ def to_ensemble(rows: Any) -> qp.Ensemble:
     return rows_as_ensemble(table.in_memory() if isinstance(table, LsdbTable) else table)
 
 
-def require_extra() -> None:
-    """LSDB is an extra, so this package imports it only when it is about to be used."""
-    if not all(find_spec(name) for name in ("lsdb", "distributed")):
-        raise StratLearnError(
-            "Estimating a HATS catalogue needs LSDB and Dask. Install them with: "
-            "pip install 'pz-rail-stratlearn[hats]'"
-        )
-
-
-def prepared(
-    catalog: Any, model: Any, *, densities: bool, **options: Any
-) -> tuple[Any, "Parcel", Catalog]:
-    """The catalogue with only the needed columns, what estimates each shard, and its first rows."""
-    import cloudpickle
-
-    form = "packed" if densities else "points"
-    plan, table = _plan(model, form, options), LsdbTable("the catalogue", catalog)
-    header = _header(table, plan)
-    id_column = header.id_column or next(iter(id_candidates(table.columns)), None)
-    named = table.match([], [header.schema.redshift_col]).values()
-    copied = copied_columns(header, plan.config.keep_cols)
-    needed = [*header.bands.columns, *header.cut_columns, *named, *filter(None, [id_column])]
-    needed += copied.values()
-    narrowed, marks = table.narrowed(needed), point_source_columns(table.columns)
-    first_rows = _first_rows(table, table.narrowed([*needed, *marks]))
-    head = plan.open(table.like(first_rows), check=True)
-    if id_column is None:
-        warn(f"No column of ids is known in {table.label}, so id is the spatial index. Set id_col.")
-    info = catalog.hc_structure.catalog_info
-    plan = replace(plan, config=SimpleNamespace(**plan.config.to_dict()))  # ceci's does not pickle
-    positions = [info.ra_column, info.dec_column]
-    job = Job(plan, head.bands, id_column, head.redshift_column, positions, copied)
-    one_row, _ = job.estimates(first_rows.iloc[:1], None)
-    return narrowed, _received(cloudpickle.dumps(replace(job, empty=one_row.iloc[:0]))), head
-
-
-def _plan(model: Any, form: str, options: dict[str, Any]) -> Plan:
-    known = [name for name in StratLearnEstimator.config_options if name not in _NOT_OPTIONS]
-    for name in options.keys() - known:
-        close = difflib.get_close_matches(name, [*known, "densities"], n=1, cutoff=0)
-        raise StratLearnError(f"hats.estimate has no option {name!r}. Did you mean {close[0]!r}?")
-    stage = StratLearnEstimator.make_stage(qp_representation=form, **options)
-    return Plan.of(model, stage.config)
-
-
-def _header(table: LsdbTable, plan: Plan) -> Catalog:
-    """Which columns are needed, as their names and units alone say."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # the first rows give them again
-            return plan.open(table.like(pd.DataFrame(index=[0])), check=False)
-    except StratLearnError as error:
-        if set(table.catalog.all_columns) <= set(table.catalog.columns):
-            raise
-        raise StratLearnError(
-            f"{error} Not every column was opened: lsdb.open_catalog has columns='all'."
-        ) from None
-
-
-def _first_rows(table: LsdbTable, narrowed: Any) -> pd.DataFrame:
-    """A damaged shard is passed over here. It fails, by itself, when it is computed."""
-    parts: list[pd.DataFrame] = []
-    problem = StratLearnError(f"There are no rows in {table.label}: it is empty. Check its cuts.")
-    for pixel in table.pixels:
-        try:
-            shard = table.shard(narrowed, pixel)
-        except StratLearnError as error:
-            problem = error
-            continue
-        parts += [shard.iloc[:HEAD_ROWS]] if len(shard) else []
-        if len(parts) == HEAD_SHARDS or sum(map(len, parts)) >= HEAD_ROWS:
-            break
-    if not parts:
-        raise problem
-    return pd.concat(parts)
-
-
 @dataclass(frozen=True)
 class Job:
     """All that is settled once for a catalogue, so that no shard is read in a way of its own."""
@@ -245,3 +169,79 @@ class Parcel:
 @lru_cache(MOST_JOBS)
 def _received(payload: bytes) -> Parcel:
     return Parcel(payload)
+
+
+def require_extra() -> None:
+    """LSDB is an extra, so this package imports it only when it is about to be used."""
+    if not all(find_spec(name) for name in ("lsdb", "distributed")):
+        raise StratLearnError(
+            "Estimating a HATS catalogue needs LSDB and Dask. Install them with: "
+            "pip install 'pz-rail-stratlearn[hats]'"
+        )
+
+
+def prepared(
+    catalog: Any, model: Any, *, densities: bool, **options: Any
+) -> tuple[Any, Parcel, Catalog]:
+    """The catalogue with only the needed columns, what estimates each shard, and its first rows."""
+    import cloudpickle
+
+    form = "packed" if densities else "points"
+    plan, table = _plan(model, form, options), LsdbTable("the catalogue", catalog)
+    header = _header(table, plan)
+    id_column = header.id_column or next(iter(id_candidates(table.columns)), None)
+    named = table.match([], [header.schema.redshift_col]).values()
+    copied = copied_columns(header, plan.config.keep_cols)
+    needed = [*header.bands.columns, *header.cut_columns, *named, *filter(None, [id_column])]
+    needed += copied.values()
+    narrowed, marks = table.narrowed(needed), point_source_columns(table.columns)
+    first_rows = _first_rows(table, table.narrowed([*needed, *marks]))
+    head = plan.open(table.like(first_rows), check=True)
+    if id_column is None:
+        warn(f"No column of ids is known in {table.label}, so id is the spatial index. Set id_col.")
+    info = catalog.hc_structure.catalog_info
+    plan = replace(plan, config=SimpleNamespace(**plan.config.to_dict()))  # ceci's does not pickle
+    positions = [info.ra_column, info.dec_column]
+    job = Job(plan, head.bands, id_column, head.redshift_column, positions, copied)
+    one_row, _ = job.estimates(first_rows.iloc[:1], None)
+    return narrowed, _received(cloudpickle.dumps(replace(job, empty=one_row.iloc[:0]))), head
+
+
+def _plan(model: Any, form: str, options: dict[str, Any]) -> Plan:
+    known = [name for name in StratLearnEstimator.config_options if name not in _NOT_OPTIONS]
+    for name in options.keys() - known:
+        close = difflib.get_close_matches(name, [*known, "densities"], n=1, cutoff=0)
+        raise StratLearnError(f"hats.estimate has no option {name!r}. Did you mean {close[0]!r}?")
+    stage = StratLearnEstimator.make_stage(qp_representation=form, **options)
+    return Plan.of(model, stage.config)
+
+
+def _header(table: LsdbTable, plan: Plan) -> Catalog:
+    """Which columns are needed, as their names and units alone say."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the first rows give them again
+            return plan.open(table.like(pd.DataFrame(index=[0])), check=False)
+    except StratLearnError as error:
+        if set(table.catalog.all_columns) <= set(table.catalog.columns):
+            raise
+        raise StratLearnError(
+            f"{error} Not every column was opened: lsdb.open_catalog has columns='all'."
+        ) from None
+
+
+def _first_rows(table: LsdbTable, narrowed: Any) -> pd.DataFrame:
+    """A damaged shard is passed over here. It fails, by itself, when it is computed."""
+    parts: list[pd.DataFrame] = []
+    problem = StratLearnError(f"There are no rows in {table.label}: it is empty. Check its cuts.")
+    for pixel in table.pixels:
+        try:
+            shard = table.shard(narrowed, pixel)
+        except StratLearnError as error:
+            problem = error
+            continue
+        parts += [shard.iloc[:HEAD_ROWS]] if len(shard) else []
+        if len(parts) == HEAD_SHARDS or sum(map(len, parts)) >= HEAD_ROWS:
+            break
+    if not parts:
+        raise problem
+    return pd.concat(parts)

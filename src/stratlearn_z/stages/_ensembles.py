@@ -8,7 +8,6 @@ import qp
 from numpy.typing import NDArray
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z._options import N_QUANTILES
 from stratlearn_z.base import Columns, Floats, Ints, compiled
 from stratlearn_z.density import Grid
 
@@ -34,7 +33,7 @@ class Representation:
 
     name: str
     grid: Grid
-    n_quantiles: int = N_QUANTILES.default
+    n_quantiles: int = MOST_QUANTILES  # only `quant` uses it
 
     def __post_init__(self) -> None:
         if self.name not in ("interp", "packed", "quant", "points"):

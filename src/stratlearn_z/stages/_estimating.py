@@ -34,6 +34,50 @@ LARGEST_EXACT_FLOAT = 2**53
 
 
 @dataclass(frozen=True)
+class CopiedColumns:
+    """HDF5 has no missing integer, so integers with gaps become floats with NaN.
+
+    Those that are too large for a float to hold exactly stay integers, and gain a `MASK` column.
+    """
+
+    columns: dict[str, str]  # the catalogue's column for each name in the ancil
+    like: Columns  # a row of each, in a type that holds all its rows
+
+    @classmethod
+    def of(cls, catalog: Catalog, keep_cols: list[str]) -> "CopiedColumns":
+        """Reads the columns through, since later rows may be longer texts, or missing."""
+        columns, table = copied_columns(catalog, keep_cols), catalog.table
+        types: dict[str, np.dtype[Any]] = {}
+        gaps, large = set(), set()
+        for chunk in _chunks(table, columns, SCAN_ROWS, range(len(table))):
+            for name, values in chunk.items():
+                _check(name, values, table)
+                own = encode_ids(np.ma.getdata(values)).dtype
+                types[name] = np.result_type(own, types.get(name, own))
+                if np.ma.is_masked(values):
+                    gaps.add(name)
+                if own.kind in "iu" and _too_large(np.ma.compressed(values)):
+                    large.add(name)
+        types |= {name: np.dtype(float) for name in gaps - large}
+        types |= {name + MASK: np.dtype(bool) for name in gaps & large}
+        return cls(columns, {name: np.empty(1, own) for name, own in types.items()})
+
+    def chunks(self, table: Table, size: int, rows: range) -> Iterator[Columns]:
+        """Without end, if no column is copied."""
+        if not self.columns:
+            yield from repeat({})
+        for chunk in _chunks(table, self.columns, size, rows):
+            ancil = {}
+            for name, values in chunk.items():
+                if name + MASK in self.like:
+                    ancil[name + MASK], values = np.ma.getmaskarray(values), np.ma.filled(values, 0)
+                elif self.like[name].dtype.kind == "f":
+                    values = np.ma.filled(values.astype(self.like[name].dtype), np.nan)
+                ancil[name] = np.ma.getdata(values)
+            yield ancil
+
+
+@dataclass(frozen=True)
 class Estimation:
     plan: Plan
     catalog: Catalog
@@ -129,50 +173,6 @@ class Estimation:
 def _in_groups(**groups: Columns) -> Columns:
     """Columns under their paths in qp's HDF5 file."""
     return {f"{group}/{name}": own[name] for group, own in groups.items() for name in own}
-
-
-@dataclass(frozen=True)
-class CopiedColumns:
-    """HDF5 has no missing integer, so integers with gaps become floats with NaN.
-
-    Those that are too large for a float to hold exactly stay integers, and gain a `MASK` column.
-    """
-
-    columns: dict[str, str]  # the catalogue's column for each name in the ancil
-    like: Columns  # a row of each, in a type that holds all its rows
-
-    @classmethod
-    def of(cls, catalog: Catalog, keep_cols: list[str]) -> "CopiedColumns":
-        """Reads the columns through, since later rows may be longer texts, or missing."""
-        columns, table = copied_columns(catalog, keep_cols), catalog.table
-        types: dict[str, np.dtype[Any]] = {}
-        gaps, large = set(), set()
-        for chunk in _chunks(table, columns, SCAN_ROWS, range(len(table))):
-            for name, values in chunk.items():
-                _check(name, values, table)
-                own = encode_ids(np.ma.getdata(values)).dtype
-                types[name] = np.result_type(own, types.get(name, own))
-                if np.ma.is_masked(values):
-                    gaps.add(name)
-                if own.kind in "iu" and _too_large(np.ma.compressed(values)):
-                    large.add(name)
-        types |= {name: np.dtype(float) for name in gaps - large}
-        types |= {name + MASK: np.dtype(bool) for name in gaps & large}
-        return cls(columns, {name: np.empty(1, own) for name, own in types.items()})
-
-    def chunks(self, table: Table, size: int, rows: range) -> Iterator[Columns]:
-        """Without end, if no column is copied."""
-        if not self.columns:
-            yield from repeat({})
-        for chunk in _chunks(table, self.columns, size, rows):
-            ancil = {}
-            for name, values in chunk.items():
-                if name + MASK in self.like:
-                    ancil[name + MASK], values = np.ma.getmaskarray(values), np.ma.filled(values, 0)
-                elif self.like[name].dtype.kind == "f":
-                    values = np.ma.filled(values.astype(self.like[name].dtype), np.nan)
-                ancil[name] = np.ma.getdata(values)
-            yield ancil
 
 
 def copied_columns(catalog: Catalog, keep_cols: list[str]) -> dict[str, str]:

@@ -12,7 +12,7 @@ from ceci.config import StageParameter as Param
 from rail.core.common_params import SHARED_PARAMS
 from rail.utils import catalog_utils
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z._options import N_QUANTILES, OUTPUT, PAIR, READING, Option
+from stratlearn_z._options import OUTPUT, PAIR, READING, Option, given
 from stratlearn_z.catalog import NO_CUT, NO_DUST, Schema
 from stratlearn_z.density import Grid
 from stratlearn_z.shift import given_limits
@@ -52,7 +52,8 @@ PLACEHOLDERS = {
     name: Param(option.dtype, _BY_NAME.get(name, _BY_TYPE[option.dtype]), msg=option.msg)
     for name, option in FROM_MODEL.items()
 }
-ESTIMATOR_OPTIONS = PLACEHOLDERS | parameters(*OUTPUT, N_QUANTILES)
+_N_QUANTILES = Param(int, 80, msg="Number of quantiles, 5 to 1000, for the deprecated form 'quant'")
+ESTIMATOR_OPTIONS = PLACEHOLDERS | parameters(*OUTPUT) | {"n_quantiles": _N_QUANTILES}
 
 
 @contextmanager
@@ -68,8 +69,8 @@ def placeholders_as_none(config: StageConfig, declared: dict[str, Any]) -> Itera
 
 
 def source_schema(config: StageConfig) -> Schema:
-    given = given_options(config, [*_KINDS])
-    return Schema(**given, object_id_col=tagged_id(config["object_id_col"]), vega_offsets={})
+    options = given_options(config, [*_KINDS])
+    return Schema(**options, object_id_col=tagged_id(config["object_id_col"]), vega_offsets={})
 
 
 def chosen_grid(config: StageConfig, default: Grid) -> Grid:
@@ -101,8 +102,7 @@ def tagged_id(object_id_col: str) -> str | None:
 
 
 def given_options(config: StageConfig, names: list[str]) -> dict[str, Any]:
-    values = {name: _plain(name, config[name]) for name in names if config[name] is not None}
-    return {name: value for name, value in values.items() if value is not None}
+    return given({name: _plain(name, config[name]) for name in names if config[name] is not None})
 
 
 def _plain(name: str, value: Any) -> Any:

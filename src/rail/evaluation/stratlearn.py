@@ -1,5 +1,6 @@
 """RAIL's SingleEvaluator, with CRPS and the paper's point metrics loaded."""
 
+from contextlib import ExitStack
 from typing import Any
 
 import qp
@@ -11,7 +12,7 @@ from rail.core.stage import RailStage
 # ceci imports only a stage's own module, so these imports are what lets a pipeline find them.
 from rail.evaluation.metrics import crps, stratlearn_point
 from rail.evaluation.single_evaluator import SingleEvaluator
-from stratlearn_z.stages import Inputs, Ranks, StageMixin, evaluated
+from stratlearn_z.stages import Evaluation, Inputs, Ranks, StageMixin
 
 __all__ = ["StratLearnEvaluator"]
 
@@ -26,7 +27,6 @@ class StratLearnEvaluator(StageMixin, SingleEvaluator):
     """Score any estimator's ensemble as Moretti et al. (2024) do, and by RAIL's own metrics."""
 
     name = "StratLearnEvaluator"
-    entrypoint_function = "evaluate"
     interactive_function = "stratlearn_evaluator"
     works_on_every_rank = True
     config_options = SingleEvaluator.config_options | {
@@ -63,6 +63,7 @@ class StratLearnEvaluator(StageMixin, SingleEvaluator):
     def _work(self, inputs: Inputs) -> None:
         self._cached_metrics: dict[str, Any] = {}
         self._build_config_dict()
-        ranks = Ranks(self.comm, self.rank, self.size)
-        for tag, table in evaluated(inputs, self._cached_metrics, self.config, ranks).items():
-            self.add_data(tag, table)
+        with ExitStack() as files:
+            evaluation = Evaluation(inputs, self._cached_metrics, self.config, files)
+            for tag, table in evaluation.results(Ranks(self.comm, self.rank, self.size)).items():
+                self.add_data(tag, table)

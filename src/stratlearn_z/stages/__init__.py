@@ -2,7 +2,7 @@
 
 from stratlearn_z.stages._estimating import MASK, CopiedColumns, Estimation, copied_columns
 from stratlearn_z.stages._estimator_plan import Plan, id_names
-from stratlearn_z.stages._evaluating import evaluated
+from stratlearn_z.stages._evaluating import Evaluation
 from stratlearn_z.stages._flag_warnings import DepthWatch, ShallowRows, flag_shares, report_flags
 from stratlearn_z.stages._informing import INFORMER_OPTIONS, informed
 from stratlearn_z.stages._options import ESTIMATOR_OPTIONS, parameters, placeholders_as_none

@@ -83,9 +83,6 @@ class Representation:
         points = dict.fromkeys(("zmean", "zstd"), np.ones(2, np.float32))
         return self.data(points | {"density": flat})
 
-    def metadata(self) -> Columns:
-        return self.ensemble(self.example(), {}).build_tables()["meta"]
-
 
 def packed(density: Floats) -> Columns:
     """`ypacked` (rows, nodes) and `ymax` (rows, 1) of densities p (rows, nodes).

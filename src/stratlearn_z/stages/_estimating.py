@@ -6,6 +6,7 @@ Each MPI rank takes one stretch of the rows.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import repeat
 from pathlib import Path
 from typing import Any
@@ -98,7 +99,7 @@ class Estimation:
                 whole[name][start - own.start :][: len(values)] = values
             ancils[start] = ancil
 
-        self._stream(keep, self._copied_columns())
+        self._stream(keep)
         parts = self.ranks.gathered([whole] if own else [])
         in_order = self.ranks.gathered([ancils[start] for start in sorted(ancils)])
         if not parts:
@@ -110,21 +111,21 @@ class Estimation:
         """Each rank writes its own rows. ceci waits for all of them before it names the file."""
         # On every rank, so that all load the compiled loops at the same time.
         data, ancil = self._columns(next(self.catalog.chunks(1, stop=1)))
-        copied = self._copied_columns()
+        copied, representation = self._copied, self.plan.representation
 
         def create() -> RowFile:
             one_id = np.empty(1, self.catalog.id_dtype())
             ids = dict.fromkeys(id_names(self.catalog.id_column), one_id)
             like = _in_groups(data=data, ancil=ancil | ids | copied.like)
-            metadata = _in_groups(meta=self.plan.representation.metadata())
-            return RowFile(path, len(self.catalog), like, metadata)
+            meta = representation.ensemble(representation.example(), {}).build_tables()["meta"]
+            return RowFile(path, len(self.catalog), like, _in_groups(meta=meta))
 
         def write(start: int, data: Columns, ancil: Columns) -> None:
             encoded = {name: encode_ids(values) for name, values in ancil.items()}
             file.write(start, _in_groups(data=data, ancil=encoded))
 
         file = self.ranks.from_first(create)
-        self._stream(write, copied)
+        self._stream(write)
         file.sync()
 
     @property
@@ -137,15 +138,14 @@ class Estimation:
             chunk = replace(chunk, ids=chunk.ids + self.first_row)
         return self.plan.columns(chunk, self.catalog.id_column)
 
-    def _copied_columns(self) -> CopiedColumns:
+    @cached_property
+    def _copied(self) -> CopiedColumns:
         names = self.plan.config.keep_cols
         return self.ranks.from_first(lambda: CopiedColumns.of(self.catalog, names))
 
-    def _stream(
-        self, store: Callable[[int, Columns, Columns], None], copied: CopiedColumns
-    ) -> None:
+    def _stream(self, store: Callable[[int, Columns, Columns], None]) -> None:
         """This thread reads ahead, while each of the others estimates and stores a whole chunk."""
-        own, catalog, ranks = self._own_rows, self.catalog, self.ranks
+        own, catalog, ranks, copied = self._own_rows, self.catalog, self.ranks, self._copied
         # Chunks are so small that every thread gets one.
         share = STUDENT_ROWS * math.ceil(len(own) / (STUDENT_ROWS * thread_count()))
         size = max(1, min(self.plan.chunk_rows, share))

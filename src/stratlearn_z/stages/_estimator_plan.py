@@ -1,6 +1,6 @@
 """The model under the estimator's options, and the output's columns for a chunk of galaxies."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,12 @@ from ceci.config import StageConfig
 from rail.core.common_params import SHARED_PARAMS
 from rail.core.enums import DistributionType
 from stratlearn_z._errors import StratLearnError, log, warn
-from stratlearn_z._options import READING
 from stratlearn_z.base import Columns
-from stratlearn_z.catalog import NO_DUST, Catalog, Chunk, Schema
+from stratlearn_z.catalog import Catalog, Chunk
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Flag, Model, check_target
 from stratlearn_z.stages._ensembles import Representation
-from stratlearn_z.stages._options import (
-    BAND_COLUMNS,
-    FROM_MODEL,
-    RAILS,
-    band_limits,
-    chosen_grid,
-    given_options,
-    tagged_id,
-)
+from stratlearn_z.stages._options import chosen_grid, overridden
 from stratlearn_z.stages._reading import FINGERPRINT, load_fingerprinted
 
 POINT_ESTIMATES = ("zmean", "zmode", "zmedian", "zstd")
@@ -37,7 +28,6 @@ ZBEST_WIDTH = 0.15  # RAIL's
 # 24 MB of densities a thread. Beyond 32 MB, malloc would fetch fresh pages for every chunk.
 LARGEST_CHUNK_VALUES = 6_000_000
 NOTABLE_CUT = 0.01  # of the target's n(z)
-_OVERRIDING = {*RAILS, *(option.name for option in READING)} - {*BAND_COLUMNS}
 
 
 @dataclass(frozen=True)
@@ -52,7 +42,7 @@ class Plan:
     @classmethod
     def of(cls, stored: Any, config: StageConfig) -> "Plan":
         model, fingerprint = load_fingerprinted(stored)
-        model, grid = _overridden(model, config), chosen_grid(config, model.grid)
+        model, grid = overridden(model, config), chosen_grid(config, model.grid)
         _check_grid(grid, model)
         representation = Representation(config.qp_representation, grid, config.n_quantiles)
         if representation.name == "quant":
@@ -137,42 +127,6 @@ def _check_ids(catalog: Catalog, config: StageConfig) -> None:
         catalog.table.match([wanted])  # fails, and lists the closest names
     stand_in = f"the column {catalog.id_column!r}" if catalog.id_column else "row numbers"
     warn(f"The model's id_col {wanted!r} is not in {catalog.label}, so the ids are {stand_in}.")
-
-
-def _overridden(model: Model, config: StageConfig) -> Model:
-    """The model under the options that the estimator was given."""
-    given = given_options(config, [*FROM_MODEL])
-    schema = _overridden_schema(model.schema, given, config)
-    limits = band_limits(schema.bands, given.get("mag_limits", {}), schema.target_bands)
-    limits = np.where(np.isnan(limits), model.features.limits, limits)
-    features = replace(model.features, limits=limits)
-    student = None if config.use_teacher else model.student
-    return replace(model, schema=schema, features=features, student=student)
-
-
-def _overridden_schema(schema: Schema, given: dict[str, Any], config: StageConfig) -> Schema:
-    schema = schema.with_bands(*(given.get(name) for name in BAND_COLUMNS))
-    changes = {name: given[name] for name in given.keys() & _OVERRIDING}
-    if sorted(given.get("bands", ())) == sorted(schema.bands):  # perhaps in another order
-        order = [given["bands"].index(band) for band in schema.bands]
-        for name in ("band_extinction", "ab_offsets"):
-            if len(changes.get(name, ())) == len(order):
-                changes[name] = [changes[name][place] for place in order]
-    tagged = schema.object_id_col or tagged_id(SHARED_PARAMS["object_id_col"])
-    changes.setdefault("object_id_col", tagged)
-    if "hdf5_groupname" in given:
-        changes["target_groupname"] = None
-    if "flux_zero_point" in given:
-        changes["fitted_zero_point"] = None
-    if "ebv_col" in given:  # the catalogue must then have it
-        bands = [*schema.bands, *(schema.target_bands or ())]
-        changes["dereddened"] = [band.lower() for band in bands]
-    # Rubin's pipeline has already made magnitudes and removed dust, and says so by these options.
-    if "mag_template" in config:
-        changes |= {"flux_zero_point": None, "zero_points": None}
-    if "deredden" in config and config["deredden"] is True:
-        changes["ebv_col"] = NO_DUST
-    return replace(schema, **changes)
 
 
 def _check_grid(grid: Grid, model: Model) -> None:

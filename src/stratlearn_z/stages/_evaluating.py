@@ -21,7 +21,7 @@ from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import Columns
 from stratlearn_z.catalog import HIGHEST_REDSHIFT, encode_ids
 from stratlearn_z.stages._stage import Inputs, Ranks
-from stratlearn_z.stages._stored_estimates import StoredEnsemble, is_hdf5_ensemble, open_ensemble
+from stratlearn_z.stages._stored_estimates import is_hdf5_ensemble, open_ensemble
 from stratlearn_z.tables import Table, open_table
 
 FEWEST_ROWS = 10  # in a chunk: qp fails on PIT values that are all equal
@@ -34,28 +34,19 @@ OUTPUT_TAGS = {
 LOWEST_REDSHIFT = -0.1  # spectra of nearby objects can give slightly negative redshifts
 
 
-def evaluated(
-    inputs: Inputs, metrics: dict[str, Any], config: StageConfig, ranks: Ranks
-) -> dict[str, dict[str, Any]]:
-    """Each output's table under its tag on rank 0, and nothing on the others."""
-    with ExitStack() as files:
-        ensemble, truth = files.enter_context(open_ensemble(inputs["input"])), inputs["truth"]
-        if isinstance(truth, qp.Ensemble) or is_hdf5_ensemble(truth):
-            truth = files.enter_context(open_ensemble(truth))
-        else:
-            group, redshifts = config.hdf5_groupname, list(config.truth_point_estimates)
-            truth = open_table(truth, group=group, needs=redshifts, label="the truth")
-        return Evaluation(ensemble, truth, metrics, config).results(ranks)
-
-
 class Evaluation:
-    """`truth` is a table, or an ensemble for the metrics between distributions."""
+    """Its inputs stay open until `files` is closed."""
 
     def __init__(
-        self, ensemble: StoredEnsemble, truth: Any, metrics: dict[str, Any], config: StageConfig
+        self, inputs: Inputs, metrics: dict[str, Any], config: StageConfig, files: ExitStack
     ) -> None:
-        self.ensemble, self.truth = ensemble, truth
         self.metrics, self.config, self._order = metrics, config, RowOrder()
+        self.ensemble, truth = files.enter_context(open_ensemble(inputs["input"])), inputs["truth"]
+        if isinstance(truth, qp.Ensemble) or is_hdf5_ensemble(truth):
+            self.truth: Any = files.enter_context(open_ensemble(truth))
+        else:
+            group, redshifts = config.hdf5_groupname, list(config.truth_point_estimates)
+            self.truth = open_table(truth, group=group, needs=redshifts, label="the truth")
         self._whole = config.force_exact or len(self.ensemble) < FEWEST_ROWS
         if len(self.ensemble) != len(self.truth):
             raise StratLearnError(
@@ -72,6 +63,7 @@ class Evaluation:
             )
 
     def results(self, ranks: Ranks) -> dict[str, dict[str, Any]]:
+        """Each output's table under its tag on rank 0, and nothing on the others."""
         shares = ranks.gathered([(self._parts(self._own_chunks(ranks)), self._order)])
         if not shares:
             return {}
@@ -114,8 +106,11 @@ class Evaluation:
                     if rows.start == 0:
                         warn(f"The metric {name} is left out, since it {obstacle}.")
                     continue
+                each = metric.metric_output_type == PER_GALAXY
+                score = metric.evaluate if each or self._whole else metric.accumulate
                 for names, arguments in calls:
-                    parts[name, *names].append(self._part(metric, arguments, count))
+                    part = score(*arguments)
+                    parts[name, *names].append(np.asarray(part)[:count] if each else part)
         return parts
 
     def _true_columns(self, start: int, stop: int) -> Columns:
@@ -142,11 +137,6 @@ class Evaluation:
         if not (self._whole or kind == PER_GALAXY or hasattr(metric, "accumulate")):
             return "needs force_exact=True"
         return None
-
-    def _part(self, metric: Any, arguments: tuple[Any, ...], rows: int) -> Any:
-        if metric.metric_output_type == PER_GALAXY:
-            return np.asarray(metric.evaluate(*arguments))[:rows]
-        return metric.evaluate(*arguments) if self._whole else metric.accumulate(*arguments)
 
     def _arguments(
         self, metric: Any, estimate: qp.Ensemble, columns: Columns, true: qp.Ensemble | None

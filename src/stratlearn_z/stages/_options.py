@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from types import UnionType
 from typing import Any, get_origin
 
@@ -12,9 +13,10 @@ from ceci.config import StageParameter as Param
 from rail.core.common_params import SHARED_PARAMS
 from rail.utils import catalog_utils
 from stratlearn_z._errors import StratLearnError, warn
-from stratlearn_z._options import OUTPUT, PAIR, READING, Option, given
+from stratlearn_z._options import OUTPUT, PAIR, READING, Option
 from stratlearn_z.catalog import NO_CUT, NO_DUST, Schema
 from stratlearn_z.density import Grid
+from stratlearn_z.model import Model
 from stratlearn_z.shift import given_limits
 
 BAND_COLUMNS = ("bands", "err_bands", "ref_band")
@@ -22,6 +24,7 @@ OTHER_COLUMNS = ("redshift_col", "id_col", "object_id_col", "hdf5_groupname")
 RAILS = (*BAND_COLUMNS, *OTHER_COLUMNS, "nondetect_val", "nonobserved_val")
 # Only RAIL's own objects both follow catalogue tags and parse on ceci's command line.
 SHARED = {n: SHARED_PARAMS.get(n) for n in (*RAILS, "mag_limits", "zmin", "zmax", "nzbins")}
+_OVERRIDING = {*RAILS, *(option.name for option in READING)} - {*BAND_COLUMNS}
 _KINDS = {option.name: option.kind for option in PAIR}
 
 
@@ -73,6 +76,42 @@ def source_schema(config: StageConfig) -> Schema:
     return Schema(**options, object_id_col=tagged_id(config["object_id_col"]), vega_offsets={})
 
 
+def overridden(model: Model, config: StageConfig) -> Model:
+    """The model under the options that the estimator was given."""
+    given = given_options(config, [*FROM_MODEL])
+    schema = _overridden_schema(model.schema, given, config)
+    limits = band_limits(schema.bands, given.get("mag_limits", {}), schema.target_bands)
+    limits = np.where(np.isnan(limits), model.features.limits, limits)
+    features = replace(model.features, limits=limits)
+    student = None if config.use_teacher else model.student
+    return replace(model, schema=schema, features=features, student=student)
+
+
+def _overridden_schema(schema: Schema, given: dict[str, Any], config: StageConfig) -> Schema:
+    schema = schema.with_bands(*(given.get(name) for name in BAND_COLUMNS))
+    changes = {name: given[name] for name in given.keys() & _OVERRIDING}
+    if sorted(given.get("bands", ())) == sorted(schema.bands):  # perhaps in another order
+        order = [given["bands"].index(band) for band in schema.bands]
+        for name in ("band_extinction", "ab_offsets"):
+            if len(changes.get(name, ())) == len(order):
+                changes[name] = [changes[name][place] for place in order]
+    tagged = schema.object_id_col or tagged_id(SHARED_PARAMS["object_id_col"])
+    changes.setdefault("object_id_col", tagged)
+    if "hdf5_groupname" in given:
+        changes["target_groupname"] = None
+    if "flux_zero_point" in given:
+        changes["fitted_zero_point"] = None
+    if "ebv_col" in given:  # the catalogue must then have it
+        bands = [*schema.bands, *(schema.target_bands or ())]
+        changes["dereddened"] = [band.lower() for band in bands]
+    # Rubin's pipeline has already made magnitudes and removed dust, and says so by these options.
+    if "mag_template" in config:
+        changes |= {"flux_zero_point": None, "zero_points": None}
+    if "deredden" in config and config["deredden"] is True:
+        changes["ebv_col"] = NO_DUST
+    return replace(schema, **changes)
+
+
 def chosen_grid(config: StageConfig, default: Grid) -> Grid:
     """That of the options, with `default`'s values for those that are None."""
     own = {"zmin": default.zmin, "zmax": default.zmax, "nzbins": default.size}
@@ -102,7 +141,8 @@ def tagged_id(object_id_col: str) -> str | None:
 
 
 def given_options(config: StageConfig, names: list[str]) -> dict[str, Any]:
-    return given({name: _plain(name, config[name]) for name in names if config[name] is not None})
+    values = {name: _plain(name, config[name]) for name in names if config[name] is not None}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def _plain(name: str, value: Any) -> Any:

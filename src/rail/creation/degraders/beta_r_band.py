@@ -23,7 +23,6 @@ class BetaRBandDegrader(StageMixin, Degrader):
     """
 
     name = "BetaRBandDegrader"
-    entrypoint_function = "__call__"
     interactive_function = "beta_r_band_degrader"
     outputs = [("output", PqHandle), ("target", PqHandle)]
     config_options = Degrader.config_options | {

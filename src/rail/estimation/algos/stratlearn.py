@@ -6,33 +6,20 @@ from typing import Any
 from rail.core.data import ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.estimator import CatEstimator
 from rail.estimation.informer import CatInformer
+from stratlearn_z import stages
 from stratlearn_z.base import interruptibly, refuse_inherited_jax, thread_count, workers
-from stratlearn_z.stages import (
-    ESTIMATOR_OPTIONS,
-    INFORMER_OPTIONS,
-    DepthWatch,
-    Estimation,
-    Inputs,
-    Plan,
-    Ranks,
-    StageMixin,
-    informed,
-    placeholders_as_none,
-    writes_files,
-)
 
 __all__ = ["StratLearnEstimator", "StratLearnInformer"]
 
 
-class StratLearnInformer(StageMixin, CatInformer):
+class StratLearnInformer(stages.StageMixin, CatInformer):
     """Fit StratLearn-z to a source with redshifts, for a target without them."""
 
     name = "StratLearnInformer"
-    entrypoint_function = "inform"
     interactive_function = "stratlearn_informer"
     inputs = [("input", TableHandle), ("target", TableHandle)]
     optional_inputs = ("target",)
-    config_options = CatInformer.config_options | INFORMER_OPTIONS
+    config_options = CatInformer.config_options | stages.INFORMER_OPTIONS
 
     def inform(
         self, training_data: TableLike, target_data: TableLike = None, **kwargs: Any
@@ -53,32 +40,31 @@ class StratLearnInformer(StageMixin, CatInformer):
         """
         return self._outputs_for(input=training_data, target=target_data)["model"]
 
-    def _work(self, inputs: Inputs) -> None:
+    def _work(self, inputs: stages.Inputs) -> None:
         if self.config.recipe != "paper":
             refuse_inherited_jax()
 
         def fit() -> dict[str, Any]:
             with workers(thread_count()) as spread:
-                return informed(self.config, inputs["input"], inputs.get("target"), spread)
+                return stages.informed(self.config, inputs["input"], inputs.get("target"), spread)
 
         self.model = interruptibly(fit)
         self.add_data("model", self.model)
 
 
-class StratLearnEstimator(StageMixin, CatEstimator):
+class StratLearnEstimator(stages.StageMixin, CatEstimator):
     """Estimate each galaxy's redshift density with a StratLearn-z model."""
 
     name = "StratLearnEstimator"
-    entrypoint_function = "estimate"
     interactive_function = "stratlearn_estimator"
     works_on_every_rank = True
-    config_options = CatEstimator.config_options | ESTIMATOR_OPTIONS
+    config_options = CatEstimator.config_options | stages.ESTIMATOR_OPTIONS
     # Of the catalogue that a host is feeding to `_process_chunk`.
-    _planned: tuple[Any, Plan, DepthWatch] | None = None
+    _planned: tuple[Any, stages.Plan, stages.DepthWatch] | None = None
     _rows_done = 0
 
     def load_configs(self, args: Any) -> None:
-        with placeholders_as_none(self.config, self.config_options):
+        with stages.placeholders_as_none(self.config, self.config_options):
             super().load_configs(args)
 
     def estimate(self, input_data: TableLike, **kwargs: Any) -> QPHandle:
@@ -95,17 +81,17 @@ class StratLearnEstimator(StageMixin, CatEstimator):
             Handle to the ensemble, whose ancil holds point estimates, strata, flags and ids
         """
         output = self._outputs_for(input=input_data)["output"]
-        if writes_files(self) and self.rank == 0:
+        if stages.writes_files(self) and self.rank == 0:
             output.read(force=True)
         return output
 
-    def _work(self, inputs: Inputs) -> None:
-        ranks = Ranks(self.comm, self.rank, self.size)
+    def _work(self, inputs: stages.Inputs) -> None:
+        ranks = stages.Ranks(self.comm, self.rank, self.size)
         with workers(ranks.threads()) as spread:
-            plan = Plan.of(inputs["model"], self.config)
+            plan = stages.Plan.of(inputs["model"], self.config)
             catalog = plan.open(inputs["input"], check=self.rank == 0)
-            estimation = Estimation(plan, catalog, spread, ranks)
-            if writes_files(self):
+            estimation = stages.Estimation(plan, catalog, spread, ranks)
+            if stages.writes_files(self):
                 estimation.to_file(Path(self.get_output("output")))
                 self.add_handle("output").partial = True  # so that RAIL only renames the file
             else:
@@ -120,10 +106,12 @@ class StratLearnEstimator(StageMixin, CatEstimator):
         """RAIL's hook for `PZFactory`, which calls every chunk the first and writes no file."""
         with self._running(model=self.model) as inputs, workers(thread_count()) as spread:
             if self._planned is None or self._planned[0] is not self.model:
-                plan = Plan.of(inputs["model"], self.config)
-                self._planned = self.model, plan, DepthWatch(plan.model)
+                plan = stages.Plan.of(inputs["model"], self.config)
+                self._planned = self.model, plan, stages.DepthWatch(plan.model)
             _, plan, watch = self._planned
             catalog = plan.open(data, check=self._rows_done == 0)
-            estimation = Estimation(plan, catalog, spread, Ranks(), self._rows_done, watch)
+            estimation = stages.Estimation(
+                plan, catalog, spread, stages.Ranks(), self._rows_done, watch
+            )
             self._output_handle = self.add_handle("output", data=estimation.to_memory())
             self._rows_done += len(catalog)

@@ -10,18 +10,12 @@ from ceci.config import StageParameter as Param
 from rail.core.common_params import TOMOGRAPHY_ALL, TOMOGRAPHY_NONE
 from rail.core.data import DataHandle, Hdf5Handle, ModelHandle, QPHandle, TableHandle, TableLike
 from rail.estimation.summarizer import PZSummarizer
+from stratlearn_z import stages
 from stratlearn_z._options import BINNING, PHOT_WEIGHTCOL
-from stratlearn_z.stages import (
-    StageMixin,
-    parameters,
-    summarize_given_bins,
-    summarize_own_bins,
-    writes_files,
-)
 
 __all__ = ["StratLearnMaskedSummarizer", "StratLearnSummarizer"]
 
-_OF_BOTH = parameters(PHOT_WEIGHTCOL) | {
+_OF_BOTH = stages.parameters(PHOT_WEIGHTCOL) | {
     "n_samples": Param(int, 1000, msg="Number of realisations of each bin's n(z)"),
     "seed": Param(int, 0, msg="Random seed of the realisations"),
 }
@@ -30,16 +24,15 @@ _OF_BOTH = parameters(PHOT_WEIGHTCOL) | {
 _GROUP = Param(str, "", msg="The bins' HDF5 group (default: found by its columns)")
 
 
-class StratLearnSummarizer(StageMixin, PZSummarizer):
+class StratLearnSummarizer(stages.StageMixin, PZSummarizer):
     """Bin galaxies by their densities, and estimate each bin's n(z) with errors."""
 
     name = "StratLearnSummarizer"
-    entrypoint_function = "summarize"
     interactive_function = "stratlearn_summarizer"
-    _work = summarize_own_bins
+    _work = stages.summarize_own_bins
     outputs = [("output", QPHandle), ("single_NZ", QPHandle), ("tomography_bins", Hdf5Handle)]
     config_options = PZSummarizer.config_options | {
-        **parameters(*BINNING),
+        **stages.parameters(*BINNING),
         "exclude_unsupported": Param(bool, False, msg="Give no bin to galaxies with flag 4"),
         **_OF_BOTH,
     }
@@ -59,18 +52,17 @@ class StratLearnSummarizer(StageMixin, PZSummarizer):
             galaxy's bin under "tomography_bins"
         """
         outputs = self._outputs_for(input=input_data)
-        if writes_files(self) and self.rank == 0:
+        if stages.writes_files(self) and self.rank == 0:
             outputs["tomography_bins"].read()
         return outputs
 
 
-class StratLearnMaskedSummarizer(StageMixin, PZSummarizer):
+class StratLearnMaskedSummarizer(stages.StageMixin, PZSummarizer):
     """Estimate n(z) with errors for bins that were made elsewhere."""
 
     name = "StratLearnMaskedSummarizer"
-    entrypoint_function = "summarize"
     interactive_function = "stratlearn_masked_summarizer"
-    _work = summarize_given_bins
+    _work = stages.summarize_given_bins
     inputs = [("model", ModelHandle), ("input", QPHandle), ("tomography_bins", TableHandle)]
     outputs = [("output", QPHandle), ("single_NZ", QPHandle)]
     config_options = PZSummarizer.config_options | {
@@ -117,4 +109,4 @@ class StratLearnMaskedSummarizer(StageMixin, PZSummarizer):
             under "output" and each bin's n(z) under "single_NZ"
         """
         outputs = self._outputs_for(input=input_data, tomography_bins=tomo_bins)
-        return outputs["output"] if writes_files(self) else outputs
+        return outputs["output"] if stages.writes_files(self) else outputs

@@ -102,7 +102,7 @@ class Request:
         if binning:
             _check_grid(binning, grid)
             _check_weights(target, binning)
-        CopiedColumns.of(target, self.copied_columns)
+        CopiedColumns(target, self.copied_columns)
 
     def check_stored_options(self, model: Model) -> None:
         """The first command may be repeated with --model, but no option of its fit may change."""

@@ -19,25 +19,32 @@ POINTS = "points.parquet"
 SUSPECTS = "suspects.csv"
 REPORT = "report.html"
 PIPELINE, PIPELINE_CONFIG = "pipeline.yml", "pipeline_config.yml"
-TOMOGRAPHY = {
-    "single_NZ": "nz.hdf5",
-    "output": "nz_samples.hdf5",
-    "tomography_bins": "tomography_bins.hdf5",
-}
+NZ, NZ_SAMPLES, BINS = "nz.hdf5", "nz_samples.hdf5", "tomography_bins.hdf5"
+TOMOGRAPHY = {"single_NZ": NZ, "output": NZ_SAMPLES, "tomography_bins": BINS}  # by their tags
 SACC = "nz.sacc.fits"
 LOCK = ".stratlearn-z.lock"
 SCRATCH = ".in-progress"
 PARTIAL = "partial"  # the subfolder for what a failed run made, if an earlier run is in the way
 
 OF_ESTIMATE = (PZ, POINTS)
-OF_BINS = (*TOMOGRAPHY.values(), SACC)
-OF_RUN = (MODEL, *OF_ESTIMATE, SUSPECTS, REPORT, PIPELINE, PIPELINE_CONFIG, *OF_BINS)
+OF_RUN = (
+    MODEL,
+    *OF_ESTIMATE,
+    SUSPECTS,
+    REPORT,
+    PIPELINE,
+    PIPELINE_CONFIG,
+    NZ,
+    NZ_SAMPLES,
+    BINS,
+    SACC,
+)
 CONTENTS = {
     POINTS: "A row for each row of the target: its id, estimates, intervals, stratum and flags.",
     PZ: "Every galaxy's photo-z PDF in the target's order, as a qp ensemble, RAIL's format.",
-    TOMOGRAPHY["single_NZ"]: "Each tomographic bin's n(z), as a qp ensemble.",
-    TOMOGRAPHY["output"]: "The realisations of each bin's n(z), as a qp ensemble.",
-    TOMOGRAPHY["tomography_bins"]: "Each galaxy's tomographic bin, or -99 for none.",
+    NZ: "Each tomographic bin's n(z), as a qp ensemble.",
+    NZ_SAMPLES: "The realisations of each bin's n(z), as a qp ensemble.",
+    BINS: "Each galaxy's tomographic bin, or -99 for none.",
     SACC: "Each bin's n(z) and its uncertainty, as SACC tracers for DESC's likelihoods.",
     SUSPECTS: "The source's rows whose redshifts seem wrong or were left out, and why.",
     MODEL: "The fitted model, for stratlearn-z estimate or RAIL's StratLearnEstimator.",

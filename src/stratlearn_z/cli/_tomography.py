@@ -18,7 +18,7 @@ from stratlearn_z.stages import as_ensemble
 from stratlearn_z.tables import RowFile
 from stratlearn_z.tomography import BIAS_ERR, require_sacc, to_sacc, with_clustering
 
-ENSEMBLES = (_results.TOMOGRAPHY["single_NZ"], _results.TOMOGRAPHY["output"])
+ENSEMBLES = (_results.NZ, _results.NZ_SAMPLES)
 
 
 def summarize(results: _results.Staging, options: dict[str, Any], *, sacc: bool) -> dict[str, Path]:
@@ -61,7 +61,7 @@ def combine(
     bias_err = BIAS_ERR if bias_err is None else bias_err
     names, inputs = (*ENSEMBLES, _results.SACC, _results.REPORT), [results, *measurements]
     with console() as warnings, _results.staging(out, names, inputs, force=force) as staged:
-        before = as_ensemble(results / ENSEMBLES[0]), as_ensemble(results / ENSEMBLES[1])
+        before = as_ensemble(results / _results.NZ), as_ensemble(results / _results.NZ_SAMPLES)
         after = with_clustering(*before, given, bias_err=bias_err, seed=seed)
         for ensemble, name in zip(after, ENSEMBLES, strict=True):
             write_ensemble(ensemble, staged.folder / name)
@@ -71,7 +71,7 @@ def combine(
         page = clustering_page(rows, plot_clustering(before, after, given), bias_err, warnings)
         (staged.folder / _results.REPORT).write_text(page, encoding="utf-8")
     click.echo(as_markdown(rows))
-    click.echo(f"The n(z) is {out / ENSEMBLES[0]}. Open {out / _results.REPORT} for the report.")
+    click.echo(f"The n(z) is {out / _results.NZ}. Open {out / _results.REPORT} for the report.")
 
 
 def write_ensemble(ensemble: Any, path: Path) -> None:

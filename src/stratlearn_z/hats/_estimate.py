@@ -200,7 +200,7 @@ def prepared(
     if id_column is None:
         warn(f"No column of ids is known in {table.label}, so id is the spatial index. Set id_col.")
     info = catalog.hc_structure.catalog_info
-    plan = replace(plan, config=SimpleNamespace(**plan.config.to_dict()))  # ceci's does not pickle
+    plan.config = SimpleNamespace(**plan.config.to_dict())  # ceci's does not pickle
     positions = [info.ra_column, info.dec_column]
     job = Job(plan, head.bands, id_column, head.redshift_column, positions, copied)
     one_row, _ = job.estimates(first_rows.iloc[:1], None)
@@ -213,7 +213,7 @@ def _plan(model: Any, form: str, options: dict[str, Any]) -> Plan:
         close = difflib.get_close_matches(name, [*known, "densities"], n=1, cutoff=0)
         raise StratLearnError(f"hats.estimate has no option {name!r}. Did you mean {close[0]!r}?")
     stage = StratLearnEstimator.make_stage(qp_representation=form, **options)
-    return Plan.of(model, stage.config)
+    return Plan(model, stage.config)
 
 
 def _header(table: LsdbTable, plan: Plan) -> Catalog:

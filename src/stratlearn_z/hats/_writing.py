@@ -4,7 +4,6 @@ import hashlib
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ from hats.io import pixel_catalog_file
 from hats.pixel_math.healpix_shim import order2npix, radec2pix
 
 from stratlearn_z._errors import StratLearnError, log
-from stratlearn_z.base import Ints, progress, visible_cores
+from stratlearn_z.base import progress, visible_cores
 from stratlearn_z.hats._estimate import Parcel, prepared
 from stratlearn_z.hats._folder import SKYMAP_ORDER, Folder
 from stratlearn_z.model import Flag, flag_counts
@@ -34,18 +33,13 @@ LOOPBACK = "127.0.0.1"  # a Dask scheduler runs whatever reaches it, so only thi
 MALLOC = {"MALLOC_MMAP_THRESHOLD_": 2**25, "MALLOC_TRIM_THRESHOLD_": 2**26}
 
 
-@dataclass(frozen=True)
 class ShardTally:
-    """What the catalogue's description needs of one shard."""
+    """What the catalogue's description needs of a shard: its rows by sky cell, and by flag."""
 
-    cells: Ints  # of the sky map
-    counts: Ints  # of rows in each
-    flagged: list[int]  # rows with each flag
-
-    @classmethod
-    def of(cls, rows: pd.DataFrame, positions: list[str]) -> "ShardTally":
+    def __init__(self, rows: pd.DataFrame, positions: list[str]) -> None:
         cells = radec2pix(SKYMAP_ORDER, *(rows[name].to_numpy(float) for name in positions))
-        return cls(*np.unique(cells, return_counts=True), flag_counts(rows["flags"].to_numpy(int)))
+        self.cells, self.counts = np.unique(cells, return_counts=True)
+        self.flagged = flag_counts(rows["flags"].to_numpy(int))
 
 
 def open_hats(path: Path) -> Any:
@@ -152,12 +146,12 @@ def _write(shard: pd.DataFrame, pixel: Any, parcel: Parcel, folder: Folder) -> p
     folder.note_shallow(shallow, pixel)
     if len(rows):
         folder.write(rows, pixel)
-    return pd.DataFrame({"tally": [ShardTally.of(rows, parcel.job.positions)]})
+    return pd.DataFrame({"tally": [ShardTally(rows, parcel.job.positions)]})
 
 
 def _tally_file(path: Path, positions: list[str]) -> ShardTally:
     with pq.ParquetFile(path) as file:
-        return ShardTally.of(file.read([*positions, "flags"]).to_pandas(), positions)
+        return ShardTally(file.read([*positions, "flags"]).to_pandas(), positions)
 
 
 def local_cluster(workers: int) -> LocalCluster:

@@ -49,8 +49,8 @@ def write_report(
     source, target = open_pair(source, target, model.schema)
     watch = DepthWatch(model)
     watch.add(*(ShallowRows.of(chunk, model) for chunk in target.chunks(SCAN_ROWS)))
-    given: dict[str, Any] = {"names": names, "ensemble": estimates, "tomography": tomography}
-    findings = Findings(model, source, target, warnings=watch.findings("the target"), **given)
+    warnings = watch.findings("the target")
+    findings = Findings(model, source, target, names, estimates, tomography, warnings=warnings)
     expanded(path).write_text(render(findings), encoding="utf-8")
 
 
@@ -62,7 +62,7 @@ def render(findings: Findings) -> str:
     return TEMPLATES.get_template("page.html.jinja").render(
         findings=findings,
         model=model,
-        image=partial(_image, _figures(findings)),
+        image=partial(_image, findings),
         headline=[header, *scores[:leading]],
         further=[header, *scores[leading:]],
         scored=len(next(iter(cards.values())).redshift) if cards else 0,
@@ -88,18 +88,18 @@ def clustering_page(
     )
 
 
-def _figures(findings: Findings) -> dict[str, Callable[[], Figure]]:
-    """How to draw each figure. The template asks by name for those that it shows."""
+def _image(findings: Findings, name: str) -> str | None:
+    """A figure, as the page embeds it. The template asks by name for those that it shows."""
     model, cards, truth = findings.model, findings.scorecards, findings.truth
     sample, magnitude, nz = findings.sample, findings.magnitude, findings.tomography
     width = findings.column("zstd") / (1 + findings.column("zmean"))
     flagged = findings.column("flags").astype(int) & Flag.OUTSIDE_SUPPORT > 0
     known = np.isfinite(truth)
     scored = {"magnitude": magnitude[known], "weight": np.ones(known.sum())}
-    measured = {name: vars(card) | scored for name, card in cards.items()}
+    measured = {title: vars(card) | scored for title, card in cards.items()}
     trends = partial(_accuracy_plots.plot_trends, vars(model.source), measured)
     label = f"Magnitude ({model.schema.ref_band})"
-    return {
+    figures: dict[str, Callable[[], Figure]] = {
         "by_magnitude": lambda: trends("magnitude", label),
         "by_zmean": lambda: trends("zmean", "Estimated redshift"),
         "by_redshift": lambda: trends("redshift", "True redshift"),
@@ -118,9 +118,6 @@ def _figures(findings: Findings) -> dict[str, Callable[[], Figure]]:
         "magnitudes": lambda: _model_plots.plot_magnitudes(model),
         "weights": lambda: _model_plots.plot_weights(model),
     }
-
-
-def _image(figures: dict[str, Callable[[], Figure]], name: str) -> str | None:
     try:
         return data_uri(figures[name]())
     except Exception as error:  # one figure must not cost the page

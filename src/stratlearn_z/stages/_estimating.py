@@ -5,7 +5,7 @@ Each MPI rank takes one stretch of the rows.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import repeat
 from pathlib import Path
@@ -34,23 +34,18 @@ MASK = ".mask"  # astropy's ending for the column that marks another's missing v
 LARGEST_EXACT_FLOAT = 2**53
 
 
-@dataclass(frozen=True)
 class CopiedColumns:
     """HDF5 has no missing integer, so integers with gaps become floats with NaN.
 
     Those that are too large for a float to hold exactly stay integers, and gain a `MASK` column.
     """
 
-    columns: dict[str, str]  # the catalogue's column for each name in the ancil
-    like: Columns  # a row of each, in a type that holds all its rows
-
-    @classmethod
-    def of(cls, catalog: Catalog, keep_cols: list[str]) -> "CopiedColumns":
+    def __init__(self, catalog: Catalog, keep_cols: list[str]) -> None:
         """Reads the columns through, since later rows may be longer texts, or missing."""
-        columns, table = copied_columns(catalog, keep_cols), catalog.table
+        self.columns, table = copied_columns(catalog, keep_cols), catalog.table
         types: dict[str, np.dtype[Any]] = {}
         gaps, large = set(), set()
-        for chunk in _chunks(table, columns, SCAN_ROWS, range(len(table))):
+        for chunk in self._read(table, SCAN_ROWS, range(len(table))):
             for name, values in chunk.items():
                 _check(name, values, table)
                 own = encode_ids(np.ma.getdata(values)).dtype
@@ -61,13 +56,13 @@ class CopiedColumns:
                     large.add(name)
         types |= {name: np.dtype(float) for name in gaps - large}
         types |= {name + MASK: np.dtype(bool) for name in gaps & large}
-        return cls(columns, {name: np.empty(1, own) for name, own in types.items()})
+        self.like = {name: np.empty(1, own) for name, own in types.items()}  # holds any row
 
     def chunks(self, table: Table, size: int, rows: range) -> Iterator[Columns]:
         """Without end, if no column is copied."""
         if not self.columns:
             yield from repeat({})
-        for chunk in _chunks(table, self.columns, size, rows):
+        for chunk in self._read(table, size, rows):
             ancil = {}
             for name, values in chunk.items():
                 if name + MASK in self.like:
@@ -77,15 +72,20 @@ class CopiedColumns:
                 ancil[name] = np.ma.getdata(values)
             yield ancil
 
+    def _read(self, table: Table, size: int, rows: range) -> Iterator[Columns]:
+        names = [*self.columns.values()]
+        for chunk in table.chunks(names, size, start=rows.start, stop=rows.stop, masked=True):
+            yield {name: chunk[column] for name, column in self.columns.items()}
+
 
 @dataclass(frozen=True)
 class Estimation:
     plan: Plan
     catalog: Catalog
     spread: Spread
-    ranks: Ranks
     first_row: int = 0  # the number of the catalogue's first row, if it continues another
     watch: DepthWatch | None = None  # that other catalogue's
+    ranks: Ranks = field(default_factory=Ranks)
 
     def to_memory(self) -> qp.Ensemble | None:
         """The whole ensemble on rank 0."""
@@ -141,7 +141,7 @@ class Estimation:
     @cached_property
     def _copied(self) -> CopiedColumns:
         names = self.plan.config.keep_cols
-        return self.ranks.from_first(lambda: CopiedColumns.of(self.catalog, names))
+        return self.ranks.from_first(lambda: CopiedColumns(self.catalog, names))
 
     def _stream(self, store: Callable[[int, Columns, Columns], None]) -> None:
         """This thread reads ahead, while each of the others estimates and stores a whole chunk."""
@@ -191,12 +191,6 @@ def copied_columns(catalog: Catalog, keep_cols: list[str]) -> dict[str, str]:
                 "cannot hold its slash. Rename the column."
             )
     return found
-
-
-def _chunks(table: Table, columns: dict[str, str], size: int, rows: range) -> Iterator[Columns]:
-    names = [*columns.values()]
-    for chunk in table.chunks(names, size, start=rows.start, stop=rows.stop, masked=True):
-        yield {name: chunk[column] for name, column in columns.items()}
 
 
 def _too_large(integers: np.ndarray) -> bool:

@@ -1,6 +1,5 @@
 """The model under the estimator's options, and the output's columns for a chunk of galaxies."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -30,22 +29,16 @@ LARGEST_CHUNK_VALUES = 6_000_000
 NOTABLE_CUT = 0.01  # of the target's n(z)
 
 
-@dataclass(frozen=True)
 class Plan:
     """What the model and the estimator's options settle, before any catalogue is seen."""
 
-    model: Model
-    fingerprint: int
-    representation: Representation
-    config: StageConfig
-
-    @classmethod
-    def of(cls, stored: Any, config: StageConfig) -> "Plan":
-        model, fingerprint = load_fingerprinted(stored)
-        model, grid = overridden(model, config), chosen_grid(config, model.grid)
+    def __init__(self, stored: Any, config: StageConfig) -> None:
+        model, self.fingerprint = load_fingerprinted(stored)
+        self.model, self.config = overridden(model, config), config
+        grid = chosen_grid(config, model.grid)
         _check_grid(grid, model)
-        representation = Representation(config.qp_representation, grid, config.n_quantiles)
-        if representation.name == "quant":
+        self.representation = Representation(config.qp_representation, grid, config.n_quantiles)
+        if self.representation.name == "quant":
             warn(
                 "qp_representation='quant' is deprecated: qp's cdf from quantiles is not monotone, "
                 "and can pass 1. Use 'packed', which is smaller and which qp reads correctly."
@@ -55,11 +48,7 @@ class Plan:
                 f"calculated_point_estimates names {sorted(unknown)}: choose among zmean, zmode "
                 "and zmedian, which are always written, and zbest."
             )
-        return cls(model, fingerprint, representation, config)
-
-    @property
-    def chunk_rows(self) -> int:
-        return min(self.config.chunk_size, LARGEST_CHUNK_VALUES // self.representation.grid.size)
+        self.chunk_rows = min(config.chunk_size, LARGEST_CHUNK_VALUES // grid.size)
 
     def open(self, data: Any, *, check: bool) -> Catalog:
         """`check` looks at a sample of the rows, which one rank or one chunk does for all."""

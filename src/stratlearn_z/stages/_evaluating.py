@@ -67,9 +67,7 @@ class Evaluation:
         shares = ranks.gathered([(self._parts(self._own_chunks(ranks)), self._order)])
         if not shares:
             return {}
-        for _, theirs in shares[1:]:
-            self._order.merge(theirs)
-        self._order.check("the truth")
+        self._order.check("the truth", *(theirs for _, theirs in shares[1:]))
         tables: dict[str, dict[str, Any]] = {tag: {} for tag in OUTPUT_TAGS.values()}
         for names in shares[0][0]:
             metric = self.metrics[names[0]]
@@ -178,12 +176,11 @@ class RowOrder:
         self.differing[name] += int(np.sum(first != second))
         self.balance[name] += int(first.sum()) - int(second.sum())
 
-    def merge(self, other: "RowOrder") -> None:
-        self.differing.update(other.differing)
-        self.balance.update(other.balance)
-
-    def check(self, table: str) -> None:
-        """Once every row has been added."""
+    def check(self, table: str, *others: "RowOrder") -> None:
+        """Once every row has been added, here or to the `others` of other ranks."""
+        for other in others:
+            self.differing.update(other.differing)
+            self.balance.update(other.balance)
         if shuffled := [name for name in sorted(+self.differing) if not self.balance[name] % 2**64]:
             raise StratLearnError(
                 f"By their {shuffled[0]!r}, the rows of {table} are in another order than the "

@@ -88,9 +88,9 @@ class StratLearnEstimator(stages.StageMixin, CatEstimator):
     def _work(self, inputs: stages.Inputs) -> None:
         ranks = stages.Ranks(self.comm, self.rank, self.size)
         with workers(ranks.threads()) as spread:
-            plan = stages.Plan.of(inputs["model"], self.config)
+            plan = stages.Plan(inputs["model"], self.config)
             catalog = plan.open(inputs["input"], check=self.rank == 0)
-            estimation = stages.Estimation(plan, catalog, spread, ranks)
+            estimation = stages.Estimation(plan, catalog, spread, ranks=ranks)
             if stages.writes_files(self):
                 estimation.to_file(Path(self.get_output("output")))
                 self.add_handle("output").partial = True  # so that RAIL only renames the file
@@ -106,12 +106,10 @@ class StratLearnEstimator(stages.StageMixin, CatEstimator):
         """RAIL's hook for `PZFactory`, which calls every chunk the first and writes no file."""
         with self._running(model=self.model) as inputs, workers(thread_count()) as spread:
             if self._planned is None or self._planned[0] is not self.model:
-                plan = stages.Plan.of(inputs["model"], self.config)
+                plan = stages.Plan(inputs["model"], self.config)
                 self._planned = self.model, plan, stages.DepthWatch(plan.model)
             _, plan, watch = self._planned
             catalog = plan.open(data, check=self._rows_done == 0)
-            estimation = stages.Estimation(
-                plan, catalog, spread, stages.Ranks(), self._rows_done, watch
-            )
+            estimation = stages.Estimation(plan, catalog, spread, self._rows_done, watch)
             self._output_handle = self.add_handle("output", data=estimation.to_memory())
             self._rows_done += len(catalog)

@@ -27,18 +27,8 @@ SCRATCH = ".in-progress"
 PARTIAL = "partial"  # the subfolder for what a failed run made, if an earlier run is in the way
 
 OF_ESTIMATE = (PZ, POINTS)
-OF_RUN = (
-    MODEL,
-    *OF_ESTIMATE,
-    SUSPECTS,
-    REPORT,
-    PIPELINE,
-    PIPELINE_CONFIG,
-    NZ,
-    NZ_SAMPLES,
-    BINS,
-    SACC,
-)
+OF_BINS = (NZ, NZ_SAMPLES, BINS, SACC)
+OF_RUN = (MODEL, *OF_ESTIMATE, SUSPECTS, REPORT, PIPELINE, PIPELINE_CONFIG, *OF_BINS)
 CONTENTS = {
     POINTS: "A row for each row of the target: its id, estimates, intervals, stratum and flags.",
     PZ: "Every galaxy's photo-z PDF in the target's order, as a qp ensemble, RAIL's format.",

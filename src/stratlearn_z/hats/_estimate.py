@@ -4,7 +4,6 @@ import difflib
 import hashlib
 import pickle
 import warnings
-from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from importlib.util import find_spec
 from types import SimpleNamespace
@@ -18,14 +17,7 @@ import qp
 from rail.estimation.algos.stratlearn import StratLearnEstimator
 from stratlearn_z._errors import StratLearnError, warn
 from stratlearn_z.base import workers
-from stratlearn_z.catalog import (
-    HEAD_ROWS,
-    Bands,
-    Catalog,
-    Chunk,
-    id_candidates,
-    point_source_columns,
-)
+from stratlearn_z.catalog import HEAD_ROWS, Catalog, Chunk, id_candidates, point_source_columns
 from stratlearn_z.stages import (
     DepthWatch,
     Plan,
@@ -71,10 +63,9 @@ def estimate(catalog: Any, model: Any, *, densities: bool = False, **options: An
             f"hats.estimate needs an LSDB catalogue, not a {type(catalog).__name__}. Open one with "
             "lsdb.open_catalog, or use StratLearnEstimator."
         )
-    narrowed, parcel, head = prepared(catalog, model, densities=densities, **options)
-    plan = parcel.job.plan
-    watch = DepthWatch(plan.model)
-    watch.add(*(ShallowRows.of(own, plan.model) for own in head.chunks(plan.config.chunk_size)))
+    narrowed, parcel = prepared(catalog, model, densities=densities, **options)
+    watch = DepthWatch(parcel.job.plan.model)
+    watch.add(*parcel.job.shallow_at_first)
     watch.warn_once("the catalogue's first shards")
     return narrowed.map_partitions(parcel, include_pixel=True, meta=parcel.job.empty)
 
@@ -96,17 +87,30 @@ def to_ensemble(rows: Any) -> qp.Ensemble:
     return rows_as_ensemble(table.in_memory() if isinstance(table, LsdbTable) else table)
 
 
-@dataclass(frozen=True)
 class Job:
     """All that is settled once for a catalogue, so that no shard is read in a way of its own."""
 
-    plan: Plan
-    bands: Bands
-    id_column: str | None
-    redshift_column: str | None
-    positions: list[str]
-    copied: dict[str, str]  # each further column to copy, under its name in the output
-    empty: pd.DataFrame | None = None  # the output's columns, with no rows
+    def __init__(self, table: LsdbTable, plan: Plan) -> None:
+        header, info = _header(table, plan), table.catalog.hc_structure.catalog_info
+        self.plan, self.positions = plan, [info.ra_column, info.dec_column]
+        self.id_column = header.id_column or next(iter(id_candidates(table.columns)), None)
+        self.copied = copied_columns(header, plan.config.keep_cols)
+        named = table.match([], [header.schema.redshift_col]).values()
+        self.needed = [*header.bands.columns, *header.cut_columns, *named, *self.copied.values()]
+        self.needed += filter(None, [self.id_column])
+        marks = point_source_columns(table.columns)
+        first_rows = _first_rows(table, table.narrowed([*self.needed, *marks]))
+        head = plan.open(table.like(first_rows), check=True)
+        if self.id_column is None:
+            warn(
+                f"No column of ids is known in {table.label}, so id is the spatial index. "
+                "Set id_col."
+            )
+        self.bands, self.redshift_column = head.bands, head.redshift_column
+        chunks = head.chunks(plan.config.chunk_size)
+        self.shallow_at_first = [ShallowRows.of(chunk, plan.model) for chunk in chunks]
+        # The output's columns, with no rows.
+        self.empty: pd.DataFrame = self.estimates(first_rows.iloc[:1], None)[0].iloc[:0]
 
     def estimates(self, shard: pd.DataFrame, pixel: Any) -> tuple[pd.DataFrame, list[ShallowRows]]:
         """The output's rows, and each chunk's count of shallow ones."""
@@ -180,40 +184,19 @@ def require_extra() -> None:
         )
 
 
-def prepared(
-    catalog: Any, model: Any, *, densities: bool, **options: Any
-) -> tuple[Any, Parcel, Catalog]:
-    """The catalogue with only the needed columns, what estimates each shard, and its first rows."""
+def prepared(catalog: Any, model: Any, *, densities: bool, **options: Any) -> tuple[Any, Parcel]:
+    """The catalogue with only the needed columns, and what estimates each of its shards."""
     import cloudpickle
 
-    form = "packed" if densities else "points"
-    plan, table = _plan(model, form, options), LsdbTable("the catalogue", catalog)
-    header = _header(table, plan)
-    id_column = header.id_column or next(iter(id_candidates(table.columns)), None)
-    named = table.match([], [header.schema.redshift_col]).values()
-    copied = copied_columns(header, plan.config.keep_cols)
-    needed = [*header.bands.columns, *header.cut_columns, *named, *filter(None, [id_column])]
-    needed += copied.values()
-    narrowed, marks = table.narrowed(needed), point_source_columns(table.columns)
-    first_rows = _first_rows(table, table.narrowed([*needed, *marks]))
-    head = plan.open(table.like(first_rows), check=True)
-    if id_column is None:
-        warn(f"No column of ids is known in {table.label}, so id is the spatial index. Set id_col.")
-    info = catalog.hc_structure.catalog_info
-    plan.config = SimpleNamespace(**plan.config.to_dict())  # ceci's does not pickle
-    positions = [info.ra_column, info.dec_column]
-    job = Job(plan, head.bands, id_column, head.redshift_column, positions, copied)
-    one_row, _ = job.estimates(first_rows.iloc[:1], None)
-    return narrowed, _received(cloudpickle.dumps(replace(job, empty=one_row.iloc[:0]))), head
-
-
-def _plan(model: Any, form: str, options: dict[str, Any]) -> Plan:
     known = [name for name in StratLearnEstimator.config_options if name not in _NOT_OPTIONS]
     for name in options.keys() - known:
         close = difflib.get_close_matches(name, [*known, "densities"], n=1, cutoff=0)
         raise StratLearnError(f"hats.estimate has no option {name!r}. Did you mean {close[0]!r}?")
-    stage = StratLearnEstimator.make_stage(qp_representation=form, **options)
-    return Plan(model, stage.config)
+    form, table = "packed" if densities else "points", LsdbTable("the catalogue", catalog)
+    config = StratLearnEstimator.make_stage(qp_representation=form, **options).config
+    job = Job(table, Plan(model, config))
+    job.plan.config = SimpleNamespace(**config.to_dict())  # ceci's does not pickle
+    return table.narrowed(job.needed), _received(cloudpickle.dumps(job))
 
 
 def _header(table: LsdbTable, plan: Plan) -> Catalog:

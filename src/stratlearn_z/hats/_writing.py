@@ -69,7 +69,7 @@ def write_estimates(
     source, pixels = catalog.hc_structure.catalog_base_dir, catalog.get_ordered_healpix_pixels()
     if folder.out.is_relative_to(str(source)):
         raise StratLearnError(f"The results would overwrite or join {source}. Change --out.")
-    narrowed, parcel, _ = prepared(catalog, model, **options)
+    narrowed, parcel = prepared(catalog, model, **options)
     described = {"path": str(source), "rows": info.total_rows, "shards": len(pixels)}
     digest = hashlib.sha256(model.read_bytes()).hexdigest()
     record = {"version": version("pz-rail-stratlearn"), "model": digest, "catalogue": described}

@@ -22,11 +22,6 @@ class Option:
     flag: str  # empty if the command line has none
     choices: tuple[str, ...] = ()  # that the command line offers
 
-    @property
-    def bare_meaning(self) -> str:
-        """Without the words on its default."""
-        return self.meaning.split(" (default: ")[0]
-
 
 def _option(meaning: str, default: Any = None, *, flag: str | None = None) -> Any:
     """A dataclass's field. Its `flag` is by default its name, with hyphens."""

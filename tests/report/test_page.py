@@ -287,7 +287,7 @@ def test_the_summary_says_when_no_redshift_is_suspect(run):
 def test_a_sample_keeps_its_columns_in_step(run, target, monkeypatch):
     whole = run()
     monkeypatch.setattr("stratlearn_z.report._findings.SAMPLE_VALUES", 60 * len(target))
-    monkeypatch.setattr("stratlearn_z.report._findings.READ_ROWS", 101)
+    monkeypatch.setattr("stratlearn_z.report._findings.SCAN_ROWS", 101)
     findings = run()
     np.testing.assert_allclose(findings.magnitude, target.i[::4], rtol=1e-6)
     np.testing.assert_array_equal(findings.bin_index, whole.bin_index[::4])

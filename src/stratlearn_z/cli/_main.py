@@ -69,7 +69,7 @@ def flags(*options: Option, from_model: bool = False) -> Callable[[Any], Any]:
             elif from_model and option.name == "hdf5_groupname":
                 spellings.append("--target-group")
             kind = click.Choice(option.choices) if option.choices else option.kind
-            text = with_flags(option.bare_meaning if from_model else _with_default(option))
+            text = with_flags(_help(option, from_model))
             settings = _SETTINGS.get(kind, {"type": kind})
             flag = click.option(*spellings, option.name, default=None, help=f"{text}.", **settings)
             command = flag(command)
@@ -78,10 +78,11 @@ def flags(*options: Option, from_model: bool = False) -> Callable[[Any], Any]:
     return decorate
 
 
-def _with_default(option: Option) -> str:
-    default = option.default
-    if option.meaning != option.bare_meaning or default in (None, "", []) or default is False:
-        return option.meaning
+def _help(option: Option, from_model: bool) -> str:
+    """Its meaning and its default, unless that is the model's."""
+    bare, default = option.meaning.split(" (default: ")[0], option.default
+    if from_model or option.meaning != bare or default in (None, "", []) or default is False:
+        return bare if from_model else option.meaning
     return f"{option.meaning} (default: {'yes' if default is True else default})"
 
 

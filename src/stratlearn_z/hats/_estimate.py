@@ -64,8 +64,7 @@ def estimate(catalog: Any, model: Any, *, densities: bool = False, **options: An
             "lsdb.open_catalog, or use StratLearnEstimator."
         )
     narrowed, parcel = prepared(catalog, model, densities=densities, **options)
-    watch = DepthWatch(parcel.job.plan.model)
-    watch.add(*parcel.job.shallow_at_first)
+    watch = DepthWatch(parcel.job.plan.model, *parcel.job.shallow_at_first)
     watch.warn_once("the catalogue's first shards")
     return narrowed.map_partitions(parcel, include_pixel=True, meta=parcel.job.empty)
 

@@ -97,9 +97,8 @@ def write_estimates(
             for tally in _finishing(client, tallies, folder, done):
                 if rows := add(tally):
                     advance(rows)
-    watch = DepthWatch(parcel.job.plan.model)
-    for pixel in pixels:
-        watch.add(*folder.shallow(pixel) or ())
+    shallow = (chunk for pixel in pixels for chunk in folder.shallow(pixel) or ())
+    watch = DepthWatch(parcel.job.plan.model, *shallow)
     folder.publish(pixels, info, counts)
     report_flags(flagged, int(counts.sum()), "the catalogue", watch)
 

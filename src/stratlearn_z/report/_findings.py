@@ -28,9 +28,7 @@ from stratlearn_z.stages import StoredEnsemble, as_ensemble, flag_shares, open_e
 from stratlearn_z.tables import open_table
 
 _BIN = "tomo_bin_index"
-# Both of these are our own choices, to bound the memory.
-SAMPLE_VALUES = 30_000_000  # 100,000 galaxies on the usual grid
-READ_ROWS = 50_000
+SAMPLE_VALUES = 30_000_000  # our own choice, to bound memory: 100,000 galaxies on the usual grid
 
 
 class Findings:
@@ -61,7 +59,7 @@ class Findings:
         self.phot_weightcol = phot_weightcol  # the ancil's column that weights n(z), if known
         self.readings = str(source.bands), str(target.bands)  # how each one's bands were read
         self.passing_cut = int(passing_cut(source).sum())  # rows of the source
-        with open_ensemble(ensemble, model.grid) as estimates:
+        with open_ensemble(ensemble) as estimates:
             self.flag_shares = _flag_shares(estimates, target)
             sample, stride = read_sample(estimates, model.grid)
             self.sky = _sky(target, estimates)
@@ -149,7 +147,7 @@ def read_sample(estimates: StoredEnsemble, grid: Grid) -> tuple[qp.Ensemble, int
 
 def _photometry(catalog: Catalog, stride: int) -> Photometry:
     """The photometry of the rows that `read_sample` took."""
-    whole = (chunk.photometry for chunk in catalog.chunks(stride * max(1, READ_ROWS // stride)))
+    whole = (chunk.photometry for chunk in catalog.chunks(stride * max(1, SCAN_ROWS // stride)))
     # Row numbers make a copy, where a slice would keep the whole chunk alive.
     return reduce(Photometry.joined, (own[np.arange(0, len(own), stride)] for own in whole))
 

@@ -47,9 +47,8 @@ def write_report(
     model, source, target = load_model(model), unwrapped(source), unwrapped(target)
     names = [own.name if own else "a table in memory" for own in map(as_path, (source, target))]
     source, target = open_pair(source, target, model.schema)
-    watch = DepthWatch(model)
-    watch.add(*(ShallowRows.of(chunk, model) for chunk in target.chunks(SCAN_ROWS)))
-    warnings = watch.findings("the target")
+    shallow = (ShallowRows.of(chunk, model) for chunk in target.chunks(SCAN_ROWS))
+    warnings = DepthWatch(model, *shallow).findings("the target")
     findings = Findings(model, source, target, names, estimates, tomography, warnings=warnings)
     expanded(path).write_text(render(findings), encoding="utf-8")
 

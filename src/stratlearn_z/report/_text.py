@@ -68,8 +68,7 @@ def summary(findings: Findings) -> str:
         )
     if findings.warnings:
         notes.append(f"Warnings to read in the report: {len(findings.warnings)}.")
-    if findings.files:
-        notes.append(f"Files written: {', '.join(findings.files)}.")
+    notes.append(f"Files written: {', '.join(findings.files)}.")
     notes.append("Each galaxy's estimated redshift is the column zmean of points.parquet.")
     if "redshift" in findings.sample.ancil:
         notes[-1] += " The column redshift is the target's own true redshift, not an estimate."

@@ -11,6 +11,7 @@ from stratlearn_z._errors import StratLearnError
 from stratlearn_z.base import Columns, Floats, Ints, compiled
 from stratlearn_z.density import Grid
 
+N_QUANTILES = 80
 FEWEST_QUANTILES, MOST_QUANTILES = 5, 1000  # beyond these, an option is surely a slip
 OUTERMOST_LEVEL = 1e-5  # stands for 0 and 1, which would be the ends of the grid
 # qp's default, -3, would drop the faint second modes. With five decades a step is 4.6%.
@@ -33,7 +34,7 @@ class Representation:
 
     name: str
     grid: Grid
-    n_quantiles: int = MOST_QUANTILES  # only `quant` uses it
+    n_quantiles: int = N_QUANTILES
 
     def __post_init__(self) -> None:
         if self.name not in ("interp", "packed", "quant", "points"):

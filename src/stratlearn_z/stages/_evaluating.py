@@ -118,8 +118,8 @@ class Evaluation:
         found = table.match(redshifts, remedy=remedy)
         columns = {name: name for name in table.columns if name in self.ensemble.ancil} | found
         wanted, numeric = list(dict.fromkeys(columns.values())), list(found.values())
-        read = next(table.chunks(wanted, stop - start, start=start, stop=stop, numeric=numeric), {})
-        held = {name: read[column] for name, column in columns.items()}
+        chunks = table.chunks(wanted, stop - start, start=start, stop=stop, numeric=numeric)
+        held = {name: whole[column] for whole in chunks for name, column in columns.items()}
         for name in redshifts:  # RAIL would score markers as redshifts
             if bad := np.sum(~((held[name] > LOWEST_REDSHIFT) & (held[name] < HIGHEST_REDSHIFT))):
                 raise StratLearnError(

@@ -49,11 +49,12 @@ class ShallowRows:
 class DepthWatch:
     """Sums a catalogue's chunks, in any order."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, *chunks: ShallowRows) -> None:
         self._bands, self._warned = model.schema.bands, False
         self._rows = self._shallow = 0
         self._counts, self._losses = np.zeros((2, len(self._bands)))
         self._in_a_chunk = np.zeros(len(self._bands), bool)
+        self.add(*chunks)
 
     def add(self, *chunks: ShallowRows) -> None:
         for chunk in chunks:

@@ -18,6 +18,7 @@ from stratlearn_z.catalog import NO_CUT, NO_DUST, Schema
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Model
 from stratlearn_z.shift import given_limits
+from stratlearn_z.stages._ensembles import N_QUANTILES
 
 BAND_COLUMNS = ("bands", "err_bands", "ref_band")
 OTHER_COLUMNS = ("redshift_col", "id_col", "object_id_col", "hdf5_groupname")
@@ -55,7 +56,7 @@ PLACEHOLDERS = {
     name: Param(option.dtype, _BY_NAME.get(name, _BY_TYPE[option.dtype]), msg=option.msg)
     for name, option in FROM_MODEL.items()
 }
-_N_QUANTILES = Param(int, 80, msg="Number of quantiles, 5 to 1000, for the deprecated form 'quant'")
+_N_QUANTILES = Param(int, N_QUANTILES, msg="Quantiles, 5 to 1000, for the deprecated form 'quant'")
 ESTIMATOR_OPTIONS = PLACEHOLDERS | parameters(*OUTPUT) | {"n_quantiles": _N_QUANTILES}
 
 
@@ -114,7 +115,7 @@ def _overridden_schema(schema: Schema, given: dict[str, Any], config: StageConfi
 
 def chosen_grid(config: StageConfig, default: Grid) -> Grid:
     """That of the options, with `default`'s values for those that are None."""
-    own = {"zmin": default.zmin, "zmax": default.zmax, "nzbins": default.size}
+    own: dict[str, Any] = {"zmin": default.zmin, "zmax": default.zmax, "nzbins": default.size}
     return Grid.from_options(**own | given_options(config, [*own]))
 
 

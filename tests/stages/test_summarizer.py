@@ -51,7 +51,7 @@ def test_beside_copies_only_evident_residuals_correct_an_older_model(
     )
     older = adaptive_model | {"format_version": 2, "source": source}
     older["target"] = older["target"] | {"probe": probe}
-    del probe["draws"], probe["alternatives"], probe["zero_point_shifts"]
+    del probe["draws"], probe["alternatives"], probe["zero_point_shifts"], probe["colour_gap"]
     del older["source"]["draws"]
     pz = adaptive_estimates[np.arange(adaptive_estimates.npdf)]
     del pz.ancil["model_fingerprint"]  # as in the estimates of that time

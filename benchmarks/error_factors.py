@@ -16,8 +16,7 @@ from stratlearn_z.model import from_plain
 from stratlearn_z.stages import open_estimates
 from stratlearn_z.tomography import Binning, OwnBins, Tally
 from stratlearn_z.tomography.nz._members import Bin
-from stratlearn_z.tomography.nz._params import NzParams
-from stratlearn_z.tomography.nz._terms import nz_model
+from stratlearn_z.tomography.nz._terms import NzParams, nz_model
 
 WITH_COPIES = (
     *("dc2-blue", "dc2-low-z", "dc2-high-z", "dc2-falling"),

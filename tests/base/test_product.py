@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stratlearn_z.base._product import product
+from stratlearn_z.base._compiled import product
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (4, 8), (25, 65), (7, 3)])

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq
 
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._series import as_density, without_bumps
+from stratlearn_z.density._paper_estimators import as_density, without_bumps
 from survey import GRID
 
 

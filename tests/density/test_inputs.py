@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD, Photometry
-from stratlearn_z.density._coverage import DepthRange
-from stratlearn_z.density._network_inputs import SOFTENING, NoiseModel, softened_colours
+from stratlearn_z.density._network_inputs import SOFTENING, DepthRange, NoiseModel, softened_colours
 from stratlearn_z.shift import Features, magnitude_and_colours
 
 

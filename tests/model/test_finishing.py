@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.model._finishing import closed, point_estimates, resampled
+from stratlearn_z.model._model import closed, point_estimates
 
 
 def spiky(grid):
@@ -18,11 +18,23 @@ def spiky(grid):
 GRIDS = [Grid(0.0, 3.0, 301), Grid(0.5, 1.0, 5), Grid(0.0, 6.0, 64), Grid(0.2, 2.0, 1000)]
 
 
+def slowly_resampled(grid, density, onto):
+    """Each new node's mass, from the cdf at the edges between them."""
+    if onto == grid:
+        return density
+    cell, part = grid.locate(onto.nodes[:-1] + onto.step / 2)
+    left, right, cdf = density[:, cell], density[:, cell + 1], grid.cdf(density)
+    below = cdf[:, cell] + part * grid.step * (left + part * (right - left) / 2)
+    result = np.diff(below, axis=1, prepend=0, append=cdf[:, -1:]) / onto.step
+    result[:, [0, -1]] *= 2
+    return result
+
+
 @pytest.mark.parametrize("onto", [*GRIDS, Grid(7.0, 8.0, 11)])
 @pytest.mark.parametrize("grid", GRIDS)
 def test_resampling(grid, onto):
     density = spiky(grid)
-    fast, slow = resampled(grid, density, onto), grid.resampled(density.astype(float), onto)
+    fast, slow = grid.resampled(density, onto), slowly_resampled(grid, density.astype(float), onto)
     np.testing.assert_allclose(fast, slow, rtol=1e-5, atol=1e-6)
     assert fast.min() >= 0
 

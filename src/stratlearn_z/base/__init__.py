@@ -1,9 +1,8 @@
 """What every layer shares: array types, paths, threads, compiled loops and progress."""
 
 from stratlearn_z.base._arrays import Bools, Columns, Floats, Ints, joined, room_for
-from stratlearn_z.base._compiled import compiled
+from stratlearn_z.base._compiled import compiled, product
 from stratlearn_z.base._paths import as_path, expanded
-from stratlearn_z.base._product import product
 from stratlearn_z.base._progress import progress, relayed_log
 from stratlearn_z.base._threads import (
     Abandoned,

@@ -15,6 +15,7 @@ from stratlearn_z.density import FIVE_SIGMA_ERROR, NoiseModel
 from stratlearn_z.shift import Features
 
 FEWEST_GALAXIES = 100  # with errors in a band, for a catalogue to get a noise curve of its own
+STRAY_SHARE = 0.001  # of the target's rows may fail its cuts, and not hide them
 SAMPLE_ROWS = 20_000
 DONOR_WINDOW = 0.05  # a donor is within this share of the target, in brightness, of its galaxy
 NEGLIGIBLE_SPREAD = 0.03  # in the excess; about what the noise curve's own wiggles give
@@ -145,6 +146,11 @@ def fit_noise(pooled: Photometry, limits: Floats) -> NoiseModel:
         depth = np.interp(error_there, typical, magnitudes[band])
         sky[band] = error_there * 10 ** (-0.4 * depth)
     return NoiseModel(magnitudes, log_errors, sky)
+
+
+def faint_end(target: Photometry, ref_index: int) -> float:
+    """The magnitude at which the target ends, but for a few stray rows."""
+    return float(np.nanquantile(target.magnitude[:, ref_index], 1 - STRAY_SHARE))
 
 
 def candidate_noise(pooled: Photometry, limits: Floats) -> list[NoiseModel]:

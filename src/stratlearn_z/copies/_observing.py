@@ -10,11 +10,10 @@ import numpy as np
 from stratlearn_z._errors import log
 from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.catalog import MIN_SOURCE, Photometry
-from stratlearn_z.copies._depth import Depth
+from stratlearn_z.copies._depth import STRAY_SHARE, Depth, faint_end
 from stratlearn_z.shift import Features
 
 PAST_THE_CUT = 0.1  # magnitudes beyond the target's cut that the view still holds
-STRAY_SHARE = 0.001  # of the target's rows may fail its cuts, and not hide them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,8 +135,3 @@ def within_cuts(view: Photometry, target: Photometry, ref_index: int) -> Bools:
     required = target.undetected.mean(axis=0) < STRAY_SHARE
     too_faint = view.magnitude[:, ref_index] > faint_end(target, ref_index) + PAST_THE_CUT
     return view.usable & ~view.undetected[:, required].any(axis=1) & ~too_faint
-
-
-def faint_end(target: Photometry, ref_index: int) -> float:
-    """The magnitude at which the target ends, but for a few stray rows."""
-    return float(np.nanquantile(target.magnitude[:, ref_index], 1 - STRAY_SHARE))

@@ -10,23 +10,26 @@ from stratlearn_z.density._blends import (
     recalibrated,
     table_row,
 )
-from stratlearn_z.density._coverage import Coverage, DepthRange, mean_loss
 from stratlearn_z.density._grid import MAX_NODES, Grid
-from stratlearn_z.density._kernn import KerNN
 from stratlearn_z.density._network_inputs import (
     FIVE_SIGMA_ERROR,
+    Coverage,
+    DepthRange,
     NetworkInputs,
     NoiseModel,
+    mean_loss,
     softened_colours,
 )
 from stratlearn_z.density._networks import Gaussians, Layers, Networks, outputs_of
-from stratlearn_z.density._population import (
-    Augmented,
-    ColourWeight,
-    Population,
-    nearness,
-    source_odds,
+from stratlearn_z.density._paper_estimators import (
+    KerNN,
+    Series,
+    as_density,
+    fourier_basis,
+    gram,
+    without_bumps,
 )
+from stratlearn_z.density._population import ColourWeight, Population, nearness, source_odds
 from stratlearn_z.density._scores import (
     POINT_SCORES,
     cde_loss,
@@ -36,4 +39,3 @@ from stratlearn_z.density._scores import (
     expected_crps,
     robust_scores,
 )
-from stratlearn_z.density._series import Series, as_density, fourier_basis, gram, without_bumps

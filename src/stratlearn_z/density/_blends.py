@@ -11,9 +11,8 @@ from numpy.polynomial import legendre
 
 from stratlearn_z.base import Bools, Floats, Ints
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._kernn import KerNN
 from stratlearn_z.density._networks import Networks
-from stratlearn_z.density._series import Series
+from stratlearn_z.density._paper_estimators import KerNN, Series
 from stratlearn_z.shift import Placed
 
 DEGREE = 4  # stored models rely on it

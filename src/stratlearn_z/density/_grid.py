@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.base import Floats, Ints
+from stratlearn_z.base import Floats, Ints, compiled
 
 # Our own limits: fewer nodes leave no shape inside closed ends, and more only cost memory.
 MIN_NODES = 5
@@ -177,11 +177,26 @@ class Grid:
         """
         if onto == self:
             return density
-        edges = np.clip(onto.nodes[:-1] + onto.step / 2, self.zmin, self.zmax)
-        cell, part = self.locate(edges)
-        left, right = density[:, cell], density[:, cell + 1]
-        cdf = self.cdf(density)
-        below = cdf[:, cell] + part * self.step * (left + part * (right - left) / 2)
-        result = np.maximum(np.diff(below, axis=1, prepend=0, append=cdf[:, -1:]), 0) / onto.step
-        result[:, [0, -1]] *= 2
-        return np.ascontiguousarray(result)
+        cell, part = self.locate(onto.nodes[:-1] + onto.step / 2)
+        result = np.empty((len(density), onto.size), density.dtype)
+        _resample(np.ascontiguousarray(density), cell, part, self.step / onto.step, result)
+        return result
+
+
+@compiled
+def _resample(density: Floats, cell: Ints, part: Floats, ratio: float, result: Floats) -> None:
+    """New node j gets the mass between edges j - 1 and j; edge j is `part[j]` across `cell[j]`."""
+    for row in range(len(density)):
+        node, taken = 0, 0.0  # how much of the cell after `node` is spoken for
+        for j in range(len(cell) + 1):
+            last, t = (cell[j], part[j]) if j < len(cell) else (density.shape[1] - 2, 1.0)
+            mass = -taken
+            while node < last:
+                mass += (np.float64(density[row, node]) + density[row, node + 1]) / 2
+                node += 1
+            left, right = np.float64(density[row, node]), density[row, node + 1]
+            taken = t * (left + t * (right - left) / 2)
+            mass += taken
+            result[row, j] = mass * ratio if mass > 0 else 0.0
+        result[row, 0] *= 2  # an end node stands for half a cell
+        result[row, len(cell)] *= 2

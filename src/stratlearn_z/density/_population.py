@@ -1,7 +1,6 @@
 """The galaxies that the target has and the source lacks, and their part in each density."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +10,6 @@ from stratlearn_z.shift import Placed
 
 # Times 1 + z: copies that move a density this far, about a good photo-z's scatter, earn it flag 4.
 NOTABLE_CHANGE = 0.03
-
-
-class Augmented(NamedTuple):
-    density: Floats  # (galaxies, nodes)
-    share: Floats  # of it, from the redshifted copies
-    rests_on_copies: Bools  # which earns flag 4
 
 
 @dataclass(frozen=True)
@@ -89,14 +82,15 @@ class Population:
             fits.append(((1 - share[:, None]) * own + moved / total[:, None], share))
         return fits
 
-    def augmented(self, placed: Placed, own: Floats) -> Augmented:
-        """The densities with the redshifted copies, from those that the source alone gives."""
+    def augmented(self, placed: Placed, own: Floats) -> tuple[Floats, Floats, Bools]:
+        """From the source's `own` densities: those with the redshifted copies, the copies' share of
+        each, and whether it rests on them, which earns flag 4."""
         fits = self.each(placed, own)
         density, share = (sum(part[1:], part[0]) / len(fits) for part in zip(*fits, strict=True))
         # The earth mover's distance in log(1 + z): the integral of |F - G| / (1 + z).
         grid = self.network.grid
         apart = np.abs(grid.cdf(density - own)) / (1 + grid.nodes).astype(density.dtype)
-        return Augmented(density, share, grid.integral(apart) > NOTABLE_CHANGE)
+        return density, share, grid.integral(apart) > NOTABLE_CHANGE
 
 
 def source_odds(outputs: Floats) -> Floats:

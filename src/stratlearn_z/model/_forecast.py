@@ -11,8 +11,8 @@ from scipy.stats import kstwobign
 
 from stratlearn_z.base import Floats
 from stratlearn_z.density import distance_from_uniform, robust_scores
+from stratlearn_z.model._legacy import scores_by_widths
 from stratlearn_z.model._records import Forecast, Probe, ProbePoints, SourceScores, TargetRecord
-from stratlearn_z.model.legacy._estimators import scores_by_widths
 from stratlearn_z.shift import POOR_OVERLAP, effective_count
 
 WEIGHT_POWER = 0.5  # of the weights: a ratio hardly varies across the source, so less noise will do

@@ -1,7 +1,7 @@
 """The stored model: nested dicts and lists of arrays, numbers and strings (docs/model-format.md).
 
 A part is stored as its dataclass's fields plus its `kind`. A field that is renamed keeps its key in
-its metadata, under "stored". If its meaning changes, raise FORMAT_VERSION and migrate in `legacy/`.
+its metadata, under "stored". If its meaning changes, raise FORMAT_VERSION and add to `migrated`.
 """
 
 from dataclasses import fields, is_dataclass
@@ -11,16 +11,24 @@ import numpy as np
 
 from stratlearn_z import catalog, density, shift
 from stratlearn_z._errors import StratLearnError
-from stratlearn_z.model import _records
+from stratlearn_z.model import _legacy, _records
 from stratlearn_z.model._forecast import forecast
 from stratlearn_z.model._model import Model
 from stratlearn_z.model._student import Student
-from stratlearn_z.model.legacy._migration import LEGACY_KINDS, migrated
 
 FORMAT_VERSION = 4
 MODEL_KIND = "stratlearn-z"
 
-KINDS: dict[str, type] = LEGACY_KINDS | {
+KINDS: dict[str, type] = {
+    # Of older formats alone. They come first, since a class is stored under its last name here.
+    "adaptive_blend": _legacy.AdaptiveBlend,
+    "local_linear": _legacy.LocalLinear,
+    "older_probe": _records.ProbePoints,
+    "older_source": _records.SourceScores,
+    "population": _legacy.UnweightedPopulation,
+    "reach": _legacy.OutwardCopies,
+    "student_inputs": _legacy.StudentInputs,
+    # Of today's.
     MODEL_KIND: Model,
     "audit": catalog.AuditRecord,
     "balance": shift.Balance,
@@ -78,6 +86,32 @@ def from_plain(stored: Any, label: str = "The model") -> Model:
         return _built(Model, parts)
     except (KeyError, TypeError, ValueError) as error:
         raise StratLearnError(f"{label} is damaged ({error}). Train it again.") from error
+
+
+def migrated(stored: dict[str, Any]) -> dict[str, Any]:
+    """With the records in today's form. What they lack is filled in so that it has no effect."""
+    source, target = stored["source"], stored["target"]
+    none = np.zeros(len(source["redshift"]), np.int8)
+    source = {"label_error": 0.0 * none, "reserved": np.zeros(0, int), "unsupported": none} | source
+    probe = target.get("probe") or _stand_in(source)
+    # Their probes kept no flags. In format 3, most galaxies with flag 4 lean on the copies.
+    leaning = (probe["share"] > 2 * _legacy.LEADING_SHARE) & (stored["format_version"] == 3)
+    probe = probe | {"unsupported": leaning.astype(np.int8)}
+    if stored["format_version"] < 3:
+        source, probe = source | {"kind": "older_source"}, probe | {"kind": "older_probe"}
+    else:
+        probe |= {"zero_point_shifts": np.zeros((0, *probe["draws"].shape), np.float16)}
+        probe["colour_gap"] = shift.colour_gap(gap := probe["gap"], target["magnitude"][: len(gap)])
+        probe["alternatives"] = probe["alternatives"].reshape(-1, *probe["draws"].shape)
+    return stored | {"source": source, "target": target | {"probe": probe}}
+
+
+def _stand_in(source: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 has no probe, and no copies for one to describe."""
+    points = {name: source[name] for name in ("zmean", "zmode", "zmedian", "zstd", "propensity")}
+    zeros = dict.fromkeys(("gap", "share", "shift"), 0 * source["zmean"])
+    scores = {"expected_crps": source["crps"], "drawn": source["redshift"], "noisier_source": 0}
+    return points | zeros | scores
 
 
 def _flattened(value: Any) -> Any:

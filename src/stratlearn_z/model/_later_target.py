@@ -23,7 +23,7 @@ def _offsets(model: Model, sample: Photometry, catalog: Catalog) -> str | None:
     if (fitted := model.zero_points) is not None:
         magnitude, error, smallest = fitted.reference_magnitude, fitted.reference_error, HARMFUL
     elif model.audit is not None and model.audit.reference is not None:
-        # Older models fitted no errors, so a difference in depth may pass for a small offset.
+        # Older models kept no errors, so a difference in depth may pass for a small offset.
         magnitude, smallest = model.audit.reference, LARGE
         error = np.full(magnitude.shape, np.nan)
     else:

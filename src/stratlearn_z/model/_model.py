@@ -1,5 +1,10 @@
-"""A fitted model, and its estimates."""
+"""A fitted model, and its estimates.
 
+Their last steps are compiled, and give single precision. `Grid.closed`, `moments` and `quantiles`
+are their slow twins, and give the formulae.
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntFlag
@@ -8,25 +13,17 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
-from stratlearn_z.base import Bools, Columns, Floats, Ints, Spread, blocks, in_turn
+from stratlearn_z.base import Bools, Columns, Floats, Ints, Spread, blocks, compiled, in_turn
 from stratlearn_z.catalog import AuditRecord, Photometry, Schema
 from stratlearn_z.density import Blend, CalibratedNetworks, Coverage, Grid, Networks, Population
-from stratlearn_z.model._finishing import POINT_NAMES, closed, point_estimates, resampled
-from stratlearn_z.model._records import (
-    DeepRecord,
-    Distillation,
-    Forecast,
-    SourceScores,
-    Suspects,
-    TargetRecord,
-)
+from stratlearn_z.model import _legacy, _records
 from stratlearn_z.model._student import Student
-from stratlearn_z.model.legacy import _estimators as older
 from stratlearn_z.shift import Balance, Features, Placed, Propensity, Strata, Support, ZeroPoints
 
 # Galaxies that are worked at once: enough to hide Python's own time, few enough to stay in cache.
 # With smaller blocks for the student, two threads mostly wait for each other at Python's lock.
 BLOCK_ROWS, STUDENT_ROWS = 512, 2560
+POINT_NAMES = ("zmean", "zmode", "zmedian", "zstd")
 _COLUMNS = dict.fromkeys(POINT_NAMES, "f4") | {"stratum": "i2", "propensity": "f4", "flags": "i2"}
 
 
@@ -54,19 +51,21 @@ class Model:
     propensity: Propensity
     strata: Strata
     support: Support | Coverage
-    blend: Blend | older.AdaptiveBlend
+    blend: Blend | _legacy.AdaptiveBlend
     balance: Balance
-    source: SourceScores
-    target: TargetRecord
-    forecast: Forecast
-    suspects: Suspects | None = None  # None where wrong redshifts were not looked for
+    source: _records.SourceScores
+    target: _records.TargetRecord
+    forecast: _records.Forecast
+    suspects: _records.Suspects | None = None  # None where wrong redshifts were not looked for
     audit: AuditRecord | None = None
     # None where no redshifted copies were made
-    population: Population | older.Copies | None = field(default=None, metadata={"stored": "reach"})
+    population: Population | _legacy.Copies | None = field(
+        default=None, metadata={"stored": "reach"}
+    )
     zero_points: ZeroPoints | None = None  # None until format 4
-    deep: DeepRecord | None = None  # None where no deep bands were learned from
+    deep: _records.DeepRecord | None = None  # None where no deep bands were learned from
     student: Student | None = None  # stands in for the rest, its teacher
-    distillation: Distillation | None = None  # None where no student was asked for
+    distillation: _records.Distillation | None = None  # None where no student was asked for
 
     @property
     def networks(self) -> Networks:
@@ -132,7 +131,7 @@ class Model:
         if isinstance(self.support, Coverage):
             outside = self.support.outside(placed, answers.inputs) | (answers.copy_odds > 0)
         else:
-            outside = older.outside(answers.copy_odds, placed, self.support, self.population)
+            outside = _legacy.outside(answers.copy_odds, placed, self.support, self.population)
         return {
             **self._densities(self.grid, answers.density, grid, usable),
             **_marks(placed, outside),
@@ -141,9 +140,9 @@ class Model:
 
     def _densities(self, own: Grid, native: Floats, grid: Grid, usable: Bools) -> Columns:
         """From `native` densities on their `own` grid, those on `grid` with point estimates."""
-        density = closed(grid, resampled(own, native, grid))
+        density = closed(grid, own.resampled(native, grid))
         if not usable.all():
-            density[~usable] = closed(grid, resampled(self.grid, self.target.nz[None], grid))
+            density[~usable] = closed(grid, self.grid.resampled(self.target.nz[None], grid))
         points = point_estimates(grid, density)
         # Mass from beyond the grid gathers at its ends, which must not pass for the mode.
         inner = grid.nodes[[1, -2]].astype(np.float32)
@@ -164,3 +163,56 @@ def _marks(placed: Placed, outside: Bools) -> Columns:
         + Flag.NO_PHOTOMETRY.value * ~usable
     )
     return {"stratum": placed.stratum + 1, "propensity": expit(placed.logit), "flags": flags}
+
+
+def closed(grid: Grid, density: Floats) -> Floats:
+    """With the mass of both end nodes moved one node inward, and normalised."""
+    result = np.empty(density.shape, np.float32)
+    _close(np.ascontiguousarray(density, np.float32), grid.step, result)
+    return result
+
+
+def point_estimates(grid: Grid, density: Floats) -> Columns:
+    """Of closed densities."""
+    mean, median, std = points = np.empty((3, len(density)), dtype=np.float32)
+    _summarise(np.ascontiguousarray(density, np.float32), grid.nodes, grid.step, points)
+    mode = grid.nodes[density.argmax(axis=1)].astype(np.float32)
+    return dict(zip(POINT_NAMES, (mean, mode, median, std), strict=True))
+
+
+@partial(compiled, any_order=True)
+def _close(density: Floats, step: float, result: Floats) -> None:
+    last = density.shape[1] - 1
+    for row in range(len(density)):
+        total = np.float32(0)
+        for node in range(last + 1):
+            total += density[row, node]
+        area = (total - (density[row, 0] + density[row, last]) / 2) * step
+        factor, flat = np.float32(1 / area), np.float32(1 / (last * step))
+        for node in range(last + 1):
+            result[row, node] = density[row, node] * factor if 0 < factor < np.inf else flat
+        result[row, 1] += result[row, 0] / 2
+        result[row, last - 1] += result[row, last] / 2
+        result[row, 0] = result[row, last] = 0
+
+
+@partial(compiled, any_order=True)
+def _summarise(density: Floats, nodes: Floats, step: float, points: Floats) -> None:
+    for row in range(len(density)):
+        total = first = second = 0.0
+        for node in range(len(nodes)):
+            total += density[row, node]
+            first += density[row, node] * nodes[node]
+            second += density[row, node] * nodes[node] * nodes[node]
+        mean = first / total
+
+        cell, rest = 0, total  # twice the mass that is still to be passed
+        while cell < len(nodes) - 2 and density[row, cell] + density[row, cell + 1] < rest:
+            rest -= density[row, cell] + density[row, cell + 1]
+            cell += 1
+        left, right = np.float64(density[row, cell]), np.float64(density[row, cell + 1])
+        part = rest / (left + math.sqrt(abs(left * left + (right - left) * rest)))
+
+        points[0, row] = mean
+        points[1, row] = nodes[cell] + part * step
+        points[2, row] = math.sqrt(abs(second / total - mean * mean) + step * step / 6)

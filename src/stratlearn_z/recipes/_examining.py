@@ -49,9 +49,7 @@ class Fitted:
 def examined(
     fitted: Fitted, shift: Shift, sets: TrainingSets, settings: Settings, rng: np.random.Generator
 ) -> Model:
-    source = _source_record(fitted, shift, sets.source_rows, settings, rng)
-    cosmic = cosmic_deviation(sets, fitted.rows, source.weight, settings.grid.zmax)
-    source = replace(source, cosmic_deviation=cosmic)
+    source = _source_record(fitted, shift, sets, settings, rng)
     target = _target_record(fitted, shift, sets.target_rows, settings, rng)
     return Model(
         recipe=fitted.recipe,
@@ -87,7 +85,7 @@ def finished(model: Model, zero_points: ZeroPoints, shift: Shift, settings: Sett
 
 
 def _source_record(
-    fitted: Fitted, shift: Shift, count: int, settings: Settings, rng: np.random.Generator
+    fitted: Fitted, shift: Shift, sets: TrainingSets, settings: Settings, rng: np.random.Generator
 ) -> SourceRecord:
     grid, source, weight = settings.grid, shift.source, shift.weight * fitted.label_weight
     levels = draw_levels(len(source), rng)
@@ -99,7 +97,8 @@ def _source_record(
         scores["draws"] = grid.quantiles(density, levels[rows])
         flagged = fitted.support.outside(source[rows])
         if fitted.population is not None:
-            flagged |= fitted.population.augmented(source[rows], density).rests_on_copies
+            *_, rests_on_copies = fitted.population.augmented(source[rows], density)
+            flagged |= rests_on_copies
         columns = {name: values.astype(np.float32) for name, values in scores.items()}
         return columns | point_estimates(grid, density) | {"unsupported": flagged.astype(np.int8)}
 
@@ -111,7 +110,8 @@ def _source_record(
     mild = weight[rows] ** WEIGHT_POWER
     columns["expected_crps"] *= max(mild @ pooled / (mild @ columns["expected_crps"][rows]), 1) ** 2
     return SourceRecord(
-        catalogue_rows=count,
+        catalogue_rows=sets.source_rows,
+        cosmic_deviation=cosmic_deviation(sets, fitted.rows, weight / weight.mean(), grid.zmax),
         redshift=fitted.redshift,
         magnitude=source.galaxies.magnitude[:, shift.features.ref_index].astype(np.float32),
         propensity=expit(source.logit),

@@ -11,19 +11,3 @@ from stratlearn_z.report._model_plots import (
 from stratlearn_z.report._output_plots import plot_examples, plot_nz, plot_tomography
 from stratlearn_z.report._page import write_report
 from stratlearn_z.report._sky import plot_sky
-
-__all__ = [
-    "plot_balance",
-    "plot_crps",
-    "plot_examples",
-    "plot_magnitudes",
-    "plot_nz",
-    "plot_overlap",
-    "plot_pit",
-    "plot_population",
-    "plot_scatter",
-    "plot_sky",
-    "plot_tomography",
-    "plot_weights",
-    "write_report",
-]

@@ -19,8 +19,8 @@ from stratlearn_z.base import Bools, Floats
 from stratlearn_z.density import Grid
 from stratlearn_z.model import Model, Probe
 from stratlearn_z.tomography.nz._members import Bin, BinSums, Members
-from stratlearn_z.tomography.nz._params import NzParams
 from stratlearn_z.tomography.nz._shapes import Shapes
+from stratlearn_z.tomography.nz._terms import NzParams
 
 # What the estimates' ancil and the model's source record both hold.
 SHARED_COLUMNS = ("zmean", "zmode", "zmedian", "zstd", "propensity")

@@ -15,8 +15,7 @@ from stratlearn_z.tomography._matching import SHARED_COLUMNS, bin_of, membership
 from stratlearn_z.tomography.nz._legacy import legacy_nz_model
 from stratlearn_z.tomography.nz._members import Bin, BinSums
 from stratlearn_z.tomography.nz._model import CAUSES
-from stratlearn_z.tomography.nz._params import NzParams
-from stratlearn_z.tomography.nz._terms import nz_model
+from stratlearn_z.tomography.nz._terms import NzParams, nz_model
 
 LARGEST_OUTPUT_VALUES = 100_000_000  # 400 MB of realisations
 MATCHING_ROWS = 100_000  # target galaxies that matching learns from: a bin of 1% has a thousand

@@ -7,8 +7,7 @@ from stratlearn_z.model import from_plain
 from stratlearn_z.tomography._matching import bin_of, records_of
 from stratlearn_z.tomography._tally import summarized
 from stratlearn_z.tomography.nz._members import BinSums, Members
-from stratlearn_z.tomography.nz._params import NzParams
-from stratlearn_z.tomography.nz._terms import colour_selection
+from stratlearn_z.tomography.nz._terms import NzParams, colour_selection
 from survey import GRID, densities
 
 

@@ -125,10 +125,9 @@ def verdict_on(
         limit = float(np.quantile(learnt, 1 - tried)) if len(learnt) else 0.0
         answered = target.novelty <= limit
         share, figures = float(np.mean(~answered)), target.figures(answered)
+        of_copies = copies.figures(copies.novelty <= limit)
         faults = _faults(figures, limits, 1, "on the target")
-        if not faults:
-            of_copies = copies.figures(copies.novelty <= limit)
-            faults = _faults(of_copies, limits, COPIES_SLACK, "on noisier copies of the target")
+        faults = faults or _faults(of_copies, limits, COPIES_SLACK, "on noisier copies")
         if not np.isfinite(limit):
             faults = "its training diverged"
         if not faults:

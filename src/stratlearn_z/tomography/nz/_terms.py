@@ -4,6 +4,7 @@ Each function gives a term's response: the changes of one bin's masses, (paramet
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh
@@ -12,14 +13,38 @@ from stratlearn_z.base import Floats
 from stratlearn_z.model import WEIGHT_POWER, Probe, cosmic_modes
 from stratlearn_z.tomography.nz._members import Bin, Members
 from stratlearn_z.tomography.nz._model import NzModel, Term, regular, square_root
-from stratlearn_z.tomography.nz._params import NzParams
 from stratlearn_z.tomography.nz._shapes import smooth_modes
 
 LOG_SIZES = np.linspace(-3, 5, 33)  # of the misfit, that are tried
 LEAST_SHARE = 0.03  # of a density; a smaller part from the copies is too rare among its draws
 MISFIT = Term("Misfit", "sampling", shared=False)
 
-Response = Callable[[Bin, NzParams], Floats]
+Response = Callable[[Bin, "NzParams"], Floats]
+
+
+@dataclass(frozen=True, kw_only=True)
+class NzParams:
+    """Each factor is the standard deviation of the term of the same name."""
+
+    # Fitted by benchmarks/error_factors.py, on cases that no table of coverage uses.
+    other_fits: float = 0.89  # times the spread of the population's fits
+    copy_abundance: float = 1.1  # of the number of redshifted copies at each redshift
+    colour_selection: float = 1.2  # of the galaxies that the source lacks at some colours alone
+    copy_placement: float = 0.01  # of their redshifts, over 1 + z
+    leakage: float = 0.038  # of a bin, over the root of the copies' mean |shift| / (1 + z)
+    extrapolation: float = 0.35  # without copies: of the redshifts with flag 4, over their zstd
+    noisier_source: float = 0.51  # of the mean, over how much wider such a source's densities are
+    ripples: float = 0.11  # of the relative n(z) from one knot to the next
+
+    # No mock can fit this, since it would only find the bias that it was given. Many-band
+    # catalogues that are checked against spectra show biases of about this share of their scatter.
+    label_bias: float = 0.3
+
+    # Correlation lengths in log(1 + z).
+    systematic_scale: float = 0.2  # of the terms that vary smoothly with redshift
+    misfit_scales: tuple[float, ...] = (0.03, 0.12)  # a bump of outliers, and a whole bin
+    misfit_spread: float = 1.0  # in log: how far the misfit's size may be from shot noise, a priori
+    outlier_floor: float = 0.01  # of the whole target's n(z), which any bin may turn out to hold
 
 
 def nz_model(bins: Sequence[Bin], params: NzParams) -> NzModel:

@@ -1,6 +1,6 @@
 import numpy as np
 
-from stratlearn_z.model.legacy._estimators import NEIGHBOURS, LocalLinear
+from stratlearn_z.model._legacy import NEIGHBOURS, LocalLinear
 from survey import GRID, stratum
 
 DATA = stratum()

@@ -1,4 +1,6 @@
-"""Series (Izbicki & Lee 2016): p(u | x) = sum over i, j of beta_ij phi_i(u) psi_j(x).
+"""The paper's two estimators of p(z | x): Series and ker-NN.
+
+Series (Izbicki & Lee 2016) is p(u | x) = sum over i, j of beta_ij phi_i(u) psi_j(x).
 
 The paper uses it in section 2.2, without writing it out. x is a galaxy's covariates, and u its
 redshift, rescaled to run from 0 to 1 across the grid. phi_i are the first I functions of the
@@ -6,12 +8,14 @@ Fourier basis, and psi_j the first J eigenfunctions of a Gaussian kernel of widt
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from stratlearn_z.base import Floats
+from stratlearn_z.base import Floats, Ints
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.shift import Galaxies
+from stratlearn_z.shift import Galaxies, NeighbourSearch
 
 
 @dataclass(frozen=True)
@@ -92,3 +96,40 @@ def without_bumps(grid: Grid, density: Floats, delta: float) -> Floats:
     area = np.bincount(bump.ravel(), mass.ravel())[bump]
     keep = area >= np.minimum(delta, area.max(axis=1, keepdims=True))
     return grid.normalised(density * keep)
+
+
+@dataclass(frozen=True)
+class KerNN:
+    """A kernel-smoothed histogram of the k nearest redshifts (Freeman et al. 2017).
+
+    For a galaxy with covariates x (paper, section 2.2), up to a factor that gives unit area,
+
+        p(u | x) = sum over the k source galaxies n nearest to x of exp(-(u - u_n)^2 / 4h),
+
+    where u is redshift, rescaled to run from 0 to 1 across the grid.
+    """
+
+    grid: Grid
+    points: Floats  # the source's covariates: (source, covariates)
+    redshift: Floats  # (source,)
+    k: int
+    bandwidth: float  # h
+
+    @cached_property
+    def _search(self) -> NeighbourSearch:
+        return NeighbourSearch(self.points)
+
+    @cached_property
+    def _kernels(self) -> Floats:
+        du = (self.grid.nodes - self.redshift[:, None]) / (self.grid.zmax - self.grid.zmin)
+        return np.exp(-(du**2) / (4 * self.bandwidth))
+
+    def density(self, galaxies: Galaxies) -> Floats:
+        return self.around(self._search.nearest(galaxies.covariates, self.k)[1])
+
+    def around(self, nearest: Ints) -> Floats:
+        """From the rows (galaxies, k) of each one's neighbours."""
+        starts = np.arange(len(nearest) + 1) * nearest.shape[1]
+        shape = len(nearest), len(self.points)
+        chosen = csr_array((np.ones(nearest.size), nearest.ravel(), starts), shape)
+        return self.grid.normalised(chosen @ self._kernels)

@@ -10,7 +10,6 @@ from scipy.ndimage import gaussian_filter1d
 from stratlearn_z.base import Bools, Floats, product
 from stratlearn_z.catalog import MAGNITUDES_PER_E_FOLD
 from stratlearn_z.density import (
-    Augmented,
     Grid,
     Networks,
     NoiseModel,
@@ -136,7 +135,7 @@ class OutwardCopies:
     # l(z) at each node, from 0 to 1: how far the source falls short at that redshift
     shortfall: Floats = field(metadata={"stored": "lack"})
 
-    def augmented(self, placed: Placed, own: Floats) -> Augmented:
+    def augmented(self, placed: Placed, own: Floats) -> tuple[Floats, Floats, Bools]:
         """Adds t(z | x) = q(z | x) (e + g (1 - e) l(z)), for the network's density q.
 
         c is the galaxy's odds of being in the source over the typical ones, at most 1,
@@ -149,7 +148,7 @@ class OutwardCopies:
             empty + gap * (1 - empty) * self.shortfall
         )
         share = np.minimum(self.network.grid.integral(density), 1)
-        return Augmented((1 - share[:, None]) * own + density, share, share > FLAGGED_SHARE)
+        return (1 - share[:, None]) * own + density, share, share > FLAGGED_SHARE
 
 
 @dataclass(frozen=True)
@@ -163,7 +162,7 @@ class UnweightedPopulation:
     # (knots, nodes): the share of the target there that is not like the source
     missing_share: Floats = field(metadata={"stored": "lack"})
 
-    def augmented(self, placed: Placed, own: Floats) -> Augmented:
+    def augmented(self, placed: Placed, own: Floats) -> tuple[Floats, Floats, Bools]:
         network = self.network
         outputs = outputs_of(network.nets[0], network.inputs(placed.galaxies))
         near = nearness(placed.galaxies.magnitude[:, network.inputs.ref_index], self.knots)
@@ -173,7 +172,7 @@ class UnweightedPopulation:
         new = network.grid.integral(moved * product(near, self.missing_share) ** 2)
         share = area / total
         density = (1 - share[:, None]) * own + moved / total[:, None]
-        return Augmented(density, share, new > LEADING_SHARE * total)
+        return density, share, new > LEADING_SHARE * total
 
 
 Copies = OutwardCopies | UnweightedPopulation
@@ -188,7 +187,8 @@ def outside(
         outside[unsure] = support.outside(placed[unsure])
         if copies is not None:
             # Its flag does not depend on the source's own densities.
-            outside[unsure] |= copies.augmented(placed[unsure], np.zeros((1, 1))).rests_on_copies
+            *_, rests_on_copies = copies.augmented(placed[unsure], np.zeros((1, 1)))
+            outside[unsure] |= rests_on_copies
     return outside
 
 

@@ -8,6 +8,8 @@ HOSTS ?= .venv-hosts
 PEERS ?= .venv-peers
 COSMOSIS_ENV ?= .venv-cosmosis
 CONDA ?= micromamba
+# A file's tests stay on one worker, since they share fitted models.
+WORKERS ?= --numprocesses 2 --dist loadfile
 MINUTES ?= 60
 FIRST ?= 0
 
@@ -23,10 +25,10 @@ docs: $(VENV)/has-docs
 	$(BIN)/sphinx-build --fail-on-warning --builder html --doctree-dir build/docs docs site
 
 test: $(VENV)/has-dev
-	$(BIN)/pytest --every-warning
+	$(BIN)/pytest $(WORKERS) --every-warning
 
 test-quick: $(VENV)/has-dev
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest $(WORKERS) -m "not slow"
 
 # The comparisons with FlexZBoost and Pontifex, which `test` skips.
 test-peers:

@@ -11,6 +11,24 @@ from every_warning import EveryWarning
 # ceci starts `python3` and `mpiexec` by name.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
+# These take seconds each, as they start programs or fit models of their own.
+SLOW = (
+    *("cli/", "comparison/", "fuzzing/", "hats_catalogues/", "report/", "stages/"),
+    *("test_docs", "test_layers", "base/test_threads", "tables/test_files"),
+    *(f"recipes/adaptive/test_{name}" for name in ("adaptive", "deep", "distilling", "fit")),
+    *("recipes/test_zero_points", "shift/zero_points/test_posterior"),
+    "tomography/clustering/test_combining",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        chosen = item.callspec.params.get("model") if hasattr(item, "callspec") else None
+        adaptive = "adaptive_model" in item.fixturenames or str(chosen) == "adaptive"
+        if adaptive or item.path.relative_to(Path(__file__).parent).as_posix().startswith(SLOW):
+            item.add_marker("slow")
+
 
 def pytest_addoption(parser):
     parser.addoption("--every-warning", action="store_true", help="fail if one has no test")

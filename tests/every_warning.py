@@ -47,10 +47,16 @@ class EveryWarning:
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(pytest, "warns", self.warns)
             result = yield
-        if uncaught := self.uncaught(_every_module()):
+        if hasattr(session.config, "workeroutput"):  # one of xdist's workers, which saw only a part
+            session.config.workeroutput["caught"] = sorted(self.caught)
+        elif uncaught := self.uncaught(_every_module()):
             session.shouldfail = "No test caught the warnings at " + ", ".join(uncaught)
             raise session.Failed(session.shouldfail)
         return result
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node):
+        self.caught |= set(map(tuple, getattr(node, "workeroutput", {}).get("caught", ())))
 
 
 def _every_module():

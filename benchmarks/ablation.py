@@ -12,9 +12,11 @@ SCORED = slice(None, None, 2)  # of the target: enough to rank the variants
 WHOLE = AdaptiveParams(student=None)
 VARIANTS = {
     "Whole recipe": WHOLE,
-    "No doubt of labels": replace(WHOLE, natural_outliers=1.0),
+    "No search for wrong redshifts": replace(WHOLE, natural_outliers=1.0),
     "No redshifted copies": replace(WHOLE, population=None),
-    "No re-noising": replace(WHOLE, variation=Variation(gapped_share=WHOLE.variation.gapped_share)),
+    "No fresh noise in the copies": replace(
+        WHOLE, variation=Variation(gapped_share=WHOLE.variation.gapped_share)
+    ),
     "No recalibration": replace(WHOLE, largest_recalibration=0.0),
     "No weights": replace(WHOLE, training_power=0.0, calibration_power=0.0),
 }

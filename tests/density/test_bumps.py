@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from stratlearn_z.density._cde import as_density, without_bumps
 from stratlearn_z.density._grid import Grid
-from stratlearn_z.density._paper_estimators import as_density, without_bumps
 from survey import GRID
 
 

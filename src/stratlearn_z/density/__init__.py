@@ -10,6 +10,7 @@ from stratlearn_z.density._blends import (
     recalibrated,
     table_row,
 )
+from stratlearn_z.density._cde import KerNN, Series, as_density, fourier_basis, gram, without_bumps
 from stratlearn_z.density._grid import MAX_NODES, Grid
 from stratlearn_z.density._network_inputs import (
     FIVE_SIGMA_ERROR,
@@ -21,14 +22,6 @@ from stratlearn_z.density._network_inputs import (
     softened_colours,
 )
 from stratlearn_z.density._networks import Gaussians, Layers, Networks, outputs_of
-from stratlearn_z.density._paper_estimators import (
-    KerNN,
-    Series,
-    as_density,
-    fourier_basis,
-    gram,
-    without_bumps,
-)
 from stratlearn_z.density._population import ColourWeight, Population, nearness, source_odds
 from stratlearn_z.density._scores import (
     POINT_SCORES,

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from stratlearn_z.base import Bools, Floats, Ints
+from stratlearn_z.density._cde import KerNN, Series
 from stratlearn_z.density._grid import Grid
 from stratlearn_z.density._networks import Networks
-from stratlearn_z.density._paper_estimators import KerNN, Series
 from stratlearn_z.shift import Placed
 
 DEGREE = 4  # stored models rely on it

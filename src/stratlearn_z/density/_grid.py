@@ -87,8 +87,7 @@ class Grid:
     def cdf(self, density: Floats) -> Floats:
         """The cumulative distribution at the nodes: F_(g+1) = F_g + h (p_g + p_(g+1)) / 2."""
         result = np.zeros_like(density)
-        np.cumsum(density[:, 1:] + density[:, :-1], axis=1, out=result[:, 1:])
-        result *= self.step / 2
+        _accumulate(density, density.dtype.type(self.step / 2), result)
         return result
 
     def density_at(self, density: Floats, z: Floats) -> Floats:
@@ -200,3 +199,13 @@ def _resample(density: Floats, cell: Ints, part: Floats, ratio: float, result: F
             result[row, j] = mass * ratio if mass > 0 else 0.0
         result[row, 0] *= 2  # an end node stands for half a cell
         result[row, len(cell)] *= 2
+
+
+@compiled
+def _accumulate(density: Floats, half_step: float, result: Floats) -> None:
+    """NumPy's cumsum is several times slower."""
+    for row in range(len(density)):
+        total = result[row, 0]
+        for node in range(1, density.shape[1]):
+            total += density[row, node] + density[row, node - 1]
+            result[row, node] = total * half_step

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stratlearn_z.density._blends import PaperBlend
-from stratlearn_z.density._paper_estimators import KerNN
+from stratlearn_z.density._cde import KerNN
 from stratlearn_z.recipes.paper._fit import best_gamma
 from stratlearn_z.recipes.paper._spectrum import Spectrum
 from stratlearn_z.shift import Placed

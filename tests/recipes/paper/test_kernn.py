@@ -2,7 +2,7 @@ from itertools import product
 
 import numpy as np
 
-from stratlearn_z.density._paper_estimators import KerNN
+from stratlearn_z.density._cde import KerNN
 from stratlearn_z.density._scores import cde_loss
 from stratlearn_z.recipes.paper._fit import fit_kernn
 from survey import GRID, paper_params, stratum

@@ -26,7 +26,7 @@ if not jax.config.values["jax_platforms"]:
 # Compiling takes a quarter of a fit, and its result serves any catalogue with as many bands.
 if jax.config.values["jax_compilation_cache_dir"] is None:
     jax.config.update("jax_compilation_cache_dir", user_cache_dir("stratlearn-z"))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 # Steps in one call. Python sees Ctrl-C between calls, and one compilation serves any length.
 RUN = 50

@@ -75,7 +75,8 @@ class Shapes:
 
     def shifted(self, by: Floats | float) -> Floats:
         """The change as n(z) moves, for each of these distances: by times the integral of n B'."""
-        cdf = self.grid.cdf(self.density[None])[0]
+        # `Grid.cdf` is compiled, and nothing else in n(z) waits for Numba to load.
+        cdf = np.r_[0, np.cumsum(self.density[1:] + self.density[:-1]) * (self.grid.step / 2)]
         between = np.diff(np.interp(self.knots, self.grid.nodes, cdf))
         flow = between / (between.sum() * np.diff(self.knots))
         return np.outer(by, np.r_[0, flow] - np.r_[flow, 0])

@@ -1,4 +1,4 @@
-"""The paper's two estimators of p(z | x): Series and ker-NN.
+"""The paper's two conditional density estimators (CDE): Series and ker-NN.
 
 Series (Izbicki & Lee 2016) is p(u | x) = sum over i, j of beta_ij phi_i(u) psi_j(x).
 
